@@ -1,0 +1,83 @@
+package agent
+
+import (
+	"github.com/rs/zerolog"
+
+	"sidecast/agent/control"
+	"sidecast/internal/harness"
+)
+
+// Config describes a node. Only Cred is required, and the zero value of every other field selects
+// its default. The JSON names are the keys of the configuration file.
+type Config struct {
+	// Cred is the path of the node's credential.
+	Cred string `json:"cred"`
+	// State is the node's own folder.
+	State string `json:"state"`
+	// Interfaces to use. With none, the node uses every one that can carry multicast, apart from
+	// loopback and point-to-point links.
+	Interfaces []string `json:"iface"`
+	// Address is the node's own IP address, for systems that forbid listing interfaces.
+	Address string `json:"address"`
+	// Port is the UDP port for all unicast traffic. The default is 8810, or any if that is taken.
+	Port uint16 `json:"port"`
+	// WaitLink waits for an interface that is down at the start, instead of failing.
+	WaitLink bool `json:"wait-link"`
+	// Peers are addresses, as IP or IP:PORT, at which to look for the team without multicast.
+	Peers []string `json:"peer"`
+	// Sources are the node's videos, each NAME=URI. The first is the default.
+	Sources []string `json:"source"`
+	// Record is a folder in which each received video is recorded.
+	Record string `json:"record"`
+	// Recorder lets members store videos on this node.
+	Recorder bool `json:"recorder"`
+	// Quota limits the stored videos, in megabytes. The default is no limit.
+	Quota int64 `json:"quota"`
+	// TimeLimit limits the length of one stored video. The default is no limit.
+	TimeLimit control.Duration `json:"time-limit"`
+	// Answer is auto by default.
+	Answer control.Answer `json:"answer"`
+	// QuietRelay passes videos on without telling their senders.
+	QuietRelay bool `json:"quiet-relay"`
+	// Latency is how long a receiver waits for a picture to be mended. The default is 200 ms.
+	Latency control.Duration `json:"latency"`
+	// Parity fixes the repair sent, in percent of the media. By default it follows the loss.
+	Parity int `json:"parity"`
+	// Delivery is how group traffic reaches this node: auto (the default), multicast or unicast.
+	Delivery string `json:"delivery"`
+	// HTTP is the address of the console. It is off by default, like RTSP, CoT and Metrics.
+	HTTP string `json:"http"`
+	// RTSP is the address at which received videos are served to players.
+	RTSP string `json:"rtsp"`
+	// RTSPPassword replaces the password that the node makes up for RTSP beyond loopback.
+	RTSPPassword string `json:"rtsp-password"`
+	// RTSPOpen serves RTSP beyond loopback without a password.
+	RTSPOpen bool `json:"rtsp-open"`
+	// CoT is the UDP address to which the RTSP streams are announced as Cursor-on-Target events.
+	CoT string `json:"cot"`
+	// Metrics is the address of the Prometheus endpoint.
+	Metrics string `json:"metrics"`
+	// Triggers start pushes without a user.
+	Triggers []Trigger `json:"triggers"`
+
+	// Log receives the node's log. The zero value discards it.
+	Log zerolog.Logger `json:"-"`
+	// Harness is for Sidecast's own lab and tests. Other programs leave it alone.
+	Harness harness.Harness `json:"-"`
+}
+
+// Trigger pushes a video while a condition holds, and again whenever that push is cut off
+// (TS 23.281 7.4.2.3.2).
+type Trigger struct {
+	// When is "start", "peer" (Peer is in range) or "alert" (an emergency alert is in force).
+	When string `json:"when"`
+	// Peer is the name or alias that "peer" waits for. The default is To.
+	Peer string `json:"peer"`
+	// To or Group is the target. With neither, an "alert" trigger pushes to the alert's group.
+	To       string           `json:"to"`
+	Group    string           `json:"group"`
+	Video    string           `json:"video"`
+	Store    bool             `json:"store"`
+	For      control.Duration `json:"for"`
+	Priority uint8            `json:"priority"`
+}

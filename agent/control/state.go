@@ -1,0 +1,235 @@
+package control
+
+import "time"
+
+// Status describes the node itself.
+type Status struct {
+	Name    string `json:"name"`
+	ID      string `json:"id"`
+	Team    string `json:"team"`
+	Version string `json:"version"`
+	// Ready is false while the node has no link.
+	Ready bool `json:"ready"`
+	// Epoch counts the team updates that the node's keys include.
+	Epoch    uint32       `json:"epoch"`
+	Uptime   Duration     `json:"uptime"`
+	Links    []Link       `json:"links"`
+	Groups   []Membership `json:"groups"`
+	Aliases  []Membership `json:"aliases"`
+	Rights   []string     `json:"rights"`
+	Videos   []Video      `json:"videos"`
+	Answer   Answer       `json:"answer"`
+	Recorder bool         `json:"recorder"`
+	Peers    int          `json:"peers"`
+	Calls    int          `json:"calls"`
+	Alerts   []Alert      `json:"alerts"`
+}
+
+// Link is an interface that the node uses, with its address and port there.
+type Link struct {
+	Interface string `json:"interface"`
+	Address   string `json:"address"`
+}
+
+// Membership is a group or an alias that the credential allows, and whether it is in use.
+type Membership struct {
+	Name   string `json:"name"`
+	Active bool   `json:"active"`
+}
+
+// Video is a video that a node offers. Codec and size are empty until its source has been read.
+type Video struct {
+	Name   string `json:"name"`
+	Codec  string `json:"codec,omitempty"`
+	Width  int    `json:"width,omitempty"`
+	Height int    `json:"height,omitempty"`
+}
+
+// Alert is an emergency alert in force, this node's own included.
+type Alert struct {
+	From     string `json:"from"`
+	Group    string `json:"group"`
+	Location string `json:"location,omitempty"`
+	// Acknowledged lists who has heard this node's own alert.
+	Acknowledged []string `json:"acknowledged,omitempty"`
+}
+
+// Peer is a team member in range.
+type Peer struct {
+	Name string `json:"name"`
+	ID   string `json:"id"`
+	// Groups and Aliases are those in use.
+	Groups   []string `json:"groups"`
+	Aliases  []string `json:"aliases"`
+	Videos   []Video  `json:"videos"`
+	Recorder bool     `json:"recorder"`
+	Address  string   `json:"address"`
+	// LastHeard is how long ago.
+	LastHeard Duration `json:"last_heard"`
+	// Quality is the share of the peer's recent announcements that arrived, from 0 to 1.
+	Quality float64 `json:"quality"`
+}
+
+// Kind is the flow that a call follows.
+type Kind string
+
+// The kinds of call. A push, pull or remote push goes to a group if the call has one and no To.
+const (
+	KindPush       Kind = "push"
+	KindPull       Kind = "pull"
+	KindRemotePush Kind = "remote-push"
+	KindStore      Kind = "store"
+	KindTwoWay     Kind = "two-way"
+	// KindGroupCall has no video itself: each transmission in it is a push whose Parent it is.
+	KindGroupCall Kind = "group-call"
+)
+
+// State is how far a call has come at this node.
+type State string
+
+// The states of a call.
+const (
+	StateCalling State = "calling"
+	// StateTrying: the source of a remote push is trying to reach the recipient.
+	StateTrying State = "trying"
+	// StateRinging: the other user has yet to answer.
+	StateRinging State = "ringing"
+	// StateIncoming: this user has yet to answer.
+	StateIncoming State = "incoming"
+	StateActive   State = "active"
+	// StateLeft: the group carries on without this node, which may rejoin with accept.
+	StateLeft  State = "left"
+	StateEnded State = "ended"
+)
+
+// Call is one call as this node sees it. Names are short names.
+type Call struct {
+	// ID is the same at every node in the call.
+	ID    string `json:"id"`
+	Kind  Kind   `json:"kind"`
+	State State  `json:"state"`
+	// Requester started the call. From sends the video, to To or to Group.
+	Requester string `json:"requester"`
+	From      string `json:"from,omitempty"`
+	To        string `json:"to,omitempty"`
+	Group     string `json:"group,omitempty"`
+	// RequesterAlias, FromAlias and ToAlias are the functional aliases used for each party.
+	RequesterAlias string  `json:"requester_alias,omitempty"`
+	FromAlias      string  `json:"from_alias,omitempty"`
+	ToAlias        string  `json:"to_alias,omitempty"`
+	Video          string  `json:"video,omitempty"`
+	Priority       uint8   `json:"priority,omitempty"`
+	Urgency        Urgency `json:"urgency,omitempty"`
+	Parent         string  `json:"parent,omitempty"`
+	// Via lists the nodes and groups that a passed-on video came through, its origin first.
+	Via []string `json:"via,omitempty"`
+	// Sending and Receiving say what this node does with video once the call is active.
+	Sending   bool `json:"sending"`
+	Receiving bool `json:"receiving"`
+	// Confirmed lists the members who confirmed taking part.
+	Confirmed []string `json:"confirmed,omitempty"`
+	// TimeLimit is the negotiated limit on the call's length.
+	TimeLimit Duration `json:"time_limit,omitempty"`
+	// URL names the recording that is being stored or played.
+	URL string `json:"url,omitempty"`
+	// File is where this node records the call.
+	File string `json:"file,omitempty"`
+	// Duration is how long the call has been active.
+	Duration Duration `json:"duration"`
+	// Reason is a code for why the call ended, Failed says whether that is a failure, and Detail
+	// explains it to a person.
+	Reason string `json:"reason,omitempty"`
+	Failed bool   `json:"failed,omitempty"`
+	Detail string `json:"detail,omitempty"`
+	// Codecs are those of the received video, or else of the sent one; the picture's comes first.
+	Codecs   []string    `json:"codecs,omitempty"`
+	Sent     *MediaStats `json:"sent,omitempty"`
+	Received *MediaStats `json:"received,omitempty"`
+}
+
+// MediaStats are the figures of one direction of a call. Shares run from 0 to 1. A sender gives the
+// loss and round trip that its receivers report.
+type MediaStats struct {
+	Pictures uint64 `json:"pictures"`
+	// Dropped counts pictures that were shed or could not be mended in time.
+	Dropped uint64 `json:"dropped"`
+	// Bytes counts UDP payload, repair included.
+	Bytes uint64 `json:"bytes"`
+	// Bitrate is in bits a second, over the last second or so.
+	Bitrate    float64 `json:"bitrate"`
+	LossBefore float64 `json:"loss_before_repair"`
+	LossAfter  float64 `json:"loss_after_repair"`
+	// Overhead is the bytes of repair for each byte of media.
+	Overhead  float64  `json:"overhead"`
+	RoundTrip Duration `json:"round_trip"`
+	// Unicast counts the receivers of a group's video that are served by unicast.
+	Unicast int `json:"unicast,omitempty"`
+}
+
+// Recording is a video kept by this node or by a recorder in range.
+type Recording struct {
+	URL          string `json:"url"`
+	Recorder     string `json:"recorder"`
+	Owner        string `json:"owner"`
+	Group        string `json:"group,omitempty"`
+	Conversation string `json:"conversation,omitempty"`
+	Video        string `json:"video,omitempty"`
+	Bytes        int64  `json:"bytes"`
+	// Live is true while it is still being recorded.
+	Live bool `json:"live"`
+	// File is set where the recording is on this node.
+	File string `json:"file,omitempty"`
+}
+
+// EventType says what an Event reports.
+type EventType string
+
+// The types of event. Clients ignore those that they do not know.
+const (
+	EventPeerFound EventType = "peer-found"
+	EventPeerLost  EventType = "peer-lost"
+	// EventCall reports a new call, or a change to one.
+	EventCall EventType = "call"
+	// EventRequest tells a group's members that one of them was asked to send to the group.
+	EventRequest EventType = "request"
+	// EventRequestFailed tells them that it could not.
+	EventRequestFailed EventType = "request-failed"
+	// EventPassedOn tells a sender that a receiver is passing its video on.
+	EventPassedOn EventType = "passed-on"
+	// EventRefused reports a request that this node turned down.
+	EventRefused   EventType = "refused"
+	EventRecording EventType = "recording"
+	EventAlert     EventType = "alert"
+	EventAlertEnd  EventType = "alert-end"
+	// EventNode reports a change to the node's own status.
+	EventNode    EventType = "node"
+	EventWarning EventType = "warning"
+)
+
+// Event is something that the node tells its user.
+type Event struct {
+	// Seq counts from 1 each time the node starts.
+	Seq uint64 `json:"seq"`
+	// Time is by the node's own clock, which may be wrong.
+	Time time.Time `json:"time"`
+	Type EventType `json:"type"`
+	// Text says it all in one line, for a person.
+	Text      string     `json:"text"`
+	Peer      string     `json:"peer,omitempty"`
+	Group     string     `json:"group,omitempty"`
+	Reason    string     `json:"reason,omitempty"`
+	Call      *Call      `json:"call,omitempty"`
+	Recording *Recording `json:"recording,omitempty"`
+}
+
+// Error is the body of every answer that is not a success.
+type Error struct {
+	// Reason is a code, the same as in Call.
+	Reason string `json:"reason"`
+	// Message gives cause and remedy in one line.
+	Message string `json:"message"`
+	// Call is set where a call began and then failed.
+	Call *Call `json:"call,omitempty"`
+}
+
+func (e *Error) Error() string { return e.Message }

@@ -1,0 +1,29 @@
+// Package harness is how the lab, the demo and the tests reach inside a node. An ordinary run has
+// no harness.
+package harness
+
+import (
+	"sidecast/internal/udp"
+	"sidecast/media"
+)
+
+// Harness replaces a node's network and observes its traffic. Any field may be nil. The functions
+// are called from several goroutines and must not block.
+type Harness struct {
+	// Network stands in for the system's sockets. All of the node's link traffic passes through it.
+	Network udp.Network
+	// Message sees each call control message that the node sends, or receives and authenticates.
+	Message func(Message)
+	// Frame sees each frame that the node takes from a source to send, or delivers from a call.
+	Frame func(call string, sent bool, frame *media.Frame)
+}
+
+// Message is one call control message.
+type Message struct {
+	Sent bool
+	// From is a member's short name. To is one too, or a group's name if Group is set.
+	From, To string
+	Group    bool
+	// MONP is the plain encoding, with the media keys in its SDP masked.
+	MONP []byte
+}

@@ -1,0 +1,51 @@
+// Package udp is the one door between a node and its link. System opens real sockets; the lab and
+// the tests supply other implementations of Network.
+package udp
+
+import "net/netip"
+
+// MaxPayload is the largest datagram that a node sends. It does not fragment at an MTU of 1280,
+// over IPv4 or IPv6.
+const MaxPayload = 1232
+
+// Interface is a network interface at one moment.
+type Interface struct {
+	Name  string
+	Index int
+	// Up means that the interface is switched on and has a carrier.
+	Up                                bool
+	Loopback, PointToPoint, Multicast bool
+	// Addrs carry no zone.
+	Addrs []netip.Prefix
+}
+
+// Packet is a received datagram. From is never an IPv4-mapped address, and has the interface's name
+// as its zone if it is IPv6 link-local.
+type Packet struct {
+	Data []byte
+	From netip.AddrPort
+}
+
+// Network lists interfaces and opens sockets on them.
+type Network interface {
+	Interfaces() ([]Interface, error)
+	// Listen opens a unicast socket, on any free port if local's is 0. It fails if the port is
+	// taken. Multicast written to it leaves by iface, with a hop limit of 1, and is also heard by
+	// members on this host.
+	Listen(iface Interface, local netip.AddrPort) (Socket, error)
+	// Join opens a socket that hears this group and port on iface, and nothing else. Any number of
+	// sockets and processes may join the same group.
+	Join(iface Interface, group netip.AddrPort) (Socket, error)
+}
+
+// Socket moves datagrams in batches.
+type Socket interface {
+	// Read waits for at least one datagram. The caller may change the packets in place, and must
+	// be done with them before it reads again. Only one goroutine reads. The only error is
+	// net.ErrClosed.
+	Read() ([]Packet, error)
+	// Write sends datagrams in order and keeps none of them. It is safe for concurrent use.
+	Write(datagrams [][]byte, to netip.AddrPort) error
+	LocalAddr() netip.AddrPort
+	Close() error
+}

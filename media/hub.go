@@ -1,0 +1,153 @@
+package media
+
+import (
+	"context"
+	"io"
+	"sync"
+)
+
+// Limits on what a Hub holds. Frames are shared, so the cache and the queues overlap in memory.
+const (
+	maxCacheBytes  = 16 << 20
+	maxCacheFrames = 4096
+	maxQueueBytes  = 2 * maxCacheBytes
+	maxQueueFrames = 2 * maxCacheFrames
+)
+
+// Hub hands the frames of one writer to any number of streams, and never blocks the writer. A new
+// stream starts at the latest entry point, from a bounded cache. A stream that falls too far behind
+// loses its backlog and resumes at the next entry point. All methods are safe for concurrent use.
+type Hub struct {
+	tracks []Track
+
+	mu      sync.Mutex
+	cache   backlog // everything since the latest entry point, or nothing if that outgrew the limits
+	readers map[*hubStream]struct{}
+	err     error
+}
+
+type backlog struct {
+	frames []*Frame
+	bytes  int
+}
+
+// add appends a frame, or empties the backlog if that would pass a limit. It reports which.
+func (b *backlog) add(f *Frame, size, maxBytes, maxFrames int) bool {
+	if b.bytes+size > maxBytes || len(b.frames) >= maxFrames {
+		*b = backlog{}
+		return false
+	}
+	b.frames = append(b.frames, f)
+	b.bytes += size
+	return true
+}
+
+// NewHub returns a hub for a video with the given tracks.
+func NewHub(tracks []Track) *Hub {
+	return &Hub{tracks: tracks, readers: map[*hubStream]struct{}{}}
+}
+
+// Tracks returns the tracks that the hub was made with.
+func (h *Hub) Tracks() []Track { return h.tracks }
+
+// Write hands a frame to every stream. It does nothing after End.
+func (h *Hub) Write(f *Frame) {
+	size, entry := f.Size(), f.Track == 0 && f.Entry
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.err != nil {
+		return
+	}
+	if entry {
+		h.cache = backlog{}
+	}
+	if entry || len(h.cache.frames) > 0 {
+		h.cache.add(f, size, maxCacheBytes, maxCacheFrames)
+	}
+	for r := range h.readers {
+		if entry || r.decodable {
+			r.decodable = r.queue.add(f, size, maxQueueBytes, maxQueueFrames)
+			r.wake()
+		}
+	}
+}
+
+// End lets each stream read what it has queued and then return err, or io.EOF if err is nil.
+func (h *Hub) End(err error) {
+	if err == nil {
+		err = io.EOF
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.err == nil {
+		h.err = err
+	}
+	for r := range h.readers {
+		r.wake()
+	}
+}
+
+// Subscribe returns a new stream, which the caller must close.
+func (h *Hub) Subscribe() Stream {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	r := &hubStream{hub: h, ready: make(chan struct{}, 1), decodable: len(h.cache.frames) > 0}
+	r.queue = backlog{frames: append([]*Frame(nil), h.cache.frames...), bytes: h.cache.bytes}
+	h.readers[r] = struct{}{}
+	return r
+}
+
+// hubStream's fields are guarded by its hub's mutex.
+type hubStream struct {
+	hub       *Hub
+	ready     chan struct{}
+	queue     backlog
+	decodable bool // false while it waits for an entry point
+	closed    bool
+}
+
+func (r *hubStream) wake() {
+	select {
+	case r.ready <- struct{}{}:
+	default:
+	}
+}
+
+func (r *hubStream) Tracks() []Track { return r.hub.tracks }
+
+func (r *hubStream) Next(ctx context.Context) (*Frame, error) {
+	for {
+		if f, err := r.take(); f != nil || err != nil {
+			return f, err
+		}
+		select {
+		case <-r.ready:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (r *hubStream) take() (*Frame, error) {
+	r.hub.mu.Lock()
+	defer r.hub.mu.Unlock()
+	if r.closed {
+		return nil, io.ErrClosedPipe
+	}
+	if len(r.queue.frames) == 0 {
+		return nil, r.hub.err
+	}
+	f := r.queue.frames[0]
+	r.queue.frames[0] = nil
+	r.queue.frames = r.queue.frames[1:]
+	r.queue.bytes -= f.Size()
+	return f, nil
+}
+
+func (r *hubStream) Close() {
+	r.hub.mu.Lock()
+	defer r.hub.mu.Unlock()
+	delete(r.hub.readers, r)
+	r.closed, r.queue = true, backlog{}
+	r.wake()
+}
