@@ -1,0 +1,139 @@
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// System returns the network of the machine itself. Its sockets never wait to write: a datagram
+// that finds the send buffer full is lost, as it would be on the link.
+func System() Network { return linux{} }
+
+type linux struct{ host }
+
+func (linux) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
+	s, err := open(iface, local, func(fd int, iface Interface) error {
+		if !local.Addr().Unmap().Is4() {
+			return errors.Join(
+				unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, iface.Index),
+				unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, 1))
+		}
+		if local.Addr().IsLinkLocalUnicast() {
+			// Every link has the same 169.254/16, so the routing table cannot choose between two.
+			index := [4]byte{byte(iface.Index >> 24), byte(iface.Index >> 16), byte(iface.Index >> 8), byte(iface.Index)}
+			_ = unix.SetsockoptInet4Addr(fd, unix.IPPROTO_IP, unix.IP_UNICAST_IF, index)
+		}
+		return errors.Join(
+			unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, selector(iface)),
+			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, 1))
+	})
+	if err != nil {
+		return nil, fmt.Errorf("listen on %s: %w", local, err)
+	}
+	return s, nil
+}
+
+func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
+	s, err := open(iface, group, func(fd int, iface Interface) error {
+		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
+			return err
+		}
+		if addr := group.Addr().Unmap(); addr.Is4() {
+			request := selector(iface)
+			request.Multiaddr = addr.As4()
+			return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
+		}
+		// IPv6 matches memberships by group alone. Binding to a link-scoped group picks the interface;
+		// wider groups need this, which kernels before 5.7 allow only to root.
+		_ = unix.BindToDevice(fd, iface.Name)
+		request := &unix.IPv6Mreq{Multiaddr: group.Addr().As16(), Interface: uint32(iface.Index)}
+		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, request)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("join %s on %s: %w", group, iface.Name, err)
+	}
+	return s, nil
+}
+
+// selector names an interface to IPv4 by its index or, failing that, by its address.
+func selector(iface Interface) *unix.IPMreqn {
+	request := &unix.IPMreqn{Ifindex: int32(iface.Index)}
+	for _, prefix := range iface.Addrs {
+		if iface.Index == 0 && prefix.Addr().Is4() {
+			request.Address = prefix.Addr().As4()
+			break
+		}
+	}
+	return request
+}
+
+// open makes the socket by hand because package net binds a multicast listener to the wildcard
+// address, where it hears every group on its port.
+func open(iface Interface, local netip.AddrPort, configure func(fd int, iface Interface) error) (*socket, error) {
+	if !local.IsValid() {
+		return nil, unix.EADDRNOTAVAIL
+	}
+	local = canonical(local, iface.Name)
+	family := unix.AF_INET6
+	if local.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP)
+	if err != nil {
+		return nil, err
+	}
+	file := os.NewFile(uintptr(fd), "udp")
+	if family == unix.AF_INET {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+	} else {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1)
+		// IPv6 cannot select an interface by address, but the name may still resolve.
+		if request, err := unix.NewIfreq(iface.Name); iface.Index == 0 && err == nil &&
+			unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request) == nil {
+			iface.Index = int(request.Uint32())
+		}
+	}
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer)
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1)
+	_, noGSO := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+
+	s := &socket{file: file, iface: iface}
+	if err = configure(fd, iface); err == nil {
+		s.local, err = bind(fd, local, iface.Index)
+	}
+	if err == nil {
+		s.conn, err = file.SyscallConn()
+	}
+	if err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	s.reader.init(iface.Name)
+	s.writer.init(noGSO == nil)
+	return s, nil
+}
+
+// bind returns the address with the port that the kernel chose.
+func bind(fd int, local netip.AddrPort, index int) (netip.AddrPort, error) {
+	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: local.Addr().As16(), Port: int(local.Port()), ZoneId: uint32(index)}
+	if local.Addr().Is4() {
+		address = &unix.SockaddrInet4{Addr: local.Addr().As4(), Port: int(local.Port())}
+	}
+	if err := unix.Bind(fd, address); err != nil {
+		return local, err
+	}
+	address, err := unix.Getsockname(fd)
+	switch a := address.(type) {
+	case *unix.SockaddrInet4:
+		local = netip.AddrPortFrom(local.Addr(), uint16(a.Port))
+	case *unix.SockaddrInet6:
+		local = netip.AddrPortFrom(local.Addr(), uint16(a.Port))
+	}
+	return local, err
+}
