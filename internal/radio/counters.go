@@ -1,0 +1,67 @@
+package radio
+
+import "net/netip"
+
+// HeaderBytes is what IPv4 and UDP add to each datagram. Counters and the rate limit include it.
+const HeaderBytes = 28
+
+const mdnsPort = 5353
+
+// Class is a kind of traffic, told apart by port and first octets.
+type Class int
+
+// The classes of traffic.
+const (
+	// Sealed is discovery and group call control.
+	Sealed Class = iota
+	// Media is SRTP and its repair.
+	Media
+	// Feedback is SRTCP.
+	Feedback
+	QUIC
+	MDNS
+	// Classes is the number of classes.
+	Classes
+)
+
+func (c Class) String() string {
+	return [Classes]string{"sealed", "media", "feedback", "quic", "mdns"}[c]
+}
+
+// Traffic is a number of bytes for each class.
+type Traffic [Classes]uint64
+
+// Total is the sum over all classes.
+func (t Traffic) Total() uint64 {
+	var total uint64
+	for _, bytes := range t {
+		total += bytes
+	}
+	return total
+}
+
+// Counters are one host's totals.
+type Counters struct {
+	// Sent is what went on the air, whether or not anyone heard it.
+	Sent Traffic
+	// Overflow counts the datagrams that the rate limit dropped before they went on the air.
+	Overflow uint64
+	// Heard and Lost count other hosts' datagrams that one of this host's sockets was open for.
+	Heard, Lost uint64
+}
+
+func classify(data []byte, from, to netip.AddrPort) Class {
+	switch {
+	case from.Port() == mdnsPort || to.Port() == mdnsPort:
+		return MDNS
+	case len(data) < 2:
+		return QUIC
+	case data[0]&0xF0 == 0x10:
+		return Sealed
+	case data[0]&0xC0 != 0x80:
+		return QUIC
+	case data[1] >= 192 && data[1] <= 223: // RFC 5761, section 4
+		return Feedback
+	}
+	return Media
+}
