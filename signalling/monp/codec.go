@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
+	"unicode"
 )
 
 // Limits on a message.
@@ -144,4 +146,15 @@ func (r *reader) take(lengthOctets, width int) (value []byte, whole bool) {
 	}
 	value, *r = (*r)[lengthOctets:lengthOctets+width], (*r)[lengthOctets+width:]
 	return value, true
+}
+
+// Clean makes any text fit a message: one line of printable characters, cut to the longest length.
+func Clean(text string) string {
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return ' '
+	}, text)
+	return strings.ToValidUTF8(text[:min(len(text), maxShortValue)], "")
 }

@@ -149,6 +149,8 @@ type Message struct {
 	URL, Conversation string
 	// Detail adds to Reason, for a person.
 	Detail string
+	// Blamed is the party that caused an end, where that is not the one who reports it.
+	Blamed ID
 	// InCall marks a transmission that is part of its group's call.
 	InCall bool
 	// Standing marks the repeat of a request that has been granted.

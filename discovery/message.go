@@ -1,0 +1,73 @@
+package discovery
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"sidecast/internal/team"
+)
+
+// Limits on a message.
+const (
+	// MaxVideos is how many videos a node may offer.
+	MaxVideos = 16
+	// maxIntroductions is how many addresses one message passes on.
+	maxIntroductions = 64
+	maxCodecName     = 8
+)
+
+// message is the one discovery message. With Beacon it is a Model A announcement; with Challenge, a
+// Model B solicitation; with Echo, the response. Its version is that of the datagram that holds it,
+// and receivers skip fields that they do not know.
+type message struct {
+	// Revision counts the changes to the sender's profile.
+	Revision    uint32   `cbor:"1,keyasint"`
+	Beacon      uint16   `cbor:"2,keyasint,omitempty"`
+	Challenge   uint64   `cbor:"3,keyasint,omitempty"`
+	Echo        uint64   `cbor:"4,keyasint,omitempty"`
+	Certificate []byte   `cbor:"5,keyasint,omitempty"`
+	Profile     *Profile `cbor:"6,keyasint,omitempty"`
+	// Known lists, by short key, those who need not respond.
+	Known []uint32 `cbor:"7,keyasint,omitempty"`
+	// Brief says that the response need not hold the profile.
+	Brief bool `cbor:"8,keyasint,omitempty"`
+	// Moved says that the sender's addresses have changed.
+	Moved   bool `cbor:"9,keyasint,omitempty"`
+	Goodbye bool `cbor:"10,keyasint,omitempty"`
+	// Deaf asks the one recipient for unicast copies of what it multicasts.
+	Deaf bool `cbor:"11,keyasint,omitempty"`
+	// Company is a digest of who the sender knows, and Others are their addresses.
+	Company uint32           `cbor:"12,keyasint,omitempty"`
+	Others  []netip.AddrPort `cbor:"13,keyasint,omitempty"`
+}
+
+func shortKey(key team.Key) uint32 { return binary.BigEndian.Uint32(key[:]) }
+
+func (m *message) marshal() []byte {
+	data, err := cbor.Marshal(m)
+	if err != nil {
+		panic(err) // every field is of a type that encodes
+	}
+	return data
+}
+
+func parseMessage(data []byte) (*message, bool) {
+	m := new(message)
+	return m, cbor.Unmarshal(data, m) == nil && len(m.Others) <= maxIntroductions
+}
+
+// within cuts a profile down to what the member's certificate allows and what is safe to show.
+func (p Profile) within(member team.Member) Profile {
+	allowed := func(claimed, certified []string) []string {
+		return slices.DeleteFunc(slices.Clone(certified), func(name string) bool { return !slices.Contains(claimed, name) })
+	}
+	p.Affiliated, p.Active = allowed(p.Affiliated, member.Groups), allowed(p.Active, member.Aliases)
+	p.Videos = slices.DeleteFunc(p.Videos[:min(len(p.Videos), MaxVideos)], func(v Video) bool {
+		return team.CheckName("video", v.Name) != nil || len(v.Codec) > maxCodecName ||
+			slices.ContainsFunc([]byte(v.Codec), func(c byte) bool { return c < '0' || c > 'z' })
+	})
+	return p
+}

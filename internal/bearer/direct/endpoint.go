@@ -1,0 +1,218 @@
+// Package direct is the one-to-one link: libp2p QUIC connections between members that discovery has
+// verified. A member's Ed25519 key is its libp2p identity. Connections are made on demand, replaced
+// when they stall, and left to lapse when idle.
+package direct
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"io"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/transport"
+	"github.com/multiformats/go-multiaddr"
+	"github.com/multiformats/go-multistream"
+
+	"sidecast/internal/team"
+	"sidecast/internal/udp"
+)
+
+// messageProtocol carries MONP messages, each behind a two-octet length.
+const messageProtocol = "/sidecast/monp/1"
+
+// negotiationTimeout bounds the wait for a new stream to name its protocol.
+const negotiationTimeout = 10 * time.Second
+
+var errUnknownPeer = errors.New("the peer is not in range")
+
+// Stream is a libp2p stream.
+type Stream interface {
+	io.ReadWriteCloser
+	SetDeadline(time.Time) error
+	// Reset ends the stream at once, in both directions.
+	Reset() error
+}
+
+// Config describes an endpoint.
+type Config struct {
+	Key ed25519.PrivateKey
+	// Send writes datagrams to the link.
+	Send func([][]byte, netip.AddrPort) error
+	// Message takes a peer's message, and may keep it. It is called from several goroutines.
+	Message func(from team.Key, message []byte)
+	// Services answer streams by their protocol ID. The stream is closed when one returns.
+	Services map[string]func(from team.Key, stream Stream)
+}
+
+// Endpoint is safe for concurrent use.
+type Endpoint struct {
+	config    Config
+	tunnel    *tunnel
+	transport transport.Transport
+	protocols *multistream.MultistreamMuxer[string]
+	ctx       context.Context
+	shutDown  func()
+	running   sync.WaitGroup
+
+	mu    sync.Mutex
+	peers map[team.Key]*peer // nil once closed
+}
+
+// New starts an endpoint that knows no peers.
+func New(config Config) (*Endpoint, error) {
+	identity, err := crypto.UnmarshalEd25519PrivateKey(config.Key)
+	if err != nil {
+		return nil, err
+	}
+	e := &Endpoint{config: config, tunnel: newTunnel(config.Send), peers: map[team.Key]*peer{}, protocols: multistream.NewMultistreamMuxer[string]()}
+	e.protocols.AddHandler(messageProtocol, nil)
+	for protocol := range config.Services {
+		e.protocols.AddHandler(protocol, nil)
+	}
+	var closeTransport func()
+	if e.transport, closeTransport, err = newTransport(identity, e.tunnel); err != nil {
+		return nil, err
+	}
+	listener, err := e.transport.Listen(multiaddr.StringCast("/ip6/::/udp/1/quic-v1"))
+	if err != nil {
+		closeTransport()
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	e.ctx, e.shutDown = ctx, sync.OnceFunc(func() {
+		cancel()
+		_ = listener.Close()
+		closeTransport()
+	})
+	e.running.Go(func() { e.accept(listener) })
+	return e, nil
+}
+
+// Deliver takes a QUIC packet from the link.
+func (e *Endpoint) Deliver(p udp.Packet) { e.tunnel.deliver(p) }
+
+// Allow admits a verified member at an address, or follows it to a new one.
+func (e *Endpoint) Allow(key team.Key, address netip.AddrPort) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.peers == nil {
+		return
+	}
+	route := e.tunnel.set(key, address)
+	if e.peers[key] == nil {
+		e.peers[key] = newPeer(e, key, route)
+	}
+}
+
+// Forget shuts a member out and ends its connections.
+func (e *Endpoint) Forget(key team.Key) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if p := e.peers[key]; p != nil {
+		delete(e.peers, key)
+		p.cancel()
+		e.tunnel.set(key, netip.AddrPort{})
+	}
+}
+
+func (e *Endpoint) peer(key team.Key) *peer {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.peers[key]
+}
+
+// Send queues a message for a member, without waiting. Messages are lost if the connection fails or
+// the queue is full, so senders repeat what matters.
+func (e *Endpoint) Send(to team.Key, message []byte) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if p := e.peers[to]; p != nil {
+		p.enqueue(message)
+	}
+}
+
+// Open starts a stream to one of a member's services.
+func (e *Endpoint) Open(ctx context.Context, to team.Key, protocol string) (Stream, error) {
+	p := e.peer(to)
+	if p == nil {
+		return nil, errUnknownPeer
+	}
+	conn, err := p.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return openStream(ctx, conn, protocol)
+}
+
+// lazyStream sends its protocol ID with the first write, which saves a round trip.
+type lazyStream struct {
+	network.MuxedStream
+	lazy multistream.LazyConn
+}
+
+func (s lazyStream) Read(p []byte) (int, error)  { return s.lazy.Read(p) }
+func (s lazyStream) Write(p []byte) (int, error) { return s.lazy.Write(p) }
+
+func openStream(ctx context.Context, conn transport.CapableConn, protocol string) (Stream, error) {
+	stream, err := conn.OpenStream(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return lazyStream{stream, multistream.NewMSSelect(stream, protocol)}, nil
+}
+
+func (e *Endpoint) accept(listener transport.Listener) {
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		var p *peer
+		if raw, err := conn.RemotePublicKey().Raw(); err == nil && conn.RemotePublicKey().Type() == crypto.Ed25519 {
+			p = e.peer(team.Key(raw))
+		}
+		if p == nil {
+			_ = conn.Close()
+			continue
+		}
+		p.adopt(conn)
+	}
+}
+
+// serve answers the streams that a peer opens on a connection, until that closes.
+func (e *Endpoint) serve(from team.Key, conn transport.CapableConn) {
+	for {
+		stream, err := conn.AcceptStream()
+		if err != nil {
+			return
+		}
+		e.running.Go(func() {
+			defer stream.Close()
+			_ = stream.SetDeadline(time.Now().Add(negotiationTimeout))
+			protocol, _, err := e.protocols.Negotiate(stream)
+			if err != nil {
+				return
+			}
+			_ = stream.SetDeadline(time.Time{})
+			if protocol == messageProtocol {
+				readMessages(stream, func(message []byte) { e.config.Message(from, message) })
+			} else {
+				e.config.Services[protocol](from, stream)
+			}
+		})
+	}
+}
+
+// Close ends every connection and waits for the services to return.
+func (e *Endpoint) Close() {
+	e.mu.Lock()
+	e.peers = nil
+	e.mu.Unlock()
+	e.shutDown()
+	e.running.Wait()
+}

@@ -1,0 +1,134 @@
+package signalling
+
+import (
+	"time"
+
+	"sidecast/signalling/monp"
+)
+
+// errand is the source's duty to the requester of a remotely initiated push (7.4.3.4): to say how
+// the private call that carries it stands. That call has the errand's ID, unless the video was
+// already going to the recipient.
+type errand struct {
+	id   CallID
+	call *privateCall // nil once the errand is over
+}
+
+func (e *errand) deadline() time.Duration { return Never }
+func (e *errand) tick()                   {}
+func (e *errand) over() bool              { return e.call == nil }
+
+func errandSubject(id CallID) subject { return subject{topic: topicErrand, id: id, party: id.Owner} }
+
+func (m *Machine) receiveRemotePush(from Party, message *monp.Message) {
+	if message.Requester != from.ID || message.Originator != m.self.ID {
+		return
+	}
+	id := idOf(message, from.ID)
+	if e := first(m, func(e *errand) bool { return e.id == id }); e != nil {
+		m.report(id, &e.call.Call)
+		return
+	}
+	call, known := m.recall(errandSubject(id))
+	if !known {
+		call = described(id, message)
+		call.Kind, call.Source, call.Recipient, call.Sending = RemotePush, m.self.ID, message.Recipient, true
+		call.Group, call.URL, call.Via = "", "", nil
+		if message.Standing {
+			call.Outcome = m.outcome(monp.UnknownCall, m.self.ID.Name()+" no longer has the call")
+		} else if call.Outcome = m.startErrand(from, call); call.Reason == 0 {
+			return
+		}
+		call.State = Ended
+	}
+	m.report(id, &call)
+}
+
+func (m *Machine) startErrand(from Party, call Call) Outcome {
+	o := m.admit(from, RemotePush.rights(), &call, call.RequesterAlias, call.SourceAlias)
+	if o.Reason == 0 {
+		o = m.makeRoom(&call)
+	}
+	if o.Reason != 0 {
+		m.refuse(errandSubject(call.ID), from.ID, call, o)
+		return o
+	}
+	rings := m.rings(&call, from.Rights)
+	call.Manual, call.Automatic = false, false // they were meant for this node, not the recipient
+	p := &privateCall{base: newBase(m, call), outgoing: true}
+	m.add(p)
+	m.add(&errand{id: call.ID, call: p})
+	if rings {
+		p.prompt()
+	} else {
+		p.locate()
+	}
+	m.report(call.ID, &p.Call) // step 2c
+	return Outcome{}
+}
+
+func (p *privateCall) locate() {
+	p.phase = locating
+	p.wait(locateTimeout)
+	p.enter(Trying)
+	p.media(Locate{p.Call})
+}
+
+func (p *privateCall) located(recipient monp.ID) {
+	m := p.m
+	if recipient != p.Recipient {
+		p.Recipient, p.RecipientAlias = recipient, p.Recipient
+	}
+	// A push to the requester would be a pull without the right to pull.
+	if recipient == p.ID.Owner || recipient == m.self.ID {
+		p.end(m.outcome(monp.Unsupported, "the recipient must be a third member; use pull to get the video yourself"))
+		return
+	}
+	running := first(m, func(other *privateCall) bool { // step 2a
+		return other.peer == recipient && other.State == Active && other.Sending && !other.ownVideoOver &&
+			other.Video == p.Video && other.URL == "" && len(other.Via) == 0
+	})
+	if running == nil {
+		p.peer = recipient
+		p.prepare()
+		return
+	}
+	for _, e := range all(m, func(e *errand) bool { return e.call == p }) {
+		e.call = running
+		m.report(e.id, &running.Call)
+	}
+	p.finish(m.outcome(monp.Merged, "the video is already going there in call "+running.ID.String()))
+}
+
+// reportErrands tells the requesters that a private call has been accepted (step 5) or has ended
+// (note 6).
+func (m *Machine) reportErrands(p *privateCall) {
+	for _, e := range all(m, func(e *errand) bool { return e.call == p }) {
+		m.report(e.id, &p.Call)
+		if p.over() {
+			m.remember(errandSubject(e.id), p.Call)
+			e.call = nil
+		}
+	}
+}
+
+// report sends the trying response or the notification that fits a call's state.
+func (m *Machine) report(id CallID, call *Call) {
+	message := id.header(monp.PushNotify)
+	message.Sender, message.Notified, message.Recipient, message.Video = m.self.ID, id.Owner, call.Recipient, call.Video
+	switch call.State {
+	case Ended:
+		call.into(message)
+		message.Failed, message.Ended = call.Reason.Failure(), true
+		if call.By != m.self.ID {
+			message.Blamed = call.By
+		}
+	case Active:
+		if call.ID != id {
+			message.Detail = "already running as call " + call.ID.String()
+		}
+	default:
+		message.Type = monp.PushTrying
+	}
+	m.do(Send{To: id.Owner, Message: message})
+}

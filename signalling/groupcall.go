@@ -1,0 +1,263 @@
+package signalling
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"sidecast/internal/team"
+	"sidecast/signalling/monp"
+)
+
+// groupRefresh is the refresh interval of a group call.
+const groupRefresh = 2 * time.Second
+
+// groupCall is a group's one open call, which any member may announce and in which any may
+// transmit. Each transmission is announced by itself, so a merge changes the call's ID and disturbs
+// no video.
+type groupCall struct {
+	base
+	phase phase
+	// member is set once the user has chosen to be in the call. A node that joined by itself does
+	// not keep the call alive, or one with a drone in range would never end.
+	member         bool
+	start, changed uint64
+	changer        monp.ID
+	probed         bool
+	// backedUntil is when the urgency lapses, unless a holder of the priority right repeats it.
+	backedUntil time.Duration
+}
+
+func (m *Machine) groupCall(group monp.ID) *groupCall {
+	return first(m, func(g *groupCall) bool { return g.Group == group })
+}
+
+func (m *Machine) startGroupCall(call Call) (CallID, Outcome) {
+	g := m.groupCall(call.Group)
+	if g == nil {
+		if o := m.makeRoom(&call); o.Reason != 0 {
+			return CallID{}, o
+		}
+		g = &groupCall{base: newBase(m, call), phase: offering, member: true, backedUntil: Never}
+		m.add(g)
+		g.next = starting(m.now, nil, probeInterval)
+		g.wait(probeTime)
+		g.enter(Calling)
+	} else if g.phase == established {
+		g.TimeLimit = call.TimeLimit
+		g.accept()
+		g.raise(call.Urgency)
+	}
+	return g.ID, Outcome{}
+}
+
+func (g *groupCall) deadline() time.Duration { return min(g.base.deadline(), g.backedUntil) }
+
+func (g *groupCall) tick() {
+	switch now := g.m.now; {
+	case now >= g.backedUntil:
+		g.backedUntil, g.Urgency = Never, Ordinary
+		g.update()
+	case now >= g.limit && g.State == Incoming:
+		g.leave(g.m.outcome(monp.NoAnswer, ""))
+	case now >= g.limit:
+		g.leave(g.m.outcome(monp.TimeLimit, ""))
+	case now >= g.expires && g.phase == offering: // nobody answered the probe
+		g.phase, g.start, g.changer = established, min(g.m.config.Clock(), maxStart), g.m.self.ID
+		g.changed = g.start
+		g.accept()
+		g.next = starting(now, burstGaps, 0)
+	case now >= g.expires:
+		g.end(g.m.outcome(monp.Completed, "everyone has left"))
+	case !g.next.due(now):
+	case g.phase == offering:
+		g.m.do(Send{To: g.Group, Group: true, Message: &monp.Message{Type: monp.GroupProbe, Group: g.Group}})
+	default:
+		g.announce()
+	}
+}
+
+// provable is the urgency that this node can get others to believe.
+func (g *groupCall) provable() Urgency {
+	if g.m.self.Rights.Has(team.Priority) {
+		return g.Urgency
+	}
+	return Ordinary
+}
+
+func (g *groupCall) announce() {
+	message := g.ID.header(monp.GroupAnnouncement)
+	message.CallType, message.Refresh = g.provable().callType(monp.BasicGroup), uint16(groupRefresh.Milliseconds())
+	message.Start, message.Changed, message.Originator, message.Changer = g.start, g.changed, g.ID.Owner, g.changer
+	message.Group, message.SDP, message.Confirm, message.RequesterAlias = g.Group, g.m.config.GroupSDP(g.Group), g.Confirm, g.RequesterAlias
+	message.ProbeResponse, g.probed = g.probed, false
+	g.m.do(Send{To: g.Group, Group: true, Message: message})
+	if g.next.at == Never {
+		g.rest()
+	}
+}
+
+// rest sets TFG2, after this node or another has announced the call.
+func (g *groupCall) rest() {
+	if g.next.gaps, g.next.at = nil, Never; g.member {
+		g.next.at = g.m.now + groupRefresh*2/3 + time.Duration(g.m.config.Random.Int64N(int64(groupRefresh*2/3)))
+	}
+}
+
+func (g *groupCall) announceSoon(group monp.ID, probed bool) {
+	if g.Group == group && g.State == Active && (g.member || probed) {
+		g.probed = g.probed || probed
+		g.next.at = min(g.next.at, g.m.now+time.Duration(g.m.config.Random.Int64N(int64(time.Second/12))))
+	}
+}
+
+func (g *groupCall) accept() {
+	g.member, g.expires, g.limit = true, Never, Never
+	if g.provable() != Ordinary {
+		g.backedUntil = Never
+	}
+	g.startLimit(0)
+	g.rest()
+	g.join()
+}
+
+func (g *groupCall) join() {
+	if g.State != Active {
+		g.Outcome = Outcome{}
+		g.m.confirm(&g.Call, monp.BasicGroup)
+		g.enter(Active)
+	}
+	g.gather()
+	for _, r := range all(g.m, func(r *reception) bool { return r.Parent == g.ID && r.State != Active && r.Reason != monp.Loop }) {
+		r.accept()
+	}
+}
+
+// gather points the group's transmissions at the call.
+func (g *groupCall) gather() {
+	for _, r := range all(g.m, func(r *reception) bool { return r.Group == g.Group && r.inCall && r.Parent != g.ID }) {
+		r.Parent = g.ID
+		r.update()
+	}
+	for _, t := range all(g.m, func(t *transmission) bool { return t.Group == g.Group && t.Parent != CallID{} && t.Parent != g.ID }) {
+		t.Parent = g.ID
+		t.update()
+	}
+}
+
+func (g *groupCall) reject()  { g.release() }
+func (g *groupCall) release() { g.leave(g.userOutcome()) }
+
+// leave is silent. The node keeps track of the call while others announce it.
+func (g *groupCall) leave(o Outcome) {
+	if g.phase == offering {
+		g.end(o)
+		return
+	}
+	g.stopTransmitting(o)
+	for _, r := range all(g.m, func(r *reception) bool { return r.Parent == g.ID && r.State != Left }) {
+		r.leave(o)
+	}
+	g.member, g.next, g.limit, g.Outcome, g.Finished = false, idle, Never, o, g.m.now
+	g.wait(silenceTimeout)
+	g.enter(Left)
+}
+
+func (g *groupCall) stopTransmitting(o Outcome) {
+	for _, t := range all(g.m, func(t *transmission) bool { return t.Parent == g.ID }) {
+		t.end(o)
+	}
+}
+
+func (g *groupCall) end(o Outcome) {
+	g.stopTransmitting(o)
+	g.finish(o)
+}
+
+// raise makes the call more urgent, if this node's user asked for that.
+func (g *groupCall) raise(urgency Urgency) {
+	if urgency > g.Urgency {
+		g.retype(urgency)
+		g.next = starting(g.m.now, burstGaps, 0)
+	}
+}
+
+// retype counts on from the last change, so that the order of changes does not rest on clocks.
+func (g *groupCall) retype(urgency Urgency) {
+	g.Urgency, g.backedUntil = urgency, Never
+	g.changed, g.changer = min(max(g.m.config.Clock(), g.changed+1), maxStart), g.m.self.ID
+	g.update()
+}
+
+// calm takes the urgency off this node's transmissions in the call.
+func (g *groupCall) calm() {
+	for _, t := range all(g.m, func(t *transmission) bool { return t.Parent == g.ID && t.Urgency != Ordinary }) {
+		t.calm()
+	}
+}
+
+func (t *transmission) calm() {
+	t.Urgency = Ordinary
+	t.next.hasten(t.m.now)
+	t.update()
+}
+
+// Downgrade ends the emergency or imminent peril of a group call, or of this node's transmission.
+func (m *Machine) Downgrade(now time.Duration, id CallID) Outcome {
+	m.now = now
+	s := m.session(id)
+	if t, ok := s.(*transmission); ok && t.Urgency != Ordinary {
+		t.calm()
+		return Outcome{}
+	}
+	g, ok := s.(*groupCall)
+	if !ok || g.Urgency == Ordinary || g.phase != established {
+		return m.outcome(monp.UnknownCall, fmt.Sprintf("%s is neither an urgent group call nor an urgent transmission of this node", id))
+	}
+	if o := m.authorise(m.self.Party, team.Priority, &Call{}, ""); o.Reason != 0 {
+		return o
+	}
+	message := g.ID.header(monp.ImminentPerilEnd)
+	if g.Urgency == Emergency {
+		message.Type = monp.EmergencyEnd
+	}
+	g.retype(Ordinary)
+	g.calm()
+	message.Changed, message.Changer, message.Group, message.Originator = g.changed, g.changer, g.Group, g.ID.Owner
+	m.repeat(subject{topic: topicGroupCall, id: g.ID}, Send{To: g.Group, Group: true, Message: message}, endGaps)
+	return Outcome{}
+}
+
+// ReleaseGroupCall ends a group call for everyone, which its originator and holders of the priority
+// right may do.
+func (m *Machine) ReleaseGroupCall(now time.Duration, id CallID) Outcome {
+	m.now = now
+	g, ok := m.session(id).(*groupCall)
+	switch {
+	case !ok:
+		return m.outcome(monp.UnknownCall, id.String()+" is not a group call")
+	case !mayRelease(m.self.Party, id):
+		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s did not start the call and lacks the priority right", m.self.ID.Name()))
+	}
+	m.repeat(subject{topic: topicGroupCall, id: id}, groupRelease(id, g.Group), endGaps)
+	g.releasedBy(m.self.ID)
+	return Outcome{}
+}
+
+func mayRelease(p Party, id CallID) bool { return p.ID == id.Owner || p.Rights.Has(team.Priority) }
+
+func groupRelease(id CallID, group monp.ID) Send {
+	message := id.header(monp.GroupRelease)
+	message.Group, message.Originator = group, id.Owner
+	return Send{To: group, Group: true, Message: message}
+}
+
+func (g *groupCall) releasedBy(user monp.ID) {
+	g.end(Outcome{Reason: monp.Released, By: user})
+	g.m.remember(subject{topic: topicGroupCall, id: g.ID}, g.Call)
+}
+
+// outranks says which of two calls of one group survives their merge.
+func (g *groupCall) outranks(other *groupCall) bool {
+	return cmp.Or(cmp.Compare(other.Urgency, g.Urgency), cmp.Compare(g.start, other.start), compareIDs(g.ID, other.ID)) < 0
+}
