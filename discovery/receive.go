@@ -149,7 +149,7 @@ func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *messag
 		r = &record{Peer: Peer{Member: member}}
 		t.insert(r)
 	case !r.departed:
-		t.report(Left, r)
+		t.report(Restarted, r)
 	}
 	*r = record{
 		Peer: Peer{Member: member}, session: newSession(now, e), previous: r.session.id,

@@ -69,8 +69,10 @@ const (
 	Updated
 	// Lost: it has fallen silent, and may return.
 	Lost
-	// Left: it has stopped or restarted, so its calls are over.
+	// Left: it has said goodbye.
 	Left
+	// Restarted: it has lost its calls without a goodbye. Found follows.
+	Restarted
 	// Expelled: it is not a member in this epoch.
 	Expelled
 	// Forgotten: it has been lost for so long that the table no longer knows it.

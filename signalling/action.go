@@ -66,6 +66,8 @@ type Notice struct {
 	From     monp.ID
 	Call     Call
 	Location string
+	// Cancelled is set if the alert ended because From said so.
+	Cancelled bool
 }
 
 func (Send) action()     {}

@@ -19,11 +19,11 @@ type Alert struct {
 type alert struct {
 	m *Machine
 	Alert
-	instance     uint32
-	next         cadence
-	expires      time.Duration
-	acknowledged time.Duration
-	ended        bool
+	instance         uint32
+	next             cadence
+	expires          time.Duration
+	acknowledged     time.Duration
+	ended, cancelled bool
 }
 
 // Alerts lists the alerts in force.
@@ -59,7 +59,8 @@ func (m *Machine) CancelAlert(now time.Duration, group monp.ID) bool {
 	m.now = now
 	a := m.alert(m.self.ID, group)
 	if a != nil {
-		a.end()
+		a.cancel()
+		m.repeat(a.subject(), a.message(monp.AlertCancel), endGaps)
 	}
 	return a != nil
 }
@@ -68,8 +69,7 @@ func (m *Machine) CancelAlert(now time.Duration, group monp.ID) bool {
 // not said that all is well, so the others keep it until it lapses.
 func (m *Machine) dropAlerts(group monp.ID) {
 	for _, a := range all(m, func(a *alert) bool { return a.Group == group }) {
-		a.ended = true
-		a.notify(AlertEnded)
+		a.end()
 	}
 }
 
@@ -81,7 +81,7 @@ func (a *alert) subject() subject {
 }
 
 func (a *alert) notify(kind NoticeKind) {
-	a.m.do(Notice{Kind: kind, From: a.From, Call: Call{Group: a.Group}, Location: a.Location})
+	a.m.do(Notice{Kind: kind, From: a.From, Call: Call{Group: a.Group}, Location: a.Location, Cancelled: a.cancelled})
 }
 
 func (a *alert) message(t monp.Type) Send {
@@ -111,9 +111,11 @@ func (a *alert) announceSoon(group monp.ID, _ bool) {
 func (a *alert) end() {
 	a.ended = true
 	a.notify(AlertEnded)
-	if a.From == a.m.self.ID {
-		a.m.repeat(a.subject(), a.message(monp.AlertCancel), endGaps)
-	}
+}
+
+func (a *alert) cancel() {
+	a.cancelled = true
+	a.end()
 }
 
 func (m *Machine) receiveAlert(from Party, message *monp.Message) {
@@ -133,7 +135,7 @@ func (m *Machine) receiveAlert(from Party, message *monp.Message) {
 		m.remember(heard.subject(), Call{})
 		if a != nil && a.instance == heard.instance {
 			m.do(a.message(monp.AlertCancelAck))
-			a.end()
+			a.cancel()
 		}
 	case monp.Alert:
 		news := a == nil || a.Location != message.Location

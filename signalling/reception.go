@@ -118,7 +118,7 @@ func (r *reception) joinOrRing(from Party, requested bool) {
 		r.leave(m.outcome(monp.Loop, "the video came through this node"))
 	case requested:
 		r.accept()
-	case follows && g.State != Active:
+	case follows && g.State != Active && g.phase != offering:
 		r.leave(m.outcome(monp.Released, ""))
 	default:
 		r.State = Left // so that it does not count against the room for itself

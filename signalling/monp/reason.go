@@ -51,6 +51,15 @@ var reasonNames = []string{
 	"security-failure", "failed", "merged",
 }
 
+// Reasons lists the reasons that this package knows.
+func Reasons() []Reason {
+	var reasons []Reason
+	for r := Released; int(r) < len(reasonNames); r++ {
+		reasons = append(reasons, r)
+	}
+	return reasons
+}
+
 func (r Reason) String() string {
 	if int(r) < len(reasonNames) {
 		return reasonNames[r]

@@ -136,6 +136,14 @@ func (e *Endpoint) Send(to team.Key, message []byte) {
 	}
 }
 
+// Redial ends the connections to a member if nothing has come from it for a while, so that the next
+// use makes a new one.
+func (e *Endpoint) Redial(to team.Key) {
+	if p := e.peer(to); p != nil && p.now()-p.heard() > stallTimeout {
+		p.hangUp()
+	}
+}
+
 // Open starts a stream to one of a member's services.
 func (e *Endpoint) Open(ctx context.Context, to team.Key, protocol string) (Stream, error) {
 	p := e.peer(to)

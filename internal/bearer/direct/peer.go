@@ -181,7 +181,7 @@ func (p *peer) drain() {
 }
 
 func (p *peer) write(message []byte) {
-	if p.stream != nil && p.unanswered > p.heard() && p.now()-p.unanswered > stallTimeout {
+	if p.streamConn == p.current() && p.unanswered > p.heard() && p.now()-p.unanswered > stallTimeout {
 		p.hangUp()
 	}
 	conn, err := p.connect(p.ctx)
@@ -210,7 +210,7 @@ func (p *peer) write(message []byte) {
 func (p *peer) hangUp() {
 	p.mu.Lock()
 	connections := p.connections
-	p.connections, p.stream = nil, nil
+	p.connections = nil
 	p.mu.Unlock()
 	for _, conn := range connections {
 		_ = conn.Close()

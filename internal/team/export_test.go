@@ -1,0 +1,4 @@
+package team
+
+// ParseCredential spares the fuzzer a file for each input.
+var ParseCredential = parseCredential
