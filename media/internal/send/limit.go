@@ -1,0 +1,113 @@
+package send
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// minLimit is the lowest rate that a sender slows to, in bytes a second.
+	minLimit = 64e3 / 8
+	// headroom is the share of a slow link that media takes. The rest drains its queue and carries
+	// call control.
+	headroom = 0.85
+	// cutInterval lets a cut take effect before the next.
+	cutInterval = time.Second
+	// reportLife is how long a report speaks for the state of the link.
+	reportLife = 1500 * time.Millisecond
+
+	// A link that drops its excess without queueing it looks like a noisy one. When receivers stall at
+	// policedLoss, the sender slows down for trialTime; if loss does not fall it goes back to full
+	// speed, and does not try again for trialPause.
+	policedLoss = 0.3
+	trialTime   = 2 * time.Second
+	trialPause  = 30 * time.Second
+)
+
+// limiter holds the sender below the rate of a link that is slower than the video.
+type limiter struct {
+	rate          float64 // bytes a second, or zero for no limit
+	cutAt, seenAt time.Duration
+
+	trialLoss float64 // the loss before the trial, while one runs
+	policed   bool
+	floorLoss float64 // the loss of a policed link below its rate
+	pausedTo  time.Duration
+
+	values []float64
+}
+
+// typical is the lower median of a figure among the receivers, so that the group is not slowed for
+// the sake of a few.
+func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 {
+	values := s.limit.values[:0]
+	for _, p := range s.peers {
+		if p.proven && now-p.heardAt < reportLife {
+			values = append(values, figure(p))
+		}
+	}
+	if s.limit.values = values; len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
+}
+
+// followLink adjusts the limit to the receivers' reports.
+func (s *Sender) followLink(now time.Duration) {
+	l := &s.limit
+	elapsed := now - l.seenAt
+	if elapsed < statusInterval/2 {
+		return
+	}
+	l.seenAt = now
+	queue := s.typical(now, func(p *peer) float64 { return p.Queue.Seconds() })
+	loss := s.typical(now, func(p *peer) float64 { return p.RecentLoss })
+	stalled := s.typical(now, func(p *peer) float64 {
+		if p.Stalled {
+			return p.Loss
+		}
+		return 0
+	})
+	throughput := func() float64 { return s.typical(now, func(p *peer) float64 { return float64(p.Throughput) }) }
+
+	switch since := now - l.cutAt; {
+	case l.rate > 0 && since < cutInterval, l.trialLoss > 0 && since < trialTime:
+	case l.trialLoss > 0:
+		if l.policed, l.floorLoss = loss < 0.6*l.trialLoss, loss; !l.policed {
+			l.rate, l.pausedTo = 0, now+trialPause
+		}
+		l.trialLoss = 0
+	case queue > 0:
+		// Noise took its share after the link had carried it.
+		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), policedLoss)
+		s.cut(now, throughput()/(1-noise))
+		s.pacer.tokens -= l.rate * min(queue, cutInterval.Seconds()/2) // let the queue drain
+	case l.policed && loss > l.floorLoss+0.1:
+		s.cut(now, l.rate)
+	case stalled > policedLoss && loss > policedLoss && now >= l.pausedTo:
+		s.cut(now, throughput())
+		l.trialLoss = loss
+	case l.rate > 0:
+		l.floorLoss = min(l.floorLoss, loss)
+		growth := 0.05 // a second; faster once the rate of the last cut is well behind
+		if since > 6*cutInterval {
+			growth = 0.3
+		}
+		if l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds(); l.rate > paceFactor*s.source.rate() && since > 6*cutInterval {
+			l.rate, l.policed = 0, false
+			s.Log.Info().Msg("the link is fast enough for the video again")
+		}
+	}
+}
+
+func (s *Sender) cut(now time.Duration, capacity float64) {
+	l := &s.limit
+	if l.rate == 0 {
+		s.Log.Info().Int("kbit_per_second", int(capacity*8/1000)).Msg("the link is slow; pictures that do not fit will be shed")
+	} else {
+		capacity = min(capacity, l.rate)
+	}
+	l.rate, l.cutAt = max(minLimit, headroom*capacity), now
+	s.fillPacer(now)
+}
