@@ -18,23 +18,28 @@ type linux struct{ host }
 func (linux) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
 	s, err := open(iface, local, func(fd int, iface Interface) error {
 		if !local.Addr().Unmap().Is4() {
-			return errors.Join(
-				unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, iface.Index),
-				unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, 1))
+			return optional(unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, iface.Index))
 		}
 		if local.Addr().IsLinkLocalUnicast() {
 			// Every link has the same 169.254/16, so the routing table cannot choose between two.
 			index := [4]byte{byte(iface.Index >> 24), byte(iface.Index >> 16), byte(iface.Index >> 8), byte(iface.Index)}
 			_ = unix.SetsockoptInet4Addr(fd, unix.IPPROTO_IP, unix.IP_UNICAST_IF, index)
 		}
-		return errors.Join(
-			unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, selector(iface)),
-			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, 1))
+		return optional(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, selector(iface)))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", local, err)
 	}
 	return s, nil
+}
+
+// optional forgives an emulator, such as qemu-user, that lacks the option which picks the interface
+// for multicast. Linux then goes by the socket's address. The hop limit is 1 by default.
+func optional(err error) error {
+	if errors.Is(err, unix.ENOPROTOOPT) {
+		return nil
+	}
+	return err
 }
 
 func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
