@@ -23,8 +23,10 @@ const (
 	minSpacing      = 4 * time.Millisecond
 	hopelessSpacing = 100 * time.Millisecond
 	hopelessLoss    = 0.5
-	// catchUpWindow bounds the late packets that are asked for and not yet overdue.
-	catchUpWindow = 96
+	// Between minCatchUp and minCatchUp+maxCredit late packets are asked for at a time: two more for
+	// each that comes, and one fewer for each that does not.
+	minCatchUp = 12
+	maxCredit  = 84
 	// stallTime is how long a receiver must lag before it reports a stall.
 	stallTime = time.Second
 
@@ -46,6 +48,7 @@ type asking struct {
 	closing int64
 	guard   time.Duration // how far the link has lately reordered packets
 	parity  int64
+	credit  int
 
 	urgent, wantReply, confirmed, warned bool
 	reportedAt, answeredAt               time.Duration
@@ -157,8 +160,12 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 func (r *Receiver) listMissing() {
 	a := &r.asking
 	a.askAt = wire.Never
-	retryAt := r.now + retryInterval + r.roundTrip/8 + r.jitter()
-	lateRetryAt := r.now + 2*retryInterval + r.roundTrip*5/4
+	retryAt := r.now + retryInterval + r.roundTrip/8 + r.link.delay + r.jitter()
+	lateRetryAt := r.now + 2*retryInterval + r.roundTrip*5/4 + r.link.delay
+	window := minCatchUp + a.credit
+	if r.link.queuedAt > 0 {
+		window = 0 // catching up would only lengthen the queue
+	}
 	late := 0
 	for i := r.have; i < r.closed && r.greeted; i++ {
 		s := r.window.At(i)
@@ -170,7 +177,7 @@ func (r *Receiver) listMissing() {
 		}
 		n := len(a.runs)
 		switch {
-		case s.late && late > catchUpWindow, n == wire.MaxRuns:
+		case s.late && late > window, n == wire.MaxRuns:
 			a.askAt = min(a.askAt, r.now+retryInterval)
 			continue
 		case s.covered && !s.late:
@@ -185,7 +192,10 @@ func (r *Receiver) listMissing() {
 			a.runs = append(a.runs, wire.Run{First: i, Count: 1, Late: s.late})
 		}
 		if s.askAt = retryAt; s.late {
-			s.askAt = lateRetryAt
+			if s.askAt = lateRetryAt; s.asked {
+				a.credit = max(0, a.credit-1)
+			}
+			s.asked = true
 		}
 		a.askAt = min(a.askAt, s.askAt)
 	}

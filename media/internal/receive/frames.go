@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// maxCatchUp is how far beyond the latency budget a receiver that is making progress may lag
+	// maxLag is how far beyond the latency budget a receiver that is making progress may lag
 	// before it prefers a newer entry point.
-	maxCatchUp = 1500 * time.Millisecond
+	maxLag = 1500 * time.Millisecond
 	// reviewInterval is how often an overdue gap is looked at again.
 	reviewInterval = 10 * time.Millisecond
 )
@@ -107,7 +107,7 @@ func (r *Receiver) review() time.Duration {
 		if noticed := r.window.At(r.have).noticedAt; !gone {
 			due := noticed + r.Latency
 			if r.greeted {
-				due = max(due, min(a.progressAt, noticed+maxCatchUp)+r.Latency)
+				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency)
 			}
 			if due = max(due, a.reviewAt); r.now < due {
 				return due

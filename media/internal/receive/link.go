@@ -22,15 +22,6 @@ const (
 	rebaseTime = 5 * time.Second
 	// baseLife is how long the least delay is remembered, so that clocks may drift.
 	baseLife = 20 * time.Second
-
-	// Multicast is doubted from badLoss, or when nothing comes by it for deafTime, and trusted again
-	// below goodLoss.
-	badLoss  = 0.3
-	goodLoss = 0.15
-	deafTime = 120 * time.Millisecond
-	// minHold is the least time between two moves. It doubles with each, up to maxHold.
-	minHold = 2 * time.Second
-	maxHold = time.Minute
 )
 
 // tally is a fading count of datagrams.
@@ -96,26 +87,28 @@ type link struct {
 	movedAt      time.Duration
 	hold, heldTo time.Duration
 
-	queue       time.Duration // of a standing queue
+	delay       time.Duration // that the latest datagram spent in queues
+	swift       int           // datagrams in a row that the other path has brought past a queue on this one
+	queue       time.Duration // the delay of a standing queue
 	queuedAt    time.Duration // the real time at which delay rose, or zero
+	timedAt     time.Duration // the real time at which delay was last taken
 	queuedBytes int
 }
 
-func (l *link) current() *meter {
-	if l.alone {
-		return &l.unicast
+func (l *link) meter(multicast bool) *meter {
+	if multicast {
+		return &l.multicast
 	}
-	return &l.multicast
+	return &l.unicast
 }
+
+func (l *link) current() *meter { return l.meter(!l.alone) }
 
 func (l *link) count(now, pause time.Duration, bytes int, multicast bool) {
 	if pause > silence {
 		l.multicast.primed, l.unicast.primed, l.multicast.heardAt = false, false, now
 	}
-	m := &l.unicast
-	if multicast {
-		m = &l.multicast
-	}
+	m := l.meter(multicast)
 	m.heard++
 	m.heardAt, m.unheard = now, 0
 	l.queuedBytes += bytes
@@ -129,23 +122,7 @@ func (r *Receiver) measure(s *wire.Status, multicast bool) {
 	if r.now-r.heardAt > silence {
 		l.multicast.primed, l.unicast.primed = false, false
 	}
-	m := &l.unicast
-	if multicast {
-		m = &l.multicast
-	}
-	if delay := m.queueing(r.wall, r.wall-s.Clock); multicast != l.alone || r.Group && !r.Unicast {
-		switch {
-		case delay < queueDelay:
-			l.queue, l.queuedAt = 0, 0
-		case l.queuedAt == 0:
-			l.queuedAt, l.queuedBytes = r.wall, 0
-		case r.wall-l.queuedAt > rebaseTime:
-			m.based, l.queue, l.queuedAt = false, 0, 0
-		case r.wall-l.queuedAt >= queueTime:
-			r.asking.urgent = r.asking.urgent || l.queue == 0
-			l.queue = delay
-		}
-	}
+	r.noteDelay(l.meter(multicast).queueing(r.wall, r.wall-s.Clock), multicast)
 	// What a full queue drops calls for less to be sent, not for more parity.
 	if r.Group {
 		l.multicast.sample(r.now, s.Multicast, l.queuedAt > 0)
@@ -160,73 +137,43 @@ func (r *Receiver) measure(s *wire.Status, multicast bool) {
 	}
 }
 
+// timeMedia takes the stamp of a packet that is newer than any before it. A full queue drops most
+// statuses, but some media always gets through.
+func (r *Receiver) timeMedia(stamp uint8, multicast bool) {
+	if m := r.link.meter(multicast); m.based {
+		const early = 16 // units by which a packet may beat the least delay known
+		units := int(uint8((r.wall-m.base)/wire.StampUnit)-stamp+early) - early
+		r.noteDelay(time.Duration(max(0, units))*wire.StampUnit, multicast)
+	}
+}
+
+// noteDelay takes the time that a datagram spent in queues.
+func (r *Receiver) noteDelay(delay time.Duration, multicast bool) {
+	l := &r.link
+	if multicast == l.alone {
+		if l.swift++; delay > queueDelay/2 || l.queuedAt == 0 {
+			l.swift = 0
+		}
+		return
+	}
+	switch l.delay = delay; {
+	case delay < queueDelay:
+		l.queue, l.queuedAt, l.swift = 0, 0, 0
+	case l.queuedAt == 0, l.queue == 0 && r.wall-l.timedAt > queueTime/2:
+		// After a pause, old datagrams may have waited for this process and not for the link.
+		l.queuedAt, l.queuedBytes = r.wall, 0
+	case r.wall-l.queuedAt > rebaseTime:
+		l.current().based, l.queue, l.queuedAt, l.delay = false, 0, 0, 0
+	case r.wall-l.queuedAt >= queueTime:
+		r.asking.urgent = r.asking.urgent || l.queue == 0
+		l.queue = delay
+	}
+	l.timedAt = r.wall
+}
+
 func (r *Receiver) throughput() int64 {
 	if l := &r.link; l.queue > 0 {
 		return int64(float64(l.queuedBytes) / (r.wall - l.queuedAt).Seconds())
 	}
 	return int64(r.rate.PerSecond(r.wall))
-}
-
-// suspectAt is when a continuing silence will call for a probe.
-func (r *Receiver) suspectAt() time.Duration {
-	if at := r.link.multicast.heardAt + deafTime; r.mayMove() && r.now < at {
-		return at
-	}
-	if at := r.heardAt + silence; r.now < at {
-		return at
-	}
-	return wire.Never
-}
-
-func (r *Receiver) mayMove() bool {
-	return r.Group && r.Unicast && !r.link.alone && r.now >= r.link.heldTo
-}
-
-// doubtsMulticast reports whether to probe the sender. Its answers show what multicast should have
-// brought, and whether unicast does better.
-func (r *Receiver) doubtsMulticast() bool {
-	m := &r.link.multicast
-	return r.mayMove() && (r.now-m.heardAt >= deafTime || m.slow.loss() > badLoss)
-}
-
-// choosePath moves a member of a group to unicast where that does better, and back.
-func (r *Receiver) choosePath(byMulticast bool) {
-	l := &r.link
-	m, u := &l.multicast, &l.unicast
-	if !r.Unicast || !r.Multicast {
-		l.alone = !r.Multicast || !byMulticast && r.status.Multicast == 0 && r.status.Head > 0
-		return
-	}
-	if !l.alone {
-		// A sender that never uses multicast has a count of zero.
-		deaf := !byMulticast && r.now-m.heardAt >= deafTime && (m.unheard >= 4 || m.sent == 0 && r.status.Head > 0)
-		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= 12 && u.slow.loss() < m.slow.loss()/2
-		if r.mayMove() && (bad || deaf && u.slow.loss() < hopelessLoss) {
-			if deaf {
-				m.slow = tally{sent: 20}
-			}
-			r.move(true, "multicast is heard badly; moving to unicast")
-		}
-		return
-	}
-	switch {
-	case u.slow.sent >= 100 && u.slow.loss() > badLoss && u.slow.loss() > 0.9*m.slow.loss() && m.unheard < 20:
-		r.move(false, "unicast does no better; moving back to multicast")
-		l.heldTo = r.now + 4*l.hold
-	case r.now-l.movedAt >= l.hold && m.slow.sent >= 5 && m.slow.loss() < max(goodLoss, u.slow.loss()):
-		r.move(false, "multicast is heard well again; moving back to it")
-	}
-}
-
-func (r *Receiver) move(alone bool, why string) {
-	l := &r.link
-	if alone {
-		if r.now-l.movedAt > 2*maxHold {
-			l.hold = 0
-		}
-		l.hold = min(max(minHold, 2*l.hold), maxHold)
-	}
-	l.alone, l.movedAt, l.queue, l.queuedAt = alone, r.now, 0, 0
-	r.asking.urgent = true
-	r.Log.Info().Msg(why)
 }

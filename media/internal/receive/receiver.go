@@ -152,6 +152,9 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 		end = block + int64(p.Count)
 		r.asking.parity = max(r.asking.parity, p.Sequence+1)
 	}
+	if !repair && r.open && end > r.window.High() {
+		r.timeMedia(p.Stamp, multicast)
+	}
 	if !r.open && r.OneWay && block >= r.From {
 		r.moveWindow(block)
 	}

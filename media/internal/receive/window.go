@@ -24,6 +24,7 @@ type slot struct {
 	noticedAt time.Duration
 	askAt     time.Duration // not to be asked for before this
 	late      bool          // wanted for catching up
+	asked     bool          // and asked for as such
 	covered   bool          // held parity stands in for it
 }
 
@@ -72,6 +73,9 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 	s := r.window.At(index)
 	if s.packet = p; index < r.closed && !s.late {
 		r.asking.noteReordering(r.now-s.noticedAt, r.Latency)
+	}
+	if s.late {
+		r.asking.credit = min(r.asking.credit+2, maxCredit)
 	}
 	if r.held > 0 {
 		r.solve(p.Block)

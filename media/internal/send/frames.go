@@ -70,7 +70,7 @@ func (s *Sender) Push(now time.Duration, f *wire.Frame) {
 	}
 	source := &s.source
 	source.measure(f, size)
-	keep := size <= wire.MaxFrameBytes && 2*len(f.Units) <= maxUnitOverhead && s.hasRoom(f)
+	keep := size <= wire.MaxFrameBytes && 2*len(f.Units) <= maxUnitOverhead && s.hasRoom(now, f)
 	if f.Track > 0 {
 		if keep {
 			s.queue(now, f)
@@ -96,12 +96,13 @@ func (s *Sender) Push(now time.Duration, f *wire.Frame) {
 
 // hasRoom decides what a slow link carries. As the backlog grows, disposable pictures go first, then
 // the rest of a group of pictures, and entry points and sound last.
-func (s *Sender) hasRoom(f *wire.Frame) bool {
+func (s *Sender) hasRoom(now time.Duration, f *wire.Frame) bool {
 	if s.limit.rate == 0 {
 		return true
 	}
-	backlog := seconds(float64(s.queued) / s.limit.rate)
-	allowed := 2*s.Latency + seconds(float64(s.source.entryBytes)/s.limit.rate)
+	rate := max(s.limit.rate/2, s.limit.rate-s.budget.rate.PerSecond(now))
+	backlog := seconds(float64(s.queued) / rate)
+	allowed := 2*s.Latency + seconds(float64(s.source.entryBytes)/rate)
 	switch {
 	case f.Track > 0:
 		return backlog <= allowed+2*s.Latency
@@ -144,7 +145,7 @@ func (s *Sender) queue(now time.Duration, f *wire.Frame) {
 			header.Timestamp += uint32(split.Offset() / max(1, track.Channels))
 		}
 		p := wire.NewPacket()
-		size := len(split.Next(p.Begin(header), reserve))
+		p.SetPayloadSize(len(split.Next(p.Begin(header), reserve)))
 		if split.Done() {
 			p.Flags, p.Marker = p.Flags|wire.Last, track.Format.MarksEnd()
 		}
@@ -155,7 +156,6 @@ func (s *Sender) queue(now time.Duration, f *wire.Frame) {
 				p.Flags |= wire.Closes
 			}
 		}
-		s.codec.Finish(p, size)
 		s.packets.Push(stored{Packet: p, block: s.blocks.High() - 1})
 		s.sequences[f.Track]++
 		s.queued += p.Size()

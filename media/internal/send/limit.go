@@ -28,6 +28,7 @@ const (
 type limiter struct {
 	rate          float64 // bytes a second, or zero for no limit
 	cutAt, seenAt time.Duration
+	alone         bool // the rate is that of unicast to a group
 
 	trialLoss float64 // the loss before the trial, while one runs
 	policed   bool
@@ -61,6 +62,10 @@ func (s *Sender) followLink(now time.Duration) {
 		return
 	}
 	l.seenAt = now
+	if alone := !s.mainCarries(now); alone != l.alone {
+		// Multicast and unicast may differ in speed by a factor of fifty.
+		l.alone, l.rate, l.trialLoss, l.policed = alone, 0, 0, false
+	}
 	queue := s.typical(now, func(p *peer) float64 { return p.Queue.Seconds() })
 	loss := s.typical(now, func(p *peer) float64 { return p.RecentLoss })
 	stalled := s.typical(now, func(p *peer) float64 {
@@ -83,7 +88,7 @@ func (s *Sender) followLink(now time.Duration) {
 		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), policedLoss)
 		s.cut(now, throughput()/(1-noise))
 		s.pacer.tokens -= l.rate * min(queue, cutInterval.Seconds()/2) // let the queue drain
-	case l.policed && loss > l.floorLoss+0.1:
+	case l.policed && loss > 1.5*l.floorLoss+0.04:
 		s.cut(now, l.rate)
 	case stalled > policedLoss && loss > policedLoss && now >= l.pausedTo:
 		s.cut(now, throughput())

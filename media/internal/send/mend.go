@@ -27,12 +27,15 @@ const (
 	crowd       = 3
 	crowdWindow = 200 * time.Millisecond
 
+	// maxMargin bounds the rows added to a last answer to outlast a burst of loss.
+	maxMargin     = 8
 	maxRecentRows = 1024
 )
 
 type budget struct {
 	repair  debt
 	catchUp pacer
+	rate    wire.Rate          // of all repair
 	rows    ring.Ring[sentRow] // indexed by sequence number
 }
 
@@ -66,7 +69,7 @@ func (s *Sender) mayAsk(now time.Duration, p *peer, d *debt, allowance float64) 
 // row mends a different loss at each receiver, and with the packets themselves after that.
 func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
 	s.fillPacer(now)
-	if len(runs) == 0 || s.limit.rate > 0 && s.pacer.tokens < -s.limit.rate*s.Latency.Seconds()/4 {
+	if len(runs) == 0 || s.overdrawn() {
 		return
 	}
 	shared := &s.main
@@ -109,6 +112,12 @@ func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
 	}
 }
 
+// overdrawn reports whether repair has run ahead of a slow link's pace as far as it may. It goes
+// before new pictures, which are useless without it, and so displaces them instead of adding to them.
+func (s *Sender) overdrawn() bool {
+	return s.limit.rate > 0 && s.pacer.tokens < -s.limit.rate*limitedBurst.Seconds()-udp.MaxPayload
+}
+
 func (s *Sender) eachWanted(runs []wire.Run, visit func(packet *stored, late bool)) {
 	for _, run := range runs {
 		for i := max(run.First, s.packets.Low()); i < min(run.First+int64(run.Count), s.sent); i++ {
@@ -134,7 +143,7 @@ func (s *Sender) addParity(now time.Duration, p *peer, to *path, number int64, l
 		}
 	}
 	for ; rows > 0 && len(s.out.datagrams) < maxAnswer; rows-- {
-		if !s.mayAsk(now, p, &p.repair, s.allowance()) || s.budget.repair.owed(s.earned(now), repairShare) > s.allowance() {
+		if s.overdrawn() || !s.mayAsk(now, p, &p.repair, s.allowance()) || s.budget.repair.owed(s.earned(now), repairShare) > s.allowance() {
 			return
 		}
 		before := s.out.bytes
@@ -148,11 +157,13 @@ func rowsFor(lacking int, p *peer, left time.Duration) int {
 	loss := min(p.Loss, hopelessLoss)
 	rows := float64(lacking) / (1 - loss)
 	rounds := int((left - p.roundTrip/2) / (p.roundTrip + askDelay))
-	if rounds >= 4 {
+	switch {
+	case rounds >= 4:
 		return int(rows)
+	case rounds >= 1:
+		return int(math.Ceil(rows))
 	}
-	margin := [...]float64{3, 2, 1, 0.5}[max(0, rounds)]
-	return int(math.Ceil(rows + margin*float64(min(max(p.Burst, 1), 8))))
+	return int(math.Ceil(rows)) + int(min(max(p.Burst, 1), maxMargin))
 }
 
 func (s *Sender) crowded(now time.Duration, asker *peer) bool {
@@ -170,7 +181,7 @@ func (s *Sender) resend(now time.Duration, p *peer, packet *stored, toAll bool) 
 	p.caughtUpAt = now
 	cache := float64(s.packets.Len() * udp.MaxPayload)
 	switch {
-	case len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.limit.rate > 0 && s.pacer.tokens <= 0,
+	case len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.overdrawn(),
 		!s.mayAsk(now, p, &p.catchUp, s.allowance()+2*cache),
 		toAll && packet.resentAt > 0 && now-packet.resentAt < p.roundTrip+askDelay:
 		return
@@ -180,5 +191,10 @@ func (s *Sender) resend(now time.Duration, p *peer, packet *stored, toAll bool) 
 	s.seal(packet.Packet)
 	s.budget.catchUp.tokens -= float64(packet.Size())
 	p.catchUp.bytes += float64(packet.Size())
-	s.repairBytes += int64(packet.Size())
+	s.countRepair(now, packet.Size())
+}
+
+func (s *Sender) countRepair(now time.Duration, bytes int) {
+	s.repairBytes += int64(bytes)
+	s.budget.rate.Add(now, bytes)
 }

@@ -124,6 +124,8 @@ func (s *Sender) sealFresh(now time.Duration) {
 			if p.Stream == 0 && p.Has(wire.First) && p.Has(wire.Entry) {
 				s.entry = s.sent
 			}
+			p.Stamp = uint8(now / wire.StampUnit)
+			s.codec.Finish(p.Packet)
 			s.sent++
 			s.queued -= p.Size()
 			s.mediaBytes += int64(p.Size())

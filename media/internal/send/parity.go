@@ -14,7 +14,7 @@ const (
 	// askDelay is about what a receiver adds to the round trip in each round of asking.
 	askDelay = 15 * time.Millisecond
 	// wantedRounds is the number of rounds that a block leaves time for.
-	wantedRounds = 5
+	wantedRounds = 3
 )
 
 // block is a range of packets that parity covers.
@@ -86,7 +86,7 @@ func (s *Sender) planParity(now time.Duration, k int) int {
 		return 0 // what remains is kept for requests
 	}
 	var short [erasure.MaxSymbols + 3]float64 // short[r]: the receivers that r rows would not satisfy
-	most, listeners, rounds := k+2, 0.0, wantedRounds
+	most, listeners, rounds := k+2, 0.0, 2
 	s.audience(now, func(p *peer) {
 		listeners++
 		rounds = min(rounds, int(s.Latency/(p.roundTrip+askDelay)))
@@ -130,7 +130,8 @@ func (s *Sender) sealParity(now time.Duration, b *block, to *path, closes bool) 
 		}
 		erasure.Add(parity, header.Position, symbol, i)
 	}
-	s.codec.Finish(p, len(parity))
+	p.SetPayloadSize(len(parity))
+	s.codec.Finish(p)
 	s.seal(p)
 
 	b.rows++
@@ -140,5 +141,5 @@ func (s *Sender) sealParity(now time.Duration, b *block, to *path, closes bool) 
 	}
 	s.budget.rows.Push(sentRow{block: b.first, path: to, at: now})
 	s.budget.repair.bytes += float64(p.Size())
-	s.repairBytes += int64(p.Size())
+	s.countRepair(now, p.Size())
 }

@@ -19,6 +19,8 @@ const (
 	maxEchoAge = 5 * time.Second
 	// hopelessLoss is the loss beyond which a member of a group gets little repair.
 	hopelessLoss = 0.45
+	// futileLoss is the loss, by unicast, at which a member's own copy would be of no use to it.
+	futileLoss = 0.6
 )
 
 // peer is a receiver, with its latest report.
@@ -80,7 +82,8 @@ func (s *Sender) forgetPeers(now time.Duration) {
 
 // servedAlone reports whether a member of a group gets its own copy of the video.
 func (s *Sender) servedAlone(now time.Duration, p *peer) bool {
-	return s.group && s.Unicast && (p.Unicast || !s.Multicast) && p.proven && now-p.heardAt <= unicastTimeout
+	return s.group && s.Unicast && (p.Unicast || !s.Multicast) && p.proven &&
+		now-p.heardAt <= unicastTimeout && p.Loss < futileLoss
 }
 
 // mainCarries reports whether the video goes on the main path. Multicast is slow on Wi-Fi, so it

@@ -123,7 +123,7 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 		s.ended, s.endedAt, s.repairedAt, s.quietAt = true, now, now, now
 	}
 	if s.ended && s.tailMended(now) {
-		s.done = true
+		s.stats, s.done = s.Stats(now), true // the receivers are about to leave
 		return wire.Never
 	}
 	if now >= s.quietAt {
@@ -196,6 +196,9 @@ func (s *Sender) Stats(now time.Duration) wire.Stats {
 	stats := s.stats
 	stats.Bitrate = 8 * s.rate.PerSecond(now)
 	stats.Overhead = float64(s.repairBytes) / float64(max(1, s.mediaBytes))
+	if s.done {
+		return stats
+	}
 	for _, p := range s.peers {
 		stats.LossBefore, stats.LossAfter = max(stats.LossBefore, p.Loss), max(stats.LossAfter, p.Residual)
 		stats.RoundTrip = max(stats.RoundTrip, p.roundTrip)

@@ -26,6 +26,9 @@ const (
 	// packet and its length, fits a datagram.
 	Room = udp.MaxPayload - tagSize - HeaderSize - lengthSize - HeaderSize
 
+	// StampUnit is the resolution of Header.Stamp.
+	StampUnit = 8 * time.Millisecond
+
 	tagSize    = 16
 	lengthSize = 2
 )
@@ -68,6 +71,8 @@ type Header struct {
 	Position int
 	// Count is the number of media packets in a parity packet's block.
 	Count int
+	// Stamp is the sender's clock when a media packet first left, in StampUnits, modulo 256.
+	Stamp uint8
 
 	// The rest is present with First.
 	PTS, DTS time.Duration
@@ -102,7 +107,8 @@ func (p *Packet) Free() {
 	}
 }
 
-// Begin sets the header and returns an empty payload to append to. Codec.Finish completes the packet.
+// Begin sets the header and returns an empty payload to append to. SetPayloadSize and Codec.Finish
+// complete the packet.
 func (p *Packet) Begin(h Header) []byte {
 	p.Header, p.start = h, lengthSize+HeaderSize
 	if h.Has(First) {
@@ -127,11 +133,17 @@ func (p *Packet) setEnd(end int) {
 	binary.BigEndian.PutUint16(p.buf[:], uint16(end-lengthSize))
 }
 
-// Finish writes the header of a packet whose payload, begun with Begin, has the given size.
-func (c *Codec) Finish(p *Packet, payloadSize int) {
+// SetPayloadSize says how much was appended to the payload that Begin returned.
+func (p *Packet) SetPayloadSize(size int) { p.setEnd(p.start + size) }
+
+// Finish writes a packet's header out.
+func (c *Codec) Finish(p *Packet) {
 	var place [11]byte
 	binary.BigEndian.PutUint64(place[3:], uint64(p.Block)<<24|uint64(p.Sequence>>16)&0xffffff)
-	place[0], place[1], place[2] = byte(p.Flags), byte(p.Position), byte(p.Count)
+	place[0], place[1], place[2] = byte(p.Flags), byte(p.Position), p.Stamp
+	if p.Stream == RepairStream {
+		place[2] = byte(p.Count)
+	}
 	c.place = place
 	h := &c.header
 	*h = rtp.Header{
@@ -150,7 +162,6 @@ func (c *Codec) Finish(p *Packet, payloadSize int) {
 		_ = h.SetExtension(CountsID, c.counts[:])
 	}
 	_, _ = h.MarshalTo(p.buf[lengthSize:p.start])
-	p.setEnd(p.start + payloadSize)
 }
 
 // Restore fills a packet from a symbol that parity gave back.
@@ -182,13 +193,13 @@ func (c *Codec) parse(p *Packet, data []byte) error {
 	p.Header = Header{
 		Stream: int(h.SSRC & RepairStream), PayloadType: h.PayloadType, Marker: h.Marker, Timestamp: h.Timestamp,
 		Sequence: int64(numbers&0xffffff)<<16 | int64(h.SequenceNumber),
-		Flags:    Flags(place[0]), Position: int(place[1]), Count: int(place[2]), Block: int64(numbers >> 24),
+		Flags:    Flags(place[0]), Position: int(place[1]), Block: int64(numbers >> 24),
 	}
 	if p.Stream == RepairStream {
-		if p.Position >= erasure.Rows || p.Count == 0 || p.Count > erasure.MaxSymbols {
+		if p.Count = int(place[2]); p.Position >= erasure.Rows || p.Count == 0 || p.Count > erasure.MaxSymbols {
 			return ErrMalformed
 		}
-	} else if p.Position >= erasure.MaxSymbols {
+	} else if p.Stamp = place[2]; p.Position >= erasure.MaxSymbols {
 		return ErrMalformed
 	}
 	if p.Has(First) {
