@@ -56,7 +56,7 @@ func (f *File) decodeMember(m member, target reflect.Value, parent, name, label 
 	if parent != "" {
 		path = parent + "." + name
 	}
-	f.lines[path] = m.line
+	f.lines[path], f.blank[path] = m.line, m.value.shape == null
 	return f.decode(m.value, target, path, label)
 }
 

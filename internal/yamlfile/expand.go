@@ -84,6 +84,7 @@ func (e *expander) expand(node ast.Node, line, depth int) (*value, error) {
 	default:
 		v.text = node.GetToken().Value
 	}
+	v.text = showColons(v.text)
 	return v, nil
 }
 

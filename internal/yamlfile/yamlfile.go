@@ -53,6 +53,7 @@ func (e *Error) Error() string {
 type File struct {
 	name  string
 	lines map[string]int
+	blank map[string]bool
 }
 
 // Load reads the file at path into the struct that target points to. Errors from the file system
@@ -67,7 +68,7 @@ func Load[T any](path string, target *T) (*File, error) {
 
 // Parse is Load for UTF-8 text that is already in memory.
 func Parse[T any](name string, text []byte, target *T) (*File, error) {
-	file := &File{name: name, lines: map[string]int{}}
+	file := &File{name: name, lines: map[string]int{}, blank: map[string]bool{}}
 	root, err := file.parse(text)
 	if err != nil {
 		return nil, err
@@ -80,6 +81,9 @@ func Parse[T any](name string, text []byte, target *T) (*File, error) {
 
 // Has reports whether the file has a value at path.
 func (f *File) Has(path string) bool { return f.lines[path] > 0 }
+
+// Blank reports whether the key at path was written with no value.
+func (f *File) Blank(path string) bool { return f.blank[path] }
 
 // Line is the line of the value at path, or else of the nearest value that encloses it.
 func (f *File) Line(path string) int {
@@ -97,7 +101,7 @@ func (f *File) Errorf(path, format string, args ...any) error {
 }
 
 func (f *File) errorAt(line int, format string, args ...any) error {
-	return &Error{File: f.name, Line: line, Message: fmt.Sprintf(format, args...)}
+	return &Error{File: f.name, Line: line, Message: showColons(fmt.Sprintf(format, args...))}
 }
 
 func (f *File) parse(text []byte) (root *value, err error) {
@@ -110,7 +114,7 @@ func (f *File) parse(text []byte) (root *value, err error) {
 			root, err = nil, f.errorAt(1, "not valid YAML; check its quotes, brackets and indentation")
 		}
 	}()
-	tokens := lexer.Tokenize(string(text))
+	tokens := lexer.Tokenize(hideColons(text))
 	if err := f.checkNesting(tokens); err != nil {
 		return nil, err
 	}
@@ -132,6 +136,30 @@ func (f *File) parse(text []byte) (root *value, err error) {
 	}
 	return (&expander{file: f, anchors: map[string]*value{}}).expand(body, 1, 0)
 }
+
+// hiddenColon is a code point that Unicode reserves for use inside programs.
+const hiddenColon = "\uFDD0"
+
+// hideColons replaces the colons that YAML makes part of a word. The library would split at some of
+// them, as in {peer: [10.0.0.7:8810]}.
+func hideColons(text []byte) string {
+	var out strings.Builder
+	var before byte
+	for i, c := range text {
+		inWord := c == ':' && i+1 < len(text) && strings.IndexByte(" \t\n,[]{}", text[i+1]) < 0 && before != '"' && before != '\''
+		if inWord {
+			out.WriteString(hiddenColon)
+		} else {
+			out.WriteByte(c)
+		}
+		if c != ' ' {
+			before = c
+		}
+	}
+	return out.String()
+}
+
+func showColons(text string) string { return strings.ReplaceAll(text, hiddenColon, ":") }
 
 // checkNesting refuses deep nesting before the parser, whose cost grows with its square, sees it.
 func (f *File) checkNesting(tokens token.Tokens) error {

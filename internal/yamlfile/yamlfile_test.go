@@ -30,14 +30,15 @@ type sample struct {
 }
 
 var accepted = map[string]sample{
-	"":                            {},
-	"# nothing\n":                 {},
-	"%YAML 1.2\n---\nname: a\n":   {Name: "a"},
-	"name: 007\nport: 010\n":      {Name: "007", Common: Common{Port: 10}},
-	"name: no\non: yes\n":         {Name: "no", On: true},
-	"name: 1.10\nlevel: -3\n":     {Name: "1.10", Level: -3},
-	"name: |\n  a\n  b\n":         {Name: "a\nb\n"},
-	"share: 0.5\naddr: 10.0.0.1":  {Share: new(0.5), Addr: netip.MustParseAddr("10.0.0.1")},
+	"":                           {},
+	"# nothing\n":                {},
+	"%YAML 1.2\n---\nname: a\n":  {Name: "a"},
+	"name: 007\nport: 010\n":     {Name: "007", Common: Common{Port: 10}},
+	"name: no\non: yes\n":        {Name: "no", On: true},
+	"name: 1.10\nlevel: -3\n":    {Name: "1.10", Level: -3},
+	"name: |\n  a\n  b\n":        {Name: "a\nb\n"},
+	"share: 0.5\naddr: 10.0.0.1": {Share: new(0.5), Addr: netip.MustParseAddr("10.0.0.1")},
+	`{"name":"a:b", tags: [10.0.0.7:8810, fd00::7]}`: {Name: "a:b", Tags: []string{"10.0.0.7:8810", "fd00::7"}},
 	"tags: a\n":                   {Tags: []string{"a"}},
 	"share:\noption:\nname: null": {Option: &Common{}},
 	"named:\n  a: &x {name: p, level: 1}\n  b: {<<: *x, level: 2}\n  c:\n": {
