@@ -110,7 +110,7 @@ func (r *Receiver) ask() time.Duration {
 		r.noteClosed(a.closing)
 	}
 	spacing := minSpacing
-	if r.link.current().slow.loss() > hopelessLoss || r.now-r.assembly.progressAt > stallTime && r.now-r.heardAt > r.Latency {
+	if r.link.loss() > hopelessLoss || r.now-r.assembly.progressAt > stallTime && r.now-r.heardAt > r.Latency {
 		spacing = hopelessSpacing
 	}
 	a.runs = a.runs[:0]
@@ -119,7 +119,7 @@ func (r *Receiver) ask() time.Duration {
 	}
 	interval, probing := r.reportInterval()
 	if len(a.runs) > 0 || a.urgent || r.complete() && !a.confirmed || r.now >= a.reportedAt+interval {
-		loss := r.link.current().slow.loss()
+		loss := r.link.loss()
 		r.sendReport(wire.Report{
 			Reply:    probing || a.wantReply || a.answeredAt == 0 || r.now-a.answeredAt > timingInterval,
 			Unicast:  r.Group && r.link.alone,
@@ -141,7 +141,7 @@ func (r *Receiver) ask() time.Duration {
 // reportInterval returns the time from one report to the next, and whether they call for an answer.
 func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 	a, l := &r.asking, &r.link
-	switch change := l.current().slow.loss() - a.reportedLoss; {
+	switch change := l.loss() - a.reportedLoss; {
 	case !r.greeted:
 		return min(max(greetInterval, a.reportedAt/8), idleInterval), true
 	case r.complete():

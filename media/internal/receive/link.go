@@ -79,7 +79,7 @@ func (m *meter) queueing(now, delay time.Duration) time.Duration {
 // link is what a receiver knows of the way from the sender.
 type link struct {
 	multicast, unicast meter
-	residual           tally
+	residual, gaps     tally
 	residualAt         time.Duration
 	burst              float64
 
@@ -114,7 +114,23 @@ func (l *link) count(now, pause time.Duration, bytes int, multicast bool) {
 	l.queuedBytes += bytes
 }
 
-func (l *link) noteGap(packets int64) { l.burst += (float64(min(packets, 32)) - l.burst) / 8 }
+// loss is that of the path in use. Until statuses have measured it, the gaps so far stand in.
+func (l *link) loss() float64 {
+	if m := l.current(); m.slow.sent > 0 {
+		return m.slow.loss()
+	}
+	return l.gaps.loss()
+}
+
+// noteAdvance takes the number of packets that were skipped before one that came.
+func (l *link) noteAdvance(skipped int64) {
+	if l.queuedAt == 0 {
+		l.gaps.add(float64(skipped+1), 1)
+	}
+	if skipped > 0 {
+		l.burst += (float64(skipped) - l.burst) / 8
+	}
+}
 
 // measure takes the counts and the clock of a status.
 func (r *Receiver) measure(s *wire.Status, multicast bool) {

@@ -179,6 +179,9 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 
 func (r *Receiver) count(datagram []byte, multicast bool) {
 	r.link.count(r.now, r.now-r.heardAt, len(datagram), multicast)
+	if r.now-r.heardAt > r.Latency/2 {
+		r.assembly.progressAt = r.now // a sender that was silent has had no chance to mend anything
+	}
 	r.heardAt = r.now
 	r.stats.Bytes += uint64(len(datagram))
 	r.rate.Add(r.wall, len(datagram))
@@ -241,7 +244,7 @@ func (r *Receiver) complete() bool { return r.status.Ended && r.have >= r.status
 func (r *Receiver) Stats(now time.Duration) wire.Stats {
 	stats := r.stats
 	stats.Bitrate = 8 * r.rate.PerSecond(now)
-	stats.LossBefore, stats.LossAfter = r.link.current().slow.loss(), r.link.residual.loss()
+	stats.LossBefore, stats.LossAfter = r.link.loss(), r.link.residual.loss()
 	stats.Overhead = float64(r.repairBytes) / float64(max(1, r.mediaBytes))
 	stats.RoundTrip = r.roundTrip
 	if r.Group && r.link.alone {

@@ -55,8 +55,8 @@ func (r *Receiver) extend(first, end int64) bool {
 		r.moveWindow(first)
 	}
 	gap := end - r.window.High()
-	if gap > 1 && first <= r.window.High()+outageGap {
-		r.link.noteGap(gap - 1)
+	if gap > 0 && gap <= outageGap && first < end {
+		r.link.noteAdvance(gap - 1)
 	}
 	for i := r.window.High(); i < end; i++ {
 		r.window.Push(slot{noticedAt: r.now, late: gap > outageGap && i < first})

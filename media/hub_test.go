@@ -1,0 +1,81 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// drain reads a stream to its end.
+func drain(s Stream) (frames []*Frame, err error) {
+	defer s.Close()
+	for {
+		f, err := s.Next(context.Background())
+		if err != nil {
+			return frames, err
+		}
+		frames = append(frames, f)
+	}
+}
+
+func TestHubStartsEachStreamAtAnEntryPoint(t *testing.T) {
+	frames := clip(time.Second, 1e5, 10)[5:]
+	hub := NewHub([]Track{{Codec: H264}})
+	early := hub.Subscribe()
+	for _, f := range frames {
+		hub.Write(f)
+	}
+	late, failure := hub.Subscribe(), errors.New("the camera fell off")
+	hub.End(failure)
+	hub.Write(frames[5])
+	for stream, want := range map[Stream][]*Frame{early: frames[5:], late: frames[15:]} {
+		if got, err := drain(stream); !slices.Equal(got, want) || !errors.Is(err, failure) {
+			t.Errorf("got %d frames and %v; want %d and the failure", len(got), err, len(want))
+		}
+	}
+}
+
+func TestHubBoundsWhatItHolds(t *testing.T) {
+	for name, c := range map[string]struct{ size, count int }{
+		"bytes":  {1 << 20, maxQueueBytes>>20 + 1},
+		"frames": {1, maxQueueFrames + 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			hub, units := NewHub([]Track{{Codec: H264}}), [][]byte{make([]byte, c.size)}
+			slow := hub.Subscribe()
+			for i := range c.count + 2 {
+				hub.Write(&Frame{Entry: i == 0, Units: units})
+			}
+			late, entry := hub.Subscribe(), &Frame{Entry: true, Units: units}
+			if queued := len(late.(*hubStream).queue.frames); queued > 0 {
+				t.Errorf("the cache holds %d frames", queued)
+			}
+			hub.Write(entry)
+			hub.End(nil)
+			for _, stream := range []Stream{slow, late} {
+				if got, err := drain(stream); !slices.Equal(got, []*Frame{entry}) || !errors.Is(err, io.EOF) {
+					t.Errorf("got %d frames and %v; want only the next entry point", len(got), err)
+				}
+			}
+		})
+	}
+}
+
+func TestHubStreamStopsWaiting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		stream := NewHub([]Track{{Codec: H264}}).Subscribe()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if _, err := stream.Next(ctx); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("after the deadline: %v", err)
+		}
+		time.AfterFunc(time.Second, stream.Close)
+		if _, err := stream.Next(t.Context()); !errors.Is(err, io.ErrClosedPipe) {
+			t.Errorf("after Close: %v", err)
+		}
+	})
+}

@@ -1,0 +1,142 @@
+package media
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+)
+
+func TestUnicastFallback(t *testing.T) {
+	for name, loss := range map[string]float64{"no multicast": 1, "bad multicast": 0.6} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, 3, true, func(s *sim) {
+				h, noise := s.hosts[0], s.lossy(loss, 1)
+				h.loses = func(multicast bool) bool { return multicast && s.now < 4*time.Second && noise(true) }
+				s.at(3900*ms, func() { atLeast(t, "served by unicast", s.sender.Stats(s.now).Unicast, 1) })
+				s.at(9900*ms, func() { atMost(t, "served by unicast later", s.sender.Stats(s.now).Unicast, 0) })
+				s.play(reference(10))
+				atLeast(t, "intact", s.worst(ever), 1)
+				atMost(t, "first picture", h.gotAt[0], 400*ms)
+			})
+		})
+	}
+}
+
+func TestSlowMulticastGivesWayToUnicast(t *testing.T) {
+	simulate(t, 2, true, func(s *sim) {
+		s.rate, s.queue, s.fastUnicast = 1e6/8, time.Second, true
+		s.play(reference(10))
+		for _, h := range s.hosts {
+			timely := 0
+			for i, f := range h.got {
+				if f.DTS >= 2*time.Second && h.gotAt[i]-s.due(f) < DefaultLatency {
+					timely++
+				}
+			}
+			atLeast(t, "timely pictures from the second entry point on", timely, 240)
+		}
+	})
+}
+
+func TestNoMulticastAtAll(t *testing.T) {
+	simulate(t, 3, true, func(s *sim) {
+		for _, h := range s.everyone() {
+			noise := s.lossy(0.1, 1)
+			h.loses = func(multicast bool) bool { return multicast || noise(false) }
+		}
+		s.play(clip(6*time.Second, 2e6, 10))
+		atLeast(t, "intact", s.worst(ever), 1)
+		atMost(t, "bytes on the link", s.cost(s.everyone()...), 3*1.45)
+	})
+}
+
+func TestForcedDelivery(t *testing.T) {
+	for _, c := range []struct {
+		name             string
+		sender, receiver Delivery
+		unicast          int
+	}{
+		{"sender unicast", Unicast, Auto, 2},
+		{"receiver unicast", Auto, Unicast, 1},
+		{"sender multicast", Multicast, Unicast, 0},
+		{"receiver multicast", Unicast, Multicast, 2},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			simulate(t, 2, true, func(s *sim) {
+				s.loseEverywhere(0.05, 1)
+				s.source.delivery, s.hosts[0].delivery = c.sender, c.receiver
+				s.tap = func(_ *host, _ []byte, to netip.AddrPort) {
+					if c.sender == Unicast && to == groupAddress {
+						t.Fatal("multicast was sent")
+					}
+				}
+				s.play(reference(3))
+				atLeast(t, "intact", s.worst(DefaultLatency), 1)
+				if got := s.sender.Stats(s.doneAt).Unicast; got != c.unicast {
+					t.Errorf("%d receivers are served by unicast; want %d", got, c.unicast)
+				}
+			})
+		})
+	}
+}
+
+func TestSlowLink(t *testing.T) {
+	for _, c := range []struct {
+		name      string
+		receivers int
+		queue     time.Duration
+		loss      float64
+		pictures  int
+		delay     time.Duration
+	}{
+		{"deep queue", 1, 5 * time.Second, 0, 200, time.Second},
+		{"group", 4, 300 * ms, 0, 200, time.Second},
+		{"noisy", 4, 300 * ms, 0.1, 70, 2200 * ms}, // repair takes a quarter of the link
+		{"no queue", 1, 30 * ms, 0, 100, 1500 * ms},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			simulate(t, c.receivers, c.receivers > 1, func(s *sim) {
+				const settled, mended = 6 * time.Second, 20 * time.Second
+				s.loseEverywhere(c.loss, 1)
+				s.rate, s.queue = 1.2e6/8, c.queue
+				s.at(mended, func() { s.rate = 0 })
+				var queued []time.Duration // what a call control message would meet
+				for at := settled; at < mended; at += 100 * ms {
+					s.at(at, func() { queued = append(queued, s.busyTo-s.now) })
+				}
+				frames := reference(36)
+				for i, f := range frames {
+					f.Disposable = i%2 == 1
+				}
+				s.play(frames)
+
+				h, clear := s.hosts[0], 0
+				for _, q := range queued {
+					if q < min(c.queue, 150*ms) {
+						clear++
+					}
+				}
+				var needed, disposable, after int
+				var delay time.Duration
+				for i, f := range h.got {
+					switch {
+					case f.DTS >= 32*time.Second:
+						after++
+					case f.DTS < settled || f.DTS >= mended:
+						continue
+					case f.Disposable:
+						disposable++
+					default:
+						needed++
+					}
+					delay = max(delay, h.gotAt[i]-s.due(f))
+				}
+				atLeast(t, "pictures that others need, of 210", needed, c.pictures)
+				atMost(t, "disposable pictures", disposable, needed/2)
+				atMost(t, "delay", delay, c.delay)
+				atLeast(t, "share of the time that the link is clear", float64(clear)/float64(len(queued)), 0.85)
+				atLeast(t, "pictures once the link is fast again", after, 120)
+			})
+		})
+	}
+}
