@@ -63,7 +63,7 @@ func TestFullGStreamerDecryptsAndDecodes(t *testing.T) {
 			sender.Start(netip.MustParseAddrPort("127.0.0.1:" + port))
 			got := make([]byte, len(want))
 			if n, err := io.ReadFull(decoded, got); err != nil || !bytes.Equal(got, want) || len(want) != pictures*320*240*3/2 {
-				t.Errorf("GStreamer decoded %d of %d bytes (%v), or they differ", n, len(want), err)
+				t.Errorf("GStreamer decoded %d of %d bytes (%v), or they differ: %.300q", n, len(want), err, got)
 			}
 		})
 	}
@@ -80,7 +80,8 @@ func startGStreamer(t *testing.T, offer []byte, codec Codec) (port string, decod
 	pipeline := fmt.Sprintf("-v udpsrc address=127.0.0.1 port=0 buffer-size=2000000 "+
 		"caps=application/x-srtp,media=video,clock-rate=90000,encoding-name=%s,payload=%s,ssrc=(uint)%s,srtp-key=(buffer)%x,"+
 		"srtp-cipher=aes-128-gcm,srtp-auth=null,srtcp-cipher=aes-128-gcm,srtcp-auth=null "+
-		"! srtpdec ! rtp%sdepay ! video/x-%s,stream-format=byte-stream,alignment=au ! avdec_%s max-threads=1 ! fdsink fd=2 sync=false",
+		"! srtpdec name=srtp srtp.rtcp_src ! fakesink async=false srtp.rtp_src "+
+		"! rtp%sdepay ! video/x-%s,stream-format=byte-stream,alignment=au ! avdec_%s max-threads=1 ! fdsink fd=2 sync=false",
 		codec, field(`SAVPF (\d+)`), field(`ssrc:(\d+)`), key, name, name, name)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	command := exec.CommandContext(ctx, "gst-launch-1.0", strings.Fields(pipeline)...)

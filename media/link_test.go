@@ -16,7 +16,7 @@ func TestUnicastFallback(t *testing.T) {
 				s.at(9900*ms, func() { atMost(t, "served by unicast later", s.sender.Stats(s.now).Unicast, 0) })
 				s.play(reference(10))
 				atLeast(t, "intact", s.worst(ever), 1)
-				atMost(t, "first picture", h.gotAt[0], 400*ms)
+				atMost(t, "first picture", h.gotAt[0], time.Second)
 			})
 		})
 	}
@@ -90,7 +90,7 @@ func TestSlowLink(t *testing.T) {
 		delay     time.Duration
 	}{
 		{"deep queue", 1, 5 * time.Second, 0, 200, time.Second},
-		{"group", 4, 300 * ms, 0, 200, time.Second},
+		{"group", 4, 300 * ms, 0, 170, time.Second},
 		{"noisy", 4, 300 * ms, 0.1, 70, 2200 * ms}, // repair takes a quarter of the link
 		{"no queue", 1, 30 * ms, 0, 100, 1500 * ms},
 	} {

@@ -148,6 +148,8 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return idleInterval, false
 	case r.now-r.heardAt >= silence:
 		return 2 * probeInterval, true
+	case r.doubtsMulticast() && l.unicast.slow.sent < enoughProbes:
+		return probeInterval / 2, true
 	case r.doubtsMulticast():
 		return probeInterval, true
 	case l.queue > 0, r.status.Limited, r.Group && l.alone, change > 0.03, change < -0.03:

@@ -43,7 +43,9 @@ type meter struct {
 	sent, heard int64 // at the last status, and since
 	primed      bool  // sent is known, and no outage has come between
 	heardAt, at time.Duration
-	unheard     int64 // datagrams sent since one was last heard
+	statusIndex uint32 // of the latest status
+	newest      int64  // the index after the newest media packet
+	unheard     int64  // datagrams sent since one was last heard
 
 	base, nextBase time.Duration // the least delay, on top of the offset between the clocks
 	baseAt         time.Duration
@@ -140,7 +142,7 @@ func (r *Receiver) measure(s *wire.Status, multicast bool) {
 	}
 	r.noteDelay(l.meter(multicast).queueing(r.wall, r.wall-s.Clock), multicast)
 	// What a full queue drops calls for less to be sent, not for more parity.
-	if r.Group {
+	if r.Group && (multicast || r.multicastSilent() || !l.multicast.primed) {
 		l.multicast.sample(r.now, s.Multicast, l.queuedAt > 0)
 	}
 	if s.To != 0 {

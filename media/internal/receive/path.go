@@ -12,6 +12,8 @@ const (
 	badLoss  = 0.3
 	goodLoss = 0.15
 	deafTime = 120 * time.Millisecond
+	// enoughProbes is the number of answers by which unicast is judged.
+	enoughProbes = 12
 	// minHold is the least time between two moves. It doubles with each, up to maxHold.
 	minHold = 2 * time.Second
 	maxHold = time.Minute
@@ -28,6 +30,8 @@ func (r *Receiver) suspectAt() time.Duration {
 	return wire.Never
 }
 
+func (r *Receiver) multicastSilent() bool { return r.now-r.link.multicast.heardAt >= deafTime }
+
 func (r *Receiver) mayMove() bool {
 	return r.Group && r.Unicast && !r.link.alone && r.now >= r.link.heldTo
 }
@@ -36,7 +40,7 @@ func (r *Receiver) mayMove() bool {
 // brought, and whether unicast does better.
 func (r *Receiver) doubtsMulticast() bool {
 	m := &r.link.multicast
-	return r.mayMove() && (r.now-m.heardAt >= deafTime || m.slow.loss() > badLoss && !r.status.Limited ||
+	return r.mayMove() && (r.multicastSilent() || m.slow.loss() > badLoss && !r.status.Limited ||
 		r.link.queuedAt > 0 && r.wall-r.link.queuedAt > queueTime/2)
 }
 
@@ -50,8 +54,8 @@ func (r *Receiver) choosePath(byMulticast bool) {
 	}
 	if !l.alone {
 		// A sender that never uses multicast has a count of zero.
-		deaf := !byMulticast && r.now-m.heardAt >= deafTime && (m.unheard >= 4 || m.sent == 0 && r.status.Head > 0)
-		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= 12 && u.slow.loss() < m.slow.loss()/2
+		deaf := !byMulticast && r.multicastSilent() && (m.unheard >= 4 || m.sent == 0 && r.status.Head > 0)
+		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < m.slow.loss()/2
 		// An access point sends multicast at its lowest rate, from a queue of its own.
 		slow := l.queue > 0 && l.swift >= 4
 		if slow {

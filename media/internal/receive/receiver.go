@@ -152,8 +152,11 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 		end = block + int64(p.Count)
 		r.asking.parity = max(r.asking.parity, p.Sequence+1)
 	}
-	if !repair && r.open && end > r.window.High() {
-		r.timeMedia(p.Stamp, multicast)
+	if m := r.link.meter(multicast); !repair && r.open && end > m.newest {
+		m.newest = end
+		if index := end - 1; index >= r.window.High() || index >= r.have && !r.window.At(index).late {
+			r.timeMedia(p.Stamp, multicast) // a packet that is sent again keeps its old stamp
+		}
 	}
 	if !r.open && r.OneWay && block >= r.From {
 		r.moveWindow(block)
@@ -193,11 +196,16 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 		return
 	}
 	defer r.count(datagram, multicast)
-	if s.Index <= r.status.Index || s.To == 0 && !r.open {
+	// Multicast may be slower than unicast, so each path has its own order.
+	m := r.link.meter(multicast)
+	if s.Index <= m.statusIndex || s.To == 0 && (!r.open || r.Group && !multicast) {
 		return
 	}
-	r.asking.urgent = r.asking.urgent || s.Confirm || r.status.Index == 0
-	r.status, r.statusAt = s, r.wall
+	m.statusIndex = s.Index
+	if s.Index > r.status.Index {
+		r.asking.urgent = r.asking.urgent || s.Confirm || r.status.Index == 0
+		r.status, r.statusAt = s, r.wall
+	}
 	if s.Echo != 0 {
 		sample := max(0, r.wall-s.Echo)
 		if r.asking.answeredAt == 0 {
@@ -206,15 +214,19 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 		r.roundTrip += (min(sample, 2*r.roundTrip+oversleep) - r.roundTrip) / 4
 		r.asking.answeredAt, r.asking.wantReply = r.now+1, false
 	}
-	if s.To != 0 && !r.greeted {
+	greeting := s.To != 0 && !r.greeted
+	if greeting {
 		r.greeted = true
+		r.link.multicast.statusIndex = max(r.link.multicast.statusIndex, s.Index) // older ones may be recordings
 		if r.Group && (!r.open || r.assembly.handed == 0 && s.Join < r.next) {
 			r.moveWindow(s.Join)
 		}
 	}
 	r.measure(&s, multicast)
 	r.rewind()
-	if r.extend(s.Head, s.Head) {
+	// A status that overtook the video would make packets that are on their way look lost.
+	inStep := multicast || greeting || r.link.alone || r.multicastSilent()
+	if inStep && r.extend(s.Head, s.Head) {
 		r.noteClosed(s.Closed)
 	}
 }

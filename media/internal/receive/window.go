@@ -2,6 +2,7 @@ package receive
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"sidecast/media/internal/erasure"
@@ -33,6 +34,8 @@ type heldParity struct {
 	count int
 	rows  []*wire.Packet
 }
+
+var spareParity = sync.Pool{New: func() any { return new(heldParity) }}
 
 // moveWindow forgets all packets and starts afresh at an index.
 func (r *Receiver) moveWindow(to int64) {
@@ -94,7 +97,8 @@ func (r *Receiver) addParity(p *wire.Packet) bool {
 	}
 	b := r.parity[first]
 	if b == nil {
-		b = &heldParity{count: p.Count}
+		b = spareParity.Get().(*heldParity)
+		b.count, b.rows = p.Count, b.rows[:0]
 		r.parity[first] = b
 	}
 	if b.count != p.Count || slices.ContainsFunc(b.rows, func(row *wire.Packet) bool {
@@ -153,6 +157,7 @@ func (r *Receiver) freeParity(first int64) {
 		row.Free()
 		r.held--
 	}
+	spareParity.Put(r.parity[first])
 	delete(r.parity, first)
 }
 
