@@ -6,7 +6,7 @@ import "testing"
 
 // The race detector makes pools drop their contents, so this runs only without it.
 func TestNothingIsAllocatedForEachPacket(t *testing.T) {
-	p, f := newPair(0), largePicture()
+	p, f := newPair(), largePicture()
 	p.loseEvery = 10
 	for range 100 {
 		p.picture(f)

@@ -110,10 +110,10 @@ func TestSlowLink(t *testing.T) {
 				}
 				s.play(frames)
 
-				h, clear := s.hosts[0], 0
+				h, free := s.hosts[0], 0
 				for _, q := range queued {
 					if q < min(c.queue, 150*ms) {
-						clear++
+						free++
 					}
 				}
 				var needed, disposable, after int
@@ -134,7 +134,7 @@ func TestSlowLink(t *testing.T) {
 				atLeast(t, "pictures that others need, of 210", needed, c.pictures)
 				atMost(t, "disposable pictures", disposable, needed/2)
 				atMost(t, "delay", delay, c.delay)
-				atLeast(t, "share of the time that the link is clear", float64(clear)/float64(len(queued)), 0.85)
+				atLeast(t, "share of the time that the link is clear", float64(free)/float64(len(queued)), 0.85)
 				atLeast(t, "pictures once the link is fast again", after, 120)
 			})
 		})

@@ -24,7 +24,7 @@ type pair struct {
 	delivered int
 }
 
-func newPair(parity int) *pair {
+func newPair() *pair {
 	p := &pair{session: NewTransport(nil, Options{}).session(*described(Track{Codec: H264}, Track{Codec: AAC}))}
 	forth, back := p.session, p.session
 	forth.Send = func(datagrams [][]byte, _ netip.AddrPort) {
@@ -36,7 +36,7 @@ func newPair(parity int) *pair {
 	}
 	p.reports = [][]byte{make([]byte, 0, udp.MaxPayload)}
 	back.Send = func(datagrams [][]byte, _ netip.AddrPort) { p.reports[0] = append(p.reports[0][:0], datagrams[0]...) }
-	p.sender = send.New(forth, parity)
+	p.sender = send.New(forth, 0)
 	p.receiver = receive.New(receive.Config{
 		Session: back, Random: rand.New(rand.NewPCG(1, 1)), Deliver: func(*wire.Frame) { p.delivered++ },
 	})
@@ -68,7 +68,7 @@ func largePicture() *Frame {
 func BenchmarkPicture(b *testing.B) {
 	for name, loseEvery := range map[string]int{"clean": 0, "lossy": 10} {
 		b.Run(name, func(b *testing.B) {
-			p, f := newPair(0), largePicture()
+			p, f := newPair(), largePicture()
 			p.loseEvery = loseEvery
 			for range 100 {
 				p.picture(f)
@@ -87,7 +87,7 @@ func BenchmarkPicture(b *testing.B) {
 
 // BenchmarkJunk is the cost of a full-size forgery that carries the right SSRC.
 func BenchmarkJunk(b *testing.B) {
-	p := newPair(0)
+	p := newPair()
 	packet := wire.NewPacket()
 	packet.Begin(wire.Header{})
 	packet.SetPayloadSize(wire.Room)
@@ -108,7 +108,7 @@ func FuzzMember(f *testing.F) {
 		f.Add(script)
 	}
 	f.Fuzz(func(_ *testing.T, script []byte) {
-		p := newPair(0)
+		p := newPair()
 		p.loseEvery = 7
 		codec := wire.NewCodec(p.session.Key, p.session.SSRC, 1<<20)
 		for ; len(script) >= 8; script = script[8:] {
