@@ -1,0 +1,73 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"syscall"
+	"unicode"
+
+	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/mp4"
+)
+
+var (
+	errEmpty   = errors.New("it is empty")
+	errChanged = errors.New("its tracks have changed: start the call again")
+)
+
+// explain words a source's error as one line with its cause and, where there is one, its remedy.
+func explain(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if pathErr, ok := err.(*fs.PathError); ok { //nolint:errorlint // Only a bare one repeats the name.
+		err = pathErr.Err
+	}
+	convert := "ffmpeg -i " + quote(name) + " -c:v libx264 -pix_fmt yuv420p -c:a aac converted.mp4"
+	var unsupported demux.Unsupported
+	var remedy string
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		remedy = "check the path"
+	case errors.Is(err, fs.ErrPermission):
+		remedy = "let this user read it"
+	case errors.Is(err, syscall.EISDIR):
+		remedy = "name a video file in it"
+	case errors.As(err, &unsupported):
+		remedy = "convert it with: " + convert
+	case errors.Is(err, errUnknownFormat), errors.Is(err, feed.ErrNoPicture):
+		remedy = "if it is a video, convert it with: " + convert
+	case errors.Is(err, feed.ErrTooBig):
+		remedy = "lower its bitrate with: " + convert
+	case errors.Is(err, mp4.ErrNoIndex), errors.Is(err, errEmpty):
+		remedy = "get a complete copy"
+	case errors.Is(err, demux.ErrNoVideo):
+		remedy = "choose a source with an H.264 or H.265 track"
+	default:
+		return fmt.Errorf("cannot play %s: %w", quote(name), err)
+	}
+	return fmt.Errorf("cannot play %s: %w; %s", quote(name), err, remedy)
+}
+
+// quote makes a name safe to print on one line and to paste into a shell.
+func quote(name string) string {
+	special := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-+./:@,=", r)
+	}
+	if name != "" && !strings.ContainsFunc(name, special) {
+		return name
+	}
+	return "'" + strings.ReplaceAll(printable(name), "'", `'\''`) + "'"
+}
+
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return '?'
+		}
+		return r
+	}, text)
+}

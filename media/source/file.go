@@ -1,0 +1,127 @@
+package source
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"math"
+	"os"
+
+	"sidecast/media"
+	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/mp4"
+)
+
+// file is one pass over a video file, unpaced.
+type file struct {
+	*feed.Feed
+	io.Closer
+}
+
+func openFile(path string, warn demux.Warn) (*file, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	frames, err := readFile(f, warn)
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
+	return &file{frames, f}, nil
+}
+
+func readFile(f io.ReaderAt, warn demux.Warn) (*feed.Feed, error) {
+	kind, _, err := recognise(io.NewSectionReader(f, 0, math.MaxInt64))
+	if err != nil {
+		return nil, err
+	}
+	var packets demux.Reader
+	if kind == isoMP4 {
+		packets, err = mp4.NewReader(f, false, warn)
+	} else {
+		packets, err = sequential(kind, io.NewSectionReader(f, 0, math.MaxInt64), warn)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return feed.New(packets, feed.Options{Warn: warn})
+}
+
+// recognise reads until it knows the kind of stream, and returns what it read.
+func recognise(r io.Reader) (container, []byte, error) {
+	var head []byte
+	for len(head) < sniffBytes {
+		more := make([]byte, max(len(head), 4096))
+		n, readErr := io.ReadAtLeast(r, more, max(len(head)/8, 1))
+		head = append(head, more[:n]...)
+		if kind, err := sniff(head); kind != unknown || err != nil {
+			return kind, head, err
+		}
+		switch {
+		case errors.Is(readErr, io.EOF) && len(head) == 0:
+			return unknown, nil, errEmpty
+		case errors.Is(readErr, io.EOF), errors.Is(readErr, io.ErrUnexpectedEOF):
+			return unknown, nil, errUnknownFormat
+		case readErr != nil:
+			return unknown, nil, readErr
+		}
+	}
+	return unknown, nil, errUnknownFormat
+}
+
+// sequential opens a container that is read from start to end.
+func sequential(kind container, r io.Reader, _ demux.Warn) (demux.Reader, error) {
+	if kind == rawH265 {
+		return demux.NewAnnexB(media.H265, r), nil
+	}
+	return demux.NewAnnexB(media.H264, r), nil
+}
+
+// Frames yields a file's frames as fast as they are asked for. An error comes last.
+func Frames(path string) iter.Seq2[*media.Frame, error] {
+	return func(yield func(*media.Frame, error) bool) {
+		f, err := openFile(path, func(string) {})
+		if err != nil {
+			yield(nil, explain(path, err))
+			return
+		}
+		defer f.Close()
+		for {
+			frame, err := f.Next()
+			if errors.Is(err, io.EOF) || !yield(frame, explain(path, err)) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// onDemand plays a file from its start for each stream.
+type onDemand struct {
+	path  string
+	warn  demux.Warn
+	known []media.Track
+}
+
+func newOnDemand(path string, warn demux.Warn) (*onDemand, error) {
+	f, err := openFile(path, warn)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return &onDemand{path: path, warn: warn, known: f.Info().Tracks}, nil
+}
+
+func (d *onDemand) tracks() []media.Track { return d.known }
+
+func (d *onDemand) close() {}
+
+func (d *onDemand) play(context.Context) (media.Stream, error) {
+	f, err := openFile(d.path, d.warn)
+	if err != nil {
+		return nil, err
+	}
+	return newPaced(f), nil
+}

@@ -1,0 +1,124 @@
+// Package demux is what every container and protocol is reduced to: packets as they come, not yet
+// checked or put on one timeline.
+package demux
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"sidecast/internal/codec"
+	"sidecast/media"
+)
+
+// Timing says which of a picture's times a container carries.
+type Timing int
+
+// The kinds of timing.
+const (
+	// Exact times are to be believed, gaps included.
+	Exact Timing = iota
+	// Broadcast has both times, from a clock that may jump.
+	Broadcast
+	// PresentationOnly has no DTS, and a clock that may jump.
+	PresentationOnly
+	// Untimed has neither time.
+	Untimed
+)
+
+// Info describes a container. The video is track 0.
+type Info struct {
+	Format string
+	Timing Timing
+	Tracks []media.Track
+	// Sets are parameter sets that came outside the stream.
+	Sets [][]byte
+	// Rotation is the clockwise turn that the picture needs, in degrees.
+	Rotation int
+}
+
+// Packet is a frame whose flags are not yet set, or notice that one is missing.
+type Packet struct {
+	media.Frame
+	// Lost stands for one or more missing pictures. TooBig says that size was the reason.
+	Lost, TooBig bool
+}
+
+// Picture makes a packet of an access unit.
+func Picture(au codec.AccessUnit) Packet {
+	return Packet{Frame: media.Frame{PTS: au.PTS, DTS: au.DTS, Units: au.Units}, Lost: au.TooBig, TooBig: au.TooBig}
+}
+
+// Reader yields packets, each track's in decoding order. It ends with io.EOF, or with ErrTruncated.
+type Reader interface {
+	Info() Info
+	Read() (Packet, error)
+}
+
+// Warn reports a fault that does not stop the video.
+type Warn func(message string)
+
+// Queue holds packets that were found together.
+type Queue []Packet
+
+// Pop takes the oldest packet from a queue that is not empty.
+func (q *Queue) Pop() Packet {
+	p := (*q)[0]
+	(*q)[0] = Packet{}
+	*q = (*q)[1:]
+	return p
+}
+
+var (
+	// ErrTruncated ends a container that was cut short or is damaged from here on.
+	ErrTruncated = errors.New("it is cut short or damaged")
+	// ErrNoVideo says that a container has no video track.
+	ErrNoVideo = errors.New("it holds no video")
+)
+
+// Unsupported names a video codec or a container that Sidecast does not read.
+type Unsupported struct {
+	Name      string
+	Container bool
+}
+
+func (u Unsupported) Error() string {
+	if u.Container {
+		return fmt.Sprintf("it is %s, and Sidecast reads MP4, MOV, MPEG-TS and Annex B", u.Name)
+	}
+	return fmt.Sprintf("its video is %s, and Sidecast carries H.264 and H.265", u.Name)
+}
+
+// Candidate is a track that a container offers.
+type Candidate struct {
+	// Track has no Codec if it cannot be carried, and Name then says what it is.
+	Track media.Track
+	Name  string
+	Video bool
+}
+
+// Choose picks the first usable track each of video, sound and KLV, and warns of the others. It
+// returns them in that order, with their places among the candidates.
+func Choose(candidates []Candidate, warn Warn) (tracks []media.Track, places []int, err error) {
+	for _, wanted := range []func(media.Codec) bool{codec.IsVideo, codec.IsSound, func(c media.Codec) bool { return c == media.KLV }} {
+		if i := slices.IndexFunc(candidates, func(c Candidate) bool { return wanted(c.Track.Codec) }); i >= 0 {
+			tracks, places = append(tracks, candidates[i].Track), append(places, i)
+		}
+	}
+	if len(tracks) == 0 || !codec.IsVideo(tracks[0].Codec) {
+		if i := slices.IndexFunc(candidates, func(c Candidate) bool { return c.Video }); i >= 0 {
+			return nil, nil, Unsupported{Name: candidates[i].Name}
+		}
+		return nil, nil, ErrNoVideo
+	}
+	for i, c := range candidates {
+		switch {
+		case slices.Contains(places, i):
+		case c.Track.Codec == "":
+			warn(fmt.Sprintf("skipping a track of %s: beside the picture Sidecast carries Opus, AAC, G.711 and KLV", c.Name))
+		default:
+			warn(fmt.Sprintf("skipping a further track of %s: only the first of each kind is carried", c.Track.Codec))
+		}
+	}
+	return tracks, places, nil
+}

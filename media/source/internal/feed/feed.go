@@ -1,0 +1,191 @@
+// Package feed turns whatever a container or a camera yields into frames that keep the promises of
+// media.Stream: decodable, flagged, with parameter sets at each entry point, on a rising timeline.
+package feed
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"sidecast/internal/codec"
+	"sidecast/media"
+	"sidecast/media/source/internal/demux"
+)
+
+var (
+	// ErrTooBig says that pictures are over the limit.
+	ErrTooBig = fmt.Errorf("a picture is over the limit of %d MiB", media.MaxFrameBytes>>20)
+	// ErrNoPicture says that a stream ended before any picture at which decoding can start.
+	ErrNoPicture = errors.New("it holds no keyframe with its parameter sets")
+)
+
+// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
+const maxEarly = 32
+
+// Options adjust a feed.
+type Options struct {
+	Warn demux.Warn
+	// Clock, if set, gives each untimed picture of a live stream its time, from the interval that
+	// the stream states, which may be zero. Otherwise pictures are evenly spaced.
+	Clock func(stated time.Duration) time.Duration
+}
+
+// Feed is an unpaced stream whose first picture is at time zero. An error from the reader that is
+// not the end leaves it ready to try again.
+type Feed struct {
+	Options
+	reader demux.Reader
+	info   demux.Info
+	parser *codec.Parser
+
+	decodable bool
+	// leading is set from an entry point at which the feed began or resumed, and whose leading
+	// pictures therefore lack their references, until the next.
+	leading      bool
+	leadingOrder int
+	tooBig       bool
+
+	presenter presenter
+	decoder   decoderClock
+	timeline  timeline
+	untimed   time.Duration // the next untimed picture's time
+
+	early, ready []*media.Frame
+	err          error
+}
+
+// New reads as far as the first picture, so that the tracks are known in full.
+func New(r demux.Reader, options Options) (*Feed, error) {
+	info := r.Info()
+	info.Tracks = slices.Clone(info.Tracks)
+	f := &Feed{Options: options, reader: r, info: info, parser: codec.NewParser(info.Tracks[0].Codec, info.Sets)}
+	f.timeline = timeline{exact: info.Timing == demux.Exact, interval: assumedInterval}
+	switch err := f.fill(); {
+	case err == nil:
+		return f, nil
+	case !errors.Is(err, io.EOF):
+		return nil, err
+	case f.tooBig:
+		return nil, ErrTooBig
+	}
+	return nil, ErrNoPicture
+}
+
+// Info describes the stream.
+func (f *Feed) Info() demux.Info { return f.info }
+
+// Interval is the time between the last two pictures.
+func (f *Feed) Interval() time.Duration { return f.timeline.interval }
+
+// Next returns the next frame, or io.EOF.
+func (f *Feed) Next() (*media.Frame, error) {
+	if err := f.fill(); err != nil {
+		return nil, err
+	}
+	frame := f.ready[0]
+	f.ready = slices.Delete(f.ready, 0, 1)
+	return frame, nil
+}
+
+func (f *Feed) fill() error {
+	for len(f.ready) == 0 {
+		if f.err != nil {
+			return f.err
+		}
+		switch p, err := f.reader.Read(); {
+		case errors.Is(err, demux.ErrTruncated):
+			f.Warn("the video is cut short or damaged, and plays as far as it goes")
+			fallthrough
+		case errors.Is(err, io.EOF):
+			f.err = io.EOF
+			f.emit(f.presenter.flush(f.untimed, f.timeline.interval)...)
+		case err != nil:
+			return err
+		case p.Track == 0:
+			f.picture(p)
+		case !p.Lost && p.Size() > 0:
+			f.side(&p.Frame)
+		}
+	}
+	return nil
+}
+
+func (f *Feed) side(frame *media.Frame) {
+	if !f.timeline.seen[0] {
+		f.early = append(f.early[max(len(f.early)+1-maxEarly, 0):], frame)
+	} else if f.timeline.side(frame, f.info.Tracks[frame.Track].Codec) {
+		f.ready = append(f.ready, frame)
+	}
+}
+
+func (f *Feed) picture(p demux.Packet) {
+	picture, ok := f.check(p)
+	if !ok {
+		return
+	}
+	frame := &media.Frame{PTS: p.PTS, DTS: p.DTS, Units: picture.Units, Entry: picture.Entry, Disposable: picture.Disposable}
+	if video := &f.info.Tracks[0]; video.Width == 0 {
+		video.Width, video.Height = picture.Sequence.Width, picture.Sequence.Height
+		f.timeline.interval = cmp.Or(picture.Sequence.Interval, assumedInterval)
+	}
+	switch f.info.Timing {
+	case demux.Untimed:
+		frame.DTS = f.untimed
+		if f.Clock != nil {
+			frame.DTS = f.Clock(picture.Sequence.Interval)
+		} else if picture.Sequence.Reorder == codec.UnknownReorder {
+			f.presenter.depth = max(f.presenter.depth, assumedReorder)
+		}
+		f.untimed = frame.DTS + cmp.Or(picture.Sequence.Interval, assumedInterval)
+		f.emit(f.presenter.add(frame, picture)...)
+		return
+	case demux.PresentationOnly:
+		frame.DTS = f.decoder.next(frame.PTS, picture)
+	}
+	f.emit(frame)
+}
+
+// check parses a picture, and reports whether it can be decoded after those already let through.
+func (f *Feed) check(p demux.Packet) (codec.Picture, bool) {
+	video := f.info.Tracks[0].Codec
+	picture, ok := f.parser.Parse(p.Units)
+	if ok && f.info.Rotation != 0 && codec.Rotation(video, picture.Units) == 0 {
+		at := slices.IndexFunc(picture.Units, func(u []byte) bool { return codec.KindOf(video, u) == codec.Slice })
+		picture.Units = slices.Insert(picture.Units, at, codec.OrientationSEI(video, f.info.Rotation))
+	}
+	switch {
+	case p.TooBig || (&media.Frame{Units: picture.Units}).Size() > media.MaxFrameBytes:
+		f.Warn(ErrTooBig.Error() + ", and is left out: lower the bitrate or the resolution")
+		f.tooBig, f.decodable = true, false
+	case p.Lost:
+		f.decodable = false
+	case !ok:
+		f.decodable = f.decodable && len(codec.Units(video, p.Units, codec.Slice)) == 0
+	case picture.Entry:
+		if !f.decodable {
+			f.decoder.reset()
+		}
+		f.leading, f.leadingOrder, f.decodable = !f.decodable && !picture.Restart, picture.Order, true
+		return picture, true
+	default:
+		// H.264 does not mark leading pictures, but they are B pictures shown before their entry point.
+		early := picture.Skipped || video == media.H264 && picture.Bidirectional && picture.Order < f.leadingOrder
+		f.leading = f.leading && picture.Order < f.leadingOrder
+		return picture, f.decodable && (!f.leading || !early)
+	}
+	return picture, false
+}
+
+func (f *Feed) emit(pictures ...*media.Frame) {
+	for _, frame := range pictures {
+		f.timeline.picture(frame)
+		f.ready = append(f.ready, frame)
+		for _, early := range f.early {
+			f.side(early)
+		}
+		f.early = nil
+	}
+}

@@ -1,0 +1,86 @@
+// Package source plays files, cameras and programs as streams.
+package source
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"sidecast/media"
+	"sidecast/media/source/internal/demux"
+)
+
+// Source is a video that a node offers. Its methods are safe for concurrent use.
+type Source struct {
+	name   string
+	player player
+}
+
+type player interface {
+	play(ctx context.Context) (media.Stream, error)
+	tracks() []media.Track
+	close()
+}
+
+// Open checks a URI and returns its source. A file is examined now, so one that is missing or
+// cannot be played fails here.
+func Open(uri string, log zerolog.Logger) (*Source, error) {
+	s := &Source{name: uri}
+	warn := warner(log.With().Str("source", s.name).Logger())
+	var err error
+	path, looped := strings.CutPrefix(uri, "loop:")
+	if looped {
+		s.player, err = newLoop(path, warn)
+	} else {
+		s.player, err = newOnDemand(path, warn)
+	}
+	if err != nil {
+		return nil, explain(path, err)
+	}
+	return s, nil
+}
+
+// Play returns a new stream, which the caller must close. A file plays from its start, in real time
+// from the first call of Next, and ends with io.EOF. A live source starts at its latest entry point.
+// The context bounds only the wait for the tracks to be known.
+func (s *Source) Play(ctx context.Context) (media.Stream, error) {
+	stream, err := s.player.play(ctx)
+	return stream, explain(s.name, err)
+}
+
+// Tracks returns the source's tracks, or nil while they are unknown. It never blocks.
+func (s *Source) Tracks() []media.Track { return s.player.tracks() }
+
+// String returns the URI without its secrets.
+func (s *Source) String() string { return s.name }
+
+// Close stops a live source and ends its streams.
+func (s *Source) Close() { s.player.close() }
+
+const (
+	// quietTime is how long a warning is not repeated.
+	quietTime = 10 * time.Minute
+	// maxWarnings is how many different warnings a source gives in that time.
+	maxWarnings = 32
+)
+
+func warner(log zerolog.Logger) demux.Warn {
+	var mu sync.Mutex
+	var since time.Time
+	said := map[string]bool{}
+	return func(message string) {
+		mu.Lock()
+		defer mu.Unlock()
+		if time.Since(since) > quietTime {
+			since = time.Now()
+			clear(said)
+		}
+		if !said[message] && len(said) < maxWarnings {
+			said[message] = true
+			log.Warn().Msg(message)
+		}
+	}
+}

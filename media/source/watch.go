@@ -1,0 +1,54 @@
+package source
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"sidecast/media"
+)
+
+// watcher is one stream of a live source.
+type watcher struct {
+	media.Stream
+	from  time.Duration // frames before this are left over from an earlier connection
+	leave func()
+
+	started bool
+	first   time.Duration // the first picture's presentation time
+}
+
+// watch subscribes to a hub, from the given time on. Leave is called once, when the stream is closed.
+func watch(hub *media.Hub, from time.Duration, leave func()) media.Stream {
+	return &watcher{Stream: hub.Subscribe(), from: from, leave: sync.OnceFunc(leave)}
+}
+
+func (w *watcher) Next(ctx context.Context) (*media.Frame, error) {
+	for {
+		f, err := w.Stream.Next(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if !w.started && f.Track == 0 && f.Entry && f.DTS >= w.from {
+			w.started, w.first = true, f.PTS
+		}
+		// In an open GOP, pictures shown before the entry point refer to others that this stream never had.
+		if w.started && (f.Track != 0 || f.PTS >= w.first) {
+			return f, nil
+		}
+	}
+}
+
+func (w *watcher) Close() {
+	w.Stream.Close()
+	w.leave()
+}
+
+// sameTrack reports whether frames of one track can stand in for the other's.
+func sameTrack(a, b media.Track) bool {
+	return a.Codec == b.Codec && a.SampleRate == b.SampleRate && a.Channels == b.Channels && bytes.Equal(a.Config, b.Config)
+}
+
+func sameTracks(a, b []media.Track) bool { return slices.EqualFunc(a, b, sameTrack) }
