@@ -10,9 +10,10 @@ import (
 
 // The clip is H.264 with no B-frames and a keyframe each second. No two pictures are alike.
 const (
-	Pictures      = 90
-	PerSecond     = 30
-	Width, Height = 640, 360
+	Pictures  = 90
+	PerSecond = 30
+	Width     = 640
+	Height    = 360
 )
 
 //go:embed clip.mp4

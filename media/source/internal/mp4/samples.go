@@ -128,9 +128,10 @@ func queueFragment(moof []byte, start int64, tracks []*track) bool {
 			f, width, _ := full(tfdt)
 			t.clock = f.number(width)
 		}
-		base, ok := offset, true
+		base := offset
 		for name, trun := range boxes(traf) {
 			if name == "trun" {
+				var ok bool
 				if offset, ok = t.queueRun(trun, base, offset, defaults); !ok {
 					return false
 				}

@@ -1,0 +1,84 @@
+package sink
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/url"
+	"slices"
+
+	"sidecast/media"
+)
+
+// tsDatagramBytes is the seven transport packets that players expect in a datagram at most.
+const tsDatagramBytes = 7 * 188
+
+// Send sends a stream, unencrypted, to rtp://HOST:PORT as RTP with payload type 96, which carries
+// the picture alone, or to udp://HOST:PORT as MPEG-TS. The player may start and stop at any time.
+// Send returns nil when the stream or ctx ends.
+func Send(ctx context.Context, s media.Stream, to string) error {
+	u, err := url.Parse(to)
+	if err != nil || u.Scheme != "rtp" && u.Scheme != "udp" || u.Hostname() == "" || u.Port() == "" || u.Port() == "0" {
+		return fmt.Errorf("cannot send to %q: give rtp://HOST:PORT for RTP or udp://HOST:PORT for MPEG-TS", to)
+	}
+	conn, player, err := dialUDP(nil, u.Host)
+	if err != nil {
+		return fmt.Errorf("cannot send to %q: %w; check the address, and that this node has a route to it", to, err)
+	}
+	defer conn.Close()
+	datagrams, err := packer(u.Scheme, s.Tracks())
+	if err != nil {
+		return err
+	}
+	pacer := newPacer()
+	return unlessEnded(ctx, eachFrame(ctx, s, func(f *media.Frame) error {
+		batch, err := datagrams(f)
+		for _, datagram := range batch {
+			if err := pacer.WaitN(ctx, len(datagram)); err != nil {
+				return err
+			}
+			_, _ = conn.WriteToUDP(datagram, player) // a link that is down may come back
+		}
+		return err
+	}))
+}
+
+// dialUDP checks that there is a route to an address, and opens a socket on it. The socket is not
+// connected, because a connected one loses a datagram each time that nobody was listening.
+func dialUDP(from net.IP, address string) (*net.UDPConn, *net.UDPAddr, error) {
+	to, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return nil, nil, err
+	}
+	probe, err := net.DialUDP("udp", &net.UDPAddr{IP: from}, to)
+	if err != nil {
+		return nil, nil, err
+	}
+	local := *probe.LocalAddr().(*net.UDPAddr)
+	probe.Close()
+	local.Port = 0
+	conn, err := net.ListenUDP("udp", &local)
+	return conn, to, err
+}
+
+func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, error), error) {
+	if scheme == "udp" {
+		muxer, err := newTSMuxer(tracks)
+		return func(f *media.Frame) ([][]byte, error) {
+			data, err := muxer.packets(f)
+			return slices.Collect(slices.Chunk(data, tsDatagramBytes)), err
+		}, err
+	}
+	video, err := newRTPTrack(tracks[0], nil)
+	return func(f *media.Frame) ([][]byte, error) {
+		if f.Track != 0 {
+			return nil, nil
+		}
+		packets, err := video.packets(f)
+		datagrams := make([][]byte, len(packets))
+		for i := 0; i < len(packets) && err == nil; i++ {
+			datagrams[i], err = packets[i].Marshal()
+		}
+		return datagrams, err
+	}, err
+}
