@@ -42,6 +42,8 @@ type message struct {
 	// Company is a digest of who the sender knows, and Others are their addresses.
 	Company uint32           `cbor:"12,keyasint,omitempty"`
 	Others  []netip.AddrPort `cbor:"13,keyasint,omitempty"`
+	// MayBeDeaf says that the sender may never hear a solicitation.
+	MayBeDeaf bool `cbor:"14,keyasint,omitempty"`
 }
 
 func shortKey(key team.Key) uint32 { return binary.BigEndian.Uint32(key[:]) }

@@ -40,6 +40,8 @@ type Peer struct {
 	Heard time.Duration
 	// Quality is the share of its recent announcements that arrived by multicast.
 	Quality float64
+	// Presumed is set if it has not proved that it is there now. Its messages may be played back.
+	Presumed bool
 }
 
 const (

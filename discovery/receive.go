@@ -103,10 +103,16 @@ func (t *Table) Receive(now time.Duration, e *seal.Envelope) {
 	}
 	r := t.find(e.Sender)
 	verdict := t.judge(now, r, e)
-	if verdict == unverified && t.fresh(now, m.Echo) {
+	proved := t.fresh(now, m.Echo)
+	// What is merely presumed never displaces a peer that is present on proof.
+	presumed := t.config.Presume && m.MayBeDeaf && (r == nil || r.Presumed || !r.present)
+	if verdict == unverified && (proved || presumed) {
 		if r = t.verify(now, r, e, m); r != nil {
-			verdict = accepted
+			verdict, r.Presumed = accepted, true
 		}
+	}
+	if verdict == accepted && proved {
+		r.Presumed = false
 	}
 	switch verdict {
 	case accepted:
@@ -131,7 +137,8 @@ func (t *Table) challenge(now time.Duration, e *seal.Envelope, m *message) {
 	}
 }
 
-// verify starts a session with a sender that has echoed a fresh nonce, if it is a member.
+// verify starts a session with a sender that has echoed a fresh nonce or is taken on trust, if it
+// is a member.
 func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *message) *record {
 	member, err := t.config.Credential.Verify(m.Certificate)
 	if err != nil || member.Key != e.Sender || m.Profile == nil {
@@ -204,7 +211,7 @@ func (t *Table) respond(now time.Duration, r *record, e *seal.Envelope, m *messa
 			t.withProfile(reply)
 		}
 	}
-	if m.Revision > r.revision && now-r.solicited >= tryInterval {
+	if m.Revision > r.revision && now-r.solicited >= tryInterval || r.Presumed && m.Challenge != 0 {
 		reply.Challenge, r.solicited = t.nonce(now), now
 	}
 	// Where multicast fails both ways, members find each other only by introduction.

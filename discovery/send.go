@@ -75,6 +75,8 @@ func (t *Table) solicitAt(r *record) time.Duration {
 		return forever
 	case r.doubtedUntil != 0:
 		return soonest
+	case r.Presumed && r.present:
+		return r.solicited + askInterval
 	case r.watched && r.solicited < r.Heard+watchedUntil:
 		return max(soonest, min(r.Heard+watchedQuietAfter, t.askAt(r)))
 	case r.present:
@@ -111,7 +113,11 @@ func (t *Table) Tick(now time.Duration) {
 	if now >= t.announceAt {
 		t.announceAt = now + announceInterval*4/5 + time.Duration(t.config.Random.Int64N(int64(announceInterval*2/5)))
 		t.beacon = max(t.beacon+1, 1)
-		t.datagrams = append(t.datagrams, Datagram{Multicast: true, Payload: (&message{Revision: t.revision, Beacon: t.beacon}).marshal()})
+		announcement := &message{Revision: t.revision, Beacon: t.beacon}
+		if t.config.MayBeDeaf {
+			t.withProfile(announcement)
+		}
+		t.datagrams = append(t.datagrams, Datagram{Multicast: true, Payload: announcement.marshal()})
 	}
 	if now >= t.seedAt {
 		t.seedAt = now + seedInterval
@@ -174,7 +180,7 @@ func (t *Table) solicit(now time.Duration, r *record) {
 }
 
 func (t *Table) withProfile(m *message) *message {
-	m.Certificate, m.Profile = t.config.Credential.Certificate, &t.config.Profile
+	m.Certificate, m.Profile, m.MayBeDeaf = t.config.Credential.Certificate, &t.config.Profile, t.config.MayBeDeaf
 	return m
 }
 

@@ -54,6 +54,9 @@ type Config struct {
 	Seeds []netip.AddrPort
 	// AlwaysUnicast and NeverUnicast override the choice of asking peers for unicast copies.
 	AlwaysUnicast, NeverUnicast bool
+	// MayBeDeaf puts the profile in every announcement, for a link with no return path. Presume
+	// takes such a peer on trust until it has answered.
+	MayBeDeaf, Presume bool
 	// Random supplies the nonces, so outside tests it must be unpredictable.
 	Random *rand.Rand
 }

@@ -10,6 +10,8 @@ type Send struct {
 	To      monp.ID
 	Group   bool
 	Message *monp.Message
+	// Announces is set if the message announces this transmission, whose SDP the host may renew.
+	Announces CallID
 }
 
 // Locate asks the host to discover the recipient of a remote push, which may be an alias. The host
@@ -24,7 +26,7 @@ type Prepare struct {
 }
 
 // Listen starts receiving what the other side's SDP describes. If it comes again without a Stop
-// between, the sender has changed its key.
+// between, that SDP has changed.
 type Listen struct {
 	Call Call
 	SDP  string

@@ -250,11 +250,11 @@ func (s *script) command(n *node, verb string, w words) (o Outcome) {
 		n.RaiseAlert(s.now, group("g"), w.get("location"))
 	case "cancel-alert":
 		n.CancelAlert(s.now, group("g"))
-	case "drop-aliases", "de-affiliate", "restore":
+	case "drop-aliases", "de-affiliate":
 		self := n.config.Self
 		if verb == "drop-aliases" {
 			self.Aliases = nil
-		} else if verb == "de-affiliate" {
+		} else {
 			self.Groups = nil
 		}
 		n.SetSelf(s.now, self)

@@ -152,7 +152,7 @@ func (t *transmission) announce() {
 	if t.ID.Owner != t.Source {
 		message.Requester, message.Automatic = t.ID.Owner, false
 	}
-	t.m.do(Send{To: t.Group, Group: true, Message: message})
+	t.m.do(Send{To: t.Group, Group: true, Message: message, Announces: t.ID})
 }
 
 func (t *transmission) announceSoon(group monp.ID, probed bool) {

@@ -45,7 +45,8 @@ func Decode(raw []byte) ([]byte, error) {
 	case len(raw) >= 2 && raw[0] == 0 && raw[1] != 0:
 		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked), raw)
+	// Without its mark UTF-8 is left as it is, so that bad bytes are reported and not replaced.
+	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked), bytes.TrimPrefix(raw, []byte("\ufeff")))
 	if err != nil {
 		return nil, fmt.Errorf("not readable as text (%w); save it as UTF-8", err)
 	}
