@@ -43,6 +43,9 @@ type Config struct {
 	Latency control.Duration `json:"latency"`
 	// Parity fixes the repair sent, in percent of the media. By default it follows the loss.
 	Parity int `json:"parity"`
+	// OneWay shows the group videos of members that send with a fixed Parity, even if they cannot
+	// hear this node. Such a member cannot prove that it is not a recording.
+	OneWay bool `json:"one-way"`
 	// Delivery is how group traffic reaches this node: auto (the default), multicast or unicast.
 	Delivery string `json:"delivery"`
 	// HTTP is the address of the console. It is off by default, like RTSP, CoT and Metrics.

@@ -150,40 +150,48 @@ func post[T, R any](ctx context.Context, c *Client, route string, request R) (T,
 	return decode[T](c.send(ctx, http.MethodPost, route, body))
 }
 
-func decode[T any](response *http.Response, err error) (T, error) {
+func decode[T any](body io.ReadCloser, err error) (T, error) {
 	var value T
 	if err != nil {
 		return value, err
 	}
-	defer response.Body.Close()
-	if err := json.NewDecoder(response.Body).Decode(&value); err != nil {
+	defer body.Close()
+	if err := json.NewDecoder(body).Decode(&value); err != nil {
 		return value, fmt.Errorf("the node's answer is unreadable (%w); check that it is still running", err)
 	}
 	return value, nil
 }
 
 func (c *Client) open(ctx context.Context, route string) (io.ReadCloser, error) {
-	response, err := c.send(ctx, http.MethodGet, route, nil)
+	return c.send(ctx, http.MethodGet, route, nil)
+}
+
+// send returns the body of a successful response, which the caller closes.
+func (c *Client) send(ctx context.Context, method, route string, body []byte) (io.ReadCloser, error) {
+	request, err := c.request(ctx, method, route, body)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.do(request)
 	if err != nil {
 		return nil, err
 	}
 	return response.Body, nil
 }
 
-// send returns a successful response, whose body the caller closes.
-func (c *Client) send(ctx context.Context, method, route string, body []byte) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, "http://sidecast/api/v1/"+route, bytes.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
+func (c *Client) request(ctx context.Context, method, route string, body []byte) (*http.Request, error) {
+	return http.NewRequestWithContext(ctx, method, "http://sidecast/api/v1/"+route, bytes.NewReader(body))
+}
+
+func (c *Client) do(request *http.Request) (*http.Response, error) {
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, c.explain(ctx, err)
+		return nil, c.explain(request.Context(), err)
 	}
-	if response.StatusCode < http.StatusBadRequest {
+	if response.StatusCode < http.StatusBadRequest || response.StatusCode == http.StatusRequestedRangeNotSatisfiable {
 		return response, nil
 	}
-	refusal, err := decode[Error](response, nil)
+	refusal, err := decode[Error](response.Body, nil)
 	if err != nil {
 		return nil, err
 	}

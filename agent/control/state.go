@@ -8,8 +8,9 @@ type Status struct {
 	ID      string `json:"id"`
 	Team    string `json:"team"`
 	Version string `json:"version"`
-	// Ready is false while the node has no link.
-	Ready bool `json:"ready"`
+	// Ready is false while the node has no link. Problem says what is wrong with an interface.
+	Ready   bool   `json:"ready"`
+	Problem string `json:"problem,omitempty"`
 	// Epoch counts the team updates that the node's keys include.
 	Epoch    uint32       `json:"epoch"`
 	Uptime   Duration     `json:"uptime"`
@@ -120,7 +121,8 @@ type Call struct {
 	Video          string  `json:"video,omitempty"`
 	Priority       uint8   `json:"priority,omitempty"`
 	Urgency        Urgency `json:"urgency,omitempty"`
-	Parent         string  `json:"parent,omitempty"`
+	// Parent is the group call that a transmission is part of, or that a group call merged into.
+	Parent string `json:"parent,omitempty"`
 	// Via lists the nodes and groups that a passed-on video came through, its origin first.
 	Via []string `json:"via,omitempty"`
 	// Sending and Receiving say what this node does with video once the call is active.
@@ -131,9 +133,12 @@ type Call struct {
 	// TimeLimit is the negotiated limit on the call's length.
 	TimeLimit Duration `json:"time_limit,omitempty"`
 	// URL names the recording that is being stored or played.
-	URL string `json:"url,omitempty"`
+	URL          string `json:"url,omitempty"`
+	Conversation string `json:"conversation,omitempty"`
 	// File is where this node records the call.
 	File string `json:"file,omitempty"`
+	// Player is the RTSP address at which this node serves the call.
+	Player string `json:"player,omitempty"`
 	// Duration is how long the call has been active.
 	Duration Duration `json:"duration"`
 	// Reason is a code for why the call ended, Failed says whether that is a failure, and Detail

@@ -1,0 +1,114 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/discovery"
+	"sidecast/internal/bearer"
+	"sidecast/internal/team"
+	"sidecast/media"
+	"sidecast/signalling"
+)
+
+// Limits on a configuration.
+const (
+	maxPeers    = 64
+	maxTriggers = 32
+	minLatency  = 20 * time.Millisecond
+	maxLatency  = 5 * time.Second
+	maxParity   = 200
+	maxQuota    = 1_000_000_000 // megabytes
+)
+
+// settings are the parts of a Config that need parsing.
+type settings struct {
+	selection bearer.Selection
+	peers     []netip.AddrPort
+	delivery  media.Delivery
+	manual    bool
+}
+
+// Validate checks all that it can without opening a file or a socket. Start does so too.
+func (c Config) Validate() error {
+	_, err := c.parse()
+	return err
+}
+
+func (c Config) parse() (s settings, err error) {
+	latency, limit := time.Duration(c.Latency), time.Duration(c.TimeLimit)
+	switch {
+	case c.Cred == "":
+		return s, errors.New(`no credential was given; pass --cred FILE, which "sidecast team add" makes`)
+	case c.Answer != "" && c.Answer != control.AnswerAuto && c.Answer != control.AnswerManual:
+		return s, fmt.Errorf("answer cannot be %.20q; say auto or manual", c.Answer)
+	case latency != 0 && (latency < minLatency || latency > maxLatency):
+		return s, fmt.Errorf("a latency of %v is out of range; choose %v to %v", latency, minLatency, maxLatency)
+	case c.Parity < 0 || c.Parity > maxParity:
+		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, maxParity)
+	case c.Quota < 0 || c.Quota > maxQuota:
+		return s, fmt.Errorf("a quota of %d MB is out of range; choose 1 to %d, or 0 for none", c.Quota, maxQuota)
+	case limit < 0 || limit > signalling.MaxTimeLimit:
+		return s, fmt.Errorf("a time limit of %v is out of range; choose at most %v", limit, signalling.MaxTimeLimit)
+	case (c.Quota > 0 || limit > 0) && !c.Recorder:
+		return s, errors.New("quota and time-limit apply to stored videos only; add --recorder, or leave them out")
+	case c.CoT != "" && c.RTSP == "":
+		return s, errors.New("cot announces the RTSP streams, and there are none; add --rtsp ADDR")
+	case len(c.Peers) > maxPeers:
+		return s, fmt.Errorf("%d peer addresses are over the limit of %d; one is enough, since peers introduce each other", len(c.Peers), maxPeers)
+	case len(c.Triggers) > maxTriggers:
+		return s, fmt.Errorf("%d triggers are over the limit of %d; remove some", len(c.Triggers), maxTriggers)
+	}
+	s.manual, s.selection.Names = c.Answer == control.AnswerManual, c.Interfaces
+	switch c.Delivery {
+	case "", "auto":
+	case "multicast":
+		s.delivery = media.Multicast
+	case "unicast":
+		s.delivery = media.Unicast
+	default:
+		return s, fmt.Errorf("delivery cannot be %.20q; say auto, multicast or unicast", c.Delivery)
+	}
+	if c.Address != "" {
+		address, err := netip.ParseAddr(c.Address)
+		if err != nil || address.IsMulticast() || address.IsUnspecified() {
+			return s, fmt.Errorf("%.60q is not this node's address; give an IP address, such as 10.0.0.7", c.Address)
+		}
+		s.selection.Address = address.Unmap()
+	}
+	for _, text := range c.Peers {
+		address, err := bearer.ParseAddress(text)
+		if err != nil {
+			return s, err
+		}
+		s.peers = append(s.peers, address)
+	}
+	return s, checkSources(c.Sources)
+}
+
+func checkSources(entries []string) error {
+	if len(entries) > discovery.MaxVideos {
+		return fmt.Errorf("%d sources are over the limit of %d; remove some", len(entries), discovery.MaxVideos)
+	}
+	var seen []string
+	for i, entry := range entries {
+		// The entry is not quoted in an error, because its URI may hold a password.
+		name, uri, _ := strings.Cut(entry, "=")
+		if uri == "" || strings.ContainsAny(name, ":/@") {
+			return fmt.Errorf("source %d has no name or no URI; write it as NAME=URI, such as cam=clip.mp4", i+1)
+		}
+		if err := team.CheckName("video", name); err != nil {
+			return err
+		}
+		if slices.Contains(seen, name) {
+			return fmt.Errorf("two sources are called %s; give each its own name", name)
+		}
+		seen = append(seen, name)
+	}
+	return nil
+}

@@ -1,0 +1,210 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/clip"
+	"sidecast/internal/harness"
+	"sidecast/internal/radio"
+	"sidecast/internal/team"
+	"sidecast/internal/teamtest"
+	"sidecast/internal/udp"
+	"sidecast/media"
+)
+
+// site is a team of real nodes on an in-memory link.
+type site struct {
+	t     *testing.T
+	air   *radio.Air
+	team  teamtest.Team
+	clip  string
+	serve func(*Node) error
+}
+
+func newSite(t *testing.T) *site {
+	s := &site{t: t, air: radio.New(1), team: teamtest.New(t), clip: filepath.Join(t.TempDir(), "clip.mp4"), serve: (*Node).serveControl}
+	check(t, os.WriteFile(s.clip, clip.MP4(), 0o644))
+	return s
+}
+
+// onVirtualTime runs a test whose durations are exact, and which fails if a goroutine is left over.
+func onVirtualTime(t *testing.T, test func(*testing.T, *site)) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		s := newSite(t)
+		s.serve = func(*Node) error { return nil }
+		test(t, s)
+	})
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// must unwraps a result, as in must(f())(t).
+func must[T any](value T, err error) func(*testing.T) T {
+	return func(t *testing.T) T {
+		t.Helper()
+		check(t, err)
+		return value
+	}
+}
+
+// member is a node and what a test can see of it.
+type member struct {
+	*Node
+	site   *site
+	config Config
+	host   *radio.Host
+	ctx    context.Context
+
+	mu       sync.Mutex
+	pictures map[string]int // received, by call
+	sent     []datagram
+	tape     bool // whether to keep what it sends
+}
+
+type datagram struct {
+	data []byte
+	to   netip.AddrPort
+}
+
+// add provisions a member with every right and a live camera.
+func (s *site) add(name string, change ...func(*Config)) *member {
+	return s.addWith(name, team.Grants{Rights: []string{"all"}}, change...)
+}
+
+func (s *site) addWith(name string, grants team.Grants, change ...func(*Config)) *member {
+	m := &member{site: s, host: s.air.Host(name), ctx: s.t.Context(), pictures: map[string]int{}}
+	m.config = Config{Cred: s.team.Add(name, grants), State: s.t.TempDir(), Sources: []string{"cam=loop:" + s.clip, "clip=" + s.clip}}
+	m.config.Harness = harness.Harness{Network: tapedNetwork{m.host, m}, Frame: func(call string, sent bool, frame *media.Frame) {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if !sent && frame.Track == 0 {
+			m.pictures[call]++
+		}
+	}}
+	for _, apply := range change {
+		apply(&m.config)
+	}
+	m.boot()
+	return m
+}
+
+func (m *member) boot() {
+	m.host.SetMute(false)
+	node := must(start(m.config, m.site.serve))(m.site.t)
+	m.site.t.Cleanup(func() { _ = node.Close() })
+	m.Node = node
+}
+
+func (m *member) kill() {
+	m.host.SetMute(true)
+	_ = m.Close()
+}
+
+type tapedNetwork struct {
+	udp.Network
+	m *member
+}
+
+func (n tapedNetwork) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
+	socket, err := n.Network.Listen(iface, local)
+	return tapedSocket{socket, n.m}, err
+}
+
+type tapedSocket struct {
+	udp.Socket
+	m *member
+}
+
+func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort) error {
+	s.m.mu.Lock()
+	for _, data := range datagrams {
+		if len(data) > udp.MaxPayload {
+			s.m.site.t.Errorf("a datagram of %d bytes would fragment", len(data))
+		}
+		if s.m.tape {
+			s.m.sent = append(s.m.sent, datagram{slices.Clone(data), to})
+		}
+	}
+	s.m.mu.Unlock()
+	return s.Socket.Write(datagrams, to)
+}
+
+func (m *member) record() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.tape = true
+}
+
+func (m *member) recorded() []datagram {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Clone(m.sent)
+}
+
+func (m *member) received(call string) int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.pictures[call]
+}
+
+// gains counts the pictures that a call delivers in the next while.
+func (m *member) gains(call string, d time.Duration) int {
+	before := m.received(call)
+	time.Sleep(d)
+	return m.received(call) - before
+}
+
+func (m *member) shows(id string) control.Call {
+	m.site.t.Helper()
+	for _, c := range slices.Backward(must(m.listCalls(m.ctx, true))(m.site.t)) {
+		if c.ID == id {
+			return c
+		}
+	}
+	return control.Call{}
+}
+
+func (m *member) peerNames() string {
+	var names []string
+	for _, p := range must(m.peers(m.ctx))(m.site.t) {
+		names = append(names, p.Name)
+	}
+	return strings.Join(names, " ")
+}
+
+func (m *member) pullFrom(peer string) string {
+	m.site.t.Helper()
+	return must(m.pull(m.ctx, control.PullRequest{From: peer}))(m.site.t).ID
+}
+
+func (m *member) pushToAll() string {
+	m.site.t.Helper()
+	return must(m.push(m.ctx, control.PushRequest{Group: "all"}))(m.site.t).ID
+}
+
+// expectRefusal sees that an error has a reason, and one line with some text and a remedy.
+func expectRefusal(t *testing.T, err error, reason, text string) {
+	t.Helper()
+	var refused *control.Error
+	if !errors.As(err, &refused) || refused.Reason != reason || !strings.Contains(refused.Message, text) ||
+		!strings.Contains(refused.Message, "; ") || strings.Contains(refused.Message, "\n") {
+		t.Errorf("got %#v, want %s with %q and a remedy", err, reason, text)
+	}
+}

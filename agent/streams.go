@@ -1,0 +1,98 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"sync"
+	"time"
+
+	"sidecast/media"
+)
+
+// staleAfter is how long a live stream may wait unread before it is worth opening again.
+const staleAfter = time.Second
+
+// opener starts a new stream of one video.
+type opener func(ctx context.Context) (media.Stream, error)
+
+// freshStream is opened early for its tracks, which the SDP needs. If the call then rings for a
+// while, it starts over, so that the receiver does not get what the camera saw meanwhile.
+type freshStream struct {
+	open    opener
+	tracks  []media.Track
+	opened  time.Time
+	started bool
+
+	mu     sync.Mutex
+	stream media.Stream
+	closed bool
+}
+
+func openFresh(ctx context.Context, open opener) (*freshStream, error) {
+	stream, err := open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &freshStream{open: open, tracks: stream.Tracks(), opened: time.Now(), stream: stream}, nil
+}
+
+func (s *freshStream) Tracks() []media.Track { return s.tracks }
+
+func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
+	if !s.started {
+		s.started = true
+		if err := s.startOver(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return s.stream.Next(ctx)
+}
+
+func (s *freshStream) startOver(ctx context.Context) error {
+	if time.Since(s.opened) < staleAfter {
+		return nil
+	}
+	stream, err := s.open(ctx)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed || !reflect.DeepEqual(stream.Tracks(), s.tracks) {
+		stream.Close()
+		return errors.New("the video changed while the call was being set up; call again")
+	}
+	s.stream.Close()
+	s.stream = stream
+	return nil
+}
+
+func (s *freshStream) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	s.stream.Close()
+}
+
+// tappedStream shows each frame to the harness.
+type tappedStream struct {
+	media.Stream
+	tap func(*media.Frame)
+}
+
+func (s tappedStream) Next(ctx context.Context) (*media.Frame, error) {
+	frame, err := s.Stream.Next(ctx)
+	if err == nil {
+		s.tap(frame)
+	}
+	return frame, err
+}
+
+func (n *Node) tapped(stream media.Stream, call string, sent bool) media.Stream {
+	observe := n.config.Harness.Frame
+	if observe == nil {
+		return stream
+	}
+	return tappedStream{stream, func(frame *media.Frame) { observe(call, sent, frame) }}
+}
