@@ -1,0 +1,138 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"sidecast/agent"
+	"sidecast/agent/control"
+	"sidecast/internal/yamlfile"
+)
+
+// runConfig is everything that a flag, a variable or the configuration file can set.
+type runConfig struct {
+	agent.Config
+	LogLevel string `json:"log-level"`
+	// Version is that of the file's format. It may be left out.
+	Version int `json:"version"`
+}
+
+const configVersion = 1
+
+func defaultConfig() runConfig {
+	return runConfig{
+		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(200 * time.Millisecond), Delivery: "auto"},
+		LogLevel: "info",
+		Version:  configVersion,
+	}
+}
+
+// flags returns flags that write to c, and leave it as it is until they are set.
+func (c *runConfig) flags() *pflag.FlagSet {
+	f := pflag.NewFlagSet("run", pflag.ContinueOnError)
+	f.SortFlags = false
+	text := func(value *string, name, usage string) { f.StringVar(value, name, *value, usage) }
+	toggle := func(value *bool, name, usage string) { f.BoolVar(value, name, *value, usage) }
+	duration := func(value *control.Duration, name, usage string) {
+		f.DurationVar((*time.Duration)(value), name, time.Duration(*value), usage)
+	}
+	text(&c.Cred, "cred", "the node's credential `FILE`")
+	text(&c.State, "state", stateUsage)
+	f.StringSliceVar(&c.Interfaces, "iface", c.Interfaces, "use only the interface `NAME`; may be repeated (default every one with multicast)")
+	f.StringArrayVar(&c.Sources, "source", c.Sources, "offer a video, as `NAME=URI`; may be repeated")
+	text(&c.Record, "record", "record each received video in `DIR`")
+	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
+	text(&c.HTTP, "http", "serve the console at `ADDR`")
+	text(&c.RTSP, "rtsp", "serve received videos to players at `ADDR`, unencrypted")
+	text(&c.RTSPPassword, "rtsp-password", "the players' password (default, beyond loopback, one kept in the state folder)")
+	toggle(&c.RTSPOpen, "rtsp-open", "ask players beyond loopback for no password")
+	text(&c.CoT, "cot", "announce the RTSP streams to ATAK at the UDP address `ADDR`")
+	text(&c.Metrics, "metrics", "serve Prometheus metrics at `ADDR`")
+	toggle(&c.Recorder, "recorder", "let members store videos on this node")
+	f.Int64Var(&c.Quota, "quota", c.Quota, "limit the stored videos to this many `MB`")
+	duration(&c.TimeLimit, "time-limit", "limit the length of one stored video")
+	toggle(&c.QuietRelay, "quiet-relay", "pass videos on without telling their senders")
+	f.StringSliceVar(&c.Peers, "peer", c.Peers, "look for the team at `ADDR` too, where multicast fails; may be repeated")
+	text(&c.Address, "address", "this node's own `IP`, where interfaces cannot be listed")
+	f.Uint16Var(&c.Port, "port", c.Port, "the UDP `PORT` for unicast (default 8810, or any if that is taken)")
+	toggle(&c.WaitLink, "wait-link", "wait for an interface that is down, instead of failing")
+	duration(&c.Latency, "latency", "how long to wait for a picture to be mended")
+	f.IntVar(&c.Parity, "parity", c.Parity, "send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
+	toggle(&c.OneWay, "one-way", "show group videos from --parity senders that never hear this node, though they could be played back")
+	text(&c.Delivery, "delivery", "how group traffic reaches this node: auto, multicast or unicast")
+	text(&c.LogLevel, "log-level", "debug, info, warn or error")
+	return f
+}
+
+// configFlags adds the flags that describe a node to a command's, and returns the function that
+// gives the result: flags, over SIDECAST_* variables, over the file, over the defaults.
+func configFlags(given *pflag.FlagSet) func() (runConfig, error) {
+	given.SortFlags = false
+	path := given.String("config", "", "read settings from the YAML `FILE`")
+	parsed := defaultConfig()
+	given.AddFlagSet(parsed.flags())
+	return func() (runConfig, error) {
+		config := defaultConfig()
+		var errs []error
+		if file := cmp.Or(*path, os.Getenv("SIDECAST_CONFIG")); file != "" {
+			errs = append(errs, config.load(file))
+		}
+		config.flags().VisitAll(func(flag *pflag.Flag) { errs = append(errs, override(flag, given.Lookup(flag.Name))) })
+		return config, cmp.Or(errs...)
+	}
+}
+
+func override(flag, given *pflag.Flag) error {
+	if list, ok := given.Value.(pflag.SliceValue); ok && given.Changed {
+		return flag.Value.(pflag.SliceValue).Replace(list.GetSlice())
+	} else if given.Changed {
+		return flag.Value.Set(given.Value.String())
+	}
+	variable := "SIDECAST_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+	// A list is one value to a line. Where values hold no commas, those part them too.
+	for value := range strings.Lines(os.Getenv(variable)) {
+		if value = strings.TrimSpace(value); value != "" && flag.Value.Set(value) != nil {
+			return fmt.Errorf("%s is not a valid %s; correct it as for --%s", variable, flag.Value.Type(), flag.Name)
+		}
+	}
+	return nil
+}
+
+var hasScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+:`)
+
+// load reads a configuration file. Its relative paths start from its own folder, since a service
+// has no meaningful working folder.
+func (c *runConfig) load(path string) error {
+	file, err := yamlfile.Load(path, c)
+	switch {
+	case errors.As(err, new(*fs.PathError)):
+		return fmt.Errorf("cannot read the configuration (%w); check the path given to --config", err)
+	case err != nil:
+		return err
+	case c.Version != configVersion:
+		return file.Errorf("version", "this Sidecast reads version %d only; update it, or correct the version", configVersion)
+	}
+	beside := func(file string) string {
+		if file == "" || file == "-" || filepath.IsAbs(file) || hasScheme.MatchString(file) {
+			return file
+		}
+		return filepath.Join(filepath.Dir(path), file)
+	}
+	c.Cred, c.State, c.Record = beside(c.Cred), beside(c.State), beside(c.Record)
+	for i, entry := range c.Sources {
+		if name, uri, ok := strings.Cut(entry, "="); ok {
+			file, _ := strings.CutPrefix(uri, "loop:")
+			c.Sources[i] = name + "=" + strings.TrimSuffix(uri, file) + beside(file)
+		}
+	}
+	return nil
+}

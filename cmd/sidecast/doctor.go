@@ -1,0 +1,45 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"sidecast/internal/doctor"
+	"sidecast/internal/statedir"
+	"sidecast/internal/udp"
+)
+
+func doctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor [the flags of run]",
+		Short: "Check the credential, link, buffers and sources, and say how to mend them",
+		Args:  arguments(0, 0),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	load := configFlags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		config, err := load()
+		if err != nil {
+			return err
+		}
+		config.State = cmp.Or(config.State, statedir.Default())
+		var findings []doctor.Finding
+		doctor.Examination{Config: config.Config, Network: udp.System(), Sysctl: "/proc/sys", Report: func(f doctor.Finding) {
+			if findings = append(findings, f); !*asJSON {
+				fmt.Fprintf(cmd.OutOrStdout(), "%-4s  %-10s  %s\n", f.Verdict, f.Check, oneLine(f.Text))
+			}
+		}}.Run(cmd.Context())
+		if *asJSON {
+			err = printJSON(cmd.OutOrStdout(), findings)
+		}
+		if slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Verdict == doctor.Fail }) {
+			return errors.New("a node would not work like this; mend what is marked fail")
+		}
+		return err
+	}
+	return cmd
+}

@@ -1,0 +1,80 @@
+// Sidecast shares live video between nodes that have no server.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"sidecast/internal/version"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+	err := rootCommand().ExecuteContext(ctx)
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "sidecast:", oneLine(err.Error()))
+		os.Exit(1)
+	}
+}
+
+func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
+
+func rootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:           "sidecast",
+		Short:         "Share live video between nodes that have no server",
+		Version:       version.String(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf(`%w; see "%s --help"`, err, cmd.CommandPath())
+	})
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, command := range commands {
+			command.GroupID = title
+			root.AddCommand(command)
+		}
+	}
+	group("Getting started:", demoCommand(), teamCommand(), runCommand(), doctorCommand())
+	group("Looking at a node:", statusCommand(), peersCommand(), callsCommand(), recordingsCommand(), eventsCommand())
+	group("Calls:", pushCommand(), pullCommand(), callCommand(), acceptCommand(), rejectCommand(), releaseCommand(), watchCommand(), fetchCommand())
+	group("Roles and emergencies:", aliasCommand(), affiliateCommand(), alertCommand(), downgradeCommand())
+	root.AddCommand(&cobra.Command{
+		Use: "version", Short: "Print the version", Args: arguments(0, 0),
+		Run: func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), "sidecast", version.String()) },
+	})
+	return root
+}
+
+// arguments accepts a number of arguments, and otherwise says how the command is used.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		problem := ""
+		if len(args) < least {
+			problem = "an argument is missing"
+		} else if len(args) > most {
+			problem = fmt.Sprintf("%.40q is one argument too many", args[most])
+		}
+		if problem == "" {
+			return nil
+		}
+		return fmt.Errorf(`%s; the form is "%s"`, problem, cmd.UseLine())
+	}
+}
+
+func optional(args []string) string { return cmp.Or(args...) }

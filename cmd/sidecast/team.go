@@ -1,0 +1,178 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"sidecast/internal/team"
+	"sidecast/internal/textfile"
+)
+
+func teamCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "team", Short: "Make a team and its credentials",
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf(`there is no command "team %.20s"; see "%s --help"`, args[0], cmd.CommandPath())
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(teamInitCommand(), teamAddCommand(), teamShowCommand(), teamSetCommand(), teamLimitCommand(), teamRevokeCommand(), teamApplyCommand())
+	return cmd
+}
+
+func teamInitCommand() *cobra.Command {
+	var options team.Options
+	cmd := &cobra.Command{
+		Use: "init TEAM", Short: "Make a team in the folder TEAM", Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := team.Init(args[0], options); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "Made a team in %s. Keep that folder safe: it can add and revoke members.\n", args[0])
+			return nil
+		},
+	}
+	cmd.Flags().IntVar(&options.Transmissions, "transmissions", 4, "how many members may send to one group at once")
+	return cmd
+}
+
+// grantFlags returns a function that gives the lists whose flags were set.
+func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() team.Grants {
+	cmd.Flags().StringSlice("groups", nil, "the member's groups, as `a,b`"+groupsDefault)
+	cmd.Flags().StringSlice("rights", nil, "its rights, as `r,s` from push, pull, remote, record and priority; or all, or none"+rightsDefault)
+	cmd.Flags().StringSlice("aliases", nil, "the functional aliases that it may use, as `x,y`")
+	given := func(name string) []string {
+		if !cmd.Flags().Changed(name) {
+			return nil
+		}
+		list, _ := cmd.Flags().GetStringSlice(name)
+		return append([]string{}, each(list, strings.TrimSpace)...)
+	}
+	return func() team.Grants {
+		return team.Grants{Groups: given("groups"), Rights: given("rights"), Aliases: given("aliases")}
+	}
+}
+
+func teamAddCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "add TEAM NAME", Short: "Add a member, and write its credential to TEAM/NAME.cred", Args: arguments(2, 2)}
+	grants := grantFlags(cmd, ` (default the one group "all")`, " (default push,pull)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		path, err := team.Add(args[0], args[1], grants())
+		if err != nil {
+			return err
+		}
+		fmt.Fprintln(cmd.OutOrStdout(), path)
+		if roster, err := team.ReadRoster(args[0]); err == nil && roster.Epoch > 0 {
+			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n", filepath.Join(args[0], "team.update"))
+		}
+		return nil
+	}
+	return cmd
+}
+
+// updateCommand completes a command that writes an update.
+func updateCommand(cmd *cobra.Command, write func(args []string) (string, error)) *cobra.Command {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		path, err := write(args)
+		if err == nil {
+			fmt.Fprintln(cmd.OutOrStdout(), path)
+			fmt.Fprintln(cmd.ErrOrStderr(), `It takes effect once any one running node has been given it with "sidecast team apply".`)
+		}
+		return err
+	}
+	return cmd
+}
+
+func teamRevokeCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "revoke TEAM NAME", Short: "Shut a member out, and write new keys for the rest to TEAM/team.update", Args: arguments(2, 2)}
+	return updateCommand(cmd, func(args []string) (string, error) { return team.Revoke(args[0], args[1]) })
+}
+
+func teamSetCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "set TEAM NAME", Short: "Change a member's groups, rights or aliases, and write TEAM/team.update", Args: arguments(2, 2)}
+	grants := grantFlags(cmd, "", "")
+	return updateCommand(cmd, func(args []string) (string, error) { return team.Set(args[0], args[1], grants()) })
+}
+
+func teamLimitCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "limit TEAM GROUP COUNT", Short: "Set how many may send to a group at once, and write TEAM/team.update", Args: arguments(3, 3)}
+	return updateCommand(cmd, func(args []string) (string, error) {
+		count, err := strconv.Atoi(args[2])
+		if err != nil {
+			return "", fmt.Errorf("%.20q is not a count; give a number from 1 to %d", args[2], team.MaxTransmissions)
+		}
+		return team.Limit(args[0], args[1], count)
+	})
+}
+
+func teamApplyCommand() *cobra.Command {
+	return nodeCommand(&cobra.Command{Use: "apply FILE", Short: "Hand an update to a running node, which spreads it", Args: arguments(1, 1)}, func(in invocation) error {
+		update, err := textfile.Read(in.args[0], team.MaxFileBytes)
+		if errors.As(err, new(*fs.PathError)) {
+			return fmt.Errorf("cannot read the update (%w); name the team.update in the team's folder", err)
+		} else if err != nil {
+			return err
+		}
+		status, err := in.node.Apply(in.ctx, update)
+		return printChange(in, status, err, fmt.Sprintf("%s is at epoch %d, and is passing the update on.", status.Name, status.Epoch))
+	})
+}
+
+// shownMember is a member as "team show" prints it.
+type shownMember struct {
+	Name  string `json:"name"`
+	ID    string `json:"id"`
+	Team  string `json:"team"`
+	Epoch uint32 `json:"epoch"`
+	team.Grants
+}
+
+func show(m team.Member, rights []string) shownMember {
+	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, team.Grants{Groups: append([]string{}, m.Groups...), Rights: rights, Aliases: append([]string{}, m.Aliases...)}}
+}
+
+func teamShowCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "show TEAM | FILE", Short: "List a team's members, or inspect a credential", Args: arguments(1, 1)}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		in := invocation{json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr()}
+		members, revoked, err := readMembers(args[0])
+		if err == nil {
+			err = printList(in, members, "The team has no members.", []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES"}, func(m shownMember) []string {
+				return []string{m.Name, m.ID, fmt.Sprint(m.Epoch), joined(m.Groups), joined(m.Rights), joined(m.Aliases)}
+			})
+		}
+		if err == nil && len(revoked) > 0 && !in.json {
+			_, err = io.WriteString(in.out, "Revoked: "+strings.Join(revoked, ", ")+"\n")
+		}
+		return err
+	}
+	return cmd
+}
+
+func readMembers(path string) (members []shownMember, revoked []string, err error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		credential, err := team.Load(path)
+		if err != nil {
+			return nil, nil, err
+		}
+		return []shownMember{show(credential.Member, credential.Rights.Names())}, nil, nil
+	}
+	roster, err := team.ReadRoster(path)
+	members = []shownMember{}
+	for _, e := range roster.Members {
+		members = append(members, show(team.Member{Team: roster.Team, Epoch: roster.Epoch, Name: e.Name, Groups: e.Groups, Aliases: e.Aliases}, e.Rights))
+	}
+	return members, roster.Revoked, err
+}

@@ -1,0 +1,161 @@
+// Package doctor checks whether a node would work as configured, and says how to mend what would not.
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"sidecast/agent"
+	"sidecast/agent/control"
+	"sidecast/internal/bearer"
+	"sidecast/internal/team"
+	"sidecast/internal/udp"
+	"sidecast/media/source"
+)
+
+const (
+	// sourceTime is how long a camera has to show its tracks.
+	sourceTime = 8 * time.Second
+	// wantedBuffer lets a receiver be descheduled for a moment at tens of megabits a second.
+	wantedBuffer = 4 << 20
+)
+
+// Verdict is how a check came out.
+type Verdict string
+
+// The verdicts. Only Fail keeps a node from working.
+const (
+	OK   Verdict = "ok"
+	Warn Verdict = "warn"
+	Fail Verdict = "fail"
+)
+
+// Finding is the result of one check. Unless all is well, Text ends with the remedy.
+type Finding struct {
+	Check   string  `json:"check"`
+	Verdict Verdict `json:"verdict"`
+	Text    string  `json:"text"`
+}
+
+// Examination is one run of the checks.
+type Examination struct {
+	Config  agent.Config
+	Network udp.Network
+	// Sysctl is the folder of the kernel's settings, /proc/sys.
+	Sysctl string
+	// Report takes each finding as it is made.
+	Report func(Finding)
+}
+
+func (e Examination) say(check string, verdict Verdict, format string, args ...any) {
+	e.Report(Finding{check, verdict, fmt.Sprintf(format, args...)})
+}
+
+// Run makes every check that the earlier ones allow.
+func (e Examination) Run(ctx context.Context) {
+	if err := e.Config.Validate(); err != nil {
+		e.say("settings", Fail, "%v", err)
+	}
+	credential := e.credential()
+	status, err := control.NewClient(e.Config.State).Status(ctx)
+	if running := err == nil; running {
+		e.say("node", OK, "%s is running in %s, with %d peers, so its cameras are not opened here", status.Name, e.Config.State, status.Peers)
+	}
+	e.link(ctx, credential)
+	e.buffers()
+	if err != nil {
+		e.sources(ctx)
+	}
+}
+
+func (e Examination) credential() *team.Credential {
+	if e.Config.Cred == "" {
+		return nil
+	}
+	credential, err := team.Load(e.Config.Cred)
+	if err != nil {
+		e.say("credential", Fail, "%v", err)
+		return nil
+	}
+	e.say("credential", OK, "%s, in groups %s, with rights %s", credential.ID(), strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
+	// Windows reports every writable file as 0666.
+	if info, err := os.Stat(e.Config.Cred); err == nil && info.Mode().Perm()&0o007 != 0 && filepath.Separator == '/' {
+		e.say("credential", Warn, `any user can read it; run "chmod 600 %s"`, e.Config.Cred)
+	}
+	return credential
+}
+
+func (e Examination) link(ctx context.Context, credential *team.Credential) {
+	address, _ := netip.ParseAddr(e.Config.Address)
+	selection := bearer.Selection{Names: e.Config.Interfaces, Address: address}
+	choices, problems := selection.Choose(e.Network)
+	for _, problem := range problems {
+		e.say("interface", Fail, "%v", problem)
+	}
+	for _, c := range choices {
+		name, addr := c.Interface.Name, c.Prefix.Addr()
+		e.say("interface", OK, "%s is up", name)
+		switch {
+		case addr.IsLoopback():
+			e.say("address", Warn, "%s reaches only this machine; name the radio's interface with --iface", addr)
+		case addr.Is6():
+			e.say("address", Warn, `%s has only %s, and meets no node that has IPv4 there; if others do, run "ip addr add 169.254.7.1/16 dev %[1]s" with a number of its own`, name, addr)
+		default:
+			e.say("address", OK, "%s has %s", name, c.Prefix)
+		}
+	}
+	if credential != nil && len(choices) > 0 {
+		e.multicast(ctx, selection, credential)
+	}
+}
+
+func (e Examination) buffers() {
+	for _, name := range []string{"rmem_max", "wmem_max"} {
+		text, err := os.ReadFile(filepath.Join(e.Sysctl, "net", "core", name))
+		limit, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+		switch {
+		case err != nil: // not Linux, or hidden in a container
+		case limit < wantedBuffer:
+			e.say("buffers", Warn, `net.core.%s is %d bytes, which is tight for high bitrates; run "sysctl -w net.core.%[1]s=%[3]d"`, name, limit, wantedBuffer)
+		default:
+			e.say("buffers", OK, "net.core.%s is %d bytes", name, limit)
+		}
+	}
+}
+
+func (e Examination) sources(ctx context.Context) {
+	for _, entry := range e.Config.Sources {
+		if name, uri, ok := strings.Cut(entry, "="); ok && team.CheckName("video", name) == nil {
+			if text, err := trySource(ctx, uri); err != nil {
+				e.say("source", Fail, "%s: %v", name, err)
+			} else {
+				e.say("source", OK, "%s: %s", name, text)
+			}
+		}
+	}
+}
+
+func trySource(ctx context.Context, uri string) (string, error) {
+	opened, err := source.Open(uri, zerolog.Nop())
+	if err != nil {
+		return "", err
+	}
+	defer opened.Close()
+	ctx, cancel := context.WithTimeout(ctx, sourceTime)
+	defer cancel()
+	stream, err := opened.Play(ctx)
+	if err != nil {
+		return "", fmt.Errorf(`%w; "sidecast probe" says more`, err)
+	}
+	defer stream.Close()
+	video := stream.Tracks()[0]
+	return fmt.Sprintf("%s %dx%d", video.Codec, video.Width, video.Height), nil
+}

@@ -1,0 +1,72 @@
+package doctor
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"sidecast/agent"
+	"sidecast/internal/clip"
+	"sidecast/internal/harness"
+	"sidecast/internal/radio"
+	"sidecast/internal/team"
+	"sidecast/internal/teamtest"
+)
+
+func write(t *testing.T, path string, data []byte) string {
+	t.Helper()
+	_ = os.MkdirAll(filepath.Dir(path), 0o755)
+	if err := os.WriteFile(path, data, 0o644); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestFindings(t *testing.T) {
+	air, tm, dir := radio.New(1), teamtest.New(t), t.TempDir()
+	peer, err := agent.Start(agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir(), Harness: harness.Harness{Network: air.Host("peer")}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = peer.Close() })
+	write(t, filepath.Join(dir, "net/core/rmem_max"), []byte("212992\n"))
+	write(t, filepath.Join(dir, "net/core/wmem_max"), []byte("4194304\n"))
+	video := write(t, filepath.Join(dir, "clip.mp4"), clip.MP4())
+
+	for name, test := range map[string]struct {
+		change func(*agent.Config, *radio.Host)
+		want   []string
+	}{
+		"healthy": {func(c *agent.Config, _ *radio.Host) { c.Sources = []string{"cam=" + video} }, []string{
+			"ok credential: sip:healthy@test", "ok interface: radio0", "ok address: radio0 has 10.77.0.", "ok multicast: other members heard: 1",
+			"ok source: cam: H264", `warn buffers: net.core.rmem_max is 212992 bytes, which is tight for high bitrates; run "sysctl -w net.core.rmem_max=4194304"`,
+			"ok buffers: net.core.wmem_max",
+		}},
+		"deaf": {func(*agent.Config, *radio.Host) { air.SetLink("peer", "deaf", radio.Link{MulticastLoss: 1}) }, []string{
+			"warn multicast: it works here, but no other member was heard",
+		}},
+		"broken": {func(c *agent.Config, host *radio.Host) {
+			host.SetUp(false)
+			c.Interfaces, c.Sources, c.Cred, c.Answer = []string{"radio0"}, []string{"cam=missing.mp4"}, video, "never"
+		}, []string{"fail settings: answer cannot be", "fail credential: ", "fail interface: interface radio0 is down; ", "fail source: cam: "}},
+	} {
+		config, host := agent.Config{Cred: tm.Add(name, team.Grants{}), State: t.TempDir()}, air.Host(name)
+		test.change(&config, host)
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			var report string
+			Examination{Config: config, Network: host, Sysctl: dir, Report: func(f Finding) {
+				report += string(f.Verdict) + " " + f.Check + ": " + f.Text + "\n"
+				if f.Verdict != OK && !strings.Contains(f.Text, "; ") {
+					t.Errorf("%+v gives no remedy", f)
+				}
+			}}.Run(t.Context())
+			for _, want := range test.want {
+				if !strings.Contains(report, want) {
+					t.Errorf("no %q in:\n%s", want, report)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,72 @@
+package doctor
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"sync"
+	"time"
+
+	"sidecast/internal/bearer"
+	"sidecast/internal/bearer/seal"
+	"sidecast/internal/team"
+	"sidecast/internal/udp"
+)
+
+// listenTime is long enough for every member in range to announce itself once.
+const listenTime = 3200 * time.Millisecond
+
+// multicast sends one datagram to the team's address, to see that it comes back, and listens there.
+func (e Examination) multicast(ctx context.Context, selection bearer.Selection, credential *team.Credential) {
+	var mu sync.Mutex
+	members, unreadable, echoed := map[team.Key]bool{}, 0, false
+	probe, sealer := append([]byte{0xFF}, rand.Text()...), seal.New(credential)
+	link, err := bearer.Open(bearer.Config{
+		Network: e.Network, Selection: selection, WaitDown: true, Changed: func() {},
+		Deliver: func(_ bearer.Origin, packets []udp.Packet) {
+			mu.Lock()
+			defer mu.Unlock()
+			for _, p := range packets {
+				echoed = echoed || bytes.Equal(p.Data, probe)
+				if unverified, ok := sealer.Open(p.Data); ok {
+					if envelope, ok := unverified.Verify(); ok {
+						members[envelope.Sender] = true
+					}
+				} else if seal.IsSealed(p.Data) {
+					unreadable++
+				}
+			}
+		},
+	})
+	if err != nil {
+		e.say("multicast", Fail, "%v", err)
+		return
+	}
+	if len(link.Attachments()) == 0 {
+		e.say("address", Fail, "%s", link.Problem())
+		link.Close()
+		return
+	}
+	group := bearer.Groups{Authority: credential.Authority}.Discovery()
+	link.Join(group)
+	if err = link.Send([][]byte{probe}, group); err == nil {
+		select {
+		case <-time.After(listenTime):
+		case <-ctx.Done():
+		}
+	}
+	link.Close()
+	const fallback = "or give another node's address with --peer"
+	switch {
+	case err != nil:
+		e.say("multicast", Warn, "it cannot be sent (%v); allow UDP to 239.192.0.0/14 in the firewall, %s", err, fallback)
+	case !echoed:
+		e.say("multicast", Warn, "this machine does not hear its own; allow UDP ports 8809 to 8812 in the firewall, %s", fallback)
+	case len(members) > 0:
+		e.say("multicast", OK, "other members heard: %d", len(members))
+	case unreadable > 0:
+		e.say("multicast", OK, "it works here; the team's traffic is this member's own, or under newer keys than the credential file's")
+	default:
+		e.say("multicast", Warn, "it works here, but no other member was heard; if one is running in range, let the access point pass multicast, %s", fallback)
+	}
+}

@@ -1,0 +1,65 @@
+# Settings for "sidecast run --config". Each key is also a flag, and each value shown is the default.
+# Relative paths start from this file's folder.
+#version: 1
+
+# The node's credential, from "sidecast team add". It is the one setting that is required.
+#cred: ""
+# The node's own folder. The default is ~/.local/state/sidecast.
+#state: ""
+
+# Videos to offer, as NAME=URI. The first is the default. For example:
+#   source:
+#     - front=rtsp://viewer:secret@192.168.1.64/stream1
+#     - test=loop:clip.mp4
+#source: []
+# A folder in which to record each received video.
+#record: ""
+# auto takes every call. manual has calls ring until "sidecast accept".
+#answer: auto
+# Pass videos on without telling their senders.
+#quiet-relay: false
+
+# Pushes that need no user. when is start, peer or alert. For example:
+#   triggers:
+#     - {when: start, group: rescue, video: front}
+#     - {when: peer, to: base, store: true}
+#     - {when: alert, for: 5m}
+#triggers: []
+
+# Let members store videos here, up to a quota in MB and a time limit for each. 0 is no limit.
+#recorder: false
+#quota: 0
+#time-limit: 0s
+
+# Interfaces to use. With none, every one that has multicast, except loopback and VPNs.
+#iface: []
+# Wait for an interface that is down at the start, instead of failing.
+#wait-link: false
+# This node's own IP address, where interfaces cannot be listed (Android).
+#address: ""
+# The UDP port for unicast. 0 is 8810, or any if that is taken.
+#port: 0
+# Other nodes' addresses, for a network without multicast. One is enough.
+#peer: []
+# How group traffic reaches this node: auto, multicast or unicast.
+#delivery: auto
+# How long to wait for a picture to be mended.
+#latency: 200ms
+# A fixed percentage of repair, for a link with no return path. 0 follows the loss.
+#parity: 0
+# Show the group videos of such a sender even if it never hears this node, and so cannot prove that
+# it is not a recording.
+#one-way: false
+
+# Addresses, as IP:PORT, for the console, for players, and for Prometheus. All are off.
+#http: ""
+#rtsp: ""
+#metrics: ""
+# Beyond loopback, players need this password, or else one that the node keeps in its folder.
+#rtsp-password: ""
+#rtsp-open: false
+# The UDP address at which to announce the RTSP streams to ATAK.
+#cot: ""
+
+# debug, info, warn or error.
+#log-level: info
