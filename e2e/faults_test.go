@@ -1,0 +1,243 @@
+//go:build full
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/testnet"
+)
+
+func liveCamera() []string { return []string{"--source", "cam=loop:" + smallClip} }
+
+func TestFullAKilledSenderEndsItsCalls(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
+	f.meet()
+	calls := []string{alice.do("pull", "--from", "drone"), drone.do("push", "--group", "all")}
+	alice.sees(calls[1], 45)
+	drone.Kill()
+	for _, id := range calls {
+		c := alice.ended(id)
+		if c.Reason != "peer-lost" || !c.Failed {
+			t.Errorf("the call ended as %+v", c)
+		}
+		expectPlays(t, c.File, 45)
+	}
+}
+
+func TestFullAKilledReceiverKeepsItsRecordingAndRestarts(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
+	f.meet()
+	id := drone.do("push", "--to", "alice")
+	seen := alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 100 && c.File != "" })
+	alice.Kill()
+	expectPlays(t, seen.File, 60)
+
+	alice.start()
+	if c := drone.ended(id); c.Reason != "peer-lost" && c.Reason != "unknown-call" {
+		t.Errorf("the call ended as %+v", c)
+	}
+	if listed := alice.do("recordings"); !strings.Contains(listed, seen.File) {
+		t.Errorf("after the restart the recordings are:\n%s", listed)
+	}
+	alice.sees(alice.do("pull", "--from", "drone"), 10)
+}
+
+func TestFullSIGTERMReleasesCallsAndCompletesRecordings(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
+	f.meet()
+	id := drone.do("push", "--to", "alice")
+	seen := alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 20 && c.File != "" })
+	check(t, alice.Stop())
+	expectPlays(t, seen.File, int(seen.Received.Pictures))
+	if c := drone.ended(id); c.Reason != "shut-down" {
+		t.Errorf("the call ended as %+v", c)
+	}
+	eventually(t, "alice's goodbye", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "alice has stopped") })
+}
+
+func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
+	t.Parallel()
+	clip := referenceClip(t)
+	f := newField(t, 2)
+	drone, base := f.start("drone", "--source", "cam=loop:"+clip), f.member("base")
+	disk := t.TempDir()
+	must(testnet.Output(exec.Command("mount", "-t", "tmpfs", "-o", "size=800k", "tmpfs", disk)))(t)
+	t.Cleanup(func() { must(testnet.Output(exec.Command("umount", "--lazy", disk)))(t) })
+	// The node's folder is on the same disk, but for its log.
+	base.records, base.Node = disk, &testnet.Node{State: filepath.Join(disk, "state")}
+	check(t, os.Mkdir(base.State, 0o700))
+	check(t, os.Symlink(filepath.Join(t.TempDir(), "log"), filepath.Join(base.State, "node.log")))
+	base.start("--recorder")
+	f.meet()
+	store := []string{"push", "--to", "base", "--store"}
+	if c := drone.ended(drone.do(store...)); c.Reason != "disk-full" || !c.Failed {
+		t.Errorf("the store ended as %+v", c)
+	}
+
+	base.Kill()
+	base.start("--recorder")
+	eventually(t, "the restart", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "base has restarted") })
+	expectError(t, drone.command(store...), "the disk at base is full")
+	recordings := must(drone.Recordings(t.Context()))(t)
+	if len(recordings) != 1 {
+		t.Fatalf("the recorder lists %+v", recordings)
+	}
+	expectPlays(t, must(base.Recordings(t.Context()))(t)[0].File, 60)
+}
+
+// Go reads the clock without libc, so libfaketime works on it only by way of an emulator.
+func TestFullWrongAndSteppingClocksChangeNothing(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone", liveCamera()...), f.member("alice")
+	clock := filepath.Join(t.TempDir(), "clock")
+	setClock := func(year int) {
+		offset := time.Until(time.Date(year, 1, 1, 0, 10, 0, 0, time.UTC))
+		check(t, os.WriteFile(clock+".new", fmt.Appendf(nil, "%+.0f", offset.Seconds()), 0o644))
+		check(t, os.Rename(clock+".new", clock))
+	}
+	setClock(1970)
+	machine := map[string]string{"amd64": "x86_64", "arm64": "aarch64"}[runtime.GOARCH]
+	alice.launch(alice.host.Command("env", append([]string{
+		"LD_PRELOAD=/usr/lib/" + machine + "-linux-gnu/faketime/libfaketimeMT.so.1", "FAKETIME_TIMESTAMP_FILE=" + clock,
+		"FAKETIME_NO_CACHE=1", "FAKETIME_DONT_FAKE_MONOTONIC=1", "qemu-" + machine, binary,
+	}, alice.arguments(liveCamera()...)...)...))
+	f.meet()
+
+	private, group := alice.do("pull", "--from", "drone"), drone.do("push", "--group", "all")
+	alice.sees(private, 30)
+	for _, year := range []int{1970, 2090, 2001} {
+		setClock(year)
+		alice.do("affiliate", "all") // for an event that shows the node's time
+		var last control.Event
+		check(t, alice.Events(t.Context(), 0, false, func(e control.Event) { last = e }))
+		if last.Time.UTC().Year() != year {
+			t.Fatalf("the node's clock says %v, not %d", last.Time, year)
+		}
+		alice.sees(private, 15)
+		alice.sees(group, 1)
+	}
+	drone.sees(alice.do("push", "--to", "drone"), 10)
+	alice.do("release", private)
+	c := alice.ended(private)
+	expectPlays(t, c.File, int(c.Received.Pictures))
+	if c.Failed || time.Duration(c.Duration) > time.Hour || c.Duration < 0 {
+		t.Errorf("the call ended as %+v", c)
+	}
+}
+
+func TestFullLinksOfEveryKind(t *testing.T) {
+	t.Parallel()
+	for name, setUp := range map[string]func(i int) []string{
+		"IPv4 link-local": func(i int) []string { return []string{fmt.Sprintf("addr add 169.254.%d.1/16 dev radio0", i+1)} },
+		"IPv6":            func(i int) []string { return []string{fmt.Sprintf("addr add fd00::%d/64 dev radio0 nodad", i+1)} },
+		"IPv6 link-local": func(i int) []string { return []string{fmt.Sprintf("addr add fe80::%d/64 dev radio0 nodad", i+1)} },
+		"MTU 1280": func(i int) []string {
+			return []string{"link set radio0 mtu 1280", fmt.Sprintf("addr add fd00::%d/64 dev radio0 nodad", i+1)}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			f := newField(t, 2)
+			for i, host := range f.Hosts {
+				check(t, host.IP(append([]string{"addr flush dev radio0"}, setUp(i)...)...))
+				check(t, host.Filter("exthdr frag exists drop"))
+			}
+			drone, alice := f.start("drone", "--source", "cam="+smallClip), f.start("alice")
+			f.meet()
+			for _, id := range []string{drone.do("push", "--to", "alice"), alice.do("pull", "--from", "drone", "--group", "all")} {
+				alice.expectIntact(id, smallClip)
+			}
+		})
+	}
+}
+
+func TestFullDNSSDFindsPeersWhereOnlyMDNSPasses(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 3)
+	for _, host := range f.Hosts {
+		check(t, host.Filter("ip daddr 239.0.0.0/8 drop"))
+	}
+	drone, alice, bob := f.start("drone", liveCamera()...), f.start("alice"), f.start("bob")
+	f.meet()
+	id := drone.do("push", "--group", "all")
+	alice.sees(id, 30)
+	bob.sees(id, 30)
+}
+
+func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
+	t.Parallel()
+	f, second := newField(t, 2), must(testnet.New(1))(t)
+	t.Cleanup(second.Close)
+	drone, alice := f.start("drone", append(liveCamera(), "--iface", "radio0", "--iface", "cable0")...), f.start("alice")
+	far := f.member("far")
+	far.host = second.Hosts[0]
+	check(t, far.host.IP("link del radio0"))
+	far.start("--iface", "cable0")
+	expectError(t, far.command("status"), `no interface "cable0"`)
+
+	check(t, second.Plug(drone.host, "cable0", "10.88.0.1/24"))
+	check(t, second.Plug(far.host, "cable0", "10.88.0.2/24"))
+	far.do("status", "--wait", "1m")
+	eventually(t, "the drone has a peer on each link", func() bool { return len(must(drone.Peers(t.Context()))(t)) == 2 })
+	group := drone.do("push", "--group", "all")
+	for n, address := range map[*node]string{alice: "10.77.0.1:8810", far: "10.88.0.1:8810"} {
+		n.sees(group, 10)
+		n.sees(n.do("pull", "--from", "drone"), 10)
+		if peers := must(n.Peers(t.Context()))(t); len(peers) != 1 || peers[0].Address != address {
+			t.Errorf("%s knows %+v, want the drone at %s", n.name, peers, address)
+		}
+	}
+}
+
+func TestFullCallsFollowANewAddress(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
+	f.meet()
+	calls := []string{alice.do("pull", "--from", "drone"), drone.do("push", "--group", "all")}
+	for i, n := range []*node{alice, drone} {
+		address := fmt.Sprint("10.77.0.", 100+i)
+		check(t, n.host.IP("addr del "+n.host.Address+"/24 dev radio0", "addr add "+address+"/24 dev radio0"))
+		eventually(t, "the new address", func() bool { return strings.Contains([]*node{drone, alice}[i].do("peers"), address) })
+		for _, id := range calls {
+			alice.sees(id, 30)
+		}
+	}
+}
+
+func TestFullTwoTeamsShareALinkUnseen(t *testing.T) {
+	t.Parallel()
+	ours := newField(t, 4)
+	theirs := newField(t, 0)
+	theirs.Network = &testnet.Network{Hosts: ours.Hosts[2:]}
+	var calls []string
+	for _, f := range []*field{ours, theirs} {
+		drone := f.start("drone", "--source", "cam="+smallClip)
+		f.start("alice")
+		f.meet()
+		calls = append(calls, drone.do("push", "--group", "all"))
+	}
+	for i, f := range []*field{ours, theirs} {
+		alice := f.nodes[1]
+		alice.expectIntact(calls[i], smallClip)
+		if peers, calls := must(alice.Peers(t.Context()))(t), must(alice.Calls(t.Context(), true))(t); len(peers) != 1 || len(calls) != 1 {
+			t.Errorf("alice has the peers %+v and the calls %+v", peers, calls)
+		}
+	}
+}

@@ -1,0 +1,123 @@
+package testnet
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"sidecast/agent/control"
+)
+
+// patience bounds every wait in this package. It is long because it proves nothing.
+const patience = time.Minute
+
+// Build returns the path of a static sidecast binary: the one in SIDECAST_BINARY, or one that it
+// builds in dir.
+func Build(dir string) (string, error) {
+	if path := os.Getenv("SIDECAST_BINARY"); path != "" {
+		return filepath.Abs(path)
+	}
+	path := filepath.Join(dir, "sidecast")
+	cmd := exec.Command("go", "build", "-o", path, "sidecast/cmd/sidecast")
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	_, err := Output(cmd)
+	return path, err
+}
+
+// Node is a "sidecast run" process.
+type Node struct {
+	*control.Client
+	// State is its folder. Its log is node.log there.
+	State   string
+	Process *os.Process
+	exited  chan struct{}
+	err     error
+}
+
+// Launch starts a "sidecast run" command on a state folder, which it adds to the arguments, and
+// waits until the control socket answers. The caller stops or kills the node.
+func Launch(cmd *exec.Cmd, state string) (*Node, error) {
+	if err := os.MkdirAll(state, 0o700); err != nil {
+		return nil, err
+	}
+	log, err := os.OpenFile(filepath.Join(state, "node.log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	defer log.Close()
+	cmd.Args, cmd.Stderr = append(cmd.Args, "--state", state), log
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	n := &Node{Client: control.NewClient(state), State: state, Process: cmd.Process, exited: make(chan struct{})}
+	go func() {
+		n.err = cmd.Wait()
+		close(n.exited)
+	}()
+	err = Until(func() bool {
+		_, err := n.Status(context.Background())
+		return err == nil || n.Exited()
+	})
+	if err != nil || n.Exited() {
+		n.Kill()
+		return nil, fmt.Errorf("the node did not start: %s", n.Log())
+	}
+	return n, nil
+}
+
+// Exited reports whether the process is gone.
+func (n *Node) Exited() bool {
+	select {
+	case <-n.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+// Log returns what the node has logged.
+func (n *Node) Log() string {
+	text, _ := os.ReadFile(filepath.Join(n.State, "node.log"))
+	return string(text)
+}
+
+// Stop sends SIGTERM and returns how the process exited.
+func (n *Node) Stop() error {
+	_ = n.Process.Signal(syscall.SIGTERM)
+	defer time.AfterFunc(patience, func() { _ = n.Process.Signal(syscall.SIGQUIT) }).Stop()
+	<-n.exited
+	return n.err
+}
+
+// Kill is kill -9.
+func (n *Node) Kill() {
+	_ = n.Process.Kill()
+	<-n.exited
+}
+
+// Meet waits until each node lists all the others.
+func Meet(nodes ...*Node) error {
+	for _, n := range nodes {
+		if err := Until(func() bool {
+			peers, _ := n.Peers(context.Background())
+			return len(peers) >= len(nodes)-1
+		}); err != nil {
+			return fmt.Errorf("the node in %s has not found the others: %w", n.State, err)
+		}
+	}
+	return nil
+}
+
+// Until polls a condition until it holds.
+func Until(holds func() bool) error {
+	for began := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Since(began) > patience {
+			return fmt.Errorf("still not so after %v", patience)
+		}
+	}
+	return nil
+}
