@@ -1,0 +1,52 @@
+# "make demo" and "make test" need only Go. RACE=-race adds the race detector, which needs a C compiler.
+RACE ?=
+# Every build without the race detector is the same static one, so they share a cache.
+export CGO_ENABLED := 0
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
+GO_TEST := $(if $(RACE),CGO_ENABLED=1 )go test $(RACE)
+GOLANGCI_LINT := bin/golangci-lint-v2.15.0
+
+.PHONY: build demo test test-full lint vet bench dist install-test clean
+
+build:
+	go build -o bin/sidecast ./cmd/sidecast
+
+demo: build
+	bin/sidecast demo
+
+test:
+	$(GO_TEST) ./...
+
+# The tests that use namespaces, Docker and outside programs. They need root on Debian or Ubuntu.
+test-full: build
+	scripts/prerequisites
+	go test ./signalling -run TestSchedules -schedules 10000
+	SIDECAST_BINARY=$(CURDIR)/bin/sidecast $(GO_TEST) -tags full -run '^TestFull' -p 1 -timeout 15m \
+		$$(grep -rl --include='*_test.go' '^func TestFull' . | xargs -n1 dirname | sort -u)
+
+vet:
+	go build ./...
+	go vet -tags full ./...
+
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+
+$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst bin/golangci-lint-%,%,$@)
+	mv bin/golangci-lint $@
+
+bench: build
+	scripts/prerequisites
+	SIDECAST_BINARY=$(CURDIR)/bin/sidecast go run ./bench
+
+# PLATFORMS narrows the build, as in PLATFORMS="linux/amd64 linux/arm64".
+dist:
+	scripts/dist $(PLATFORMS)
+
+# Installs the .deb on this machine, tries it and removes it again. It needs root.
+install-test:
+	scripts/prerequisites
+	scripts/install-test
+
+clean:
+	rm -rf bin dist
