@@ -23,7 +23,10 @@ type Hub struct {
 	mu      sync.Mutex
 	cache   backlog // everything since the latest entry point, or nothing if that outgrew the limits
 	readers map[*hubStream]struct{}
-	err     error
+	// pictures counts those written; opening means that the cache starts at the very first.
+	pictures uint64
+	opening  bool
+	err      error
 }
 
 type backlog struct {
@@ -59,16 +62,16 @@ func (h *Hub) Write(f *Frame) {
 		return
 	}
 	if entry {
-		h.cache = backlog{}
+		h.cache, h.opening = backlog{}, h.pictures == 0
+	}
+	if f.Track == 0 {
+		h.pictures++
 	}
 	if entry || len(h.cache.frames) > 0 {
 		h.cache.add(f, size, maxCacheBytes, maxCacheFrames)
 	}
 	for r := range h.readers {
-		if entry || r.decodable {
-			r.decodable = r.queue.add(f, size, maxQueueBytes, maxQueueFrames)
-			r.wake()
-		}
+		r.offer(f, size, h.opening)
 	}
 }
 
@@ -91,8 +94,10 @@ func (h *Hub) End(err error) {
 func (h *Hub) Subscribe() Stream {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	r := &hubStream{hub: h, ready: make(chan struct{}, 1), decodable: len(h.cache.frames) > 0}
-	r.queue = backlog{frames: append([]*Frame(nil), h.cache.frames...), bytes: h.cache.bytes}
+	r := &hubStream{hub: h, ready: make(chan struct{}, 1)}
+	for _, f := range h.cache.frames {
+		r.offer(f, f.Size(), h.opening)
+	}
 	h.readers[r] = struct{}{}
 	return r
 }
@@ -104,6 +109,22 @@ type hubStream struct {
 	queue     backlog
 	decodable bool // false while it waits for an entry point
 	closed    bool
+	// resumed is the entry point at which it came in, until the next. In an open group of pictures,
+	// those that follow it but are shown before it refer to pictures that the stream never had.
+	resumed *Frame
+}
+
+func (r *hubStream) offer(f *Frame, size int, opening bool) {
+	switch {
+	case f.Track == 0 && f.Entry:
+		if r.resumed = nil; !r.decodable && !opening {
+			r.resumed = f
+		}
+	case !r.decodable, f.Track == 0 && r.resumed != nil && f.PTS < r.resumed.PTS:
+		return
+	}
+	r.decodable = r.queue.add(f, size, maxQueueBytes, maxQueueFrames)
+	r.wake()
 }
 
 func (r *hubStream) wake() {

@@ -39,6 +39,34 @@ func TestHubStartsEachStreamAtAnEntryPoint(t *testing.T) {
 	}
 }
 
+// openGOPs makes the two pictures after each entry point lead it.
+func openGOPs(frames []*Frame) []*Frame {
+	for i, f := range frames {
+		if f.Entry {
+			f.PTS += 80 * ms
+			frames[i+1].Disposable, frames[i+2].Disposable = true, true
+		}
+	}
+	return frames
+}
+
+func TestHubDropsLeadingPicturesOnlyWhereAStreamComesIn(t *testing.T) {
+	frames := openGOPs(clip(time.Second, 1e5, 10))
+	hub, streams := NewHub([]Track{{Codec: H264}}), map[int]Stream{}
+	for i, f := range frames {
+		if i == 0 || i == 5 || i == 15 {
+			streams[i] = hub.Subscribe()
+		}
+		hub.Write(f)
+	}
+	hub.End(nil)
+	for at, want := range map[int][]*Frame{0: frames, 5: frames, 15: slices.Concat(frames[10:11], frames[13:])} {
+		if got, _ := drain(streams[at]); !slices.Equal(got, want) {
+			t.Errorf("from picture %d on, got %d; want %d", at, len(got), len(want))
+		}
+	}
+}
+
 func TestHubBoundsWhatItHolds(t *testing.T) {
 	for name, c := range map[string]struct{ size, count int }{
 		"bytes":  {1 << 20, maxQueueBytes>>20 + 1},

@@ -4,6 +4,8 @@ import (
 	"flag"
 	"math"
 	"net/netip"
+	"reflect"
+	"slices"
 	"testing"
 	"time"
 
@@ -97,6 +99,18 @@ func TestALostDisposablePictureCostsOnlyItself(t *testing.T) {
 		s.hosts[0].loses = func(bool) bool { return s.now == s.due(frames[10]) }
 		s.play(frames)
 		atLeast(t, "pictures", len(s.hosts[0].got), len(frames)-1)
+	})
+}
+
+func TestLeadingPicturesAreDroppedAfterALoss(t *testing.T) {
+	simulate(t, 1, false, func(s *sim) {
+		frames := openGOPs(clip(time.Second, 1e6, 10))
+		s.source.loses = func(bool) bool { return true }
+		s.hosts[0].loses = func(bool) bool { return s.now == s.due(frames[8]) }
+		s.play(frames)
+		if want := slices.Concat(frames[:8], frames[10:11], frames[13:]); !reflect.DeepEqual(s.hosts[0].got, want) {
+			t.Errorf("got %d pictures; want %d", len(s.hosts[0].got), len(want))
+		}
 	})
 }
 

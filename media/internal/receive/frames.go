@@ -25,6 +25,10 @@ type assembly struct {
 	handed     int64  // the index after the last picture handed on
 	sideHanded int64  // the same for other frames
 	rewoundTo  int64
+	// resumed means that the latest entry point came after a loss. In an open group of pictures, those
+	// that follow it but are shown before entryPTS refer to what was lost.
+	resumed  bool
+	entryPTS time.Duration
 
 	progressAt, reviewAt time.Duration
 	payloads             [][]byte
@@ -51,9 +55,9 @@ func (r *Receiver) handOn() {
 	r.trim()
 }
 
-func (a *assembly) accepts(p *wire.Packet) bool {
-	return p.Has(wire.Entry) || a.decodable && p.References == a.references
-}
+func (a *assembly) follows(p *wire.Packet) bool { return a.decodable && p.References == a.references }
+
+func (a *assembly) accepts(p *wire.Packet) bool { return p.Has(wire.Entry) || a.follows(p) }
 
 // assemble hands on the frame in a range of packets, if it is whole and can be decoded.
 func (r *Receiver) assemble(first, end int64) {
@@ -83,9 +87,16 @@ func (r *Receiver) assemble(first, end int64) {
 		return // References will show whether it mattered
 	}
 	if picture {
+		if head.Has(wire.Entry) {
+			a.resumed, a.entryPTS = head.Pictures > 0 && !a.follows(head), head.PTS
+		}
 		a.decodable, a.references, a.pictures, a.handed = true, head.References, head.Pictures+1, end
 		if !head.Has(wire.Disposable) {
 			a.references++
+		}
+		if a.resumed && head.PTS < a.entryPTS {
+			r.stats.Dropped++
+			return
 		}
 		r.stats.Pictures++
 	} else {
