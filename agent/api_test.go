@@ -22,8 +22,7 @@ func TestBadRequestsGetCauseAndRemedy(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		alice := s.addWith("alice", team.Grants{Groups: []string{"all", "own"}, Aliases: []string{"chief"}})
 		s.addWith("bob", team.Grants{Aliases: []string{"medic", "driver"}})
-		carol := s.addWith("carol", team.Grants{Aliases: []string{"medic", "pilot"}})
-		must(carol.setAlias(carol.ctx, control.SwitchRequest{Name: "pilot"}))(t)
+		s.addWith("carol", team.Grants{Aliases: []string{"medic", "pilot"}}, func(c *Config) { c.InactiveAliases = []string{"pilot"} })
 		time.Sleep(time.Second)
 		type options = control.CallOptions
 		for _, test := range []struct {

@@ -37,6 +37,8 @@ type Config struct {
 	TimeLimit control.Duration `json:"time-limit"`
 	// Answer is auto by default.
 	Answer control.Answer `json:"answer"`
+	// InactiveAliases are the aliases that start out inactive.
+	InactiveAliases []string `json:"inactive-alias"`
 	// QuietRelay passes videos on without telling their senders.
 	QuietRelay bool `json:"quiet-relay"`
 	// Latency is how long a receiver waits for a picture to be mended. The default is 200 ms.

@@ -71,7 +71,10 @@ func (l *eventLog) close() {
 func (l *eventLog) after(seq uint64) ([]control.Event, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	missed := min(l.last-min(seq, l.last), uint64(len(l.events)))
+	if seq > l.last { // the reader counted in an earlier run
+		seq = 0
+	}
+	missed := min(l.last-seq, uint64(len(l.events)))
 	return slices.Clone(l.events[len(l.events)-int(missed):]), !l.closed
 }
 

@@ -3,6 +3,7 @@ package agent
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"runtime"
 	"testing"
 	"testing/synctest"
@@ -93,20 +94,22 @@ func TestCallsAreSetUpAtTwentyPercentLoss(t *testing.T) {
 		s.air.SetDefault(radio.Link{Loss: 0.2, Delay: 2 * time.Millisecond})
 		s.add("drone")
 		alice := s.add("alice")
-		slow := 0
-		for i := range 100 {
-			if i%2 == 0 {
-				time.Sleep(35 * time.Second) // the connection lapses, so the call needs a handshake
+		for _, group := range []string{"", "all"} {
+			slow := 0
+			for i := range 100 {
+				if group == "" && i%2 == 0 {
+					time.Sleep(31 * time.Second) // the connection lapses, so the call needs a handshake
+				}
+				began := time.Now()
+				id := must(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group}))(t).ID
+				if time.Since(began) > time.Second {
+					slow++
+				}
+				must(alice.release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
 			}
-			began := time.Now()
-			id := alice.pullFrom("drone")
-			if time.Since(began) > time.Second {
-				slow++
+			if slow > 5 {
+				t.Errorf("%d of 100 pulls to %q took more than 1 s", slow, group)
 			}
-			must(alice.release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
-		}
-		if slow > 5 {
-			t.Errorf("%d of 100 calls took more than 1 s", slow)
 		}
 	})
 }
@@ -155,7 +158,7 @@ func TestTenMinutesOfTroubleLeaveNothingBehind(t *testing.T) {
 			members = append(members, s.add(fmt.Sprint("n", i), func(c *Config) { c.Harness.Frame = nil }))
 		}
 		random := rand.New(rand.NewPCG(1, 2))
-		trouble := func(d time.Duration) (goroutines int, heap uint64) {
+		trouble := func(d time.Duration) (goroutines, descriptors int, heap uint64) {
 			for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(3 * time.Second) {
 				s.air.SetDefault(radio.Link{Loss: 0.1 * float64(random.IntN(3))})
 				order := random.Perm(len(members))
@@ -183,13 +186,14 @@ func TestTenMinutesOfTroubleLeaveNothingBehind(t *testing.T) {
 			runtime.GC()
 			runtime.GC() // the second empties the pools
 			runtime.ReadMemStats(&stats)
-			return runtime.NumGoroutine(), stats.HeapAlloc
+			open, _ := os.ReadDir("/dev/fd")
+			return runtime.NumGoroutine(), len(open), stats.HeapAlloc
 		}
-		goroutines, heap := trouble(2 * time.Minute)
+		goroutines, descriptors, heap := trouble(2 * time.Minute)
 		// The heap may grow by the bounded lists of events and ended calls, and by the test's own
 		// hold on the nodes that it has killed.
-		if laterGoroutines, laterHeap := trouble(8 * time.Minute); laterGoroutines > goroutines || laterHeap > heap+4<<20 {
-			t.Errorf("goroutines went from %d to %d, and the heap from %d to %d", goroutines, laterGoroutines, heap, laterHeap)
+		if g, d, h := trouble(8 * time.Minute); g > goroutines || d > descriptors || h > heap+4<<20 {
+			t.Errorf("goroutines went from %d to %d, descriptors from %d to %d, and the heap from %d to %d", goroutines, g, descriptors, d, heap, h)
 		}
 	})
 }

@@ -1,13 +1,13 @@
 package agent
 
 import (
-	"crypto/rand"
+	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"sidecast/agent/control"
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/direct"
@@ -18,31 +18,39 @@ import (
 )
 
 const (
-	// DNS-SD is asked only while no peer's multicast is heard.
-	firstDNSQuery = 300 * time.Millisecond
-	dnsInterval   = 3 * time.Second
+	// DNS-SD is asked only while no peer's multicast is heard, at intervals that double. With a peer
+	// to introduce the rest they grow much longer, since every node answers.
+	firstDNSWait   = 300 * time.Millisecond
+	lastDNSWait    = 15 * time.Second
+	lastDNSWaitMet = 10 * time.Minute
+	// twinInterval limits the warnings about a second node with this credential.
+	twinInterval = time.Minute
 	// dnsPacketsPerSecond bounds the DNS packets that are looked at, which anyone can send.
 	dnsPacketsPerSecond = 100
 )
 
-// link is the node's bearers. Its fields are set before any packet is delivered, and but for joined
-// they are safe for concurrent use.
+// link is the node's bearers. Its fields are set before any packet is delivered, and are safe for
+// concurrent use, but for the last few.
 type link struct {
 	*bearer.Link
 	groups   bearer.Groups
 	sealer   *seal.Sealer
 	gate     *seal.Gate
 	direct   *direct.Endpoint
-	instance string // for DNS-SD
+	dns      discovery.DNS
 	dnsLimit *rate.Limiter
-	joined   map[string]func() // by group; the event loop's
+
+	// The event loop owns these.
+	joined         map[string]func() // by group
+	dnsAt, dnsWait time.Duration
+	twinAt         time.Duration
 }
 
 func (n *Node) openLink(settings settings) (err error) {
 	l := &link{
 		groups: bearer.Groups{Authority: n.credential.Authority}, sealer: seal.New(n.credential), gate: seal.NewGate(),
-		instance: strings.ToLower(rand.Text()[:12]), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),
-		joined: map[string]func(){},
+		dns: discovery.NewDNS(n.credential.Authority), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),
+		joined: map[string]func(){}, dnsAt: n.now() + firstDNSWait, dnsWait: firstDNSWait,
 	}
 	n.link = l
 	network := n.config.Harness.Network
@@ -82,7 +90,7 @@ func (n *Node) openLink(settings settings) (err error) {
 
 func (n *Node) linkChanged() {
 	n.table.LinkChanged(n.now())
-	n.dnsAt = n.now() + firstDNSQuery
+	n.link.dnsAt, n.link.dnsWait = n.now()+firstDNSWait, firstDNSWait
 	n.nodeChanged("the link has changed")
 }
 
@@ -124,6 +132,8 @@ func (n *Node) deliverSealed(origin bearer.Origin, p udp.Packet) {
 	n.link.Heard(origin, p.From.Addr())
 	n.offer(func() {
 		switch {
+		case envelope.Sender == n.credential.Key:
+			n.warnOfTwin(envelope.From)
 		case envelope.Behind > 0:
 			n.offerGrant(envelope.Sender, envelope.From, envelope.Behind)
 		case envelope.Kind == seal.Grant:
@@ -141,18 +151,35 @@ func (n *Node) deliverDNS(origin bearer.Origin, p udp.Packet) {
 		return
 	}
 	if origin.Group != bearer.MDNS {
-		if address, ok := discovery.DNSHint(p.Data, p.From.Addr()); ok {
+		if address, ok := n.link.dns.Hint(p.Data, p.From.Addr()); ok {
 			n.offer(func() { n.table.Hint(n.now(), address) })
 		}
-	} else if answer := discovery.DNSAnswer(p.Data, n.link.instance, origin.Local()); answer != nil {
+	} else if answer := n.link.dns.Answer(p.Data, origin.Local()); answer != nil {
 		_ = origin.Socket.Write([][]byte{answer}, p.From)
 	}
 }
 
 func (n *Node) queryDNS() {
-	n.dnsAt = n.now() + dnsInterval
-	if !n.table.HearsMulticast(n.now()) {
-		_ = n.link.Send([][]byte{discovery.DNSQuery()}, bearer.MDNS)
+	l, now := n.link, n.now()
+	alone := len(n.table.Peers()) == 0
+	if alone && l.dnsWait > lastDNSWait {
+		l.dnsAt, l.dnsWait = now, firstDNSWait
+	}
+	if now < l.dnsAt {
+		return
+	}
+	l.dnsWait = min(2*l.dnsWait, either(alone, lastDNSWait, lastDNSWaitMet))
+	if l.dnsAt = now + l.dnsWait; !n.table.HearsMulticast(now) {
+		_ = l.Send([][]byte{l.dns.Query()}, bearer.MDNS)
+	}
+}
+
+// warnOfTwin reports a message under this node's key from another run, as a cloned disk gives.
+func (n *Node) warnOfTwin(from netip.AddrPort) {
+	if now := n.now(); now >= n.link.twinAt {
+		n.link.twinAt = now + twinInterval
+		n.emit(control.Event{Type: control.EventWarning, Text: fmt.Sprintf(
+			`a node at %s uses the credential of %s too, or its packets are being played back; give each node its own with "sidecast team add"`, from, n.credential.Name)})
 	}
 }
 

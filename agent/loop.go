@@ -26,7 +26,7 @@ func (n *Node) loop() {
 			n.tick()
 		}
 		n.settle()
-		timer.Reset(min(n.table.Deadline(), n.machine.Deadline(), n.dnsAt) - n.now())
+		timer.Reset(min(n.table.Deadline(), n.machine.Deadline(), n.link.dnsAt) - n.now())
 	}
 }
 
@@ -38,10 +38,8 @@ func (n *Node) tick() {
 	now := n.now()
 	n.table.Tick(now)
 	n.machine.Tick(now)
-	if now >= n.dnsAt {
-		n.queryDNS()
-		n.publishProfile() // a camera may have come up since
-	}
+	n.queryDNS()
+	n.publishProfile() // a camera may have come up since
 }
 
 // settle carries out what the state machines ask, until they ask no more.

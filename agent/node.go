@@ -65,7 +65,6 @@ type Node struct {
 	machine    *signalling.Machine
 	known      map[monp.ID]discovery.Peer // includes peers that are lost but not forgotten
 	calls      callList
-	dnsAt      time.Duration
 	closing    bool
 }
 
@@ -100,6 +99,11 @@ func start(config Config, serveControl func(*Node) error) (_ *Node, err error) {
 	}
 	n.onClose(unlock)
 	n.restoreUpdates()
+	n.membership.offAliases = config.InactiveAliases
+	if unknown := without(config.InactiveAliases, n.credential.Aliases); len(unknown) > 0 {
+		// An update may have taken it away, which must not keep a drone from starting.
+		n.log.Warn().Strs("aliases", unknown).Msg("the credential allows no such alias; correct inactive-alias")
+	}
 	if n.library, err = library.Open(config.State, config.Record, config.Quota*1_000_000); err != nil {
 		return nil, err
 	}
@@ -137,7 +141,6 @@ func (n *Node) startMachines(settings settings) {
 		Clock: func() uint64 { return uint64(max(time.Now().Unix(), 0)) }, Admit: n.admit, GroupSDP: n.groupSDP,
 	})
 	n.joinGroups()
-	n.dnsAt = n.now() + firstDNSQuery
 }
 
 func unpredictable() *rand.Rand {

@@ -3,6 +3,7 @@ package agent
 import (
 	"bytes"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -153,6 +154,17 @@ func TestAnotherTeamLearnsNothing(t *testing.T) {
 					t.Fatalf("a datagram to %v shows %q", d.to, telling)
 				}
 			}
+		}
+	})
+}
+
+func TestASecondNodeWithOneCredentialIsReportedOnce(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		drone := s.add("drone")
+		s.add("clone", func(c *Config) { c.Cred = drone.config.Cred })
+		time.Sleep(30 * time.Second)
+		if events, _ := drone.events.after(0); len(events) != 1 || !strings.Contains(events[0].Text, "uses the credential of drone too") {
+			t.Errorf("the events are %+v", events)
 		}
 	})
 }

@@ -1,19 +1,20 @@
 package discovery
 
 import (
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/mdns"
 	"github.com/miekg/dns"
+
+	"sidecast/internal/team"
 )
 
-// DNS-SD only hints at addresses, for networks that pass mDNS and no other multicast. Its records
-// hold a random instance name, an address and a port.
-//
-// hashicorp/mdns builds the records. Its own sockets are not used: its client fails on a host with
-// no default route, and neither client nor server can be kept to the node's link.
 const (
 	service     = "_sidecast._udp"
 	serviceName = service + ".local."
@@ -22,21 +23,34 @@ const (
 	maxQuestions = 4
 )
 
-// DNSQuery returns the question that other nodes answer. Its ID is zero, so the first octet of an
+// DNS is a node's DNS-SD, which only hints at addresses, for networks that pass mDNS and no other
+// multicast. Its records hold a random instance name, an address, a port and a tag for the team.
+//
+// hashicorp/mdns builds the records. Its own sockets are not used: its client fails on a host with
+// no default route, and neither client nor server can be kept to the node's link.
+type DNS struct{ instance, tag string }
+
+// NewDNS returns the DNS-SD of one run of a member of the team that has this authority.
+func NewDNS(authority team.Key) DNS {
+	sum := sha256.Sum256(append(authority[:], "dns-sd"...))
+	return DNS{instance: strings.ToLower(rand.Text()[:12]), tag: fmt.Sprintf("t=%x", sum[:2])}
+}
+
+// Query returns the question that other nodes answer. Its ID is zero, so the first octet of an
 // answer tells it from the node's other traffic.
-func DNSQuery() []byte {
+func (DNS) Query() []byte {
 	query := dns.Msg{Question: []dns.Question{{Name: serviceName, Qtype: dns.TypePTR, Qclass: dns.ClassINET}}}
 	packet, _ := query.Pack() // a constant, valid name
 	return packet
 }
 
-// DNSAnswer returns the answer of the node at local to a packet, or nil if none is called for.
-func DNSAnswer(packet []byte, instance string, local netip.AddrPort) []byte {
+// Answer returns the answer of the node at local to a packet, or nil if none is called for.
+func (d DNS) Answer(packet []byte, local netip.AddrPort) []byte {
 	var query dns.Msg
 	if len(packet) > maxDNSBytes || query.Unpack(packet) != nil || query.Response || query.Opcode != dns.OpcodeQuery {
 		return nil
 	}
-	zone, err := mdns.NewMDNSService(instance, service, "", instance+".local.", int(local.Port()), []net.IP{local.Addr().AsSlice()}, []string{"v=1"})
+	zone, err := mdns.NewMDNSService(d.instance, service, "", d.instance+".local.", int(local.Port()), []net.IP{local.Addr().AsSlice()}, []string{"v=1", d.tag})
 	if err != nil {
 		return nil
 	}
@@ -53,17 +67,22 @@ func DNSAnswer(packet []byte, instance string, local netip.AddrPort) []byte {
 	return packet
 }
 
-// DNSHint returns the address of the node that sent an answer. It trusts the packet for the port
-// alone, so that a forged answer cannot aim solicitations at a third host.
-func DNSHint(packet []byte, from netip.Addr) (netip.AddrPort, bool) {
+// Hint returns the address of the node that sent an answer, if it seems to be of this team. It
+// trusts the packet for the port alone, so that one cannot name a third host.
+func (d DNS) Hint(packet []byte, from netip.Addr) (netip.AddrPort, bool) {
 	var answer dns.Msg
 	if len(packet) > maxDNSBytes || answer.Unpack(packet) != nil || !answer.Response {
 		return netip.AddrPort{}, false
 	}
+	var port uint16
+	ours := false
 	for _, record := range append(answer.Answer, answer.Extra...) {
-		if srv, ok := record.(*dns.SRV); ok && strings.HasSuffix(srv.Hdr.Name, "."+serviceName) && srv.Port != 0 {
-			return netip.AddrPortFrom(from, srv.Port), true
+		switch record := record.(type) {
+		case *dns.SRV:
+			port = record.Port
+		case *dns.TXT:
+			ours = ours || slices.Contains(record.Txt, d.tag)
 		}
 	}
-	return netip.AddrPort{}, false
+	return netip.AddrPortFrom(from, port), ours && port != 0
 }

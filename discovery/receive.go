@@ -34,7 +34,7 @@ func (t *Table) Admit(now time.Duration, e *seal.Envelope) (Peer, bool) {
 		t.hear(now, r, e, false)
 		return r.Peer, true
 	case unverified:
-		t.try(e.From, now)
+		t.try(e.From, now, tryCount)
 	}
 	return Peer{}, false
 }
@@ -127,10 +127,10 @@ func (t *Table) challenge(now time.Duration, e *seal.Envelope, m *message) {
 	switch {
 	case m.Goodbye:
 	case m.Challenge == 0:
-		t.try(e.From, now)
+		t.try(e.From, now, tryCount)
 	case t.mayAnswerStranger(now):
 		t.unicast(now, nil, e.From, t.withProfile(&message{Echo: m.Challenge, Challenge: t.nonce(now)}))
-		t.try(e.From, now+tryInterval)
+		t.try(e.From, now+tryInterval, tryCount)
 		if e.Multicast {
 			t.greeted[e.Sender] = now
 		}

@@ -23,7 +23,7 @@ type try struct {
 // Hint has the table look for a member at an address, unless one is known there.
 func (t *Table) Hint(now time.Duration, address netip.AddrPort) {
 	if !t.knownAt(address) {
-		t.try(address, now)
+		t.try(address, now, tryCount)
 	}
 }
 
@@ -32,9 +32,9 @@ func (t *Table) knownAt(address netip.AddrPort) bool {
 }
 
 // try keeps an address's place until its solicitations are spent, which also limits their rate.
-func (t *Table) try(address netip.AddrPort, first time.Duration) {
+func (t *Table) try(address netip.AddrPort, first time.Duration, count int) {
 	if len(t.tries) < maxTries && !slices.ContainsFunc(t.tries, func(try *try) bool { return try.address == address }) {
-		t.tries = append(t.tries, &try{address, tryCount, first})
+		t.tries = append(t.tries, &try{address, count, first})
 	}
 }
 
@@ -122,7 +122,9 @@ func (t *Table) Tick(now time.Duration) {
 	if now >= t.seedAt {
 		t.seedAt = now + seedInterval
 		for _, seed := range t.config.Seeds {
-			t.Hint(now, seed)
+			if !t.knownAt(seed) {
+				t.try(seed, now, 1)
+			}
 		}
 	}
 	t.tries = slices.DeleteFunc(t.tries, func(try *try) bool {

@@ -130,7 +130,7 @@ type greeting struct {
 
 // New returns a table that greets the team at its first Tick.
 func New(now time.Duration, config Config) *Table {
-	t := &Table{config: config, revision: 1, nonceAt: never, seedAt: now, greeted: map[team.Key]time.Duration{}}
+	t := &Table{config: config, revision: 1, nonceAt: never, greeted: map[team.Key]time.Duration{}}
 	t.announceAt = now + time.Duration(config.Random.Int64N(int64(announceInterval)))
 	t.LinkChanged(now)
 	return t
@@ -189,7 +189,10 @@ func (t *Table) SetProfile(now time.Duration, profile Profile) {
 // LinkChanged greets the team afresh, after an interface or address has come or gone.
 func (t *Table) LinkChanged(now time.Duration) {
 	t.greeting = greeting{gaps: greetingGaps, last: now, since: now, moved: true}
-	t.seedAt = now
+	t.seedAt = now + seedInterval
+	for _, seed := range t.config.Seeds {
+		t.Hint(now, seed)
+	}
 	for _, r := range t.peers {
 		r.addressHeard = never
 	}

@@ -222,14 +222,18 @@ func TestANewEpochExpelsWhoeverIsNotInIt(t *testing.T) {
 	}
 }
 
-func TestDNSGivesAnAddressAndNoName(t *testing.T) {
+func TestDNSHintsAtTheOwnTeamOnly(t *testing.T) {
 	local := netip.MustParseAddrPort("10.0.0.7:40000")
-	answer := DNSAnswer(DNSQuery(), "x1y2", local)
-	if hint, ok := DNSHint(answer, local.Addr()); !ok || hint != local || answer[0] != 0 {
+	asker, answerer := NewDNS(team.Key{1}), NewDNS(team.Key{1})
+	answer := answerer.Answer(asker.Query(), local)
+	if hint, ok := asker.Hint(answer, local.Addr()); !ok || hint != local || answer[0] != 0 {
 		t.Errorf("the hint is %v, %v", hint, ok)
 	}
-	other := []byte(strings.Replace(string(DNSQuery()), "_sidecast", "_printers", 1))
-	if DNSAnswer(other, "x1y2", local) != nil || DNSAnswer(answer, "x1y2", local) != nil {
+	if _, ok := NewDNS(team.Key{2}).Hint(answer, local.Addr()); ok {
+		t.Error("another team took the hint")
+	}
+	other := []byte(strings.Replace(string(asker.Query()), "_sidecast", "_printers", 1))
+	if answerer.Answer(other, local) != nil || answerer.Answer(answer, local) != nil {
 		t.Error("another service's question, or an answer, was answered")
 	}
 }
@@ -239,11 +243,12 @@ func FuzzReceive(f *testing.F) {
 	alice, bob := tm.Member("alice", team.Grants{}), tm.Member("bob", team.Grants{})
 	from := netip.MustParseAddrPort("10.0.0.2:8810")
 	f.Add((&message{Revision: 9, Beacon: 1, Challenge: 5, Profile: &Profile{Videos: []Video{{Name: "cam"}}}, Others: []netip.AddrPort{from}}).marshal())
-	f.Add(DNSAnswer(DNSQuery(), "x", from))
-	f.Add(DNSQuery())
+	dns := NewDNS(alice.Authority)
+	f.Add(dns.Answer(dns.Query(), from))
+	f.Add(dns.Query())
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		DNSAnswer(payload, "x", from)
-		DNSHint(payload, from.Addr())
+		dns.Answer(payload, from)
+		dns.Hint(payload, from.Addr())
 		table := New(0, Config{Credential: alice, Random: newRandom()})
 		table.insert(&record{Peer: Peer{Member: bob.Member}, session: newSession(0, &seal.Envelope{})})
 		table.Receive(0, &seal.Envelope{Sender: bob.Key, Seq: 1, Payload: payload, From: from})

@@ -16,6 +16,8 @@
 #record: ""
 # auto takes every call. manual has calls ring until "sidecast accept".
 #answer: auto
+# Aliases that stay inactive until "sidecast alias". The others are active from the start.
+#inactive-alias: []
 # Pass videos on without telling their senders.
 #quiet-relay: false
 

@@ -51,6 +51,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	f.StringArrayVar(&c.Sources, "source", c.Sources, "offer a video, as `NAME=URI`; may be repeated")
 	text(&c.Record, "record", "record each received video in `DIR`")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
+	f.StringSliceVar(&c.InactiveAliases, "inactive-alias", c.InactiveAliases, "start with this `ALIAS` inactive; may be repeated")
 	text(&c.HTTP, "http", "serve the console at `ADDR`")
 	text(&c.RTSP, "rtsp", "serve received videos to players at `ADDR`, unencrypted")
 	text(&c.RTSPPassword, "rtsp-password", "the players' password (default, beyond loopback, one kept in the state folder)")

@@ -46,6 +46,8 @@ func placeCommand(cmd *cobra.Command, options *control.CallOptions, place func(i
 			fmt.Fprintln(in.out, call.ID)
 			if call.Kind == control.KindStore && call.URL != "" {
 				fmt.Fprintln(in.note, "Stored as", call.URL)
+			} else if call.Receiving && isTerminal(in.note) {
+				fmt.Fprintf(in.note, "To see it: sidecast watch %s | ffplay -\n", call.ID)
 			}
 		}
 		if *wait {

@@ -29,7 +29,7 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 			for _, p := range packets {
 				echoed = echoed || bytes.Equal(p.Data, probe)
 				if unverified, ok := sealer.Open(p.Data); ok {
-					if envelope, ok := unverified.Verify(); ok {
+					if envelope, ok := unverified.Verify(); ok && envelope.Sender != credential.Key {
 						members[envelope.Sender] = true
 					}
 				} else if seal.IsSealed(p.Data) {
@@ -65,7 +65,7 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	case len(members) > 0:
 		e.say("multicast", OK, "other members heard: %d", len(members))
 	case unreadable > 0:
-		e.say("multicast", OK, "it works here; the team's traffic is this member's own, or under newer keys than the credential file's")
+		e.say("multicast", OK, "the team is heard, under newer keys than the credential file's")
 	default:
 		e.say("multicast", Warn, "it works here, but no other member was heard; if one is running in range, let the access point pass multicast, %s", fallback)
 	}

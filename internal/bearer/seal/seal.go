@@ -157,8 +157,8 @@ func (s *Sealer) Seal(scope Scope, kind Kind, uptime time.Duration, payload []by
 	return datagrams, nil
 }
 
-// Open decrypts a datagram. It returns a message once all its pieces have come, unless it is this
-// node's own. The signature, which costs far more than the rest, is left to Verify. The result
+// Open decrypts a datagram. It returns a message once all its pieces have come, unless this
+// sealer made it. The signature, which costs far more than the rest, is left to Verify. The result
 // shares no memory with the datagram.
 func (s *Sealer) Open(datagram []byte) (Unverified, bool) {
 	if len(datagram) <= clearBytes+gcmBytes {
@@ -175,7 +175,7 @@ func (s *Sealer) Open(datagram []byte) (Unverified, bool) {
 			continue
 		}
 		message := s.pieces.add(piece)
-		if len(message) < headerBytes+ed25519.SignatureSize || team.Key(message) == ring.credential.Key {
+		if len(message) < headerBytes+ed25519.SignatureSize || binary.BigEndian.Uint64(message[len(team.Key{}):]) == s.session {
 			break
 		}
 		return Unverified{key: k, message: message}, true
