@@ -52,6 +52,7 @@ func (e *Error) Error() string {
 // "triggers.0.when".
 type File struct {
 	name  string
+	text  string
 	lines map[string]int
 	blank map[string]bool
 }
@@ -68,7 +69,7 @@ func Load[T any](path string, target *T) (*File, error) {
 
 // Parse is Load for UTF-8 text that is already in memory.
 func Parse[T any](name string, text []byte, target *T) (*File, error) {
-	file := &File{name: name, lines: map[string]int{}, blank: map[string]bool{}}
+	file := &File{name: name, text: string(text), lines: map[string]int{}, blank: map[string]bool{}}
 	root, err := file.parse(text)
 	if err != nil {
 		return nil, err
@@ -101,7 +102,16 @@ func (f *File) Errorf(path, format string, args ...any) error {
 }
 
 func (f *File) errorAt(line int, format string, args ...any) error {
-	return &Error{File: f.name, Line: line, Message: showColons(fmt.Sprintf(format, args...))}
+	message := showColons(fmt.Sprintf(format, args...))
+	// Neither of these can be seen in an editor.
+	if lines := strings.Split(f.text, "\n"); line >= 1 && line <= len(lines) {
+		if strings.Contains(lines[line-1], "\u00A0") {
+			message += " (this line has a no-break space; type its spaces again)"
+		} else if strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t") {
+			message += " (this line is indented with a tab)"
+		}
+	}
+	return &Error{File: f.name, Line: line, Message: message}
 }
 
 func (f *File) parse(text []byte) (root *value, err error) {

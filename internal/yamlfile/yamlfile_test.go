@@ -61,6 +61,8 @@ var refused = map[string]string{
 	"name: a\nname: b":              `f.yaml:2: `,
 	"name: a\n---\nname: b":         `f.yaml:3: a second YAML document`,
 	"option:\n\tport: 1":            `f.yaml:2: not valid YAML`,
+	"option:\n\u00a0 port: 1":       `this line has a no-break space`,
+	"parts:\n\t- port: 1":           `this line is indented with a tab`,
 	"name: \"open":                  `f.yaml:1: not valid YAML`,
 	"parts: &a [*a]":                `f.yaml:1: *a has no &a before it`,
 	"name: !!binary aGk=":           `f.yaml:1: YAML tags`,

@@ -1,0 +1,142 @@
+package judge
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/radio"
+	"sidecast/scenarios/internal/script"
+	"sidecast/scenarios/internal/trace"
+)
+
+const ms = time.Millisecond
+
+const story = `nodes: {alice: {source: clip}, bob: , carol: , dave: , eve: }
+steps:
+- {node: alice, push: {group: all}, name: video}
+- {wait: 1s, name: half}
+expect:
+- `
+
+// observed is a push of 20 pictures, 100 ms apart, with a keyframe at 0 and 10. Bob gets them all
+// after 30 ms. Carol misses number 5, and so cannot decode 6 to 9. Dave also gets one that was never
+// sent. Eve gets nothing.
+func observed() *trace.Trace {
+	t := &trace.Trace{
+		End: 3 * time.Second, Streams: map[trace.Stream][]*trace.Picture{}, Events: map[string][]trace.Event{},
+		Marks:    map[string]trace.Mark{"video": {Call: control.Call{ID: "alice-00a1"}}, "half": {At: time.Second}},
+		Recorded: map[trace.Stream][]uint64{{Node: "bob", Call: "alice-00a1"}: {0, 1, 2, 99}},
+	}
+	picture := func(node string, at time.Duration, n int) {
+		stream := trace.Stream{Node: node, Call: "alice-00a1", Sent: node == "alice"}
+		t.Streams[stream] = append(t.Streams[stream], &trace.Picture{Stream: stream, At: at, Print: uint64(n), Bytes: 1000, Entry: n%10 == 0})
+	}
+	for n := range 20 {
+		at := time.Duration(n) * 100 * ms
+		picture("alice", at, n)
+		picture("bob", at+30*ms, n)
+		picture("dave", at+30*ms, n)
+		if n != 5 {
+			picture("carol", at+30*ms, n)
+		}
+	}
+	picture("dave", 2*time.Second, 99)
+	event := func(node string, at time.Duration, e control.Event) {
+		t.Events[node] = append(t.Events[node], trace.Event{At: at, Node: node, Event: e})
+	}
+	call := func(node string, at time.Duration, state control.State, reason string) {
+		event(node, at, control.Event{Type: control.EventCall, Call: &control.Call{
+			ID: "alice-00a1", From: "alice", State: state, Reason: reason, Receiving: node != "alice", Confirmed: []string{"bob", "carol"},
+		}})
+	}
+	event("bob", 0, control.Event{Type: control.EventPeerFound, Peer: "alice", Text: "alice is here"})
+	event("bob", 0, control.Event{Type: control.EventPeerFound, Peer: "eve"})
+	call("bob", 0, control.StateIncoming, "")
+	for _, node := range []string{"alice", "bob", "carol"} {
+		call(node, 10*ms, control.StateActive, "")
+	}
+	event("bob", 500*ms, control.Event{Type: control.EventPeerLost, Peer: "eve"})
+	call("alice", 2*time.Second, control.StateEnded, "completed")
+	call("bob", 2*time.Second, control.StateEnded, "completed")
+	t.Messages = []trace.Message{
+		{At: 1, Node: "bob", From: "alice", To: "all", Type: "group-call-announcement", Fields: `call=00a1 push video="cam"`},
+		{At: 2, Node: "eve", Sent: true, From: "eve", To: "all", Type: "group-call-probe"},
+		{At: 3, Node: "bob", From: "alice", To: "all", Type: "broadcast-end", Fields: "call=00a1"},
+	}
+	t.Samples = []trace.Sample{{}, {At: 2 * time.Second, Counters: map[string]radio.Counters{
+		"alice": {Sent: radio.Traffic{radio.Media: 24_000}}, "bob": {Sent: radio.Traffic{radio.Feedback: 1000}},
+	}}}
+	return t
+}
+
+func judgeOne(t *testing.T, check string, slack float64) Verdict {
+	t.Helper()
+	s, err := script.Parse("s.yaml", []byte(story+check))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return Check(s.Expect[0], observed(), slack)[0]
+}
+
+func TestEachExpectationFailsWhenItShould(t *testing.T) {
+	for _, c := range []struct{ holds, fails, observed string }{
+		{"messages: [alice -> all group-call-announcement, alice -> all broadcast-end]", "messages: [alice -> all broadcast-end, alice -> all group-call-announcement]", "arrived, but not after broadcast-end"},
+		{"messages: alice -> * group-call-announcement push video=cam", "messages: alice -> * group-call-announcement pull", "was never sent"},
+		{"never: {messages: eve -> all group-call-probe}", "messages: eve -> all group-call-probe", "was sent, but never arrived"},
+		{"{messages: alice -> all broadcast-end, at: bob, call: video}", "{messages: alice -> all broadcast-end, at: [bob, eve]}", "eve: alice → all broadcast-end was sent, but never arrived"},
+		{"{at: bob, state: incoming}", "{at: bob, state: incoming, since: half}", "ended (completed)"},
+		{"{at: carol, state: active, since: half}", "{at: eve, state: active}", "no such call"},
+		{"{call: video, at: bob, ended: completed}", "{call: video, at: bob, ended: released}", "ended (completed)"},
+		{"{at: [alice, bob], ended: any}", "{at: [alice, carol], ended: any}", "carol: active"},
+		{"{at: bob, ended: any, with: {confirmed: carol}}", "{at: bob, ended: any, with: {confirmed: [carol, dave]}}", `but confirmed is "bob and carol"`},
+		{"{at: bob, event: peer-found, with: {text: is here}}", "{at: bob, event: peer-lost, with: {peer: alice}}", `peer is "eve"`},
+		{"{at: bob, event: peer-lost}", "{at: bob, event: peer-lost, since: half}", "no such event"},
+		{"{at: bob, sees: alice}", "{at: bob, sees: [alice, eve]}", "eve not in view"},
+		{"never: {at: bob, sees: eve, since: half}", "never: {at: bob, sees: [carol, eve]}", "eve in view"},
+		{"{at: bob, lost: eve}", "{at: bob, lost: alice}", "alice not lost"},
+		{"{at: carol, intact: 75%}", "{at: carol, intact: 76%}", "15 of 20 (75%)"},
+		{"{at: carol, intact: 100%, since: half}", "{at: carol, intact: 100%, till: half}", "6 of 11"},
+		{"{at: bob, intact: 100%}", "{at: dave, intact: 50%}", "1 passed on damaged"},
+		{"{call: video, at: bob, intact: 100%}", "{call: video, at: eve, intact: 1%}", "0 of 20"},
+		{"{from: alice, at: bob, intact: 100%}", "{from: carol, at: bob, intact: 1%}", "no picture arrived"},
+		{"{at: bob, pictures: 20}", "{at: bob, pictures: 21}", "20 arrived"},
+		{"never: {at: eve, pictures: 1}", "never: {at: [eve, carol], pictures: 1}", "carol: 19 arrived"},
+		{"{at: bob, recorded: 3}", "{at: bob, recorded: 4}", "3 can be read back"},
+		{"{call: video, at: bob, first-picture: 30ms}", "{call: video, at: bob, first-picture: 29ms}", "after 30 ms"},
+		{"{at: carol, first-picture: 30ms, since: half}", "{at: eve, first-picture: 1m}", "no picture arrived"},
+		{"{at: bob, delay: 30ms}", "{at: bob, delay: 29ms, share: 50%}", "within 30 ms"},
+		{"{traffic: 25 kB}", "{traffic: 24 kB}", "25 kB"},
+		{"{traffic: 4 kbit/s, from: bob}", "{traffic: 99 kbit/s}", "100 kbit/s"},
+		{"{traffic: 1.25 x video}", "{traffic: 1.15 x video}", "1.25 × video"},
+		{"{traffic: 0.05 x media, class: feedback}", "{traffic: 0.04 x media, class: feedback}", "0.0417 × media"},
+	} {
+		if v := judgeOne(t, c.holds, 1); v.Status != Passed {
+			t.Errorf("%s: %+v", c.holds, v)
+		}
+		if v := judgeOne(t, c.fails, 1); v.Status != Failed || v.Line != 6 || !strings.Contains(v.Observed, c.observed) {
+			t.Errorf("%s: %+v, want a failure that observed %q", c.fails, v, c.observed)
+		}
+	}
+}
+
+func TestSlackStretchesOnlyTime(t *testing.T) {
+	if v := judgeOne(t, "{at: bob, delay: 10ms}", 3); v.Status != Passed || !strings.Contains(v.Expected, "30 ms") {
+		t.Errorf("%+v", v)
+	}
+	if v := judgeOne(t, "{traffic: 24 kB}", 3); v.Status != Failed {
+		t.Errorf("%+v", v)
+	}
+}
+
+func TestFinishedWaitsForEveryRunningNode(t *testing.T) {
+	seen := observed()
+	if v := Finished("video", seen); v.Status != Failed || v.Observed != "carol: still active" {
+		t.Errorf("%+v", v)
+	}
+	seen.Events["carol"] = append(seen.Events["carol"], trace.Event{Event: control.Event{Type: trace.Off}})
+	if v := Finished("video", seen); v.Status != Passed {
+		t.Errorf("%+v", v)
+	}
+}

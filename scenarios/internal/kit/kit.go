@@ -1,0 +1,151 @@
+// Package kit lays out what a scenario's nodes need:
+//
+//	team/, strangers/   the authorities
+//	videos/             every source
+//	nodes/NAME/         one node's credential, and later its state and recordings
+package kit
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path"
+	"path/filepath"
+	"time"
+
+	"sidecast/agent"
+	"sidecast/internal/clip"
+	"sidecast/internal/team"
+	"sidecast/scenarios/internal/pattern"
+	"sidecast/scenarios/internal/script"
+)
+
+// The folders that nodes read.
+const (
+	Nodes  = "nodes"
+	Videos = "videos"
+)
+
+const credential = "node.cred"
+
+// Kit is a scenario's folder.
+type Kit struct {
+	Dir string
+	// files names each source's file in Videos.
+	files map[string]string
+}
+
+// Write fills a folder with a new team and the videos.
+func Write(s *script.Script, dir string) (*Kit, error) {
+	k := &Kit{Dir: dir, files: map[string]string{}}
+	if err := os.MkdirAll(filepath.Join(dir, Videos), 0o755); err != nil {
+		return nil, err
+	}
+	founded := map[string]bool{}
+	for _, node := range s.Cast {
+		authority, home := k.Team(node), filepath.Join(dir, Nodes, node.Name)
+		if !founded[authority] {
+			if err := team.Init(authority, team.Options{Transmissions: s.Transmissions}); err != nil {
+				return nil, err
+			}
+			founded[authority] = true
+		}
+		issued, err := team.Add(authority, node.Name, team.Grants(node.Grants))
+		if err != nil {
+			return nil, err
+		}
+		if err := errors.Join(os.MkdirAll(home, 0o700), os.Rename(issued, filepath.Join(home, credential))); err != nil {
+			return nil, err
+		}
+		for _, source := range node.Sources {
+			if err := k.addVideo(s, source); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return k, nil
+}
+
+// Team is the folder of the authority that a node belongs to.
+func (k *Kit) Team(node script.Node) string {
+	if node.Stranger {
+		return filepath.Join(k.Dir, "strangers")
+	}
+	return filepath.Join(k.Dir, "team")
+}
+
+func (k *Kit) addVideo(s *script.Script, source script.Source) error {
+	if k.files[source.Video] != "" {
+		return nil
+	}
+	video, generated := s.Videos[source.Video]
+	name, write := script.Clip+".mp4", func(w io.Writer) error {
+		_, err := w.Write(clip.MP4())
+		return err
+	}
+	if generated {
+		name, write = source.Video+".h264", func(w io.Writer) error {
+			return pattern.Write(w, float64(video.Bitrate), time.Duration(video.Length), time.Duration(video.Keyframes))
+		}
+	} else if source.IsFile() {
+		name, write = fmt.Sprintf("_%d-%s", len(k.files), filepath.Base(source.Video)), From(source.Video)
+	}
+	k.files[source.Video] = name
+	return Create(filepath.Join(k.Dir, Videos, name), 0o644, write)
+}
+
+// Create writes a file.
+func Create(path string, mode os.FileMode, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
+	if err != nil {
+		return err
+	}
+	return errors.Join(write(file), file.Close())
+}
+
+// From writes a copy of a file.
+func From(path string) func(io.Writer) error {
+	return func(w io.Writer) error {
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		_, err = io.Copy(w, file)
+		return err
+	}
+}
+
+// Home is a node's own folder, for a node that sees the kit at root.
+func Home(root, node string) string { return path.Join(filepath.ToSlash(root), Nodes, node) }
+
+// IsVideo reports whether a file in a node's folder is one that it recorded, watched or fetched.
+func IsVideo(name string) bool { return path.Ext(name) == ".mp4" || path.Ext(name) == ".ts" }
+
+// Config configures a node that sees the kit at root.
+func (k *Kit) Config(node script.Node, root string, addresses map[string]netip.Addr) agent.Config {
+	home := Home(root, node.Name)
+	config := agent.Config{
+		Cred: path.Join(home, credential), State: path.Join(home, "state"),
+		Recorder: node.Recorder, Quota: node.Quota, TimeLimit: node.TimeLimit, Answer: node.Answer, QuietRelay: node.QuietRelay,
+		Latency: node.Latency, Parity: node.Parity, Delivery: node.Delivery, Triggers: node.Triggers,
+	}
+	if node.Record == nil || *node.Record {
+		config.Record = path.Join(home, "recordings")
+	}
+	for _, source := range node.Sources {
+		uri := path.Join(filepath.ToSlash(root), Videos, k.files[source.Video])
+		if source.Loop {
+			uri = "loop:" + uri
+		}
+		config.Sources = append(config.Sources, source.Name+"="+uri)
+	}
+	for _, peer := range node.Peers {
+		if peer != node.Name {
+			config.Peers = append(config.Peers, addresses[peer].String())
+		}
+	}
+	return config
+}

@@ -1,0 +1,169 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"sidecast/internal/radio"
+	"sidecast/scenarios/internal/judge"
+	"sidecast/scenarios/internal/trace"
+)
+
+// The drawing area of a plot, and how finely time is cut.
+const (
+	plotWidth, plotHeight = 300, 80
+	maxBuckets            = 100
+	minBucket             = 500 * time.Millisecond
+)
+
+// plot is one or more lines over the time of the run.
+type plot struct {
+	Title, Top string
+	Lines      []line
+	Ticks      []tick
+}
+
+type line struct {
+	Name, Class, Path string
+	// values has one for each bucket, or NaN.
+	values []float64
+}
+
+type tick struct {
+	X     float64
+	Label string
+}
+
+// timeline cuts a run into buckets.
+type timeline struct {
+	*trace.Trace
+	bucket  time.Duration
+	buckets int
+}
+
+func newTimeline(t *trace.Trace) timeline {
+	buckets := int(max(1, min(maxBuckets, t.End/minBucket)))
+	return timeline{t, t.End/time.Duration(buckets) + 1, buckets}
+}
+
+func (l timeline) line(name, class string, value func(bucket int) float64) line {
+	values := make([]float64, l.buckets)
+	for i := range values {
+		values[i] = value(i)
+	}
+	return line{Name: name, Class: class, values: values}
+}
+
+// counted returns the samples at the two ends of a bucket.
+func (l timeline) counted(bucket int) (first, last trace.Sample) {
+	return l.SampleAt(time.Duration(bucket) * l.bucket), l.SampleAt(time.Duration(bucket+1) * l.bucket)
+}
+
+// roundUp returns the next of 1, 2, 5, 10 and so on.
+func roundUp(value float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(value)))
+	for _, step := range []float64{1, 2, 5} {
+		if value <= step*power {
+			return step * power
+		}
+	}
+	return 10 * power
+}
+
+// plot draws lines as steps, on a scale that reaches at least to least.
+func (l timeline) plot(title string, least float64, label func(float64) string, lines ...line) plot {
+	top := least
+	for _, one := range lines {
+		for _, value := range one.values {
+			if value > top {
+				top = roundUp(value)
+			}
+		}
+	}
+	p := plot{Title: title, Top: label(top), Lines: lines}
+	for n, one := range lines {
+		var path strings.Builder
+		for i, value := range one.values {
+			if math.IsNaN(value) {
+				continue
+			}
+			y := plotHeight * (1 - value/top)
+			if i == 0 || math.IsNaN(one.values[i-1]) {
+				fmt.Fprintf(&path, "M%.0f %.1f", float64(plotWidth*i)/float64(l.buckets), y)
+			}
+			fmt.Fprintf(&path, "V%.1fH%.0f", y, float64(plotWidth*(i+1))/float64(l.buckets))
+		}
+		p.Lines[n].Path = path.String()
+	}
+	end := max(l.End.Seconds(), 0.001)
+	for i, step := 0.0, roundUp(end/6); i*step <= end; i++ {
+		p.Ticks = append(p.Ticks, tick{math.Round(plotWidth * i * step / end), fmt.Sprintf("%.4g s", i*step)})
+	}
+	return p
+}
+
+// receiver plots loss, delay and bitrate at one node, over all that it was sent. Pictures count at
+// the time at which they were sent.
+func (l timeline) receiver(node string, receptions []reception) []plot {
+	sent, got, delays := make([]float64, l.buckets), make([]float64, l.buckets), make([][]time.Duration, l.buckets)
+	pictures := make([]float64, l.buckets)
+	for _, r := range receptions {
+		for _, f := range r.fates {
+			i, bits := max(0, min(int(f.At/l.bucket), l.buckets-1)), float64(8*f.Bytes)/l.bucket.Seconds()
+			sent[i] += bits
+			if pictures[i]++; f.Intact {
+				got[i], delays[i] = got[i]+bits, append(delays[i], max(0, f.Got-f.At))
+			}
+		}
+	}
+	delay := func(share float64) func(int) float64 {
+		return func(i int) float64 {
+			if delays[i] == nil {
+				return math.NaN()
+			}
+			return judge.Percentile(delays[i], share).Seconds()
+		}
+	}
+	packetLoss := func(i int) float64 {
+		first, last := l.counted(i)
+		lost := float64(last.Counters[node].Lost - first.Counters[node].Lost)
+		return lost / (lost + float64(last.Counters[node].Heard-first.Counters[node].Heard))
+	}
+	return []plot{
+		l.plot("Loss", 0.1, func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
+			l.line("packets", "faint", packetLoss),
+			l.line("pictures", "red", func(i int) float64 { return 1 - float64(len(delays[i]))/pictures[i] })),
+		l.plot("Delay", 0.01, brief, l.line("worst", "faint", delay(1)), l.line("median", "blue", delay(0.5))),
+		l.plot("Bitrate", 1e5, rate,
+			l.line("sent", "faint", func(i int) float64 { return sent[i] }),
+			l.line("intact", "green", func(i int) float64 { return got[i] })),
+	}
+}
+
+// link plots what all nodes together put on the air.
+func (l timeline) link() (plots []plot) {
+	for _, kind := range []struct {
+		title, class string
+		classes      []radio.Class
+	}{
+		{"Media and repair", "green", []radio.Class{radio.Media}},
+		{"Feedback", "blue", []radio.Class{radio.Feedback}},
+		{"Discovery and call control", "purple", []radio.Class{radio.Sealed, radio.QUIC, radio.MDNS}},
+	} {
+		plots = append(plots, l.plot(kind.title, 1e4, rate, l.line("", kind.class, func(i int) (bits float64) {
+			first, last := l.counted(i)
+			for node, counters := range last.Counters {
+				for class, bytes := range counters.Sent {
+					if slices.Contains(kind.classes, radio.Class(class)) {
+						bits += 8 * float64(bytes-first.Counters[node].Sent[class])
+					}
+				}
+			}
+			return bits / (last.At - first.At).Seconds()
+		})))
+	}
+	return plots
+}

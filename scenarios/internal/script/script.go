@@ -1,0 +1,143 @@
+// Package script reads a scenario file and finds its mistakes before anything runs. The JSON names
+// of its types are the file's keys.
+package script
+
+import (
+	"time"
+
+	"sidecast/agent"
+	"sidecast/agent/control"
+)
+
+// Version is that of the scenario format.
+const Version = 1
+
+// The limits on a scenario, beside those of package yamlfile.
+const (
+	MaxNodes = 100
+	MaxSteps = 1000
+	// MaxTime bounds each duration in a scenario, and the whole story.
+	MaxTime = 30 * time.Minute
+	// MaxVideoBytes bounds the generated videos together.
+	MaxVideoBytes = 1 << 30
+)
+
+// Words with a meaning of their own.
+const (
+	// Everyone stands for the team's nodes that are running at that point.
+	Everyone = "everyone"
+	// Clip is the built-in video.
+	Clip = "clip"
+	// Any matches every reason.
+	Any = "any"
+	// FirstPicture is the moment, different for each receiver, at which its video begins.
+	FirstPicture = "first-picture"
+)
+
+// Script is a scenario that has been checked. Wherever it lists nodes, Everyone and the names of
+// counted nodes have been replaced by the nodes they stand for.
+type Script struct {
+	Version int    `json:"version"`
+	About   string `json:"about"`
+	Seed    uint64 `json:"seed"`
+	// Transmissions is how many members may send to a group at once.
+	Transmissions int              `json:"transmissions"`
+	Videos        map[string]Video `json:"videos"`
+	Radio         Radio            `json:"radio"`
+	Nodes         map[string]Node  `json:"nodes"`
+	Steps         []Step           `json:"steps"`
+	Expect        []Check          `json:"expect"`
+
+	// Name is the file's, without folder and extension.
+	Name string `json:"-"`
+	// File and Text are where the scenario came from and what it says.
+	File string `json:"-"`
+	Text string `json:"-"`
+	// Cast is every node, in the file's order.
+	Cast []Node `json:"-"`
+}
+
+// Video describes a test pattern for the lab to generate.
+type Video struct {
+	Bitrate   Rate             `json:"bitrate"`
+	Length    control.Duration `json:"length"`
+	Keyframes control.Duration `json:"keyframes"`
+}
+
+// Grants are what the team gives a member.
+type Grants struct {
+	Groups  []string `json:"groups"`
+	Rights  []string `json:"rights"`
+	Aliases []string `json:"aliases"`
+}
+
+// Node describes a node, or Count alike.
+type Node struct {
+	Name  string `json:"-"`
+	Count int    `json:"count"`
+	Grants
+	// Stranger puts the node in a second team.
+	Stranger bool `json:"stranger"`
+	// Absent leaves the node off until a step starts it.
+	Absent   bool      `json:"absent"`
+	Position []float64 `json:"position"`
+	Sources  []Source  `json:"source"`
+	// Peers are nodes, whose addresses this one is given.
+	Peers []string `json:"peer"`
+	// Record is on unless it is set to false.
+	Record *bool `json:"record"`
+
+	// The rest are as in agent.Config.
+	Recorder   bool             `json:"recorder"`
+	Quota      int64            `json:"quota"`
+	TimeLimit  control.Duration `json:"time-limit"`
+	Answer     control.Answer   `json:"answer"`
+	QuietRelay bool             `json:"quiet-relay"`
+	Latency    control.Duration `json:"latency"`
+	Parity     int              `json:"parity"`
+	Delivery   string           `json:"delivery"`
+	Triggers   []agent.Trigger  `json:"triggers"`
+}
+
+// Radio is the channel at the start.
+type Radio struct {
+	Channel
+	Links []Link `json:"links"`
+}
+
+// Channel changes the whole channel: every link, and what they share.
+type Channel struct {
+	Quality
+	Rate *Rate `json:"rate"`
+	// Range is in metres.
+	Range *float64 `json:"range"`
+}
+
+// Link changes the links from some nodes to others, or both ways between some. An empty From or To
+// stands for all nodes.
+type Link struct {
+	From    []string `json:"from"`
+	To      []string `json:"to"`
+	Between []string `json:"between"`
+	Quality
+}
+
+// Quality holds the properties of a link that are to change; see radio.Link.
+type Quality struct {
+	Loss          *Share            `json:"loss"`
+	Burst         *float64          `json:"burst"`
+	MulticastLoss *Share            `json:"multicast-loss"`
+	Delay         *control.Duration `json:"delay"`
+	Jitter        *control.Duration `json:"jitter"`
+	Reorder       *Share            `json:"reorder"`
+	Duplicate     *Share            `json:"duplicate"`
+}
+
+// Names lists the cast.
+func (s *Script) Names() []string {
+	names := make([]string, len(s.Cast))
+	for i, node := range s.Cast {
+		names[i] = node.Name
+	}
+	return names
+}

@@ -1,0 +1,277 @@
+package stage
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/team"
+	"sidecast/scenarios/internal/judge"
+	"sidecast/scenarios/internal/kit"
+	"sidecast/scenarios/internal/probe"
+	"sidecast/scenarios/internal/script"
+	"sidecast/scenarios/internal/trace"
+)
+
+const (
+	// stepTime is how long a step may take, unless it says.
+	stepTime = 40 * time.Second
+	pollTime = 20 * time.Millisecond
+)
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err()
+}
+
+// each does something at all the nodes at once, and returns the error of the first that had one.
+func each(nodes []string, do func(node string) error) error {
+	failures := make([]error, len(nodes))
+	var all sync.WaitGroup
+	for i, node := range nodes {
+		all.Go(func() {
+			if failures[i] = do(node); failures[i] != nil {
+				failures[i] = fmt.Errorf("%s: %w", node, failures[i])
+			}
+		})
+	}
+	all.Wait()
+	return cmp.Or(failures...)
+}
+
+func (p *player) stretch(d time.Duration) time.Duration { return time.Duration(float64(d) * p.Slack) }
+
+func (p *player) order(ctx context.Context, order script.Change) (map[string]netip.Addr, error) {
+	p.ordering.Lock()
+	defer p.ordering.Unlock()
+	survey, err := p.backend.Order(ctx, order)
+	if err != nil {
+		return nil, fmt.Errorf("the radio: %w", err)
+	}
+	p.log.Sample(survey.Addresses, survey.Counters)
+	return survey.Addresses, nil
+}
+
+func (p *player) node(name string) script.Node {
+	return p.script.Cast[slices.Index(p.script.Names(), name)]
+}
+
+// timed fills in what came of a step.
+func (p *player) timed(step Step, do func() (verdicts []judge.Verdict, note string, err error)) Step {
+	step.Began, step.Status = p.log.Now(), judge.Passed
+	var err error
+	if step.Verdicts, step.Note, err = do(); err != nil {
+		observed := strings.Join(strings.Fields(err.Error()), " ")
+		if errors.Is(err, context.Canceled) {
+			observed = "the run was interrupted"
+		}
+		step.Verdicts = []judge.Verdict{{Status: judge.Failed, Expected: step.Text, Observed: observed}}
+	}
+	for i := range step.Verdicts {
+		step.Verdicts[i].Line = step.Line
+	}
+	if step.Ended = p.log.Now(); !judge.AllPassed(step.Verdicts) {
+		step.Status, step.Note = judge.Failed, ""
+	}
+	return step
+}
+
+// step takes one step. The first step's time runs from before the nodes started.
+func (p *player) step(ctx context.Context, s script.Step, first bool) Step {
+	early := sleep(ctx, time.Duration(s.Time)-p.log.Now())
+	step := Step{Line: s.Line, Text: s.Text}
+	if s.Refused != "" {
+		step.Text += ", to be refused (" + s.Refused + ")"
+	}
+	if s.Until != nil {
+		var expected []string
+		for _, v := range judge.Check(*s.Until, p.log.Trace(), p.Slack) {
+			expected = append(expected, v.Expected)
+		}
+		step.Text = "until " + strings.Join(expected, "; ")
+	}
+	return p.timed(step, func() (verdicts []judge.Verdict, note string, err error) {
+		if _, err := p.order(ctx, script.Change{}); early != nil || err != nil {
+			return nil, "", cmp.Or(early, err)
+		}
+		limit, mark := p.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: p.log.Now()}
+		if test := p.condition(s); test != nil {
+			if first && s.Time == 0 {
+				mark.At = 0
+			}
+			verdicts = p.await(ctx, mark.At+limit-p.log.Now(), test)
+			for i := range verdicts {
+				verdicts[i].Expected += ", within " + judge.Brief(limit)
+			}
+			err, note = ctx.Err(), "after "+judge.Brief(p.log.Now()-mark.At)+": "+verdicts[0].Observed
+		} else if s.Wait > 0 {
+			err = sleep(ctx, time.Duration(s.Wait))
+		} else {
+			mark.Call, note, err = p.act(ctx, s, limit)
+		}
+		if verdicts != nil || s.Wait > 0 {
+			_, _ = p.order(ctx, script.Change{})
+			mark.At = p.log.Now()
+		}
+		if s.Name != "" {
+			p.log.Mark(s.Name, mark)
+		}
+		return verdicts, note, err
+	})
+}
+
+// condition returns the test that a step waits for, or nil.
+func (p *player) condition(s script.Step) func(*trace.Trace) []judge.Verdict {
+	switch {
+	case s.Finish != "":
+		return func(t *trace.Trace) []judge.Verdict { return []judge.Verdict{judge.Finished(s.Finish, t)} }
+	case s.Meet != nil:
+		s.Until = &script.Check{At: s.Meet, Sees: s.Meet}
+	case s.Until == nil:
+		return nil
+	}
+	return func(t *trace.Trace) []judge.Verdict { return judge.Check(*s.Until, t, p.Slack) }
+}
+
+// await repeats a test until it passes or time is up, and returns its last verdicts.
+func (p *player) await(ctx context.Context, limit time.Duration, test func(*trace.Trace) []judge.Verdict) []judge.Verdict {
+	for deadline := time.Now().Add(limit); ; {
+		began := time.Now()
+		verdicts := test(p.log.Trace())
+		// A costly test is run less often, so that it does not starve the nodes.
+		pause := min(max(pollTime, 10*time.Since(began)), time.Until(deadline))
+		if judge.AllPassed(verdicts) || !began.Before(deadline) || sleep(ctx, pause) != nil {
+			return verdicts
+		}
+	}
+}
+
+func (p *player) act(ctx context.Context, s script.Step, limit time.Duration) (call control.Call, note string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	switch {
+	case s.Nodes != nil:
+		call, note, err = p.request(ctx, s)
+	case s.Start != nil:
+		err = p.start(ctx, s.Start)
+	case s.Stop != nil:
+		err = p.switchOff(s.Stop, p.backend.Stop, "stopped")
+	case s.Kill != nil:
+		err = p.switchOff(s.Kill, func(node string) error {
+			_, err := p.backend.Do(ctx, node, probe.Request{Files: true})
+			return cmp.Or(err, p.backend.Kill(node))
+		}, "was killed")
+	default:
+		_, err = p.order(ctx, s.Change)
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = fmt.Errorf("no answer within %s", judge.Brief(limit))
+	}
+	return call, note, err
+}
+
+func (p *player) start(ctx context.Context, nodes []string) error {
+	addresses, err := p.order(ctx, script.Change{})
+	if err != nil {
+		return err
+	}
+	return each(nodes, func(name string) error {
+		root := p.backend.Root()
+		config := p.kit.Config(p.node(name), root, addresses)
+		config.WaitLink = true
+		return p.backend.Start(ctx, probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: p.log.Origin})
+	})
+}
+
+func (p *player) switchOff(nodes []string, how func(string) error, text string) error {
+	return each(nodes, func(node string) error {
+		err := how(node)
+		p.log.Add(trace.Record{Event: &trace.Event{At: p.log.Now(), Node: node, Event: control.Event{Type: trace.Off, Text: node + " " + text}}})
+		return err
+	})
+}
+
+// request has each of the step's nodes take its action, and returns what came of it at the first.
+func (p *player) request(ctx context.Context, s script.Step) (first control.Call, note string, err error) {
+	request, err := p.resolve(s)
+	if err != nil {
+		return first, "", err
+	}
+	err = each(s.Nodes, func(node string) error {
+		call, err := p.backend.Do(ctx, node, request)
+		outcome := "done"
+		if call.ID != "" {
+			outcome = "call " + call.ID + " " + judge.Outcome(call)
+		}
+		var refusal *control.Error
+		if errors.As(err, &refusal) {
+			call = *cmp.Or(refusal.Call, &call)
+			outcome = fmt.Sprintf("refused (%s): %s", refusal.Reason, refusal.Message)
+			if err = errors.New(outcome); s.Refused == script.Any || s.Refused != "" && s.Refused == refusal.Reason {
+				err = nil
+			}
+		} else if err == nil && s.Refused != "" {
+			err = errors.New("not refused: " + outcome)
+		}
+		if node == s.Nodes[0] {
+			first, note = call, outcome
+		}
+		return err
+	})
+	return first, note, err
+}
+
+// resolve turns the names in a step's action into what they stand for by now.
+func (p *player) resolve(s script.Step) (r probe.Request, err error) {
+	if s.Revoke != "" || s.Grant != nil {
+		r.Update, err = p.update(s)
+		return r, err
+	}
+	// The script stays as it is, so work on a deep copy.
+	encoded, err := json.Marshal(s.Action)
+	if err = cmp.Or(err, json.Unmarshal(encoded, &r.Action)); err != nil {
+		return r, err
+	}
+	t := p.log.Trace()
+	if name := r.CallName(); name != nil && *name != "" {
+		*name = cmp.Or(t.Marks[*name].Call.ID, *name)
+	}
+	if r.Pull != nil {
+		r.Pull.URL = cmp.Or(t.Marks[r.Pull.URL].Call.URL, r.Pull.URL)
+	}
+	if r.Fetch != nil {
+		r.Fetch.URL = cmp.Or(t.Marks[r.Fetch.URL].Call.URL, r.Fetch.URL)
+	}
+	if r.Push != nil {
+		if address, named := t.SampleAt(t.End).Addresses[r.Push.Address]; named {
+			r.Push.Address = address.String()
+		}
+	}
+	return r, nil
+}
+
+func (p *player) update(s script.Step) ([]byte, error) {
+	var path string
+	var err error
+	if s.Grant != nil {
+		path, err = team.Set(p.kit.Team(p.node(s.Grant.Member)), s.Grant.Member, team.Grants(s.Grant.Grants))
+	} else {
+		path, err = team.Revoke(p.kit.Team(p.node(s.Revoke)), s.Revoke)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return os.ReadFile(path)
+}

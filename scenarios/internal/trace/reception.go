@@ -1,0 +1,120 @@
+package trace
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/signalling/monp"
+)
+
+// InFlight is how much of the end of a video may be missing without counting as lost, unless the
+// video was sent to its end: those pictures were on their way when the call or the story stopped.
+const InFlight = time.Second
+
+// skew allows for two nodes' observations of one thing being stamped out of order.
+const skew = 5 * time.Millisecond
+
+// Fate is what became of one sent picture at one receiver.
+type Fate struct {
+	*Picture
+	// Arrived means that it was delivered bit for bit, at Got. Intact means that so were all the
+	// pictures that it needs to be decoded.
+	Arrived, Intact bool
+	Got             time.Duration
+}
+
+// Reception is what one receiver got of one sender's video in one call.
+type Reception struct {
+	Call, From, To string
+	// Fates covers the pictures that were due, in the order in which they were sent.
+	Fates []Fate
+	// Damaged counts delivered pictures that were never sent, or came twice or out of order.
+	Damaged int
+}
+
+// Sent lists the streams that were sent, in the order in which they began.
+func (t *Trace) Sent() []Stream {
+	sent := slices.DeleteFunc(slices.Collect(maps.Keys(t.Streams)), func(s Stream) bool { return !s.Sent })
+	slices.SortFunc(sent, func(a, b Stream) int { return cmp.Compare(t.Streams[a][0].At, t.Streams[b][0].At) })
+	return sent
+}
+
+// Receives reports whether a node was meant to get a sent stream, or got any of it.
+func (t *Trace) Receives(node string, sent Stream) bool {
+	return node != sent.Node && (t.Streams[Stream{Node: node, Call: sent.Call}] != nil ||
+		slices.ContainsFunc(t.Events[node], func(e Event) bool { return e.Call != nil && e.Call.ID == sent.Call && e.Call.Receiving }))
+}
+
+// Reception compares what a node was delivered with a stream that was sent.
+func (t *Trace) Reception(node string, sent Stream) Reception {
+	r := Reception{Call: sent.Call, From: sent.Node, To: node}
+	byPrint := map[uint64][]int{}
+	for i, p := range t.Streams[sent] {
+		r.Fates, byPrint[p.Print] = append(r.Fates, Fate{Picture: p}), append(byPrint[p.Print], i)
+	}
+	last := -1
+	for _, got := range t.Streams[Stream{Node: node, Call: sent.Call}] {
+		// A looped video repeats its pictures: take the next in order, or else the latest sent.
+		match := -1
+		for _, i := range byPrint[got.Print] {
+			if i > last && r.Fates[i].At <= got.At+skew && (last < 0 || match != last+1 || got.At-r.Fates[match].At > InFlight) {
+				match = i
+			}
+		}
+		if match < 0 {
+			r.Damaged++
+			continue
+		}
+		last, r.Fates[match].Arrived, r.Fates[match].Got = match, true, got.At
+	}
+	decodable := false
+	for i := range r.Fates {
+		f := &r.Fates[i]
+		f.Intact = f.Arrived && (f.Entry || decodable)
+		if !f.Disposable {
+			decodable = f.Intact
+		}
+	}
+	completed := slices.ContainsFunc(t.Calls(sent.Node), func(c control.Call) bool {
+		return c.ID == sent.Call && c.Reason == monp.Completed.String()
+	})
+	if n := len(r.Fates); !completed && n > 0 {
+		for cutoff := r.Fates[n-1].At - InFlight; n > last+1 && r.Fates[n-1].At > cutoff; {
+			n--
+		}
+		r.Fates = r.Fates[:n]
+	}
+	return r
+}
+
+// Exchange is one sent message, and who received it.
+type Exchange struct {
+	Message
+	Heard []string
+}
+
+// Exchanges pairs each message that was sent with its receipts.
+func (t *Trace) Exchanges() (exchanges []Exchange) {
+	key := func(m Message) [3]string { return [3]string{m.From, m.Type, m.Fields} }
+	alike := map[[3]string][]int{}
+	for _, m := range t.Messages {
+		if m.Sent {
+			alike[key(m)], exchanges = append(alike[key(m)], len(exchanges)), append(exchanges, Exchange{Message: m})
+		}
+	}
+	for _, m := range t.Messages {
+		if m.Sent {
+			continue
+		}
+		for _, i := range slices.Backward(alike[key(m)]) {
+			if e := &exchanges[i]; e.At <= m.At+skew && (e.Group || e.To == m.Node) && !slices.Contains(e.Heard, m.Node) {
+				e.Heard = append(e.Heard, m.Node)
+				break
+			}
+		}
+	}
+	return exchanges
+}

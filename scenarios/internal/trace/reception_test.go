@@ -1,0 +1,54 @@
+package trace
+
+import (
+	"testing"
+	"time"
+
+	"sidecast/agent/control"
+)
+
+// reception sends 60 pictures of a loop of 20, at 10 a second with a keyframe each second, and
+// delivers those for which arrival gives a delay.
+func reception(reason string, arrival func(n int) (time.Duration, bool)) (intact, due int, worst time.Duration) {
+	log, sent := NewLog(), Stream{"a", "c", true}
+	for n := range 60 {
+		p := Picture{Stream: sent, At: time.Duration(n) * 100 * time.Millisecond, Print: uint64(n % 20), Entry: n%10 == 0, Disposable: n%10 == 3}
+		log.Add(Record{Picture: &p})
+		if delay, arrives := arrival(n); arrives {
+			log.Add(Record{Picture: &Picture{Stream: Stream{Node: "b", Call: "c"}, At: p.At + delay, Print: p.Print}})
+		}
+	}
+	log.Add(Record{Event: &Event{Node: "a", Event: control.Event{Type: control.EventCall, Call: &control.Call{ID: "c", Reason: reason}}}})
+	r := log.Trace().Reception("b", sent)
+	for _, f := range r.Fates {
+		if f.Intact {
+			intact, worst = intact+1, max(worst, f.Got-f.At)
+		}
+	}
+	return intact - r.Damaged, len(r.Fates), worst
+}
+
+func TestReception(t *testing.T) {
+	const delay = 20 * time.Millisecond
+	except := func(from, to int) func(int) (time.Duration, bool) {
+		return func(n int) (time.Duration, bool) { return delay, n < from || n >= to }
+	}
+	for name, c := range map[string]struct {
+		reason      string
+		arrival     func(int) (time.Duration, bool)
+		intact, due int
+	}{
+		"all":                             {"completed", except(0, 0), 60, 60},
+		"joined in the second loop":       {"completed", except(0, 30), 30, 60},
+		"away for exactly one loop":       {"completed", except(10, 30), 40, 60},
+		"a lost reference breaks the run": {"completed", except(14, 15), 54, 60},
+		"a lost disposable does not":      {"completed", except(13, 14), 59, 60},
+		"the end of a whole video counts": {"completed", except(58, 60), 58, 60},
+		"what a release overtook doesn't": {"released", except(58, 60), 58, 58},
+		"but more than a second does":     {"released", except(40, 60), 40, 50},
+	} {
+		if intact, due, worst := reception(c.reason, c.arrival); intact != c.intact || due != c.due || worst != delay {
+			t.Errorf("%s: %d of %d intact, within %v; want %d of %d", name, intact, due, worst, c.intact, c.due)
+		}
+	}
+}

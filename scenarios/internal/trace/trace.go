@@ -1,0 +1,205 @@
+// Package trace holds what was observed in one run, and works out from it what each receiver got.
+// Times count from the start of the run.
+package trace
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/radio"
+	"sidecast/signalling/monp"
+)
+
+// Record is one observation at a node. Exactly one of its pointers is set.
+type Record struct {
+	Message *Message `json:",omitempty"`
+	Picture *Picture `json:",omitempty"`
+	Event   *Event   `json:",omitempty"`
+	File    *File    `json:",omitempty"`
+}
+
+// File is where a node records a stream.
+type File struct {
+	Stream
+	Path string
+}
+
+// Message is a call control message that Node sent, or received and authenticated.
+type Message struct {
+	At   time.Duration
+	Node string
+	Sent bool
+	// To is a node, or a group if Group is set.
+	From, To string
+	Group    bool
+	MONP     []byte
+	// Type and Fields are read from MONP when the message is added to a log.
+	Type, Fields string `json:"-"`
+}
+
+// Stream names the pictures that one node sent, or was delivered, in one call.
+type Stream struct {
+	Node, Call string
+	Sent       bool
+}
+
+// Picture is one picture of a stream.
+type Picture struct {
+	Stream
+	At                time.Duration
+	Print             uint64
+	Bytes             int
+	Entry, Disposable bool
+}
+
+// Event is something that Node told its user.
+type Event struct {
+	At   time.Duration
+	Node string
+	control.Event
+}
+
+// Off is the type of the event that the lab adds when a node stops or is killed.
+const Off control.EventType = "off"
+
+// Sample is the state of the channel at one moment.
+type Sample struct {
+	At        time.Duration
+	Addresses map[string]netip.Addr
+	Counters  map[string]radio.Counters
+}
+
+// SampleTime is how often the channel is sampled.
+const SampleTime = 250 * time.Millisecond
+
+// Mark is what the name of a step stands for.
+type Mark struct {
+	At time.Duration
+	// Call is the call that the step led to, if any.
+	Call control.Call
+}
+
+// Trace is all that was observed up to End. Nobody changes what it points to.
+type Trace struct {
+	End time.Duration
+	// Messages and Samples are in order of time, and so are each node's events and each stream.
+	Messages []Message
+	Samples  []Sample
+	Events   map[string][]Event
+	Streams  map[Stream][]*Picture
+	Marks    map[string]Mark
+	// Files may name a recording more than once.
+	Files []File
+	// Recorded holds the prints of the pictures that can be read from each receiver's recordings. It
+	// is nil until the nodes have stopped.
+	Recorded map[Stream][]uint64
+}
+
+// Log collects a trace. It is safe for concurrent use.
+type Log struct {
+	// Origin is the start of the run.
+	Origin time.Time
+
+	mu    sync.Mutex
+	trace Trace
+}
+
+// NewLog starts a run.
+func NewLog() *Log {
+	return &Log{Origin: time.Now(), trace: Trace{Events: map[string][]Event{}, Streams: map[Stream][]*Picture{}, Marks: map[string]Mark{}}}
+}
+
+// Now is the time since the start of the run.
+func (l *Log) Now() time.Duration { return time.Since(l.Origin) }
+
+// Add takes over a record.
+func (l *Log) Add(r Record) {
+	if m := r.Message; m != nil {
+		m.Type = "unreadable"
+		if parsed, err := monp.Parse(m.MONP); err == nil {
+			m.Type, m.Fields, _ = strings.Cut(parsed.String(), " ")
+		}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch t := &l.trace; {
+	case r.Message != nil:
+		t.Messages = append(t.Messages, *r.Message)
+	case r.Picture != nil:
+		t.Streams[r.Picture.Stream] = append(t.Streams[r.Picture.Stream], r.Picture)
+	case r.Event != nil:
+		t.Events[r.Event.Node] = append(t.Events[r.Event.Node], *r.Event)
+		if call := r.Event.Call; call != nil && call.File != "" {
+			t.Files = append(t.Files, File{Stream{Node: r.Event.Node, Call: call.ID}, call.File})
+		}
+	case r.File != nil && r.File.Path != "":
+		t.Files = append(t.Files, *r.File)
+	}
+}
+
+// Sample adds the state of the channel.
+func (l *Log) Sample(addresses map[string]netip.Addr, counters map[string]radio.Counters) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.trace.Samples = append(l.trace.Samples, Sample{l.Now(), addresses, counters})
+}
+
+// Mark gives a step's name its meaning.
+func (l *Log) Mark(name string, mark Mark) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.trace.Marks[name] = mark
+}
+
+// Trace returns what has been observed so far.
+func (l *Log) Trace() *Trace {
+	l.mu.Lock()
+	t := l.trace
+	t.End, t.Events, t.Streams, t.Marks = l.Now(), maps.Clone(t.Events), maps.Clone(t.Streams), maps.Clone(t.Marks)
+	l.mu.Unlock()
+	t.Messages = slices.Clone(t.Messages)
+	slices.SortStableFunc(t.Messages, func(a, b Message) int { return cmp.Compare(a.At, b.At) })
+	return &t
+}
+
+// Calls returns a node's calls as it last reported them, oldest first.
+func (t *Trace) Calls(node string) (calls []control.Call) {
+	index := map[string]int{}
+	for _, e := range t.Events[node] {
+		if e.Type != control.EventCall || e.Call == nil {
+			continue
+		}
+		if i, known := index[e.Call.ID]; known {
+			calls[i] = *e.Call
+		} else {
+			index[e.Call.ID], calls = len(calls), append(calls, *e.Call)
+		}
+	}
+	return calls
+}
+
+// SampleAt returns the last sample taken up to a moment, or else the first.
+func (t *Trace) SampleAt(at time.Duration) Sample {
+	after, _ := slices.BinarySearchFunc(t.Samples, at+1, func(s Sample, at time.Duration) int { return cmp.Compare(s.At, at) })
+	if len(t.Samples) == 0 {
+		return Sample{}
+	}
+	return t.Samples[max(0, after-1)]
+}
+
+// Stall returns the longest time by which a sample was late, and when it was taken. A long one means
+// that the machine was too busy to run the nodes in real time.
+func (t *Trace) Stall() (late, at time.Duration) {
+	for i := 1; i < len(t.Samples); i++ {
+		if by := t.Samples[i].At - t.Samples[i-1].At - SampleTime; by > late {
+			late, at = by, t.Samples[i].At
+		}
+	}
+	return late, at
+}

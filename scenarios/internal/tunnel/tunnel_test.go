@@ -1,0 +1,76 @@
+package tunnel
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"net"
+	"net/netip"
+	"testing"
+
+	"sidecast/internal/radio"
+	"sidecast/internal/udp"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func TestSocketsActOnTheHubsAir(t *testing.T) {
+	listener, air := must(net.Listen("tcp4", "127.0.0.1:0")), radio.New(1)
+	defer listener.Close()
+	go Serve(listener, air)
+	hub, group := netip.MustParseAddrPort(listener.Addr().String()), netip.MustParseAddrPort("239.1.1.1:8809")
+	a, b := Network{hub, "a"}, Network{hub, "b"}
+
+	iface := must(a.Interfaces())[0]
+	local := netip.AddrPortFrom(iface.Addrs[0].Addr(), 8810)
+	_ = must(a.Listen(iface, local)).Close()
+	out, in := must(a.Listen(iface, local)), must(b.Join(iface, group))
+	defer out.Close()
+	sent := [][]byte{[]byte("one"), {}, bytes.Repeat([]byte{7}, udp.MaxPayload)}
+	if err := out.Write(sent, group); err != nil {
+		t.Fatal(err)
+	}
+	for len(sent) > 0 {
+		for _, p := range must(in.Read()) {
+			if !bytes.Equal(p.Data, sent[0]) || p.From != local {
+				t.Fatalf("got %d bytes from %v, want %d from %v", len(p.Data), p.From, len(sent[0]), local)
+			}
+			sent = sent[1:]
+		}
+	}
+	if heard := air.Counters()["b"].Heard; heard != 3 {
+		t.Errorf("the air counted %d datagrams", heard)
+	}
+	air.Host("a").SetUp(false)
+	if must(a.Interfaces())[0].Up {
+		t.Error("the interface is still up")
+	}
+	if _, err := b.Listen(iface, local); err == nil {
+		t.Error("b listens on a's address")
+	}
+	_ = in.Close()
+	if _, err := in.Read(); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("a closed socket gave %v", err)
+	}
+}
+
+func FuzzReadBatch(f *testing.F) {
+	f.Add(appendDatagram(appendDatagram(nil, []byte("one"), netip.MustParseAddrPort("10.77.0.1:8810")), nil, netip.MustParseAddrPort("239.1.1.1:1")))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var again []byte
+		w := &wire{in: bufio.NewReader(bytes.NewReader(data))}
+		for packets, err := w.readBatch(); err == nil; packets, err = w.readBatch() {
+			for _, p := range packets {
+				again = appendDatagram(again, p.Data, p.From)
+			}
+		}
+		if !bytes.HasPrefix(data, again) {
+			t.Fatalf("read %x from %x", again, data)
+		}
+	})
+}
