@@ -123,7 +123,7 @@ var wordings = map[monp.Reason]wording{
 	monp.NotAuthorised:       {"WHO refused for lack of a right", `the team's owner can change rights with "sidecast team set"`},
 	monp.UnknownPeer:         {"WHO cannot find the recipient", "bring them in range, or give --address"},
 	monp.UnknownCall:         {"WHO has no such call", `see "sidecast calls" there`},
-	monp.Unreachable:         {"WHO did not answer", "check that it is running and in range"},
+	monp.Unreachable:         {"WHO did not answer", "check that it is running and in range, and that this node has not been revoked"},
 	monp.PeerLost:            {"nothing more was heard from WHO", "call again when it is back in range"},
 	monp.MediaFailure:        {"the video failed at WHO", "see the log there"},
 	monp.Loop:                {"the video would go round in a loop", "choose a target that it has not been through"},

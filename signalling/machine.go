@@ -138,7 +138,7 @@ func (m *Machine) receivePrivate(from Party, message *monp.Message) {
 func (m *Machine) receiveGroup(from Party, message *monp.Message) {
 	switch message.Type {
 	case monp.GroupProbe:
-		m.repeatAnnouncements(message.Group, true)
+		m.receiveProbe(message)
 	case monp.GroupAnnouncement:
 		if message.Indication == monp.NoIndication {
 			m.receiveGroupCall(from, message)

@@ -15,6 +15,8 @@ type reception struct {
 	sdp   string // empty until the first announcement
 	start uint64
 	heard time.Duration
+	// probed is when this node or another last asked whether the transmission is still on.
+	probed time.Duration
 	// inCall is set if the transmission is part of the group's call.
 	inCall bool
 	// backed is the request, if this node made it and the source lacks the rights on its own.
@@ -42,8 +44,22 @@ func (m *Machine) requestTransmission(call Call) {
 	r.enter(Calling)
 }
 
+// probeAt is when to ask after a transmission that has gone quiet. Its end may have been missed,
+// and must not be taken for a failure.
+func (r *reception) probeAt() time.Duration {
+	if r.State != Active {
+		return Never
+	}
+	return max(r.heard+quietTime, r.probed+refreshInterval)
+}
+
+func (r *reception) deadline() time.Duration { return min(r.base.deadline(), r.probeAt()) }
+
 func (r *reception) tick() {
 	switch now := r.m.now; {
+	case now >= r.probeAt():
+		r.probed = now
+		r.m.do(Send{To: r.Group, Group: true, Message: &monp.Message{Type: monp.GroupProbe, Group: r.Group, Instance: r.ID.Instance}})
 	case now >= r.limit: // while it rings, limit is the time to answer
 		r.leave(r.m.outcome(monp.NoAnswer, ""))
 	case now >= r.expires && r.sdp == "":

@@ -15,6 +15,21 @@ func (m *Machine) reception(id CallID, source, group monp.ID) *reception {
 	return first(m, func(r *reception) bool { return r.ID == id && r.Source == source && r.Group == group })
 }
 
+// receiveProbe has whatever is going on in the group announced. A probe that names a transmission
+// which has ended gets that end again.
+func (m *Machine) receiveProbe(probe *monp.Message) {
+	m.repeatAnnouncements(probe.Group, true)
+	for _, r := range all(m, func(r *reception) bool { return r.Group == probe.Group && r.ID.Instance == probe.Instance }) {
+		r.probed = m.now
+	}
+	for _, past := range m.memories {
+		asked := past.topic == topicTransmission && past.id.Instance == probe.Instance && past.call.Group == probe.Group
+		if asked && first(m, func(r *repeater) bool { return r.subject == past.subject }) == nil {
+			m.repeat(past.subject, endOfTransmission(&past.call), noticeGaps)
+		}
+	}
+}
+
 // receiveGroupRequest takes a pull to the group or a remote push to it (step 2).
 func (m *Machine) receiveGroupRequest(from Party, message *monp.Message) {
 	if message.Requester != from.ID || message.Originator == from.ID {

@@ -28,6 +28,8 @@ const (
 	// probeTime and probeInterval are TFG1 and TFG3.
 	probeTime     = 150 * time.Millisecond
 	probeInterval = 40 * time.Millisecond
+	// quietTime is how long a transmission goes unannounced before a member probes for it.
+	quietTime = 2500 * time.Millisecond
 	// slotTime is how long a transmission holds its place in the group after it was last announced.
 	slotTime = 4 * time.Second
 	// limitGrace leaves it to the sender to end a call at its time limit.
