@@ -13,7 +13,6 @@ const unitCost = 24
 // Stamp is the timing that a container gives a picture.
 type Stamp struct {
 	PTS, DTS time.Duration
-	Valid    bool
 }
 
 // AccessUnit is the units of one picture, with the stamp that came with its first slice.
@@ -47,13 +46,18 @@ func NewSplitter(c media.Codec, sets [][]byte) *Splitter {
 func (s *Splitter) Add(unit []byte, stamp Stamp) (done AccessUnit, ok bool) {
 	switch kind := KindOf(s.parser.codec, unit); kind {
 	case Useless:
+		if isDelimiter(s.parser.codec, unit) && !s.AwaitsField() {
+			return s.Flush()
+		}
 	case Suffix:
 		if s.open {
 			s.keep(unit)
 		}
 	case Slice:
 		h := s.parser.slice(unit)
-		if s.open && s.begins(h) {
+		if s.secondField(h) {
+			s.head, s.paired = h, true
+		} else if s.open && s.begins(h) {
 			done, ok = s.Flush()
 		}
 		if !s.open {
@@ -75,15 +79,33 @@ func (s *Splitter) Add(unit []byte, stamp Stamp) (done AccessUnit, ok bool) {
 	return done, ok
 }
 
+// PeekBytes is enough of a slice for Peek.
+const PeekBytes = 48
+
+// Peek looks at the start of a unit that is still arriving. If it begins a picture, Peek returns the
+// one before, which so need not wait for the rest.
+func (s *Splitter) Peek(start []byte) (AccessUnit, bool) {
+	if s.open && KindOf(s.parser.codec, start) == Slice {
+		if h := s.parser.slice(start); !s.secondField(h) && s.begins(h) {
+			return s.Flush()
+		}
+	}
+	return AccessUnit{}, false
+}
+
+func isDelimiter(c media.Codec, unit []byte) bool {
+	return len(unit) > 0 && (c == media.H264 && unit[0] == 9 || c == media.H265 && unit[0] == 35<<1)
+}
+
+func (s *Splitter) secondField(h sliceHeader) bool {
+	return s.AwaitsField() && h.field && h.bottom != s.head.bottom && h.frameNum == s.head.frameNum && !h.idr
+}
+
 // begins reports whether a slice is of another picture than the current one (H.264 7.4.1.2.4).
 func (s *Splitter) begins(h sliceHeader) bool {
 	was := s.head
 	if h.sequence == nil || was.sequence == nil || s.parser.codec == media.H265 {
 		return h.first
-	}
-	if s.AwaitsField() && h.field && h.bottom != was.bottom && h.frameNum == was.frameNum && !h.idr {
-		s.head, s.paired = h, true
-		return false
 	}
 	return h.first && was.first || h.frameNum != was.frameNum || h.order != was.order || h.field != was.field ||
 		h.bottom != was.bottom || h.reference != was.reference || h.idr != was.idr || h.idrID != was.idrID

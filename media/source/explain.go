@@ -14,19 +14,29 @@ import (
 )
 
 var (
-	errEmpty   = errors.New("it is empty")
-	errChanged = errors.New("its tracks have changed: start the call again")
+	errEmpty    = errors.New("it is empty")
+	errNotAFile = errors.New("it is not a regular file")
 )
 
 // explain words a source's error as one line with its cause and, where there is one, its remedy.
 func explain(name string, err error) error {
+	return explainAs(name, "convert it with: ffmpeg -i "+quote(name)+" "+encoding+" converted.mp4", err)
+}
+
+// explainLive is explain for a live source, whose name is not all that ffmpeg would need.
+func explainLive(name string, err error) error {
+	return explainAs(name, "change that at the source, or convert it with the source 'exec:ffmpeg -i INPUT "+encoding+" -tune zerolatency -f mpegts -'", err)
+}
+
+const encoding = "-c:v libx264 -pix_fmt yuv420p -c:a aac"
+
+func explainAs(name, convert string, err error) error {
 	if err == nil {
 		return nil
 	}
 	if pathErr, ok := err.(*fs.PathError); ok { //nolint:errorlint // Only a bare one repeats the name.
 		err = pathErr.Err
 	}
-	convert := "ffmpeg -i " + quote(name) + " -c:v libx264 -pix_fmt yuv420p -c:a aac converted.mp4"
 	var unsupported demux.Unsupported
 	var remedy string
 	switch {
@@ -36,20 +46,22 @@ func explain(name string, err error) error {
 		remedy = "let this user read it"
 	case errors.Is(err, syscall.EISDIR):
 		remedy = "name a video file in it"
-	case errors.As(err, &unsupported):
-		remedy = "convert it with: " + convert
+	case errors.As(err, &unsupported), errors.Is(err, feed.ErrTooBig):
+		remedy = convert
 	case errors.Is(err, errUnknownFormat), errors.Is(err, feed.ErrNoPicture):
-		remedy = "if it is a video, convert it with: " + convert
-	case errors.Is(err, feed.ErrTooBig):
-		remedy = "lower its bitrate with: " + convert
+		remedy = "if it is a video, " + convert
+	case errors.Is(err, errNotAFile):
+		remedy = "name a video file, or a camera such as /dev/video0"
+	case errors.Is(err, demux.ErrChanged):
+		remedy = "start the call again"
 	case errors.Is(err, mp4.ErrNoIndex), errors.Is(err, errEmpty):
 		remedy = "get a complete copy"
 	case errors.Is(err, demux.ErrNoVideo):
 		remedy = "choose a source with an H.264 or H.265 track"
 	default:
-		return fmt.Errorf("cannot play %s: %w", quote(name), err)
+		return fmt.Errorf("cannot play %s: %w", printable(name), err)
 	}
-	return fmt.Errorf("cannot play %s: %w; %s", quote(name), err, remedy)
+	return fmt.Errorf("cannot play %s: %w; %s", printable(name), err, remedy)
 }
 
 // quote makes a name safe to print on one line and to paste into a shell.

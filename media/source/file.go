@@ -12,6 +12,7 @@ import (
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
 	"sidecast/media/source/internal/mp4"
+	"sidecast/media/source/internal/ts"
 )
 
 // file is one pass over a video file, unpaced.
@@ -21,6 +22,9 @@ type file struct {
 }
 
 func openFile(path string, warn demux.Warn) (*file, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+		return nil, errNotAFile // opening a pipe would block
+	}
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -34,7 +38,7 @@ func openFile(path string, warn demux.Warn) (*file, error) {
 }
 
 func readFile(f io.ReaderAt, warn demux.Warn) (*feed.Feed, error) {
-	kind, _, err := recognise(io.NewSectionReader(f, 0, math.MaxInt64))
+	kind, head, err := recognise(io.NewSectionReader(f, 0, math.MaxInt64))
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +46,7 @@ func readFile(f io.ReaderAt, warn demux.Warn) (*feed.Feed, error) {
 	if kind == isoMP4 {
 		packets, err = mp4.NewReader(f, false, warn)
 	} else {
-		packets, err = sequential(kind, io.NewSectionReader(f, 0, math.MaxInt64), warn)
+		packets, err = sequential(kind, head, io.NewSectionReader(f, 0, math.MaxInt64), warn)
 	}
 	if err != nil {
 		return nil, err
@@ -65,16 +69,21 @@ func recognise(r io.Reader) (container, []byte, error) {
 			return unknown, nil, errEmpty
 		case errors.Is(readErr, io.EOF), errors.Is(readErr, io.ErrUnexpectedEOF):
 			return unknown, nil, errUnknownFormat
-		case readErr != nil:
+		case readErr != nil && !errors.Is(readErr, demux.ErrIdle):
 			return unknown, nil, readErr
 		}
 	}
 	return unknown, nil, errUnknownFormat
 }
 
-// sequential opens a container that is read from start to end.
-func sequential(kind container, r io.Reader, _ demux.Warn) (demux.Reader, error) {
-	if kind == rawH265 {
+// sequential opens a container that is read from start to end. Its head is still to come from r.
+func sequential(kind container, head []byte, r io.Reader, warn demux.Warn) (demux.Reader, error) {
+	switch kind {
+	case isoMP4:
+		return mp4.NewPipeReader(r, warn)
+	case transportStream:
+		return ts.NewReader(r, ts.Stride(head), warn)
+	case rawH265:
 		return demux.NewAnnexB(media.H265, r), nil
 	}
 	return demux.NewAnnexB(media.H264, r), nil
@@ -121,7 +130,7 @@ func (d *onDemand) close() {}
 func (d *onDemand) play(context.Context) (media.Stream, error) {
 	f, err := openFile(d.path, d.warn)
 	if err != nil {
-		return nil, err
+		return nil, explain(d.path, err)
 	}
 	return newPaced(f), nil
 }

@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/feed"
 )
 
 const (
@@ -45,7 +45,7 @@ func newLoop(path string, warn demux.Warn) (*loop, error) {
 		return nil, err
 	}
 	l := &loop{path: path, warn: warn, file: f, hub: media.NewHub(f.Info().Tracks), start: time.Now()}
-	l.last = [media.MaxTracks]time.Duration{-1, -1, -1}
+	l.last = [media.MaxTracks]time.Duration{-feed.Tick, -feed.Tick, -feed.Tick}
 	return l, nil
 }
 
@@ -91,7 +91,7 @@ func (l *loop) advance() {
 		switch {
 		case l.pending == nil:
 			if err := l.read(); err != nil {
-				l.end(err)
+				l.end(explain(l.path, err))
 			}
 		case l.pending.DTS <= now:
 			l.hub.Write(l.pending)
@@ -114,7 +114,7 @@ func (l *loop) read() error {
 		return err
 	}
 	frame.PTS, frame.DTS = frame.PTS+l.offset, frame.DTS+l.offset
-	if last := l.last[frame.Track]; frame.DTS > last && (last < 0 || !codec.IsSound(l.tracks()[frame.Track].Codec) || frame.DTS-last > time.Millisecond) {
+	if frame.DTS >= l.last[frame.Track]+feed.Tick { // sound can overlap the pass before
 		l.pending, l.last[frame.Track] = frame, frame.DTS
 	}
 	return nil
@@ -130,7 +130,7 @@ func (l *loop) rewind() error {
 	l.file.Close()
 	l.file = next
 	if !sameTracks(next.Info().Tracks, l.tracks()) {
-		return errChanged
+		return demux.ErrChanged
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/ts"
 )
 
 // sniffBytes is how far into a stream its kind is looked for. A raw stream that starts in mid-GOP
@@ -51,6 +52,12 @@ func sniff(head []byte) (container, error) {
 		if bytes.HasPrefix(head[f.offset:], []byte(f.magic)) {
 			return unknown, demux.Unsupported{Name: f.name, Container: true}
 		}
+	}
+	if ts.Stride(head) > 0 {
+		return transportStream, nil
+	}
+	if len(head) < ts.SniffBytes && !bytes.Contains(head[:4], codec.StartCode) {
+		return unknown, nil // these units may yet prove to be inside MPEG-TS
 	}
 	for _, unit := range codec.SplitAnnexB(head) {
 		if codec.SequenceOf(media.H265, [][]byte{unit}) != nil {

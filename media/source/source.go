@@ -11,6 +11,7 @@ import (
 
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/inlet"
 )
 
 // Source is a video that a node offers. Its methods are safe for concurrent use.
@@ -25,20 +26,38 @@ type player interface {
 	close()
 }
 
-// Open checks a URI and returns its source. A file is examined now, so one that is missing or
-// cannot be played fails here.
+// Open checks a URI and returns its source. The URI is one of:
+//
+//	PATH                                  an MP4, MOV, MPEG-TS or Annex B file, or a named pipe
+//	loop:PATH                             a file played over and over, like a camera
+//	rtsp://USER:PASSWORD@HOST/PATH        a camera; also rtsps://, and with #udp or #sha256=PIN
+//	udp://ADDRESS:PORT, rtp://ADDRESS:PORT    where RTP, MPEG-TS or Annex B arrives
+//	exec:PROGRAM ARGUMENT...              a program's output, while someone watches
+//	/dev/videoN                           a Video4Linux camera, through ffmpeg
+//	stdin:                                standard input; also written as a lone hyphen
+//
+// A file is examined now, so one that is missing or cannot be played fails here. A camera that is
+// not there yet is no error.
 func Open(uri string, log zerolog.Logger) (*Source, error) {
-	s := &Source{name: uri}
-	warn := warner(log.With().Str("source", s.name).Logger())
-	var err error
+	s := &Source{name: printable(inlet.Redact(uri))}
+	log = log.With().Str("source", s.name).Logger()
+	warn := warner(log)
+	in, err := liveInput(uri, warn)
+	switch {
+	case err != nil:
+		return nil, explain(s.name, err)
+	case in != nil:
+		s.player = newLive(s.name, in, log, warn)
+		return s, nil
+	}
 	path, looped := strings.CutPrefix(uri, "loop:")
-	if looped {
+	if path = strings.TrimPrefix(path, "file://"); looped {
 		s.player, err = newLoop(path, warn)
 	} else {
 		s.player, err = newOnDemand(path, warn)
 	}
 	if err != nil {
-		return nil, explain(path, err)
+		return nil, explain(inlet.Redact(path), err)
 	}
 	return s, nil
 }
@@ -47,8 +66,7 @@ func Open(uri string, log zerolog.Logger) (*Source, error) {
 // from the first call of Next, and ends with io.EOF. A live source starts at its latest entry point.
 // The context bounds only the wait for the tracks to be known.
 func (s *Source) Play(ctx context.Context) (media.Stream, error) {
-	stream, err := s.player.play(ctx)
-	return stream, explain(s.name, err)
+	return s.player.play(ctx)
 }
 
 // Tracks returns the source's tracks, or nil while they are unknown. It never blocks.
@@ -80,7 +98,7 @@ func warner(log zerolog.Logger) demux.Warn {
 		}
 		if !said[message] && len(said) < maxWarnings {
 			said[message] = true
-			log.Warn().Msg(message)
+			log.Warn().Msg(printable(message))
 		}
 	}
 }

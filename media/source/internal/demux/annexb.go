@@ -44,8 +44,11 @@ func (s *Scanner) Add(data []byte) {
 		s.inUnit, s.unitStamp = true, s.stamp
 	}
 	if s.inUnit && len(rest) > media.MaxFrameBytes {
-		s.endUnit(rest[:64]) // its header tells which picture it is of
+		s.endUnit(rest[:codec.PeekBytes]) // its header tells which picture it is of
 		s.splitter.Overflow()
+	}
+	if s.inUnit && len(rest) >= codec.PeekBytes && from < codec.PeekBytes {
+		s.emit(s.splitter.Peek(rest))
 	}
 	if !s.inUnit {
 		rest = rest[max(len(rest)-len(codec.StartCode)+1, 0):]
@@ -77,10 +80,8 @@ func (s *Scanner) End() {
 
 // Lose notes that bytes are missing here, and drops the picture that they may be part of.
 func (s *Scanner) Lose() {
-	s.End()
-	if last := len(*s.out) - 1; last >= 0 && (*s.out)[last].Track == 0 {
-		*s.out = (*s.out)[:last]
-	}
+	s.unit, s.inUnit = s.unit[:0], false
+	s.splitter.Flush()
 	*s.out = append(*s.out, Packet{Lost: true})
 }
 
@@ -103,7 +104,7 @@ func NewAnnexB(c media.Codec, from io.Reader) *AnnexB {
 
 // Info implements Reader.
 func (r *AnnexB) Info() Info {
-	return Info{Format: "Annex B", Timing: Untimed, Tracks: []media.Track{{Codec: r.codec}}}
+	return Info{Timing: Untimed, Tracks: []media.Track{{Codec: r.codec}}}
 }
 
 func (r *AnnexB) Read() (Packet, error) {
@@ -116,6 +117,8 @@ func (r *AnnexB) Read() (Packet, error) {
 		r.scanner.Add(r.buffer[:n])
 		if errors.Is(r.err, io.EOF) {
 			r.scanner.End()
+		} else if errors.Is(r.err, ErrIdle) {
+			r.err = nil
 		}
 	}
 	return r.queue.Pop(), nil

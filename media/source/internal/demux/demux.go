@@ -28,7 +28,6 @@ const (
 
 // Info describes a container. The video is track 0.
 type Info struct {
-	Format string
 	Timing Timing
 	Tracks []media.Track
 	// Sets are parameter sets that came outside the stream.
@@ -72,6 +71,10 @@ func (q *Queue) Pop() Packet {
 var (
 	// ErrTruncated ends a container that was cut short or is damaged from here on.
 	ErrTruncated = errors.New("it is cut short or damaged")
+	// ErrIdle comes from a live stream's reader, once, when the stream pauses. Reading can go on.
+	ErrIdle = errors.New("the stream has paused")
+	// ErrChanged says that a stream went on with other tracks.
+	ErrChanged = errors.New("its tracks have changed")
 	// ErrNoVideo says that a container has no video track.
 	ErrNoVideo = errors.New("it holds no video")
 )

@@ -22,14 +22,22 @@ var (
 	ErrNoPicture = errors.New("it holds no keyframe with its parameter sets")
 )
 
-// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
-const maxEarly = 32
+const (
+	// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
+	maxEarly = 32
+	// MPEG-TS gathers sound into batches that lag the picture. A file is read this far ahead, so
+	// that they can be put back in their place.
+	sortSpan   = time.Second
+	sortFrames = 256
+)
 
 // Options adjust a feed.
 type Options struct {
 	Warn demux.Warn
-	// Clock, if set, gives each untimed picture of a live stream its time, from the interval that
-	// the stream states, which may be zero. Otherwise pictures are evenly spaced.
+	// Live streams are not read ahead.
+	Live bool
+	// Clock, if set, gives each untimed picture its time, from the interval that the stream
+	// states, which may be zero. Otherwise pictures are evenly spaced.
 	Clock func(stated time.Duration) time.Duration
 }
 
@@ -62,7 +70,7 @@ func New(r demux.Reader, options Options) (*Feed, error) {
 	info := r.Info()
 	info.Tracks = slices.Clone(info.Tracks)
 	f := &Feed{Options: options, reader: r, info: info, parser: codec.NewParser(info.Tracks[0].Codec, info.Sets)}
-	f.timeline = timeline{exact: info.Timing == demux.Exact, interval: assumedInterval}
+	f.timeline = timeline{exact: info.Timing == demux.Exact, live: options.Live, interval: AssumedInterval}
 	switch err := f.fill(); {
 	case err == nil:
 		return f, nil
@@ -85,19 +93,30 @@ func (f *Feed) Next() (*media.Frame, error) {
 	if err := f.fill(); err != nil {
 		return nil, err
 	}
-	frame := f.ready[0]
-	f.ready = slices.Delete(f.ready, 0, 1)
+	first := 0
+	for i, frame := range f.ready {
+		if frame.DTS < f.ready[first].DTS {
+			first = i
+		}
+	}
+	frame := f.ready[first]
+	f.ready = slices.Delete(f.ready, first, first+1)
 	return frame, nil
 }
 
+func (f *Feed) wantsMore() bool {
+	return len(f.ready) == 0 || f.err == nil && !f.Live && f.info.Timing == demux.Broadcast && len(f.info.Tracks) > 1 &&
+		len(f.ready) < sortFrames && f.timeline.last[0]-f.ready[0].DTS < sortSpan
+}
+
 func (f *Feed) fill() error {
-	for len(f.ready) == 0 {
+	for f.wantsMore() {
 		if f.err != nil {
 			return f.err
 		}
 		switch p, err := f.reader.Read(); {
-		case errors.Is(err, demux.ErrTruncated):
-			f.Warn("the video is cut short or damaged, and plays as far as it goes")
+		case errors.Is(err, demux.ErrTruncated), errors.Is(err, demux.ErrChanged) && !f.Live:
+			f.Warn("the video plays as far as it goes: " + err.Error())
 			fallthrough
 		case errors.Is(err, io.EOF):
 			f.err = io.EOF
@@ -129,7 +148,7 @@ func (f *Feed) picture(p demux.Packet) {
 	frame := &media.Frame{PTS: p.PTS, DTS: p.DTS, Units: picture.Units, Entry: picture.Entry, Disposable: picture.Disposable}
 	if video := &f.info.Tracks[0]; video.Width == 0 {
 		video.Width, video.Height = picture.Sequence.Width, picture.Sequence.Height
-		f.timeline.interval = cmp.Or(picture.Sequence.Interval, assumedInterval)
+		f.timeline.interval = cmp.Or(picture.Sequence.Interval, AssumedInterval)
 	}
 	switch f.info.Timing {
 	case demux.Untimed:
@@ -139,7 +158,7 @@ func (f *Feed) picture(p demux.Packet) {
 		} else if picture.Sequence.Reorder == codec.UnknownReorder {
 			f.presenter.depth = max(f.presenter.depth, assumedReorder)
 		}
-		f.untimed = frame.DTS + cmp.Or(picture.Sequence.Interval, assumedInterval)
+		f.untimed = frame.DTS + cmp.Or(picture.Sequence.Interval, AssumedInterval)
 		f.emit(f.presenter.add(frame, picture)...)
 		return
 	case demux.PresentationOnly:

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// assumedInterval is the time between pictures where nothing says, as in ffmpeg.
-	assumedInterval = time.Second / 25
+	// AssumedInterval is the time between pictures where nothing says, as in ffmpeg.
+	AssumedInterval = time.Second / 25
 	// assumedReorder covers what encoders do in files that do not state their depth.
 	assumedReorder = 4
 	// maxHeld bounds the pictures that wait for an earlier one to be given its time.
@@ -93,7 +93,7 @@ type decoderClock struct {
 
 func (c *decoderClock) next(pts time.Duration, picture codec.Picture) time.Duration {
 	c.depth = max(c.depth, picture.Sequence.Reorder)
-	interval := cmp.Or(picture.Sequence.Interval, assumedInterval)
+	interval := cmp.Or(picture.Sequence.Interval, AssumedInterval)
 	if c.running && pts < c.used {
 		if picture.Bidirectional && c.used-pts < maxLeapBack {
 			c.depth = min(c.depth+1, codec.MaxReorder)

@@ -21,6 +21,8 @@ const (
 // timeline starts a stream's time at zero, and makes it rise whatever the source's clock does.
 type timeline struct {
 	exact    bool
+	live     bool      // a jump is replaced by the time that really passed
+	arrived  time.Time // when the last picture came, if live
 	offset   time.Duration
 	raise    time.Duration // added to presentation times that a file put before decoding
 	interval time.Duration // between the last two pictures
@@ -38,8 +40,14 @@ func (t *timeline) picture(f *media.Frame) {
 		t.offset = -f.DTS
 	case step < -maxLeapBack || step > limit:
 		t.offset += t.interval - step
+		if t.live {
+			t.offset += max(time.Since(t.arrived)-t.interval, 0)
+		}
 	case step > Tick:
 		t.interval = step
+	}
+	if t.live {
+		t.arrived = time.Now()
 	}
 	delay := min(max(f.PTS-f.DTS, -maxLeapBack), limit)
 	if t.exact {

@@ -40,7 +40,7 @@ type Reader struct {
 
 // NewReader reads the file's index. If the file is growing, it never reads ahead of need.
 func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error) {
-	r := &Reader{from: from, growing: growing, info: demux.Info{Format: "MP4"}}
+	r := &Reader{from: from, growing: growing}
 	moov, _, err := r.seek("moov")
 	if errors.Is(err, io.EOF) || errors.Is(err, demux.ErrTruncated) {
 		return nil, ErrNoIndex
@@ -67,7 +67,7 @@ func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error)
 		f, _, _ := full(trex)
 		if t := trackWithID(r.all, f.number(4)); name == "trex" && t != nil {
 			t.defaults = sampleDefaults{description: f.number(4), duration: f.number(4), size: f.number(4)}
-			r.fragmented, r.end, r.info.Format = true, nil, "fragmented MP4"
+			r.fragmented, r.end = true, nil
 		}
 	}
 	return r, nil
@@ -76,8 +76,8 @@ func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error)
 // Info implements demux.Reader.
 func (r *Reader) Info() demux.Info { return r.info }
 
-// Needs is the lowest offset that the reader may yet ask for.
-func (r *Reader) Needs() int64 {
+// needs is the lowest offset that the reader may yet ask for.
+func (r *Reader) needs() int64 {
 	lowest := int64(math.MaxInt64)
 	if r.fragmented {
 		lowest = r.next

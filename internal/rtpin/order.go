@@ -1,0 +1,103 @@
+// Package rtpin turns plain RTP, as cameras and browsers send it, back into pictures.
+package rtpin
+
+import (
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"sidecast/internal/codec"
+)
+
+const (
+	// maxWaiting is how many packets can wait for one that is missing.
+	maxWaiting = 256
+	// maxMisorder is the most that a packet can be behind and be taken as late (RFC 3550 A.1).
+	// Further back, the sender has started again.
+	maxMisorder = 2 * maxWaiting
+)
+
+// Reorderer puts one sender's packets in order and drops repeats. A packet in order never waits.
+type Reorderer struct {
+	// Patience is how long packets wait for one that is missing.
+	Patience time.Duration
+
+	started bool
+	next    uint16
+	waiting []*rtp.Packet
+	since   time.Time
+}
+
+// Push takes a packet and returns those that are now ready.
+func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
+	switch ahead := int16(p.SequenceNumber - r.next); {
+	case !r.started || ahead < -maxMisorder:
+		ready, r.started, r.next = r.Flush(), true, p.SequenceNumber
+	case ahead < 0:
+		return nil
+	}
+	at, repeated := slices.BinarySearchFunc(r.waiting, p, func(a, b *rtp.Packet) int {
+		return int(a.SequenceNumber-r.next) - int(b.SequenceNumber-r.next)
+	})
+	if len(r.waiting) == 0 {
+		r.since = now
+	}
+	if !repeated {
+		r.waiting = slices.Insert(r.waiting, at, p)
+	}
+	if len(r.waiting) > maxWaiting || now.Sub(r.since) > r.Patience {
+		r.next = r.waiting[0].SequenceNumber
+	}
+	for len(r.waiting) > 0 && r.waiting[0].SequenceNumber == r.next {
+		ready, r.waiting = append(ready, r.waiting[0]), r.waiting[1:]
+		r.next, r.since = r.next+1, now
+	}
+	return ready
+}
+
+// Flush stops waiting, and returns all that was held.
+func (r *Reorderer) Flush() []*rtp.Packet {
+	ready := r.waiting
+	if r.waiting = nil; len(ready) > 0 {
+		r.next = ready[len(ready)-1].SequenceNumber + 1
+	}
+	return ready
+}
+
+// Gaps notices missing packets among those that are in order.
+type Gaps struct {
+	started bool
+	next    uint16
+}
+
+// Before reports whether packets are missing before this one.
+func (g *Gaps) Before(p *rtp.Packet) bool {
+	missing := g.started && p.SequenceNumber != g.next
+	g.started, g.next = true, p.SequenceNumber+1
+	return missing
+}
+
+// Clock turns RTP timestamps into time since the first, however often they wrap.
+type Clock struct {
+	// Rate is in hertz.
+	Rate int
+
+	started bool
+	last    uint32
+	ticks   int64
+}
+
+// Advance moves the clock to a timestamp and returns its time.
+func (c *Clock) Advance(timestamp uint32) time.Duration {
+	if c.started {
+		c.ticks += int64(int32(timestamp - c.last))
+	}
+	c.started, c.last = true, timestamp
+	return c.At(timestamp)
+}
+
+// At returns the time of a timestamp near the latest.
+func (c *Clock) At(timestamp uint32) time.Duration {
+	return codec.Duration(c.ticks+int64(int32(timestamp-c.last)), c.Rate)
+}

@@ -1,0 +1,114 @@
+package inlet
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+	"unicode"
+)
+
+const (
+	// gracePeriod is how long a program has to let go of its camera before it is killed.
+	gracePeriod = time.Second
+	// maxComplaint is how much of the end of a program's error output is kept.
+	maxComplaint = 4096
+)
+
+// Words splits a command at spaces. Single or double quotes keep spaces in a word. Nothing else is
+// special: there is no shell, and a backslash is itself, as in Windows paths.
+func Words(command string) (words []string, err error) {
+	var word strings.Builder
+	var quote rune
+	inWord := false
+	for _, r := range command + " " {
+		switch {
+		case quote != 0 && r == quote:
+			quote = 0
+		case quote == 0 && (r == '\'' || r == '"'):
+			quote, inWord = r, true
+		case quote != 0 || !unicode.IsSpace(r):
+			word.WriteRune(r)
+			inWord = true
+		case inWord:
+			words, inWord = append(words, word.String()), false
+			word.Reset()
+		}
+	}
+	switch {
+	case quote != 0:
+		return words, errors.New("a quote is not closed")
+	case len(words) == 0:
+		return nil, errors.New("name a program that writes video to its standard output")
+	}
+	return words, nil
+}
+
+// Program is a running program, whose standard output is the inlet.
+type Program struct {
+	*Inlet
+	command   *exec.Cmd
+	complaint tail
+	exited    chan struct{}
+}
+
+// Run starts a program, with no shell and no standard input.
+func Run(words []string) (*Program, error) {
+	output, input, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer input.Close()
+	p := &Program{command: exec.Command(words[0], words[1:]...), exited: make(chan struct{})}
+	p.command.Stdout, p.command.Stderr, p.command.WaitDelay = input, &p.complaint, gracePeriod
+	isolate(p.command)
+	if err := p.command.Start(); err != nil {
+		output.Close()
+		return nil, err
+	}
+	p.Inlet = FromPipe(output)
+	go func() {
+		defer close(p.exited)
+		_ = p.command.Wait() // Stop reads the outcome
+	}()
+	return p, nil
+}
+
+// Stop ends the program and all that it started. If it had failed by itself, Stop says how.
+func (p *Program) Stop() error {
+	byItself := p.ended.Load() && p.exitsWithin(gracePeriod)
+	p.Close()
+	signal(p.command.Process, false)
+	p.exitsWithin(gracePeriod)
+	signal(p.command.Process, true)
+	<-p.exited
+	if !byItself || p.command.ProcessState.Success() {
+		return nil
+	}
+	lines := bytes.FieldsFunc(bytes.TrimSpace(p.complaint), func(r rune) bool { return r == '\n' || r == '\r' })
+	if len(lines) == 0 || len(lines) == 1 && len(p.complaint) == maxComplaint { // a cut line could hide a URL's start
+		return fmt.Errorf("it stopped (%s); try the command by hand", p.command.ProcessState)
+	}
+	last := Scrub(string(lines[len(lines)-1]), secretsOf(p.command.Args))
+	return fmt.Errorf("it stopped (%s) saying %.200q; try the command by hand", p.command.ProcessState, last)
+}
+
+func (p *Program) exitsWithin(d time.Duration) bool {
+	select {
+	case <-p.exited:
+		return true
+	case <-time.After(d):
+		return false
+	}
+}
+
+type tail []byte
+
+func (t *tail) Write(p []byte) (int, error) {
+	*t = append(*t, p...)
+	*t = (*t)[max(len(*t)-maxComplaint, 0):]
+	return len(p), nil
+}

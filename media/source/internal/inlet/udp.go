@@ -1,0 +1,84 @@
+package inlet
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+
+	"golang.org/x/net/ipv4"
+)
+
+// socketBytes is the receive buffer asked for. The system may grant less.
+const socketBytes = 4 << 20
+
+// Port is where a sender's datagrams arrive.
+type Port struct {
+	address *net.UDPAddr
+	iface   string
+}
+
+// ParsePort reads udp://ADDRESS:PORT or rtp://ADDRESS:PORT. The address is one of this machine's,
+// empty for all of them, or an IPv4 multicast group, which may be followed by #iface=NAME.
+func ParsePort(uri string) (Port, error) {
+	usage := errors.New("give the local address and port at which the video arrives, such as udp://0.0.0.0:5600")
+	u, err := url.Parse(uri)
+	if err != nil {
+		return Port{}, usage
+	}
+	if _, err := netip.ParseAddr(u.Hostname()); err != nil && u.Hostname() != "" && u.Hostname() != "localhost" {
+		return Port{}, usage
+	}
+	address, err := net.ResolveUDPAddr("udp", u.Host)
+	if err != nil || address.Port == 0 {
+		return Port{}, usage
+	}
+	options, _ := url.ParseQuery(u.Fragment)
+	if u.Fragment != "" && (len(options) != 1 || !options.Has("iface") || !address.IP.IsMulticast()) {
+		return Port{}, errors.New("its only option is #iface=NAME, after a multicast group")
+	}
+	if address.IP.IsMulticast() && address.IP.To4() == nil {
+		return Port{}, errors.New("only IPv4 multicast groups are supported; have it sent to this node's address")
+	}
+	return Port{address, options.Get("iface")}, nil
+}
+
+// Listen opens the port.
+func (p Port) Listen() (*Inlet, error) {
+	if p.address.IP.IsMulticast() {
+		return p.join()
+	}
+	conn, err := net.ListenUDP("udp", p.address)
+	if err != nil {
+		return nil, fmt.Errorf("%w; give a free port and an address of this machine, not the sender's", err)
+	}
+	_ = conn.SetReadBuffer(socketBytes)
+	return start(conn, conn.ReadFromUDPAddrPort), nil
+}
+
+func (p Port) join() (*Inlet, error) {
+	var iface *net.Interface
+	var conn *net.UDPConn
+	var err error
+	if p.iface != "" {
+		iface, err = net.InterfaceByName(p.iface)
+	}
+	if err == nil {
+		conn, err = net.ListenMulticastUDP("udp4", iface, p.address)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w; name the interface on which the group is heard with #iface=NAME", err)
+	}
+	_ = conn.SetReadBuffer(socketBytes)
+	// The socket also hears other groups on its port. Where the system tells, those are dropped.
+	addressed := ipv4.NewPacketConn(conn)
+	_ = addressed.SetControlMessage(ipv4.FlagDst, true)
+	return start(conn, func(buffer []byte) (int, netip.AddrPort, error) {
+		n, control, from, err := addressed.ReadFrom(buffer)
+		if err != nil || control != nil && !control.Dst.Equal(p.address.IP) {
+			return 0, netip.AddrPort{}, err
+		}
+		return n, from.(*net.UDPAddr).AddrPort(), nil
+	}), nil
+}

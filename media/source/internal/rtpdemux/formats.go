@@ -1,0 +1,120 @@
+package rtpdemux
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/bluenviron/gortsplib/v5/pkg/format"
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
+	"github.com/pion/rtp"
+
+	"sidecast/internal/codec"
+	"sidecast/media"
+	"sidecast/media/source/internal/demux"
+)
+
+// Format is a payload format, and how to read it if Sidecast carries it.
+type Format struct {
+	demux.Candidate
+	rate   int
+	sets   [][]byte
+	frames func(*rtp.Packet) [][]byte // for sound and KLV
+}
+
+// Describe examines one format of a session description.
+func Describe(f format.Format, video bool) Format {
+	name, _, _ := strings.Cut(f.RTPMap(), "/")
+	d := Format{Candidate: demux.Candidate{Name: cmp.Or(name, f.Codec()), Video: video}, rate: f.ClockRate()}
+	d.frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
+	var err error
+	switch f := f.(type) {
+	case *format.H264:
+		d.Track.Codec, d.sets = media.H264, [][]byte{f.SPS, f.PPS}
+	case *format.H265:
+		if d.Name = "H.265 sent out of order"; f.MaxDONDiff == 0 {
+			d.Track.Codec, d.sets = media.H265, [][]byte{f.VPS, f.SPS, f.PPS}
+		}
+	case *format.MJPEG:
+		d.Name = "Motion JPEG"
+	case *format.MPEG4Video:
+		d.Name = "MPEG-4 part 2"
+	case *format.Opus:
+		if f.ChannelCount <= 2 {
+			d.Track = media.Track{Codec: media.Opus, SampleRate: codec.OpusRate, Channels: max(f.ChannelCount, 1)}
+		}
+	case *format.G711:
+		if d.Track = (media.Track{Codec: media.PCMA, SampleRate: f.SampleRate, Channels: f.ChannelCount}); f.MULaw {
+			d.Track.Codec = media.PCMU
+		}
+	case *format.MPEG4Audio:
+		err = d.describeAAC(f)
+	case *format.MPEG4AudioLATM:
+		err = d.describeLATM(f)
+	case *format.KLV:
+		d.Track.Codec, d.frames = media.KLV, gatherKLV()
+	}
+	if err != nil || d.rate <= 0 {
+		d.Track = media.Track{}
+	}
+	return d
+}
+
+func (d *Format) setAAC(config *mpeg4audio.AudioSpecificConfig) error {
+	encoded, err := config.Marshal()
+	if err == nil {
+		d.Track, err = codec.AACTrack(encoded)
+	}
+	return err
+}
+
+func (d *Format) describeAAC(f *format.MPEG4Audio) error {
+	decoder, err := f.CreateDecoder()
+	if err != nil {
+		return err
+	}
+	d.frames = func(p *rtp.Packet) [][]byte {
+		frames, _ := decoder.Decode(p) // a frame that is incomplete is left out
+		return frames
+	}
+	return d.setAAC(f.Config)
+}
+
+func (d *Format) describeLATM(f *format.MPEG4AudioLATM) error {
+	decoder, err := f.CreateDecoder()
+	if err != nil || f.CPresent || f.StreamMuxConfig == nil {
+		return cmp.Or(err, fmt.Errorf("no configuration"))
+	}
+	d.frames = func(p *rtp.Packet) (frames [][]byte) {
+		data, err := decoder.Decode(p)
+		element := mpeg4audio.AudioMuxElement{StreamMuxConfig: f.StreamMuxConfig}
+		if err == nil && element.Unmarshal(data) == nil {
+			for _, subFrame := range element.Payloads {
+				frames = append(frames, subFrame[0][0])
+			}
+		}
+		return frames
+	}
+	return d.setAAC(f.StreamMuxConfig.Programs[0].Layers[0].AudioSpecificConfig)
+}
+
+// gatherKLV joins packets up to the marker (RFC 6597), and drops a unit that lacks any.
+func gatherKLV() func(*rtp.Packet) [][]byte {
+	var unit []byte
+	var next uint16
+	return func(p *rtp.Packet) [][]byte {
+		if p.SequenceNumber != next || len(unit)+len(p.Payload) > media.MaxFrameBytes {
+			unit = nil
+		}
+		if next = p.SequenceNumber + 1; unit != nil || bytes.HasPrefix(p.Payload, []byte("\x06\x0e\x2b\x34")) {
+			unit = append(unit, p.Payload...)
+		}
+		if !p.Marker || unit == nil {
+			return nil
+		}
+		whole := unit
+		unit = nil
+		return [][]byte{whole}
+	}
+}

@@ -1,0 +1,258 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"sidecast/media"
+	"sidecast/media/source/internal/camera"
+	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/inlet"
+)
+
+const (
+	// retryInterval is the least time between two attempts to connect.
+	retryInterval = 500 * time.Millisecond
+	// loginInterval is longer, because cameras lock out those who keep trying a wrong password.
+	loginInterval = 30 * time.Second
+)
+
+var (
+	errEnded     = errors.New("it has ended; start the node again with more input")
+	errNoPicture = errors.New("no keyframe has come; check that the source is on and sending")
+)
+
+// live keeps an input connected, and joins its connections into one stream whose time goes on.
+type live struct {
+	name  string
+	input *input
+	log   zerolog.Logger
+	warn  demux.Warn
+
+	ctx    context.Context
+	cancel context.CancelFunc
+	done   chan struct{}
+
+	mu       sync.Mutex
+	changed  chan struct{} // closed and replaced when any of the following changes
+	hub      *media.Hub
+	known    []media.Track
+	fresh    time.Duration // the hub's frames before this are from a connection that has ended
+	failure  error         // why the latest attempt failed, until one succeeds
+	hopeless bool          // waiting will not mend that failure
+	over     bool
+	watchers int
+	hangUp   context.CancelFunc // ends the present attempt
+
+	latest  time.Duration // the highest time handed on
+	written time.Time     // when that was
+}
+
+func newLive(name string, in *input, log zerolog.Logger, warn demux.Warn) *live {
+	l := &live{name: name, input: in, log: log, warn: warn, done: make(chan struct{}), changed: make(chan struct{}), hangUp: func() {}}
+	l.ctx, l.cancel = context.WithCancel(context.Background())
+	go l.run()
+	return l
+}
+
+// update changes the shared state and wakes whoever waits on it.
+func (l *live) update(change func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	change()
+	close(l.changed)
+	l.changed = make(chan struct{})
+}
+
+// await calls ready, under the lock, until it returns true. It returns false if ctx ends first.
+func (l *live) await(ctx context.Context, ready func() bool) bool {
+	for {
+		l.mu.Lock()
+		ok, changed := ready(), l.changed
+		l.mu.Unlock()
+		if ok {
+			return true
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return false
+		}
+	}
+}
+
+func (l *live) tracks() []media.Track {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.known
+}
+
+func (l *live) play(ctx context.Context) (media.Stream, error) {
+	l.update(func() { l.watchers++ })
+	var stream media.Stream
+	var failure error
+	l.await(ctx, func() bool {
+		if failure = l.failure; l.hub != nil && !l.over {
+			stream = watch(l.hub, l.fresh, l.leave)
+		}
+		return stream != nil || l.over || l.hopeless
+	})
+	if stream == nil {
+		l.leave()
+		return nil, explainLive(l.name, cmp.Or(failure, errNoPicture))
+	}
+	return stream, nil
+}
+
+func (l *live) leave() {
+	l.update(func() {
+		if l.watchers--; l.watchers == 0 && l.input.onDemand {
+			l.hangUp()
+			l.hub, l.failure, l.hopeless = nil, nil, false
+		}
+	})
+}
+
+func (l *live) close() {
+	l.cancel()
+	<-l.done
+}
+
+func (l *live) run() {
+	defer close(l.done)
+	defer l.input.close()
+	failure := errEnded
+	defer l.update(func() {
+		if l.over, l.failure = true, failure; l.hub != nil {
+			l.hub.End(nil)
+		}
+	})
+	for l.ctx.Err() == nil {
+		ctx, hangUp := context.WithCancel(l.ctx)
+		l.await(l.ctx, func() bool {
+			l.hangUp = hangUp
+			return l.watchers > 0 || !l.input.onDemand
+		})
+		began := time.Now()
+		err := l.attempt(ctx)
+		if ctx.Err() == nil {
+			if l.input.final && !errors.Is(err, inlet.ErrSilent) && !errors.Is(err, demux.ErrChanged) {
+				if !errors.Is(err, io.EOF) {
+					failure = err
+				}
+				l.warn(explainLive(l.name, failure).Error())
+				hangUp()
+				return
+			}
+			sleep(ctx, l.fail(ctx, err)-time.Since(began))
+		}
+		hangUp()
+	}
+}
+
+// fail records why an attempt ended, and returns the least time from its start to the next.
+func (l *live) fail(ctx context.Context, err error) time.Duration {
+	var unsupported demux.Unsupported
+	hopeless := l.input.onDemand || errors.As(err, &unsupported) || errors.Is(err, demux.ErrNoVideo) ||
+		errors.Is(err, camera.ErrLogin) || errors.Is(err, camera.ErrCertificate)
+	if errors.Is(err, io.EOF) {
+		err = errors.New("it ended")
+	}
+	repeated := false
+	l.update(func() {
+		if l.fresh = l.latest + 1; ctx.Err() == nil {
+			repeated = l.failure != nil && l.failure.Error() == err.Error()
+			l.failure, l.hopeless = err, hopeless
+		}
+	})
+	if !repeated {
+		l.warn(explainLive(l.name, err).Error() + " (trying again)")
+	}
+	if errors.Is(err, camera.ErrLogin) {
+		return loginInterval
+	}
+	return retryInterval
+}
+
+// attempt connects and hands on frames until that fails.
+func (l *live) attempt(parent context.Context) (err error) {
+	if parent.Err() != nil {
+		return parent.Err()
+	}
+	ctx, cancel := context.WithCancel(parent)
+	c, err := l.input.connect(ctx)
+	defer func() {
+		if cancel(); c.end != nil {
+			err = cmp.Or(c.end(), err)
+		}
+	}()
+	if err != nil {
+		return err
+	}
+	pace := &throttle{ctx: ctx, ahead: c.ahead}
+	frames, err := feed.New(c.packets, feed.Options{Warn: l.warn, Live: true, Clock: pace.stamp})
+	if err != nil {
+		return err
+	}
+	var hub *media.Hub
+	var places []int
+	offset := l.resume()
+	for ctx.Err() == nil {
+		f, err := frames.Next()
+		if err != nil {
+			return err
+		}
+		if f.Track == 0 && frames.Info().Timing != demux.Untimed {
+			pace.hold(f.DTS)
+		}
+		if hub == nil {
+			hub, places = l.adopt(ctx, frames.Info().Tracks)
+		}
+		if f.Track, f.PTS, f.DTS = places[f.Track], f.PTS+offset, f.DTS+offset; f.Track >= 0 {
+			l.latest, l.written = max(l.latest, f.PTS), time.Now()
+			hub.Write(f)
+		}
+	}
+	return ctx.Err()
+}
+
+// resume returns the time at which a new connection starts: as much later as the outage lasted.
+func (l *live) resume() time.Duration {
+	if l.written.IsZero() {
+		return 0
+	}
+	return l.latest + max(time.Since(l.written), time.Millisecond)
+}
+
+// adopt returns the hub for a connection's tracks, and each one's place in it or -1. Streams in
+// progress keep their tracks, and end only if the video's codec has changed.
+func (l *live) adopt(ctx context.Context, tracks []media.Track) (hub *media.Hub, places []int) {
+	l.update(func() {
+		if l.hub != nil && (l.hub.Tracks()[0].Codec != tracks[0].Codec || l.watchers == 0) {
+			l.hub.End(explainLive(l.name, demux.ErrChanged))
+			l.hub = nil
+		}
+		if hub = l.hub; hub == nil {
+			hub = media.NewHub(tracks)
+		}
+		if ctx.Err() == nil {
+			l.hub, l.known, l.failure, l.hopeless = hub, tracks, nil, false
+		}
+	})
+	for _, t := range tracks {
+		places = append(places, slices.IndexFunc(hub.Tracks(), func(had media.Track) bool { return sameTrack(had, t) }))
+	}
+	if slices.Contains(places, -1) {
+		l.warn("the source came back with other sound or metadata, which is skipped until it reconnects with no call in progress")
+	}
+	l.log.Info().Msgf("the source is sending %s at %dx%d", tracks[0].Codec, tracks[0].Width, tracks[0].Height)
+	return hub, places
+}
