@@ -50,7 +50,7 @@ func rootCommand() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	group("Getting started:", demoCommand(), teamCommand(), runCommand(), doctorCommand(), labCommand())
+	group("Getting started:", demoCommand(), teamCommand(), runCommand(), probeCommand(), doctorCommand(), labCommand())
 	group("Looking at a node:", statusCommand(), peersCommand(), callsCommand(), recordingsCommand(), eventsCommand())
 	group("Calls:", pushCommand(), pullCommand(), callCommand(), acceptCommand(), rejectCommand(), releaseCommand(), watchCommand(), fetchCommand())
 	group("Roles and emergencies:", aliasCommand(), affiliateCommand(), alertCommand(), downgradeCommand())

@@ -8,6 +8,8 @@ import (
 	"math"
 	"os"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
@@ -90,9 +92,12 @@ func sequential(kind container, head []byte, r io.Reader, warn demux.Warn) (demu
 }
 
 // Frames yields a file's frames as fast as they are asked for. An error comes last.
-func Frames(path string) iter.Seq2[*media.Frame, error] {
+func Frames(path string) iter.Seq2[*media.Frame, error] { return Inspect(path, zerolog.Nop()) }
+
+// Inspect is Frames with a log, which is warned of damage and of tracks that are skipped.
+func Inspect(path string, log zerolog.Logger) iter.Seq2[*media.Frame, error] {
 	return func(yield func(*media.Frame, error) bool) {
-		f, err := openFile(path, func(string) {})
+		f, err := openFile(path, warner(log))
 		if err != nil {
 			yield(nil, explain(path, err))
 			return
