@@ -1,0 +1,54 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os"
+	"time"
+
+	"sidecast/internal/testnet"
+)
+
+const (
+	junkPerSecond = 20000
+	maxJunkTime   = 10 * time.Minute
+	nodePort      = 8810
+)
+
+// startJunk has the last host send junk to the sender and to one receiver, at the full rate each.
+func (r *rig) startJunk(nodes []*testnet.Node) error {
+	for i := range nodes[:2] {
+		cmd := r.hosts[len(r.hosts)-1].Command(r.self, fmt.Sprintf("%s:%d", r.hosts[i].Address, nodePort))
+		cmd.Env = append(os.Environ(), roleVariable+"=junk")
+		if _, err := r.start(cmd); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// runJunk sends random datagrams, half of which look like media, to a host of the test network.
+func runJunk(ctx context.Context) error {
+	to, err := netip.ParseAddrPort(os.Args[len(os.Args)-1])
+	if err != nil {
+		return err
+	}
+	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(to))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	random, junk := rand.NewChaCha8([32]byte{}), make([]byte, 1200)
+	for sent, began := 0, time.Now(); ctx.Err() == nil && time.Since(began) < maxJunkTime; time.Sleep(time.Millisecond) {
+		for due := int(time.Since(began).Seconds() * junkPerSecond); sent < due; sent++ {
+			if _, _ = random.Read(junk); sent%2 == 0 {
+				junk[0] = 0x90
+			}
+			_, _ = conn.Write(junk[:40+rand.IntN(len(junk)-40)]) // a refusal changes nothing
+		}
+	}
+	return nil
+}
