@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"sidecast/internal/alarm"
 	"sidecast/internal/udp"
 	"sidecast/media/internal/wire"
 )
@@ -117,8 +118,8 @@ func (t *Transport) session(d Description) wire.Session {
 	return s
 }
 
-// endpoint runs a state machine on real time. It has no goroutine: whoever brings an event, be it a
-// datagram, a frame or the timer, does the work that follows.
+// endpoint runs a state machine on real time. Whoever brings an event, be it a datagram, a frame or
+// the alarm, does the work that follows, so that nothing is handed from one goroutine to another.
 type endpoint struct {
 	ssrc    uint32
 	sending bool
@@ -127,8 +128,8 @@ type endpoint struct {
 	flush   func(now time.Duration) (next time.Duration)
 	done    chan struct{}
 
-	mu       sync.Mutex // guards the rest and the state machine
-	timer    *time.Timer
+	mu       sync.Mutex  // guards the rest and the state machine
+	alarm    alarm.Alarm // nil until there is something to wait for
 	wakeAt   time.Duration
 	finished bool
 }
@@ -148,15 +149,18 @@ func (e *endpoint) do(event func(now time.Duration)) {
 
 func (e *endpoint) settle(now time.Duration) {
 	next := e.flush(now)
-	switch {
-	case next == e.wakeAt:
-	case next == wire.Never:
-		e.timer.Stop()
-	case e.timer == nil:
-		e.timer = time.AfterFunc(next-now, func() { e.do(func(time.Duration) { e.wakeAt = 0 }) })
-	default:
-		e.timer.Reset(next - now)
+	if next == e.wakeAt || next == wire.Never || e.finished {
+		return
 	}
+	if e.alarm == nil {
+		e.alarm = alarm.New()
+		go func(a alarm.Alarm) {
+			for a.Wait() {
+				e.do(func(time.Duration) { e.wakeAt = wire.Never })
+			}
+		}(e.alarm)
+	}
+	e.alarm.Set(next - now)
 	e.wakeAt = next
 }
 
@@ -184,5 +188,8 @@ func (e *endpoint) finish() {
 	if !e.finished {
 		e.finished = true
 		close(e.done)
+		if e.alarm != nil {
+			e.alarm.Close()
+		}
 	}
 }

@@ -2,12 +2,14 @@ package udp
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"os"
 	"sync"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -16,25 +18,51 @@ import (
 const (
 	// maxReadSlots bounds one recvmmsg. A socket starts with one slot and adds more only when busy.
 	maxReadSlots = 16
-	// maxWriteBatch bounds one sendmmsg, and is also the kernel's limit on the segments of a message.
-	maxWriteBatch = 64
-	// maxSegmented bounds the bytes that the kernel is asked to segment at once.
+	// maxWriteBatch bounds the datagrams of one sendmmsg.
+	maxWriteBatch = 256
+	// maxSegments and maxSegmented bound the datagrams and bytes that the kernel cuts from one message.
+	maxSegments  = 64
 	maxSegmented = 65000
 )
 
 type socket struct {
-	file   *os.File
-	conn   syscall.RawConn
-	iface  Interface
-	local  netip.AddrPort
-	reader reader
-	mu     sync.Mutex // guards writer
-	writer writer
+	// The runtime's poller is woken each time a socket's send buffer drains, which is after every
+	// write. So it is given not the socket but an epoll instance that watches only for reading.
+	watcher *os.File
+	conn    syscall.RawConn
+	iface   Interface
+	local   netip.AddrPort
+	reader  reader
+	mu      sync.Mutex // guards writer and fd
+	fd      int        // -1 once closed
+	writer  writer
 }
 
 func (s *socket) LocalAddr() netip.AddrPort { return s.local }
 
-func (s *socket) Close() error { return s.file.Close() }
+func (s *socket) watch() error {
+	poll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(unix.SetNonblock(poll, true), unix.EpollCtl(poll, unix.EPOLL_CTL_ADD, s.fd, &unix.EpollEvent{Events: unix.EPOLLIN}))
+	if s.watcher = os.NewFile(uintptr(poll), "udp"); err != nil {
+		return err
+	}
+	s.conn, err = s.watcher.SyscallConn()
+	return errors.Join(err, s.watcher.SetDeadline(time.Time{})) // which fails unless the poller took it
+}
+
+func (s *socket) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	fd := s.fd
+	if s.fd = -1; fd < 0 {
+		return net.ErrClosed
+	}
+	_ = s.watcher.Close() // waits for a Read to leave the socket alone
+	return unix.Close(fd)
+}
 
 func (s *socket) Read() ([]Packet, error) {
 	if s.conn.Read(s.reader.call) != nil {
@@ -49,17 +77,15 @@ func (s *socket) Write(datagrams [][]byte, to netip.AddrPort) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	w := &s.writer
-	w.nameLen = w.name.set(to, s.iface.Index)
-	w.pending, w.errno = datagrams, 0
-	err := s.conn.Control(w.call)
-	w.pending = nil
-	clear(w.iovecs[:min(len(datagrams), maxWriteBatch)])
-	if err != nil {
+	if s.fd < 0 {
 		return net.ErrClosed
 	}
-	if w.errno != 0 {
-		return fmt.Errorf("send to %s: %w", to, w.errno)
+	w := &s.writer
+	w.nameLen = w.name.set(to, s.iface.Index)
+	errno := w.send(uintptr(s.fd), datagrams)
+	clear(w.iovecs[:min(len(datagrams), maxWriteBatch)])
+	if errno != 0 {
+		return fmt.Errorf("send to %s: %w", to, errno)
 	}
 	return nil
 }
@@ -121,15 +147,15 @@ type readSlot struct {
 
 type reader struct {
 	iface    string
-	call     func(fd uintptr) bool // receive, bound once so that a read allocates nothing
+	call     func(uintptr) bool // receive, bound once so that a read allocates nothing
 	slots    [maxReadSlots]readSlot
 	messages [maxReadSlots]message
 	used     int
 	packets  []Packet
 }
 
-func (r *reader) init(iface string) {
-	r.iface, r.call = iface, r.receive
+func (r *reader) init(fd int, iface string) {
+	r.iface, r.call = iface, func(uintptr) bool { return r.receive(uintptr(fd)) }
 	r.addSlot()
 }
 
@@ -171,44 +197,39 @@ func (r *reader) receive(fd uintptr) bool {
 }
 
 type writer struct {
-	call     func(fd uintptr) // send, bound once so that a write allocates nothing
 	gso      bool
 	name     sockaddr
 	nameLen  uint32
-	pending  [][]byte
-	errno    syscall.Errno
 	messages [maxWriteBatch]message
 	controls [maxWriteBatch]control
 	iovecs   [maxWriteBatch]unix.Iovec
 }
 
-func (w *writer) init(gso bool) { w.gso, w.call = gso, w.send }
-
-func (w *writer) send(fd uintptr) {
+func (w *writer) send(fd uintptr, pending [][]byte) syscall.Errno {
 	segment := w.gso
-	for len(w.pending) > 0 {
-		n, errno := transfer(unix.SYS_SENDMMSG, fd, w.pack(segment))
+	for len(pending) > 0 {
+		n, errno := transfer(unix.SYS_SENDMMSG, fd, w.pack(pending, segment))
 		switch {
 		case errno == 0:
 			w.gso = segment // stays off if plain datagrams pass where segmented ones did not
 			for i := range n {
-				w.pending = w.pending[w.messages[i].header.Iovlen:]
+				pending = pending[w.messages[i].header.Iovlen:]
 			}
 		case errno == unix.EAGAIN || errno == unix.ENOBUFS:
-			return
+			return 0
 		case w.messages[0].header.Iovlen > 1 && (errno == unix.EIO || errno == unix.EINVAL || errno == unix.EMSGSIZE):
 			segment = false // the driver or the path cannot take it
 		default:
-			w.errno = errno
-			return
+			return errno
 		}
 	}
+	return 0
 }
 
 // pack describes the next batch. If segment is set, a run of datagrams of one size, with at most
 // one shorter at its end, becomes one message that the kernel cuts up.
-func (w *writer) pack(segment bool) []message {
-	batch := w.pending[:min(len(w.pending), maxWriteBatch)]
+func (w *writer) pack(pending [][]byte, segment bool) []message {
+	batch := pending[:min(len(pending), maxWriteBatch)]
 	for i, d := range batch {
 		w.iovecs[i].Base = unsafe.SliceData(d)
 		w.iovecs[i].SetLen(len(d))
@@ -216,7 +237,7 @@ func (w *writer) pack(segment bool) []message {
 	count := 0
 	for first := 0; first < len(batch); count++ {
 		size, end := len(batch[first]), first+1
-		for segment && end < len(batch) && len(batch[end-1]) == size &&
+		for segment && end < len(batch) && end-first < maxSegments && len(batch[end-1]) == size &&
 			len(batch[end]) > 0 && len(batch[end]) <= size && (end-first+1)*size <= maxSegmented {
 			end++
 		}

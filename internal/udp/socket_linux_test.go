@@ -10,12 +10,7 @@ func TestSegmentationFallsBack(t *testing.T) {
 	lo := loopback(t)
 	a, b := opened(t)(System().Listen(lo, anyPort)), opened(t)(System().Listen(lo, anyPort))
 	// The kernel refuses to segment for a socket that sends no checksums.
-	err := a.(*socket).conn.Control(func(fd uintptr) {
-		if err := unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_NO_CHECK, 1); err != nil {
-			t.Error(err)
-		}
-	})
-	if err != nil {
+	if err := unix.SetsockoptInt(a.(*socket).fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1); err != nil {
 		t.Fatal(err)
 	}
 	exchange(t, a, b.LocalAddr(), mixedSizes(), b)

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 
 	"golang.org/x/sys/unix"
 )
@@ -91,7 +90,6 @@ func open(iface Interface, local netip.AddrPort, configure func(fd int, iface In
 	if err != nil {
 		return nil, err
 	}
-	file := os.NewFile(uintptr(fd), "udp")
 	if family == unix.AF_INET {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
 	} else {
@@ -108,19 +106,19 @@ func open(iface Interface, local netip.AddrPort, configure func(fd int, iface In
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1)
 	_, noGSO := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
 
-	s := &socket{file: file, iface: iface}
+	s := &socket{fd: fd, iface: iface}
 	if err = configure(fd, iface); err == nil {
 		s.local, err = bind(fd, local, iface.Index)
 	}
 	if err == nil {
-		s.conn, err = file.SyscallConn()
+		err = s.watch()
 	}
 	if err != nil {
-		_ = file.Close()
+		_ = s.Close()
 		return nil, err
 	}
-	s.reader.init(iface.Name)
-	s.writer.init(noGSO == nil)
+	s.reader.init(fd, iface.Name)
+	s.writer.gso = noGSO == nil
 	return s, nil
 }
 

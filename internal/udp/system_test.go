@@ -69,6 +69,9 @@ func mixedSizes() [][]byte {
 	for range 70 {
 		sizes = append(sizes, MaxPayload)
 	}
+	for range 200 {
+		sizes = append(sizes, 20)
+	}
 	var datagrams [][]byte
 	for i, size := range sizes {
 		datagrams = append(datagrams, bytes.Repeat([]byte{byte(i)}, size))

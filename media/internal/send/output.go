@@ -9,8 +9,11 @@ import (
 )
 
 const (
-	// maxBurst is the most datagrams sent back to back. The smallest usual socket buffer holds them.
-	maxBurst = 64
+	// minBurst datagrams may go back to back; the smallest usual socket buffer holds them with ease.
+	// A fast video may send burstTime's worth, up to maxBurst, so that a picture takes one wake-up.
+	minBurst  = 64
+	maxBurst  = 256
+	burstTime = 50 * time.Millisecond
 	// minPace is the bytes a second at which a large picture leaves, unless the video is so fast
 	// that paceFactor times its rate is more.
 	minPace    = 40e6 / 8
@@ -77,7 +80,8 @@ func (s *Sender) fillPacer(now time.Duration) {
 	if rate := s.limit.rate; rate > 0 {
 		s.pacer.fill(now, rate, max(udp.MaxPayload, rate*limitedBurst.Seconds()))
 	} else {
-		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), maxBurst*udp.MaxPayload)
+		burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
+		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload))
 	}
 }
 

@@ -1,0 +1,61 @@
+package alarm
+
+import (
+	"os"
+	"sync"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// kernelAlarm makes its system calls raw, since they never block and an ordinary one would wake the
+// runtime's monitor thread.
+type kernelAlarm struct {
+	file  *os.File
+	conn  syscall.RawConn
+	rung  func(fd uintptr) bool // bound once, so that waiting allocates nothing
+	count uint64
+
+	mu sync.Mutex
+	fd int // -1 once closed
+}
+
+// newKernelAlarm returns nil if the kernel refuses.
+func newKernelAlarm() Alarm {
+	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+	if err != nil {
+		return nil
+	}
+	a := &kernelAlarm{file: os.NewFile(uintptr(fd), "alarm"), fd: fd}
+	// Only a file that the poller took accepts a deadline.
+	if a.conn, err = a.file.SyscallConn(); err != nil || a.file.SetDeadline(time.Time{}) != nil {
+		a.Close()
+		return nil
+	}
+	a.rung = func(fd uintptr) bool {
+		_, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&a.count)), unsafe.Sizeof(a.count))
+		return errno == 0
+	}
+	return a
+}
+
+func (a *kernelAlarm) Set(d time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.fd >= 0 {
+		// Zero would disarm it, and seconds may have only 32 bits.
+		setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(min(max(d, 1), 1<<30*time.Second)))}
+		_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.fd), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
+	}
+}
+
+func (a *kernelAlarm) Wait() bool { return a.conn.Read(a.rung) == nil }
+
+func (a *kernelAlarm) Close() {
+	a.mu.Lock()
+	a.fd = -1
+	a.mu.Unlock()
+	_ = a.file.Close()
+}
