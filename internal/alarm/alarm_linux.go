@@ -13,13 +13,13 @@ import (
 // kernelAlarm makes its system calls raw, since they never block and an ordinary one would wake the
 // runtime's monitor thread.
 type kernelAlarm struct {
-	file  *os.File
-	conn  syscall.RawConn
-	rung  func(fd uintptr) bool // bound once, so that waiting allocates nothing
-	count uint64
+	file *os.File
+	conn syscall.RawConn
+	rung func(fd uintptr) bool // bound once, so that waiting allocates nothing
 
-	mu sync.Mutex
-	fd int // -1 once closed
+	mu  sync.Mutex
+	fd  int       // -1 once closed
+	due time.Time // zero unless set
 }
 
 // newKernelAlarm returns nil if the kernel refuses.
@@ -34,9 +34,15 @@ func newKernelAlarm() Alarm {
 		a.Close()
 		return nil
 	}
-	a.rung = func(fd uintptr) bool {
-		_, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&a.count)), unsafe.Sizeof(a.count))
-		return errno == 0
+	// The poller reports each expiry whether or not the last was read, so the clock saves reading any.
+	a.rung = func(uintptr) bool {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		rung := !a.due.IsZero() && time.Until(a.due) <= 0
+		if rung {
+			a.due = time.Time{}
+		}
+		return rung
 	}
 	return a
 }
@@ -44,7 +50,7 @@ func newKernelAlarm() Alarm {
 func (a *kernelAlarm) Set(d time.Duration) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.fd >= 0 {
+	if a.due = time.Now().Add(d); a.fd >= 0 {
 		// Zero would disarm it, and seconds may have only 32 bits.
 		setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(min(max(d, 1), 1<<30*time.Second)))}
 		_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.fd), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
