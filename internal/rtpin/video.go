@@ -29,6 +29,7 @@ type Video struct {
 	marked               bool // the latest slice came with the marker
 	markedAt             time.Duration
 	trusted, markerLying bool
+	slices, usualSlices  int // in this picture so far, and in the one before
 }
 
 // NewVideo returns a gatherer that knows the given parameter sets.
@@ -47,16 +48,20 @@ func (v *Video) Push(p *rtp.Packet, pts time.Duration) []Picture {
 	stamp := codec.Stamp{PTS: pts, DTS: pts}
 	sliced := false
 	for _, unit := range v.units(p.Payload) {
-		if codec.KindOf(v.codec, unit) == codec.Slice {
+		v.emit(v.splitter.Add(unit, stamp))
+		switch codec.KindOf(v.codec, unit) {
+		case codec.Slice:
 			v.judgeMarker(pts)
-			sliced = true
-		} else if codec.KindOf(v.codec, unit) != codec.Suffix && codec.KindOf(v.codec, unit) != codec.Useless {
+			v.slices, sliced = v.slices+1, true
+		case codec.Suffix:
+			sliced = v.slices > 0
+		case codec.Useless:
+		default:
 			sliced = false
 		}
-		v.emit(v.splitter.Add(unit, stamp))
 	}
 	if p.Marker && sliced && !v.splitter.AwaitsField() {
-		if v.marked, v.markedAt = true, pts; v.trusted {
+		if v.marked, v.markedAt = true, pts; v.trusted && v.slices >= v.usualSlices {
 			v.emit(v.splitter.Flush())
 		}
 	}
@@ -83,13 +88,14 @@ func (v *Video) Pause() []Picture {
 
 func (v *Video) emit(au codec.AccessUnit, ok bool) {
 	if ok {
+		v.slices, v.usualSlices = 0, v.slices
 		v.out = append(v.out, Picture{AccessUnit: au, Lost: au.TooBig})
 	}
 }
 
 func (v *Video) lose() {
 	v.splitter.Flush()
-	v.fragment, v.marked = nil, false
+	v.fragment, v.marked, v.slices = nil, false, 0
 	v.out = append(v.out, Picture{Lost: true})
 }
 

@@ -18,16 +18,17 @@ import (
 // Format is a payload format, and how to read it if Sidecast carries it.
 type Format struct {
 	demux.Candidate
-	rate   int
-	sets   [][]byte
-	frames func(*rtp.Packet) [][]byte // for sound and KLV
+	rate int
+	sets [][]byte
+	// Frames returns the frames of sound or KLV that a packet completes.
+	Frames func(*rtp.Packet) [][]byte
 }
 
 // Describe examines one format of a session description.
 func Describe(f format.Format, video bool) Format {
 	name, _, _ := strings.Cut(f.RTPMap(), "/")
 	d := Format{Candidate: demux.Candidate{Name: cmp.Or(name, f.Codec()), Video: video}, rate: f.ClockRate()}
-	d.frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
+	d.Frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
 	var err error
 	switch f := f.(type) {
 	case *format.H264:
@@ -53,7 +54,7 @@ func Describe(f format.Format, video bool) Format {
 	case *format.MPEG4AudioLATM:
 		err = d.describeLATM(f)
 	case *format.KLV:
-		d.Track.Codec, d.frames = media.KLV, gatherKLV()
+		d.Track.Codec, d.Frames = media.KLV, gatherKLV()
 	}
 	if err != nil || d.rate <= 0 {
 		d.Track = media.Track{}
@@ -74,7 +75,7 @@ func (d *Format) describeAAC(f *format.MPEG4Audio) error {
 	if err != nil {
 		return err
 	}
-	d.frames = func(p *rtp.Packet) [][]byte {
+	d.Frames = func(p *rtp.Packet) [][]byte {
 		frames, _ := decoder.Decode(p) // a frame that is incomplete is left out
 		return frames
 	}
@@ -86,7 +87,7 @@ func (d *Format) describeLATM(f *format.MPEG4AudioLATM) error {
 	if err != nil || f.CPresent || f.StreamMuxConfig == nil {
 		return cmp.Or(err, fmt.Errorf("no configuration"))
 	}
-	d.frames = func(p *rtp.Packet) (frames [][]byte) {
+	d.Frames = func(p *rtp.Packet) (frames [][]byte) {
 		data, err := decoder.Decode(p)
 		element := mpeg4audio.AudioMuxElement{StreamMuxConfig: f.StreamMuxConfig}
 		if err == nil && element.Unmarshal(data) == nil {

@@ -104,7 +104,7 @@ func (r *Reader) packet(a Arrival) {
 		r.pictures(r.video.Push(a.Packet, pts), a.At)
 		return
 	}
-	frames := t.frames(a.Packet)
+	frames := t.Frames(a.Packet)
 	if r.tracks[0].first.IsZero() {
 		return
 	}
