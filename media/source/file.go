@@ -31,7 +31,7 @@ func openFile(path string, warn demux.Warn) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	frames, err := readFile(f, warn)
+	frames, err := readFile(cachedFirst(f), warn)
 	if err != nil {
 		f.Close()
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/alarm"
 	"sidecast/media"
 	"sidecast/media/source/internal/feed"
 	"sidecast/media/source/internal/mp4"
@@ -24,14 +25,16 @@ type paced struct {
 	start   time.Time // when time zero was due
 	pending *media.Frame
 	starved bool
+	alarm   alarm.Alarm
 	closed  chan struct{}
 	close   func()
 }
 
 func newPaced(f *file) *paced {
-	p := &paced{file: f, closed: make(chan struct{})}
+	p := &paced{file: f, alarm: alarm.New(), closed: make(chan struct{})}
 	p.close = sync.OnceFunc(func() {
 		close(p.closed)
+		p.alarm.Close()
 		f.Close()
 	})
 	return p
@@ -75,14 +78,18 @@ func (p *paced) wait(ctx context.Context, d time.Duration) error {
 	if d <= 0 {
 		return nil
 	}
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-p.closed:
-		return io.ErrClosedPipe
+	p.alarm.Set(d)
+	defer context.AfterFunc(ctx, func() { p.alarm.Set(0) })()
+	for due := time.Now().Add(d - time.Millisecond); ctx.Err() == nil; {
+		if !p.alarm.Wait() {
+			return io.ErrClosedPipe
+		}
+		if !time.Now().Before(due) {
+			return nil
+		}
+		p.alarm.Set(time.Until(due))
 	}
+	return ctx.Err()
 }
 
 func isClosed(c <-chan struct{}) bool {
