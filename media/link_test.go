@@ -2,6 +2,7 @@ package media
 
 import (
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 )
@@ -87,12 +88,11 @@ func TestSlowLink(t *testing.T) {
 		queue     time.Duration
 		loss      float64
 		pictures  int
-		delay     time.Duration
 	}{
-		{"deep queue", 1, 5 * time.Second, 0, 200, time.Second},
-		{"group", 4, 300 * ms, 0, 170, time.Second},
-		{"noisy", 4, 300 * ms, 0.1, 70, 2200 * ms}, // repair takes a quarter of the link
-		{"no queue", 1, 30 * ms, 0, 100, 1500 * ms},
+		{"deep queue", 1, 5 * time.Second, 0, 120},
+		{"group", 4, 300 * ms, 0, 120},
+		{"noisy", 4, 300 * ms, 0.1, 70}, // repair takes a quarter of the link
+		{"no queue", 1, 30 * ms, 0, 100},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			simulate(t, c.receivers, c.receivers > 1, func(s *sim) {
@@ -133,10 +133,32 @@ func TestSlowLink(t *testing.T) {
 				}
 				atLeast(t, "pictures that others need, of 210", needed, c.pictures)
 				atMost(t, "disposable pictures", disposable, needed/2)
-				atMost(t, "delay", delay, c.delay)
+				atMost(t, "delay", delay, 1200*ms)
 				atLeast(t, "share of the time that the link is clear", float64(free)/float64(len(queued)), 0.85)
 				atLeast(t, "pictures once the link is fast again", after, 120)
 			})
 		})
 	}
+}
+
+func TestCatchingUpOnATightLinkCostsOthersNothing(t *testing.T) {
+	simulate(t, 2, true, func(s *sim) {
+		s.rate, s.queue = 3e6/8, 250*ms
+		late := s.hosts[1]
+		late.joinAt = 3 * time.Second
+		s.play(clip(16*time.Second, 2e6, 300))
+		atMost(t, "first picture", late.gotAt[0]-late.joinAt, 500*ms)
+		atLeast(t, "the other receiver", s.within(s.hosts[0], 500*ms), 1)
+	})
+}
+
+func TestACachedGOPCrossesALinkWithAShortQueue(t *testing.T) {
+	simulate(t, 1, false, func(s *sim) {
+		s.rate, s.queue, s.cached = 6e6/8, 250*ms, 1900*ms
+		s.play(reference(8))
+		atMost(t, "first picture", s.hosts[0].gotAt[0]-announceLead, 100*ms)
+		atMost(t, "live", s.liveAgain(s.hosts[0], announceLead+ms), 1500*ms)
+		live := slices.DeleteFunc(s.hosts[0].got, func(f *Frame) bool { return f.DTS < 2*time.Second })
+		atLeast(t, "pictures from the next entry point on", len(live), 180)
+	})
 }

@@ -113,6 +113,7 @@ type sim struct {
 	sender      *send.Sender
 	description Description
 	frames      []*Frame
+	cached      time.Duration // how much of them is due at once, as from a live source
 	doneAt      time.Duration
 }
 
@@ -279,7 +280,7 @@ func (s *sim) play(frames []*Frame) {
 	}
 }
 
-func (s *sim) due(f *Frame) time.Duration { return announceLead + f.DTS }
+func (s *sim) due(f *Frame) time.Duration { return announceLead + max(0, f.DTS-s.cached) }
 
 // checkDecodable holds in every run: frames arrive unchanged, in order, and never without a picture
 // that they may refer to.

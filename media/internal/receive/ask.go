@@ -23,10 +23,10 @@ const (
 	minSpacing      = 4 * time.Millisecond
 	hopelessSpacing = 100 * time.Millisecond
 	hopelessLoss    = 0.5
-	// Between minCatchUp and minCatchUp+maxCredit late packets are asked for at a time: two more for
-	// each that comes, and one fewer for each that does not.
-	minCatchUp = 12
-	maxCredit  = 84
+	// Between minCatchUp and minCatchUp+maxCredit late packets are asked for at a time: one more for
+	// each that comes promptly, and one fewer for each that does not. That keeps the link's queue short.
+	minCatchUp = 6
+	maxCredit  = 90
 	// stallTime is how long a receiver must lag before it reports a stall.
 	stallTime = time.Second
 
@@ -43,12 +43,13 @@ const (
 
 // asking is the state of requests and reports.
 type asking struct {
-	askAt   time.Duration // when to look for packets to ask for
-	closeAt time.Duration // when the blocks before closing count as closed
-	closing int64
-	guard   time.Duration // how far the link has lately reordered packets
-	parity  int64
-	credit  int
+	askAt      time.Duration // when to look for packets to ask for
+	closeAt    time.Duration // when the blocks before closing count as closed
+	closing    int64
+	guard      time.Duration // how far the link has lately reordered packets
+	parity     int64
+	answerTime time.Duration // of the latest late packet
+	credit     int
 
 	urgent, wantReply, confirmed, warned bool
 	reportedAt, answeredAt               time.Duration
@@ -59,6 +60,14 @@ type asking struct {
 func (a *asking) noteReordering(by, latency time.Duration) {
 	if by < latency/4 {
 		a.guard = max(a.guard, by)
+	}
+}
+
+func (a *asking) noteCatchUp(prompt bool) {
+	if prompt {
+		a.credit = min(a.credit+1, maxCredit)
+	} else {
+		a.credit = max(a.credit-1, 0)
 	}
 }
 
@@ -163,10 +172,10 @@ func (r *Receiver) listMissing() {
 	a := &r.asking
 	a.askAt = wire.Never
 	retryAt := r.now + retryInterval + r.roundTrip/8 + r.link.delay + r.jitter()
-	lateRetryAt := r.now + 2*retryInterval + r.roundTrip*5/4 + r.link.delay
+	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
 	window := minCatchUp + a.credit
 	if r.link.queuedAt > 0 {
-		window = 0 // catching up would only lengthen the queue
+		window, a.credit = 0, 0 // catching up would only lengthen the queue
 	}
 	late := 0
 	for i := r.have; i < r.closed && r.greeted; i++ {
@@ -194,10 +203,10 @@ func (r *Receiver) listMissing() {
 			a.runs = append(a.runs, wire.Run{First: i, Count: 1, Late: s.late})
 		}
 		if s.askAt = retryAt; s.late {
-			if s.askAt = lateRetryAt; s.asked {
-				a.credit = max(0, a.credit-1)
+			if s.askedAt > 0 {
+				a.credit = max(a.credit-1, 0)
 			}
-			s.asked = true
+			s.askAt, s.askedAt = lateRetryAt, r.now
 		}
 		a.askAt = min(a.askAt, s.askAt)
 	}

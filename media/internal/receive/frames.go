@@ -117,7 +117,7 @@ func (r *Receiver) review() time.Duration {
 		gone := r.have < r.status.Oldest
 		if noticed := r.window.At(r.have).noticedAt; !gone {
 			due := noticed + r.Latency
-			if r.greeted {
+			if r.greeted && !r.status.Limited {
 				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency)
 			}
 			if due = max(due, a.reviewAt); r.now < due {

@@ -90,7 +90,9 @@ type link struct {
 	hold, heldTo time.Duration
 
 	delay       time.Duration // that the latest datagram spent in queues
-	swift       int           // datagrams in a row that the other path has brought past a queue on this one
+	peak        time.Duration // of delay, since queuedAt
+	overtaken   int           // datagrams in a row that came after later ones on the other path
+	otherSentAt time.Duration // when the latest on that path left
 	queue       time.Duration // the delay of a standing queue
 	queuedAt    time.Duration // the real time at which delay rose, or zero
 	timedAt     time.Duration // the real time at which delay was last taken
@@ -140,6 +142,9 @@ func (r *Receiver) measure(s *wire.Status, multicast bool) {
 	if r.now-r.heardAt > silence {
 		l.multicast.primed, l.unicast.primed = false, false
 	}
+	if !l.unicast.based && !l.multicast.based {
+		l.multicast.queueing(r.wall, r.wall-s.Clock) // by its own first status, catching up may have built a queue
+	}
 	r.noteDelay(l.meter(multicast).queueing(r.wall, r.wall-s.Clock), multicast)
 	// What a full queue drops calls for less to be sent, not for more parity.
 	if r.Group && (multicast || r.multicastSilent() || !l.multicast.primed) {
@@ -169,17 +174,21 @@ func (r *Receiver) timeMedia(stamp uint8, multicast bool) {
 func (r *Receiver) noteDelay(delay time.Duration, multicast bool) {
 	l := &r.link
 	if multicast == l.alone {
-		if l.swift++; delay > queueDelay/2 || l.queuedAt == 0 {
-			l.swift = 0
-		}
+		l.otherSentAt = r.wall - delay
 		return
 	}
-	switch l.delay = delay; {
+	if l.overtaken++; r.wall-delay > l.otherSentAt-queueDelay/2 {
+		l.overtaken = 0
+	}
+	switch l.delay, l.peak = delay, max(l.peak, delay); {
 	case delay < queueDelay:
-		l.queue, l.queuedAt, l.swift = 0, 0, 0
+		l.queue, l.queuedAt = 0, 0
 	case l.queuedAt == 0, l.queue == 0 && r.wall-l.timedAt > queueTime/2:
 		// After a pause, old datagrams may have waited for this process and not for the link.
-		l.queuedAt, l.queuedBytes = r.wall, 0
+		l.queuedAt, l.queuedBytes, l.peak = r.wall, 0, delay
+	case l.queue == 0 && delay < l.peak-queueDelay*2/3:
+		// A queue that drains by itself was a burst.
+		l.queuedAt, l.queuedBytes, l.peak = r.wall, 0, delay
 	case r.wall-l.queuedAt > rebaseTime:
 		l.current().based, l.queue, l.queuedAt, l.delay = false, 0, 0, 0
 	case r.wall-l.queuedAt >= queueTime:

@@ -53,11 +53,15 @@ func (r *Receiver) choosePath(byMulticast bool) {
 		return
 	}
 	if !l.alone {
+		enough := int64(4)
+		if r.status.Limited {
+			enough = 30 // a full queue drops a few in a row
+		}
 		// A sender that never uses multicast has a count of zero.
-		deaf := !byMulticast && r.multicastSilent() && (m.unheard >= 4 || m.sent == 0 && r.status.Head > 0)
+		deaf := !byMulticast && r.multicastSilent() && (m.unheard >= enough || m.sent == 0 && r.status.Head > 0)
 		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < m.slow.loss()/2
 		// An access point sends multicast at its lowest rate, from a queue of its own.
-		slow := l.queue > 0 && l.swift >= 4
+		slow := l.queue > 0 && l.overtaken >= 4
 		if slow {
 			l.hold = max(l.hold, maxHold/4) // statuses alone will not show that it is still slow
 		}
@@ -86,7 +90,7 @@ func (r *Receiver) move(alone bool, why string) {
 		}
 		l.hold = min(max(minHold, 2*l.hold), maxHold)
 	}
-	l.alone, l.movedAt, l.queue, l.queuedAt, l.delay, l.swift = alone, r.now, 0, 0, 0, 0
+	l.alone, l.movedAt, l.queue, l.queuedAt, l.delay, l.overtaken = alone, r.now, 0, 0, 0, 0
 	r.asking.urgent = true
 	r.Log.Info().Msg(why)
 }

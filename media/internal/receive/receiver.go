@@ -48,10 +48,10 @@ type Receiver struct {
 
 	// greeted means that the sender has echoed this receiver's identity. That shows that it hears us,
 	// and that what follows is live and no recording.
-	greeted   bool
-	status    wire.Status // the latest
-	statusAt  time.Duration
-	roundTrip time.Duration
+	greeted              bool
+	status               wire.Status // the latest
+	statusAt             time.Duration
+	roundTrip, leastTrip time.Duration
 
 	window   ring.Ring[slot]
 	open     bool  // the window has a position
@@ -209,8 +209,9 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 	if s.Echo != 0 {
 		sample := max(0, r.wall-s.Echo)
 		if r.asking.answeredAt == 0 {
-			r.roundTrip = sample
+			r.roundTrip, r.leastTrip = sample, sample
 		}
+		r.leastTrip = min(sample, r.leastTrip+time.Millisecond) // it creeps up if the path has grown
 		r.roundTrip += (min(sample, 2*r.roundTrip+oversleep) - r.roundTrip) / 4
 		r.asking.answeredAt, r.asking.wantReply = r.now+1, false
 	}

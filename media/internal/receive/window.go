@@ -24,8 +24,8 @@ type slot struct {
 	packet    *wire.Packet // nil while missing
 	noticedAt time.Duration
 	askAt     time.Duration // not to be asked for before this
+	askedAt   time.Duration // when it was last asked for as late, or zero
 	late      bool          // wanted for catching up
-	asked     bool          // and asked for as such
 	covered   bool          // held parity stands in for it
 }
 
@@ -77,8 +77,9 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 	if s.packet = p; index < r.closed && !s.late {
 		r.asking.noteReordering(r.now-s.noticedAt, r.Latency)
 	}
-	if s.late {
-		r.asking.credit = min(r.asking.credit+2, maxCredit)
+	if s.askedAt > 0 {
+		r.asking.answerTime = r.now - s.askedAt
+		r.asking.noteCatchUp(r.asking.answerTime-r.leastTrip < queueDelay/3)
 	}
 	if r.held > 0 {
 		r.solve(p.Block)

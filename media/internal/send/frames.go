@@ -100,12 +100,15 @@ func (s *Sender) hasRoom(now time.Duration, f *wire.Frame) bool {
 	if s.limit.rate == 0 {
 		return true
 	}
+	s.fillPacer(now)
 	rate := max(s.limit.rate/2, s.limit.rate-s.budget.rate.PerSecond(now))
-	backlog := seconds(float64(s.queued) / rate)
-	allowed := 2*s.Latency + seconds(float64(s.source.entryBytes)/rate)
+	backlog := seconds((float64(s.queued) + max(0, -s.pacer.tokens)) / rate)
+	allowed := s.Latency + seconds(float64(s.source.entryBytes)/rate)
 	switch {
+	case !s.tooSlow() && !f.Disposable:
+		return backlog <= allowed+3*s.Latency // it will drain
 	case f.Track > 0:
-		return backlog <= allowed+2*s.Latency
+		return backlog <= allowed+3*s.Latency
 	case f.Entry:
 		return backlog <= 3*s.Latency
 	case f.Disposable:
@@ -176,6 +179,9 @@ func (s *Sender) evict(now time.Duration) {
 	for s.blocks.Low() < s.sending {
 		b := s.blocks.At(s.blocks.Low())
 		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) || now-s.startedAt < youth+minRetention || b.first == s.entry
+		if s.tooSlow() {
+			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
+		}
 		if wanted && s.sent-s.packets.Low() <= maxCachePackets {
 			return
 		}

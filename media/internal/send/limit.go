@@ -38,6 +38,9 @@ type limiter struct {
 	values []float64
 }
 
+// tooSlow reports whether the limit leaves too little for the whole video.
+func (s *Sender) tooSlow() bool { return s.limit.rate > 0 && s.limit.rate < 1.1*s.source.rate() }
+
 // typical is the lower median of a figure among the receivers, so that the group is not slowed for
 // the sake of a few.
 func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 {
@@ -86,20 +89,25 @@ func (s *Sender) followLink(now time.Duration) {
 	case queue > 0:
 		// Noise took its share after the link had carried it.
 		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), policedLoss)
-		s.cut(now, throughput()/(1-noise))
+		// No receiver hears what goes to the others alone, so the link carries at least the most that any gets.
+		most := throughput()
+		for _, p := range s.peers {
+			if p.Queue > 0 && now-p.heardAt < reportLife {
+				most = max(most, float64(p.Throughput))
+			}
+		}
+		s.cut(now, most/(1-noise))
 		s.pacer.tokens -= l.rate * min(queue, cutInterval.Seconds()/2) // let the queue drain
 	case l.policed && loss > 1.5*l.floorLoss+0.04:
 		s.cut(now, l.rate)
 	case stalled > policedLoss && loss > policedLoss && now >= l.pausedTo:
 		s.cut(now, throughput())
 		l.trialLoss = loss
-	case l.rate > 0:
+	case l.rate > 0 && (s.source.decodable || s.hasFresh()): // a link that stands idle proves nothing
 		l.floorLoss = min(l.floorLoss, loss)
-		growth := 0.05 // a second; faster once the rate of the last cut is well behind
-		if since > 6*cutInterval {
-			growth = 0.3
-		}
-		if l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds(); l.rate > paceFactor*s.source.rate() && since > 6*cutInterval {
+		// Slowly while the rate of the last cut is near, and ever faster once it has been passed.
+		growth := min(1, 0.03*since.Seconds()*since.Seconds())
+		if l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds(); l.rate > paceFactor*s.source.rate() && since > 4*cutInterval {
 			l.rate, l.policed = 0, false
 			s.Log.Info().Msg("the link is fast enough for the video again")
 		}

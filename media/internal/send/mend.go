@@ -97,7 +97,7 @@ func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
 
 	s.budget.catchUp.fill(now, max(minCatchUp, catchUpFactor*s.source.rate()), maxAnswer*udp.MaxPayload)
 	to := s.directPath(p)
-	if s.group && shared == &s.main && s.crowded(now, p) {
+	if s.group && shared == &s.main && (s.tooSlow() || s.crowded(now, p)) {
 		to = shared
 	}
 	s.eachWanted(runs, func(packet *stored, late bool) {
@@ -180,8 +180,11 @@ func (s *Sender) crowded(now time.Duration, asker *peer) bool {
 func (s *Sender) resend(now time.Duration, p *peer, packet *stored, toAll bool) {
 	p.caughtUpAt = now
 	cache := float64(s.packets.Len() * udp.MaxPayload)
+	// On a limited link, the distant past gets only what the live video leaves over.
+	distant := packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
 	switch {
-	case len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.overdrawn(),
+	case distant && s.limit.rate > 0 && (s.hasFresh() || s.pacer.tokens <= 0),
+		len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.overdrawn(),
 		!s.mayAsk(now, p, &p.catchUp, s.allowance()+2*cache),
 		toAll && packet.resentAt > 0 && now-packet.resentAt < p.roundTrip+askDelay:
 		return

@@ -114,7 +114,7 @@ func (s *Sender) sealFresh(now time.Duration) {
 		end := b.first + int64(b.count)
 		switch {
 		case s.sent == end && b.owed == 0 && b.closed:
-			s.sending, s.closed = s.sending+1, end
+			s.sending, s.closed, b.doneAt = s.sending+1, end, now
 		case s.sent == end && b.owed == 0, s.pacer.tokens <= 0, len(s.out.datagrams) == maxBurst:
 			return
 		case s.sent == end:

@@ -24,6 +24,7 @@ type block struct {
 	closed  bool
 	closeAt time.Duration
 	sentAt  time.Duration // when its first packet went
+	doneAt  time.Duration // and its last
 	owed    int           // parity still to be sent ahead of any request
 	rows    int           // parity made so far
 }
