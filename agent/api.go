@@ -31,6 +31,7 @@ type route struct {
 	handler      http.HandlerFunc
 }
 
+// routes are served both on the control socket and at the console's address.
 func (n *Node) routes() []route {
 	return []route{
 		{http.MethodGet, "status", listing(n.status)},
@@ -58,6 +59,14 @@ func (n *Node) routes() []route {
 		{http.MethodPost, "alert", action(n.alert)},
 		{http.MethodPost, "alias", action(n.setAlias)},
 		{http.MethodPost, "affiliate", action(n.setAffiliation)},
+	}
+}
+
+// socketRoutes are kept from a phone that holds the console's token. With them it could aim
+// unencrypted video at any address, or change the node's keys.
+func (n *Node) socketRoutes() []route {
+	return []route{
+		{http.MethodGet, "console", listing(n.consoleAddress)},
 		{http.MethodPost, "watch", action(n.watchTo)},
 		{http.MethodPost, "team/update", func(w http.ResponseWriter, r *http.Request) {
 			file, err := io.ReadAll(http.MaxBytesReader(w, r.Body, team.MaxFileBytes))
@@ -71,13 +80,14 @@ func (n *Node) routes() []route {
 	}
 }
 
-func (n *Node) apiHandler() http.Handler {
+// apiHandler serves the common routes and some more.
+func (n *Node) apiHandler(more []route) http.Handler {
 	mux := http.NewServeMux()
-	for _, route := range n.routes() {
+	for _, route := range append(n.routes(), more...) {
 		mux.Handle(route.method+" /api/v1/"+route.path, route.handler)
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		writeJSON(w, http.StatusNotFound, control.Error{Reason: reasonInvalid, Message: "this node has no such route for " + r.Method + "; check the path, or update the node"})
+		writeJSON(w, http.StatusNotFound, control.Error{Reason: reasonInvalid, Message: "this address has no such route for " + r.Method + "; check the path, or update the node"})
 	})
 	return mux
 }
@@ -87,7 +97,7 @@ func (n *Node) serveControl() error {
 	if err != nil {
 		return err
 	}
-	n.serve(listener, n.apiHandler())
+	n.serve(listener, n.apiHandler(n.socketRoutes()))
 	return nil
 }
 
@@ -156,6 +166,8 @@ func fail(w http.ResponseWriter, err error) {
 		status = http.StatusForbidden
 	case monp.UnknownPeer.String(), monp.UnknownVideo.String(), monp.UnknownCall.String(), monp.UnknownRecording.String():
 		status = http.StatusNotFound
+	case monp.Unsupported.String():
+		status = http.StatusUnprocessableEntity
 	case errStopping.Reason:
 		status = http.StatusServiceUnavailable
 	}
@@ -170,6 +182,11 @@ func writeJSON[T any](w http.ResponseWriter, status int, value T) {
 
 func (n *Node) serveEvents(w http.ResponseWriter, r *http.Request) {
 	since, _ := strconv.ParseUint(r.FormValue("since"), 10, 64)
+	if recent, _ := n.events.after(0); len(recent) > 0 {
+		since = min(since, recent[len(recent)-1].Seq)
+	} else {
+		since = 0
+	}
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	lines := json.NewEncoder(w)
 	n.events.follow(r.Context(), since, func(events []control.Event) error {

@@ -20,11 +20,19 @@ import (
 )
 
 // outputs are the ways in which received video leaves the node unencrypted. All are off by default.
-type outputs struct{ rtsp *sink.RTSP }
+type outputs struct {
+	rtsp    *sink.RTSP
+	console *consoleServer
+}
 
 func (n *Node) openOutputs() error {
 	if n.config.RTSP != "" {
 		if err := n.openRTSP(); err != nil {
+			return err
+		}
+	}
+	if n.config.HTTP != "" {
+		if err := n.openConsole(); err != nil {
 			return err
 		}
 	}

@@ -135,6 +135,9 @@ func (c *Client) WatchTo(ctx context.Context, r WatchRequest) (Call, error) {
 	return post[Call](ctx, c, "watch", r)
 }
 
+// Console says where the web console is, if the node serves one.
+func (c *Client) Console(ctx context.Context) (Console, error) { return get[Console](ctx, c, "console") }
+
 // Metrics returns the node's figures in the Prometheus text format.
 func (c *Client) Metrics(ctx context.Context) (io.ReadCloser, error) { return c.open(ctx, "metrics") }
 

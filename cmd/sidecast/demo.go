@@ -13,5 +13,6 @@ func demoCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout(), options) },
 	}
 	cmd.Flags().StringVar(&options.Dir, "out", "", "keep the team and the recordings in a new folder inside `DIR` (default the temporary folder)")
+	cmd.Flags().BoolVar(&options.Console, "console", false, "keep the nodes running, and print the address of each one's console")
 	return cmd
 }

@@ -51,7 +51,7 @@ func rootCommand() *cobra.Command {
 		}
 	}
 	group("Getting started:", demoCommand(), teamCommand(), runCommand(), probeCommand(), doctorCommand(), labCommand())
-	group("Looking at a node:", statusCommand(), peersCommand(), callsCommand(), recordingsCommand(), eventsCommand())
+	group("Looking at a node:", statusCommand(), peersCommand(), callsCommand(), recordingsCommand(), eventsCommand(), consoleCommand())
 	group("Calls:", pushCommand(), pullCommand(), callCommand(), acceptCommand(), rejectCommand(), releaseCommand(), watchCommand(), fetchCommand())
 	group("Roles and emergencies:", aliasCommand(), affiliateCommand(), alertCommand(), downgradeCommand())
 	root.AddCommand(&cobra.Command{

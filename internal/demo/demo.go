@@ -31,6 +31,8 @@ var names = []string{"drone", "alice", "bob"}
 type Options struct {
 	// Dir is where the demo makes its folder. The default is the system's temporary folder.
 	Dir string
+	// Console keeps the nodes running until the context ends, each with a console, and plays no script.
+	Console bool
 }
 
 type demo struct {
@@ -51,10 +53,13 @@ func Run(ctx context.Context, out io.Writer, options Options) error {
 	}
 	d := &demo{dir: dir, clip: filepath.Join(dir, "clip.mp4"), began: time.Now(), out: out, nodes: map[string]*control.Client{}, printed: map[string]uint64{}}
 	d.say("Three nodes of one team start on loopback. There is no server: they find each other.")
-	stop, err := d.start()
+	stop, err := d.start(options.Console)
 	defer stop()
 	if err != nil {
 		return err
+	}
+	if options.Console {
+		return d.standBy(ctx)
 	}
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -86,7 +91,7 @@ func loopback() (string, error) {
 }
 
 // start runs the nodes. stop is valid even with an error.
-func (d *demo) start() (stop func(), err error) {
+func (d *demo) start(consoles bool) (stop func(), err error) {
 	var running []*agent.Node
 	stop = func() {
 		for _, node := range running {
@@ -109,6 +114,9 @@ func (d *demo) start() (stop func(), err error) {
 		if name == "drone" {
 			config.Sources, config.Record = []string{"cam=" + d.clip}, ""
 		}
+		if consoles {
+			d.equip(name, &config)
+		}
 		node, err := agent.Start(config)
 		if err != nil {
 			return stop, err
@@ -118,14 +126,21 @@ func (d *demo) start() (stop func(), err error) {
 	return stop, nil
 }
 
-func (d *demo) play(ctx context.Context) error {
+// narrateAll prints every node's events until hush is called.
+func (d *demo) narrateAll(ctx context.Context) (hush func()) {
 	var narrators sync.WaitGroup
-	defer narrators.Wait()
-	ctx, hush := context.WithCancel(ctx)
-	defer hush()
+	ctx, cancel := context.WithCancel(ctx)
 	for _, name := range names {
 		narrators.Go(func() { _ = d.nodes[name].Events(ctx, 0, true, func(e control.Event) { d.narrate(name, e) }) })
 	}
+	return func() {
+		cancel()
+		narrators.Wait()
+	}
+}
+
+func (d *demo) play(ctx context.Context) error {
+	defer d.narrateAll(ctx)()
 	if err := d.meet(ctx); err != nil {
 		return err
 	}

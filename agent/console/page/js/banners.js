@@ -1,0 +1,54 @@
+// What stays at the top whatever else happens: a live camera, emergencies and a lost link.
+
+import { act, release } from './actions.js';
+import { camera, stopCamera } from './camera.js';
+import { byId, draw, h } from './dom.js';
+import { icon } from './icons.js';
+import { state } from './store.js';
+import { audience, capital, forPeople } from './words.js';
+
+/** @param {import('./types.js').Call} call */
+const sendsOwnVideo = call => call.sending && !call.via && !(call.kind === 'pull' && call.url);
+
+/** Whether a call is sending one of this node's own videos now. @param {import('./types.js').Call} call */
+export const isOwnCamera = call => call.state === 'active' && sendsOwnVideo(call);
+
+const banner = (kind, key, symbol, title, detail, button) => h(`div.banner.${kind}`, { 'data-key': key },
+  symbol && icon(symbol), h('p.grow', {}, h(kind === 'live' ? 'strong.mark' : 'strong', {}, title), detail), button);
+
+export function drawBanners() {
+  const { status, link } = state;
+  const live = state.calls.filter(isOwnCamera);
+  document.body.classList.toggle('on-air', live.length > 0);
+  draw(byId('banners'),
+    cameraBanner(live),
+    link === 'offline' && banner('warning', 'link', 'alert', 'No connection to your node', h('small', {}, 'Reconnecting by itself…')),
+    link === 'online' && !status.ready && banner('warning', 'link', 'alert', 'Your node has no radio link', h('small', {}, capital(forPeople(status.problem ?? '')))),
+    [...new Set(status?.alerts.map(alert => alert.from))].map(alertBanner));
+}
+
+function cameraBanner(live) {
+  const stop = h('button', { onclick: stopSending }, icon('stop'), 'Stop');
+  if (live.length) return banner('live', 'camera', '', 'CAMERA LIVE', `to ${[...new Set(live.map(audience))].join(', ')}`, stop);
+  if (camera.state === 'off') return undefined;
+  const [title, detail] = camera.state === 'starting' ? ['Starting the camera…', ''] : ['Camera on', camera.standby ? 'Nobody receives it. Others can ask for it.' : 'Nobody receives it yet.'];
+  return banner('ready', 'camera', 'camera', title, h('small', {}, detail), stop);
+}
+
+function stopSending() {
+  const calls = state.calls.filter(call => sendsOwnVideo(call) && call.state !== 'incoming');
+  calls.forEach(release);
+  stopCamera();
+}
+
+/** @param {string} from */
+function alertBanner(from) {
+  const alerts = state.status.alerts.filter(alert => alert.from === from);
+  if (from !== state.status.name) {
+    const where = [alerts.map(alert => alert.group).join(', '), alerts[0].location].filter(Boolean).join(' · ');
+    return banner('alert', `alert ${from}`, 'alert', `EMERGENCY: ${from}`, h('small', {}, where));
+  }
+  const heard = [...new Set(alerts.flatMap(alert => alert.acknowledged ?? []))];
+  return banner('alert', 'own alert', 'alert', 'Your alert is on', h('small', {}, heard.length ? `Reached ${heard.join(', ')}` : 'It has reached nobody yet'),
+    h('button', { onclick: () => act('The alert is still on', 'alert', { cancel: true }) }, 'End alert'));
+}

@@ -1,0 +1,126 @@
+// This device's camera and microphone, as one of the node's videos, through WHIP.
+
+import { warn } from './notices.js';
+import { changed, onChange, refresh, state } from './store.js';
+import { connected, ended, negotiate, newPeer } from './webrtc.js';
+
+const connectTime = 10_000;
+
+export const camera = {
+  /** @type {'off'|'starting'|'on'} */
+  state: 'off',
+  /** The video's name at the node, unless the camera is off. */
+  name: '',
+  /** @type {'environment'|'user'} */
+  facing: 'environment',
+  /** Whether it stays on when nobody receives it, so that others can ask for it. */
+  standby: false,
+  /** @type {MediaStream|undefined} */
+  stream: undefined,
+};
+
+let session = new AbortController();
+/** @type {RTCRtpSender|undefined} */
+let sender;
+/** @type {Promise<void>|undefined} */
+let starting;
+let users = 0;
+
+const problems = {
+  NotAllowedError: 'the browser may not use it; allow the camera in this site’s settings',
+  NotFoundError: 'this device has no camera',
+  NotReadableError: 'another app is using it; close that and try again',
+};
+
+const picture = () => ({ facingMode: camera.facing, width: { ideal: 1280 }, height: { ideal: 720 }, frameRate: { ideal: 30 } });
+
+/**
+ * Turns the camera on if need be, and runs work, which may start calls with it. Unless it is on
+ * standby, the camera goes off again as soon as no call uses it.
+ * @param {() => Promise<void>|void} work
+ */
+export async function withCamera(work) {
+  users++;
+  if (camera.state === 'off') starting = start(session = new AbortController());
+  const { signal } = session;
+  try {
+    await starting;
+    if (!signal.aborted) await work();
+  } catch (error) {
+    if (signal.aborted) return;
+    stopCamera();
+    warn('The camera did not start', problems[error.name] ?? error.message);
+  } finally {
+    users--;
+    changed();
+  }
+}
+
+async function start({ signal }) {
+  Object.assign(camera, { state: 'starting', name: freeName() });
+  changed();
+  const open = audio => navigator.mediaDevices.getUserMedia({ video: picture(), audio });
+  const stream = await open(true).catch(() => open(false));
+  const release = () => stream.getTracks().forEach(track => track.stop());
+  if (signal.aborted) return release();
+  signal.addEventListener('abort', release);
+  camera.stream = stream;
+  const peer = newPeer();
+  [sender] = [...stream.getVideoTracks(), ...stream.getAudioTracks()].map(track => peer.addTransceiver(track, { direction: 'sendonly', streams: [stream] }).sender);
+  watchTrack(sender.track, signal);
+  await negotiate(peer, `whip?name=${camera.name}`, signal);
+  // On a slow link, fewer sharp pictures tell more than many blurred ones.
+  await sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' }).catch(() => {});
+  await connected(peer, connectTime);
+  ended(peer, signal).then(() => signal.aborted || lose('the connection to the node was lost; share it again'));
+  await refresh();
+  if (!signal.aborted) camera.state = 'on';
+}
+
+function freeName() {
+  const taken = name => state.status.videos.some(video => video.name === name);
+  let name = 'phone';
+  for (let i = 2; taken(name); i++) name = `phone-${i}`;
+  return name;
+}
+
+function watchTrack(track, signal) {
+  track.addEventListener('ended', () => lose('the device took the camera away; share it again'), { signal });
+}
+
+function lose(why) {
+  stopCamera();
+  warn('Your camera has stopped', why);
+}
+
+/** Turns the camera off at once, whether or not the node can be reached. */
+export function stopCamera() {
+  session.abort();
+  Object.assign(camera, { state: 'off', name: '', standby: false, stream: undefined });
+  changed();
+}
+
+/** Changes between the front and the back camera, without interrupting a call. */
+export async function flipCamera() {
+  camera.facing = camera.facing === 'user' ? 'environment' : 'user';
+  const [{ stream }, { signal }] = [camera, session];
+  for (const old of stream.getVideoTracks()) {
+    old.stop(); // many phones cannot run both at once
+    stream.removeTrack(old);
+  }
+  try {
+    const [track] = (await navigator.mediaDevices.getUserMedia({ video: picture() })).getVideoTracks();
+    if (signal.aborted || stream.getVideoTracks().length) return track.stop();
+    stream.addTrack(track);
+    watchTrack(track, signal);
+    await sender.replaceTrack(track);
+    changed();
+  } catch (error) {
+    if (!signal.aborted) lose(problems[error.name] ?? error.message);
+  }
+}
+
+const inUse = () => state.calls.some(call => call.sending && call.video === camera.name);
+
+onChange(() => camera.state === 'on' && !camera.standby && !users && !inUse() && stopCamera());
+addEventListener('pagehide', stopCamera);

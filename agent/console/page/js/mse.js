@@ -1,0 +1,109 @@
+// Watching through Media Source Extensions, for what WebRTC cannot carry.
+
+import { readRecords } from './records.js';
+
+// In seconds behind the newest picture: where to play, when to hurry, and when to jump.
+const [aim, hurryAt, jumpAt] = [0.3, 0.6, 1.5];
+/** When what arrives is this much later than it used to be, the backlog is dropped by starting again. */
+const backlogLimit = 4;
+const keptSeconds = 30;
+
+/** The browser has no way to play a video. */
+export class Unplayable extends Error {}
+
+/**
+ * Plays a call until it ends or must be started again.
+ * @param {HTMLVideoElement} video
+ * @param {string} call
+ * @param {AbortSignal} signal
+ * @throws {Unplayable}
+ */
+export function playMSE(video, call, signal) {
+  return new Promise((resolve, reject) => {
+    const Source = window.ManagedMediaSource ?? window.MediaSource; // iPhones have only the first
+    /** @type {Feed|undefined} */
+    let feed;
+    signal.addEventListener('abort', resolve);
+    video.addEventListener('error', resolve, { signal });
+    readRecords({ call, sound: !video.muted }, signal, (kind, body) => {
+      if (signal.aborted) return;
+      if (kind === 'D') feed?.add(body);
+      if (kind !== 'T') return;
+      const type = new TextDecoder().decode(body);
+      feed?.close();
+      if (Source?.isTypeSupported(type)) feed = new Feed(video, new Source(), type, resolve);
+      else reject(new Unplayable(type));
+    }).then(resolve, reject);
+    signal.addEventListener('abort', () => feed?.close());
+  });
+}
+
+/** One fragmented MP4 file on its way into a video element. */
+class Feed {
+  /** @type {Uint8Array[]} */
+  #queue = [];
+  /** @type {SourceBuffer|undefined} */
+  #buffer;
+  #leastDelay = Infinity;
+  #video;
+  #giveUp;
+
+  constructor(video, source, type, giveUp) {
+    [this.#video, this.#giveUp] = [video, giveUp];
+    video.disableRemotePlayback = true; // ManagedMediaSource does not open otherwise
+    video.srcObject = null;
+    const url = video.src = URL.createObjectURL(source);
+    source.addEventListener('sourceopen', () => {
+      URL.revokeObjectURL(url);
+      this.#buffer = source.addSourceBuffer(type);
+      this.#buffer.onupdateend = () => this.#step();
+      this.#step();
+    }, { once: true });
+  }
+
+  add(data) {
+    this.#queue.push(data);
+    this.#step();
+  }
+
+  close() {
+    if (this.#buffer) this.#buffer.onupdateend = null;
+  }
+
+  #step() {
+    const buffer = this.#buffer;
+    if (!buffer || buffer.updating) return;
+    try {
+      const ranges = buffer.buffered;
+      if (ranges.length && !this.#queue.length) this.#stayLive(ranges.start(ranges.length - 1), ranges.end(ranges.length - 1));
+      const played = this.#video.currentTime;
+      if (ranges.length && played - ranges.start(0) > 2 * keptSeconds) buffer.remove(0, played - keptSeconds);
+      else if (this.#queue.length) buffer.appendBuffer(joined(this.#queue.splice(0)));
+    } catch {
+      this.#giveUp(); // the buffer is full, or the browser has closed it
+    }
+  }
+
+  #stayLive(start, end) {
+    const video = this.#video;
+    const delay = performance.now() / 1000 - end;
+    this.#leastDelay = Math.min(this.#leastDelay, delay);
+    if (delay - this.#leastDelay > backlogLimit && video.readyState >= video.HAVE_CURRENT_DATA) this.#giveUp();
+    if (video.seeking && video.currentTime >= start) return;
+    const behind = end - video.currentTime;
+    if (behind > jumpAt || video.currentTime < start) video.currentTime = Math.max(start, end - aim);
+    else if (behind > hurryAt) video.playbackRate = 1.2;
+    else if (behind < aim) video.playbackRate = 1;
+  }
+}
+
+/** @param {Uint8Array[]} parts */
+function joined(parts) {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}

@@ -1,0 +1,53 @@
+// Who is near.
+
+import { guarded, may, place } from './actions.js';
+import { byId, draw, h } from './dom.js';
+import { icon } from './icons.js';
+import { chooseRemotePush } from './share.js';
+import { state } from './store.js';
+import { hasTile, reveal } from './tiles.js';
+
+/** @typedef {import('./types.js').Peer} Peer */
+
+export function drawPeers() {
+  const online = state.link === 'online';
+  const rank = peer => peer.videos.length ? 0 : 1; // cameras first, then as the node lists them
+  const peers = online ? [...state.peers].sort((a, b) => rank(a) - rank(b)) : [];
+  const [heading, hint] = online
+    ? ['Nobody in range yet', 'Team members appear here by themselves once they are on the same link.']
+    : ['Not known just now', 'The list comes back when your node does.'];
+  draw(byId('peers'),
+    h('h2', {}, peers.length ? `Nearby · ${peers.length}` : 'Nearby'),
+    peers.length ? peers.map(card) : h('div.card.empty', {}, h('p', {}, h('strong', {}, heading), h('small.soft', {}, hint))));
+}
+
+/** @param {Peer} peer */
+function card(peer) {
+  const alerting = state.status.alerts.some(alert => alert.from === peer.name);
+  const facts = [peer.groups.join(', '), peer.recorder ? 'recorder' : !peer.videos.length && 'no camera'];
+  return h(`article.card.${alerting ? 'alerting' : ''}`, { 'data-key': peer.name },
+    h('div.row', {},
+      h('div.grow', {},
+        h('h3', {}, peer.name, peer.aliases.map(alias => [' ', h('span.alias', {}, alias)])),
+        h('small.soft', {}, facts.filter(Boolean).join(' · '))),
+      quality(peer.quality)),
+    peer.videos.length > 0 && h('div.wrap', {},
+      peer.videos.map(video => watchButton(peer, video.name)),
+      guarded(may('pull') ? 'pull' : 'remote', 'button', { 'aria-label': `Send to… from ${peer.name}`, onclick: () => chooseRemotePush(peer) }, 'send', 'Send to…')));
+}
+
+/** @param {Peer} peer */
+function watchButton(peer, video) {
+  const call = state.calls.find(c => c.receiving && c.state !== 'left' && c.from === peer.name && (c.video ?? video) === video && !c.via && !c.url);
+  const attributes = { 'data-key': video, 'aria-label': `${video} of ${peer.name}` };
+  if (!call) return guarded('pull', 'button.tinted', { ...attributes, 'aria-label': `Watch ${attributes['aria-label']}`, onclick: () => place('pull', { from: peer.name, video }) }, 'play', video);
+  return h('button.tinted.primary', { ...attributes, 'aria-label': `Watching ${attributes['aria-label']}`, onclick: () => reveal(call) }, icon(hasTile(call) ? 'check' : 'bell'), video);
+}
+
+/** @param {number} share of the peer's announcements that arrive */
+function quality(share) {
+  const bars = [0, 0.5, 0.75, 0.9].filter(least => share >= least).length;
+  const word = ['Poor', 'Poor', 'Fair', 'Good', 'Good'][bars];
+  return h(`div.quality.${word.toLowerCase()}`, { role: 'img', 'aria-label': `${word} link` },
+    h('span', {}, word), [1, 2, 3, 4].map(bar => h(bar <= bars ? 'i.lit' : 'i')));
+}

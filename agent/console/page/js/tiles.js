@@ -1,0 +1,99 @@
+// A tile for each video that the node receives.
+
+import { guarded, release } from './actions.js';
+import { byId, draw, h } from './dom.js';
+import { icon } from './icons.js';
+import { Player } from './player.js';
+import { chooseRelay } from './share.js';
+import { state } from './store.js';
+import { age, codecName, origin } from './words.js';
+
+/** @typedef {import('./types.js').Call} Call */
+/** @typedef {{call: Call, player: Player, element: HTMLElement, overlay: HTMLElement, controls: HTMLElement}} Tile */
+
+const staleSeconds = 2;
+const soundCodecs = ['Opus', 'AAC', 'PCMU', 'PCMA'];
+
+/** @type {Map<string, Tile>} */
+const tiles = new Map();
+/** @type {Tile|undefined} */
+let enlarged;
+
+/** @param {Call} call */
+export const hasTile = call => call.state === 'active' && call.receiving && !!call.received;
+
+export function drawTiles() {
+  const calls = state.calls.filter(hasTile);
+  for (const [id, tile] of tiles) {
+    if (calls.some(call => call.id === id)) continue;
+    if (tile === enlarged) enlarge(undefined);
+    tile.player.close();
+    tile.element.remove();
+    tiles.delete(id);
+  }
+  for (const call of calls) {
+    if (!tiles.has(call.id)) tiles.set(call.id, newTile(call));
+    drawTile(Object.assign(tiles.get(call.id), { call }));
+  }
+}
+
+/** Scrolls to the tile of a call. @param {Call} call */
+export const reveal = call => tiles.get(call.id)?.element.scrollIntoView({ block: 'nearest' });
+
+/** @param {Call} call */
+function newTile(call) {
+  const [player, overlay, controls] = [new Player(call), h('div'), h('div.controls')];
+  const element = h('article.tile', { 'aria-label': `Video from ${origin(call)}` }, h('div.picture', {}, player.video, overlay), controls);
+  byId('tiles').append(element);
+  // Moving the list under the user's finger is right only for what they asked for, or an emergency.
+  if (call.requester === state.status.name || call.urgency) requestAnimationFrame(() => reveal(call));
+  return { call, player, element, overlay, controls };
+}
+
+/** @param {Tile} tile */
+function drawTile(tile) {
+  const { call, player } = tile;
+  const seconds = player.age(call.received.pictures);
+  const trouble = troubleOf(tile, seconds);
+  tile.element.classList.toggle('stale', seconds >= staleSeconds);
+  draw(tile.overlay,
+    trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
+    call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()));
+  const details = [call.url ? 'recording' : call.video, call.via && `via ${call.from}`, !call.to && `to ${call.group}`];
+  const { muted } = player.video;
+  draw(tile.controls,
+    h('p.grow', {}, h('strong.clip', {}, origin(call)), h('small.clip', {}, details.filter(Boolean).join(' · '))),
+    call.codecs?.some(codec => soundCodecs.includes(codec)) &&
+      h('button', { 'data-key': 'sound', onclick: () => player.setSound(muted) }, icon(muted ? 'muted' : 'sound'), muted ? 'Listen' : 'Mute'),
+    guarded('push', 'button', { onclick: () => chooseRelay(call) }, 'send', 'Send on'),
+    h('button', { onclick: () => enlarge(tile === enlarged ? undefined : tile) }, tile === enlarged ? [icon('shrink'), 'Back'] : [icon('enlarge'), 'Enlarge']),
+    h('button', { onclick: () => release(call) }, icon('close'), call.to ? 'End' : 'Leave'));
+}
+
+/** @returns {[string, string]|undefined} a heading and an explanation */
+function troubleOf({ call, player }, seconds) {
+  if (player.unplayable) {
+    const wayOut = call.player ? `open ${call.player} in a player such as VLC` : `run “sidecast watch ${call.id} | ffplay -” at the node`;
+    return [`This browser cannot play ${codecName(call.codecs[0])}`, `Use another browser, or ${wayOut}.`];
+  }
+  if (Number.isNaN(seconds)) return ['Waiting for the picture…', ''];
+  if (seconds < staleSeconds) return undefined;
+  return [`Picture is ${age(seconds)} old`, state.link === 'online' ? `Waiting for ${origin(call)}` : 'No connection to your node'];
+}
+
+/**
+ * Gives one tile the whole screen, or with none, goes back. It is the page that goes full screen and
+ * not the video, so that a live camera, a ringing call and a stale picture still show.
+ * @param {Tile|undefined} tile
+ */
+function enlarge(tile) {
+  enlarged?.element.classList.remove('chosen');
+  enlarged = tile;
+  tile?.element.classList.add('chosen');
+  byId('app').classList.toggle('enlarged', !!tile);
+  if (tile) document.documentElement.requestFullscreen?.().catch(() => {});
+  else if (document.fullscreenElement) document.exitFullscreen();
+}
+
+document.addEventListener('fullscreenchange', () => document.fullscreenElement || enlarge(undefined));
+setInterval(() => tiles.forEach(drawTile), 250);

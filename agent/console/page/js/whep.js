@@ -1,0 +1,40 @@
+// Watching over WebRTC.
+
+import { connected, ended, negotiate, newPeer } from './webrtc.js';
+
+const connectTime = 4000;
+const checkInterval = 1000;
+/** How many checks in a row may find pictures arriving and none decoded. */
+const mostIdleChecks = 5;
+
+/**
+ * Plays a call until the connection ends. It rejects if WebRTC does not work for this video here.
+ * @param {HTMLVideoElement} video
+ * @param {string} call
+ * @param {AbortSignal} signal
+ */
+export async function playWebRTC(video, call, signal) {
+  const peer = newPeer();
+  const [picture, sound] = ['video', 'audio'].map(kind => peer.addTransceiver(kind, { direction: 'recvonly' }));
+  await negotiate(peer, `whep?call=${encodeURIComponent(call)}`, signal);
+  await connected(peer, connectTime);
+  signal.throwIfAborted();
+  const withSound = !video.muted && sound.currentDirection === 'recvonly';
+  video.srcObject = new MediaStream((withSound ? [picture, sound] : [picture]).map(({ receiver }) => receiver.track));
+  await Promise.race([ended(peer, signal), undecodable(picture.receiver, signal)]);
+  if (!signal.aborted && picture.receiver.transport.state === 'closed') throw new Error('the node gave up sending this video over WebRTC');
+}
+
+/** Rejects if the browser receives the video and makes nothing of it. */
+function undecodable(receiver, signal) {
+  return new Promise((_, reject) => {
+    let [before, idle] = [{}, 0];
+    const timer = setInterval(async () => {
+      const now = [...(await receiver.getStats()).values()].find(entry => entry.type === 'inbound-rtp') ?? {};
+      idle = now.packetsReceived > before.packetsReceived && now.framesDecoded === before.framesDecoded ? idle + 1 : 0;
+      before = now;
+      if (idle >= mostIdleChecks) reject(new Error('the browser does not decode this video over WebRTC'));
+    }, checkInterval);
+    signal.addEventListener('abort', () => clearInterval(timer));
+  });
+}

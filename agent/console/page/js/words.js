@@ -1,0 +1,57 @@
+// How the page speaks of calls and failures.
+
+import { state } from './store.js';
+
+/** @typedef {import('./types.js').Call} Call */
+
+const isMe = name => name === state.status.name;
+const who = name => isMe(name) ? 'you' : name;
+
+/** @param {string} text */
+export const capital = text => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** @param {Call} call */
+const otherParty = call => isMe(call.from) ? call.to : call.from;
+
+/** Who gets the video that a call is about. @param {Call} call */
+export function audience(call) {
+  if (call.kind === 'two-way') return otherParty(call);
+  if (call.kind === 'store') return `recorder ${call.to}`;
+  return call.to ? who(call.to) : `group ${call.group}`;
+}
+
+/** Whose video a received call shows. @param {Call} call */
+export const origin = call => call.kind === 'two-way' ? otherParty(call) : call.via?.[0] ?? call.from;
+
+/** @param {Call} call */
+export function describe(call) {
+  if (call.kind === 'group-call') return `Call in group ${call.group}`;
+  if (call.kind === 'two-way') return `Call with ${otherParty(call)}`;
+  const owner = origin(call);
+  if (call.kind === 'pull' && call.url) return `A recording to ${audience(call)}`;
+  return `${isMe(owner) ? 'Your camera' : `${owner}’s ${call.video ?? 'video'}`} to ${audience(call)}`;
+}
+
+/** What an incoming call asks for, after the caller's name. @param {Call} call */
+export function wish(call) {
+  if (call.kind === 'group-call') return `invites you to a call in group ${call.group}`;
+  if (call.kind === 'two-way') return call.sending ? 'is calling. Accepting starts your camera.' : 'is calling';
+  if (call.sending) return `asks for your camera. Accepting sends it to ${audience(call)}.`;
+  const video = origin(call) === call.requester ? 'video' : `${origin(call)}’s video`;
+  return call.to ? `wants to show you ${video}` : `is showing ${video} to group ${call.group}`;
+}
+
+/** Drops a remedy that only the command line can follow. @param {string} message */
+export const forPeople = message => message.replace(/; [^;]*("sidecast |--[a-z]).*$/, '');
+
+/** @param {number} seconds */
+export function age(seconds) {
+  const whole = Math.floor(seconds);
+  return whole < 60 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
+}
+
+/** @param {number} bytes */
+export const size = bytes => bytes < 1e6 ? `${Math.round(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+
+/** @param {string} codec */
+export const codecName = codec => codec.replace(/^H(26\d)$/, 'H.$1');
