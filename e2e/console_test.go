@@ -116,7 +116,7 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	f := newField(t, 3)
 	flags := []string{"--http", ":8443", "--answer", "manual"} // the port is free, since the host is new
 	alice := f.startAs("alice", "", "push pull", flags...)
-	bob := f.startAs("bob", "medic", "all", "--source", "helmet=loop:"+smallClip, encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
+	bob := f.startAs("bob", "medic", "all", "--http", "127.0.0.1:0", "--source", "helmet=loop:"+smallClip, encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
 	f.meet()
 	origin, token, _ := strings.Cut(alice.do("console"), "#token=")
 	if origin != "https://10.77.0.1:8443/" {
@@ -132,10 +132,10 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	b.tap("rescue")
 	b.says("CAMERA LIVE to group rescue")
 	shared := bob.callThat(isReceived)
-	bob.sees(shared.ID, 15)
+	t.Run("at the other end", func(t *testing.T) { openBrowser(t, bob.host, bob.do("console")).plays("webrtc") })
 	b.tap("Use front")
 	b.says("Use back")
-	bob.sees(shared.ID, 15)
+	bob.sees(shared.ID, 30)
 	b.inspect("live")
 	b.tap("Stop")
 	if c := bob.ended(shared.ID); c.Failed || !slices.Equal(c.Codecs, []string{"H264", "Opus"}) {
@@ -200,6 +200,7 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 	f.startAs("drone", "", "push", "--source", "cam=loop:"+smallClip,
 		encoded(t, "aac", "-f lavfi -i sine -c:v libx264 -bf 0 -g 30 -c:a aac"),
 		encoded(t, "opus", "-f lavfi -i sine -c:v libx264 -bf 0 -g 30 -c:a libopus"),
+		encoded(t, "refresh", "-c:v libx264 -tune zerolatency -g 15 -x264-params intra-refresh=1 -bsf:v noise=drop=lt(n\\,15)"),
 		encoded(t, "hevc", "-c:v libx265 -x265-params log-level=none"))
 	f.meet()
 	b := openBrowser(t, alice.host, alice.do("console"))

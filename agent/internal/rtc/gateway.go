@@ -120,6 +120,17 @@ func (g *Gateway) port(local netip.AddrPort) (*ice.UDPMuxDefault, error) {
 	return g.ports[address], nil
 }
 
+// confinedTo returns settings under which nothing is sent except from one socket.
+func confinedTo(port ice.UDPMux) webrtc.SettingEngine {
+	settings := webrtc.SettingEngine{LoggerFactory: silent}
+	settings.SetICEUDPMux(port)
+	settings.SetNet(&stdnet.Net{}) // knows no interfaces, which Android would not let it list
+	settings.SetIncludeLoopbackCandidate(true)
+	settings.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
+	settings.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4, webrtc.NetworkTypeUDP6})
+	return settings
+}
+
 // open starts a session, which the caller goes on to answer or close.
 func (g *Gateway) open(local netip.AddrPort, engine *webrtc.MediaEngine, helpers *interceptor.Registry) (*Session, error) {
 	g.mu.Lock()
@@ -134,13 +145,8 @@ func (g *Gateway) open(local netip.AddrPort, engine *webrtc.MediaEngine, helpers
 	if err != nil {
 		return nil, err
 	}
-	settings := webrtc.SettingEngine{LoggerFactory: silent}
+	settings := confinedTo(port)
 	settings.SetLite(true)
-	settings.SetICEUDPMux(port)
-	settings.SetNet(&stdnet.Net{}) // knows no interfaces, which Android would not let it list
-	settings.SetIncludeLoopbackCandidate(true)
-	settings.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
-	settings.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4, webrtc.NetworkTypeUDP6})
 	settings.SetICETimeouts(outageTime/2, outageTime/2, 2*time.Second)
 	api := webrtc.NewAPI(webrtc.WithSettingEngine(settings), webrtc.WithMediaEngine(engine), webrtc.WithInterceptorRegistry(helpers))
 	peer, err := api.NewPeerConnection(webrtc.Configuration{})

@@ -130,7 +130,7 @@ func (v *viewer) run(frame *media.Frame) {
 	pacer := rate.NewLimiter(viewerBytesPerSecond, viewerBurstBytes)
 	began := time.Now()
 	var clock liveClock
-	var replayed time.Duration
+	replayed := -replayInterval
 	for err := error(nil); err == nil; frame, err = v.stream.Next(v.ctx) {
 		now := time.Since(began)
 		if frame.Track == 0 && frame.Entry {

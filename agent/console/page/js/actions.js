@@ -23,7 +23,7 @@ export async function act(failure, route, body) {
     await post(route, body);
   } catch (error) {
     if (error.call?.failed) warnOfCall(error.call);
-    else warn(failure, error.message);
+    else if (route !== 'release' || error.reason !== 'unknown-call') warn(failure, error.message);
   }
   await refresh();
   underWay.delete(key);
@@ -57,6 +57,6 @@ export const may = right => state.status.rights.includes(right);
  */
 export function guarded(right, spec, attributes, symbol, ...label) {
   if (may(right)) return h(spec, attributes, icon(symbol), label);
-  const [title, detail] = [`You lack the ${right} right`, `It takes that to ${rights[right]}. The team’s owner can grant it.`];
+  const [title, detail] = [`You lack the ${right} right`, `You need it to ${rights[right]}. The team’s owner can grant it.`];
   return h(spec, { ...attributes, 'aria-disabled': 'true', title, onclick: () => inform(title, detail) }, icon('lock'), label);
 }

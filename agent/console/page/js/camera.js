@@ -32,6 +32,9 @@ const problems = {
   NotReadableError: 'another app is using it; close that and try again',
 };
 
+/** @param {import('./types.js').Call} call */
+const uses = call => call.sending && !call.via && call.video === camera.name;
+
 const picture = () => ({ facingMode: camera.facing, width: { ideal: 1280 }, height: { ideal: 720 }, frameRate: { ideal: 30 } });
 
 /**
@@ -70,8 +73,8 @@ async function start({ signal }) {
   watchTrack(sender.track, signal);
   await negotiate(peer, `whip?name=${camera.name}`, signal);
   // On a slow link, fewer sharp pictures tell more than many blurred ones.
-  await sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' }).catch(() => {});
-  await connected(peer, connectTime);
+  sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' }).catch(() => {});
+  await connected(peer, connectTime, signal);
   ended(peer, signal).then(() => signal.aborted || lose('the connection to the node was lost; share it again'));
   await refresh();
   if (!signal.aborted) camera.state = 'on';
@@ -96,6 +99,7 @@ function lose(why) {
 /** Turns the camera off at once, whether or not the node can be reached. */
 export function stopCamera() {
   session.abort();
+  state.calls = state.calls.filter(call => !uses(call)); // even if the node cannot confirm it
   Object.assign(camera, { state: 'off', name: '', standby: false, stream: undefined });
   changed();
 }
@@ -120,7 +124,5 @@ export async function flipCamera() {
   }
 }
 
-const inUse = () => state.calls.some(call => call.sending && call.video === camera.name);
-
-onChange(() => camera.state === 'on' && !camera.standby && !users && !inUse() && stopCamera());
+onChange(() => camera.state === 'on' && !camera.standby && !users && !state.calls.some(uses) && stopCamera());
 addEventListener('pagehide', stopCamera);

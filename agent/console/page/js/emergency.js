@@ -34,7 +34,10 @@ export function chooseEmergency() {
   };
   const handlers = {
     onpointerdown: press, onpointerup: letGo, onpointerleave: letGo, onpointercancel: letGo,
-    onkeydown: event => !event.repeat && [' ', 'Enter'].includes(event.key) && press(event), onkeyup: letGo, onblur: letGo,
+    onkeydown: event => {
+      if (!event.repeat && [' ', 'Enter'].includes(event.key)) press(event);
+    },
+    onkeyup: letGo, onblur: letGo,
     oncontextmenu: event => event.preventDefault(),
   };
 
@@ -43,5 +46,7 @@ export function chooseEmergency() {
     may('push') && selector([['alert', 'Alert only'], ['video', 'Alert and camera']], mode, value => { mode = value; }),
     mode === 'video' && !may('priority') && h('small.soft', {}, 'You lack the priority right, so your video will not displace others.'),
     h(`button.danger.hold.${timer ? 'held' : ''}`, handlers, icon('alert'), timer ? 'Keep holding…' : 'Hold to raise the alert'),
+    // This lies over the dock's Emergency button, so pressing one spot again and again raises nothing.
+    h('button.cancel', { onclick: closeSheet }, 'Cancel'),
   ]);
 }

@@ -31,14 +31,14 @@ function card(peer) {
         h('h3', {}, peer.name, peer.aliases.map(alias => [' ', h('span.alias', {}, alias)])),
         h('small.soft', {}, facts.filter(Boolean).join(' · '))),
       quality(peer.quality)),
-    peer.videos.length > 0 && h('div.wrap', {},
-      peer.videos.map(video => watchButton(peer, video.name)),
+    peer.videos.length > 0 && h('div.row.offers', {},
+      h('div.wrap.grow', {}, peer.videos.map(video => watchButton(peer, video.name))),
       guarded(may('pull') ? 'pull' : 'remote', 'button', { 'aria-label': `Send to… from ${peer.name}`, onclick: () => chooseRemotePush(peer) }, 'send', 'Send to…')));
 }
 
 /** @param {Peer} peer */
 function watchButton(peer, video) {
-  const call = state.calls.find(c => c.receiving && c.state !== 'left' && c.from === peer.name && (c.video ?? video) === video && !c.via && !c.url);
+  const call = state.calls.find(c => c.receiving && c.state !== 'left' && c.state !== 'incoming' && c.from === peer.name && (c.video ?? video) === video && !c.via && !c.url);
   const attributes = { 'data-key': video, 'aria-label': `${video} of ${peer.name}` };
   if (!call) return guarded('pull', 'button.tinted', { ...attributes, 'aria-label': `Watch ${attributes['aria-label']}`, onclick: () => place('pull', { from: peer.name, video }) }, 'play', video);
   return h('button.tinted.primary', { ...attributes, 'aria-label': `Watching ${attributes['aria-label']}`, onclick: () => reveal(call) }, icon(hasTile(call) ? 'check' : 'bell'), video);

@@ -86,6 +86,6 @@ export function chooseRemotePush(peer) {
   openSheet(`Have ${peer.name} send video`, () => [
     selector(peer.videos.map(({ name }) => [name, name]), video, value => { video = value; }),
     targets({ groups: myGroups().filter(group => peer.groups.includes(group)), except: may('remote') ? [peer.name] : state.peers.map(({ name }) => name) }, send),
-    !may('remote') && h('p.soft', {}, 'You lack the remote right, which it takes to have it sent to one member.'),
+    !may('remote') && h('p.soft', {}, 'You lack the remote right, which you need to have it sent to one member.'),
   ]);
 }

@@ -1,20 +1,31 @@
-// What this device's camera sees, and its controls.
+// A tile for what this device's camera sees, with its controls.
 
 import { camera, flipCamera } from './camera.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 
+const video = Object.assign(document.createElement('video'), { muted: true, autoplay: true, playsInline: true });
+const controls = h('div.controls');
+const tile = h('article.tile', { 'aria-label': 'Your camera' }, h('div.picture', {}, video), controls);
+
 export function drawViewfinder() {
-  const { stream, facing } = camera;
-  const [microphone] = stream?.getAudioTracks() ?? [];
+  const { stream = null, facing } = camera;
+  if (video.srcObject !== stream) video.srcObject = stream;
+  if (!stream) return tile.remove();
+  if (!tile.isConnected) {
+    byId('tiles').prepend(tile);
+    tile.scrollIntoView({ block: 'nearest' });
+  }
+  const [microphone] = stream.getAudioTracks();
   const toggle = () => {
     microphone.enabled = !microphone.enabled;
     drawViewfinder();
   };
-  draw(byId('own'), stream && h('div.card', {}, h('div.row', {},
-    h('video.viewfinder', { autoplay: true, playsinline: true, 'aria-label': 'What your camera sees' }),
-    camera.state === 'on' && h('button', { onclick: flipCamera }, icon('flip'), facing === 'user' ? 'Use back' : 'Use front'),
-    microphone && h('button', { 'data-key': 'microphone', onclick: toggle }, icon(microphone.enabled ? 'microphone' : 'microphoneOff'), microphone.enabled ? 'Mute mic' : 'Unmute mic'))));
-  const video = byId('own').querySelector('video');
-  if (video && video.srcObject !== stream) Object.assign(video, { muted: true, srcObject: stream });
+  const front = facing === 'user';
+  tile.classList.toggle('mirrored', front);
+  draw(controls,
+    h('p.grow', {}, h('strong.clip', {}, 'You'), h('small.clip', {}, microphone?.enabled ? 'with sound' : 'no sound')),
+    camera.state === 'on' && h('button', { onclick: flipCamera }, icon('flip'), front ? 'Use back' : 'Use front'),
+    microphone && h('button', { 'data-key': 'microphone', onclick: toggle },
+      microphone.enabled ? [icon('microphone'), 'Mute mic'] : [icon('microphoneOff'), 'Unmute mic']));
 }

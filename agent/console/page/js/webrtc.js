@@ -11,8 +11,17 @@ export const newPeer = () => new RTCPeerConnection({ iceServers: [], bundlePolic
  * @param {string} route
  * @param {AbortSignal} signal
  */
-export async function negotiate(peer, route, signal) {
-  signal.addEventListener('abort', () => peer.close());
+export function negotiate(peer, route, signal) {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener('abort', () => {
+      peer.close();
+      reject(signal.reason); // a closed connection never settles its own promises
+    });
+    exchange(peer, route, signal).then(resolve, reject);
+  });
+}
+
+async function exchange(peer, route, signal) {
   await peer.setLocalDescription(await peer.createOffer());
   const response = await request(route, { method: 'POST', headers: { 'Content-Type': 'application/sdp' }, body: peer.localDescription.sdp, signal });
   const end = () => request(response.headers.get('Location'), { method: 'DELETE', keepalive: true }).catch(() => {});
@@ -24,12 +33,14 @@ export async function negotiate(peer, route, signal) {
  * Resolves when the connection is up, and rejects if that takes too long.
  * @param {RTCPeerConnection} peer
  * @param {number} patience in milliseconds
+ * @param {AbortSignal} signal
  */
-export function connected(peer, patience) {
+export function connected(peer, patience, signal) {
   return new Promise((resolve, reject) => {
     const check = () => peer.connectionState === 'connected' && resolve();
     peer.addEventListener('connectionstatechange', check);
     check();
+    signal.addEventListener('abort', () => reject(signal.reason));
     setTimeout(() => reject(new Error('no WebRTC connection to the node came up; check that UDP can reach it')), patience);
   });
 }

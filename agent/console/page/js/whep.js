@@ -17,8 +17,7 @@ export async function playWebRTC(video, call, signal) {
   const peer = newPeer();
   const [picture, sound] = ['video', 'audio'].map(kind => peer.addTransceiver(kind, { direction: 'recvonly' }));
   await negotiate(peer, `whep?call=${encodeURIComponent(call)}`, signal);
-  await connected(peer, connectTime);
-  signal.throwIfAborted();
+  await connected(peer, connectTime, signal);
   const withSound = !video.muted && sound.currentDirection === 'recvonly';
   video.srcObject = new MediaStream((withSound ? [picture, sound] : [picture]).map(({ receiver }) => receiver.track));
   await Promise.race([ended(peer, signal), undecodable(picture.receiver, signal)]);

@@ -1,0 +1,59 @@
+package mse
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/hex"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"sidecast/internal/codec"
+	"sidecast/media"
+)
+
+// summary names each record, and for a Type gives its codecs.
+func summary(t *testing.T, sound bool, frames []*media.Frame) string {
+	hub := media.NewHub([]media.Track{{Codec: media.H264}, {Codec: media.Opus, SampleRate: codec.OpusRate, Channels: 2}})
+	stream := hub.Subscribe()
+	defer stream.Close()
+	for i, frame := range frames {
+		frame.PTS = time.Duration(i) * 20 * time.Millisecond
+		frame.DTS = frame.PTS
+		hub.Write(frame)
+	}
+	hub.End(nil)
+	var out bytes.Buffer
+	if err := Write(t.Context(), stream, sound, &out); err != nil {
+		t.Fatal(err)
+	}
+	var names []string
+	for out.Len() > 0 {
+		head := out.Next(5)
+		if body := string(out.Next(int(binary.BigEndian.Uint32(head[1:])))); head[0] == Type {
+			names = append(names, strings.Split(body, `"`)[1])
+		} else {
+			names = append(names, body[4:8])
+		}
+	}
+	return strings.Join(names, " ")
+}
+
+func TestANewFormatStartsANewFile(t *testing.T) {
+	sps, _ := hex.DecodeString("6742c01ed900a02ff961000003000100000300320f162e48")
+	entry := func(level byte) *media.Frame {
+		set := slices.Clone(sps)
+		set[3] = level
+		return &media.Frame{Entry: true, Units: [][]byte{set, {0x68, 0xcb, 0x83, 0xcb, 0x20}, {0x65, 0x88}}}
+	}
+	frames := []*media.Frame{entry(30), {Track: 1, Units: [][]byte{{0xf8, 0}}}, {Units: [][]byte{{0x41, 0x9a}}}, entry(30), entry(31)}
+	for sound, want := range map[bool]string{
+		false: "avc1.42c01e ftyp moof moof moof avc1.42c01f ftyp moof",
+		true:  "avc1.42c01e,opus ftyp moof moof moof avc1.42c01f,opus ftyp moof",
+	} {
+		if got := summary(t, sound, frames); !strings.EqualFold(got, want) {
+			t.Errorf("with sound %t got %s, want %s", sound, got, want)
+		}
+	}
+}

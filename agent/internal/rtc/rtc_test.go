@@ -1,0 +1,313 @@
+package rtc
+
+import (
+	"errors"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pion/ice/v4"
+	"github.com/pion/rtcp"
+	"github.com/pion/webrtc/v4"
+	"github.com/rs/zerolog"
+	"go.uber.org/goleak"
+	"golang.org/x/time/rate"
+
+	"sidecast/internal/clip"
+	"sidecast/internal/codec"
+	"sidecast/internal/rtpin"
+	"sidecast/media"
+	"sidecast/media/source"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+var loopback = netip.MustParseAddrPort("127.0.0.1:0")
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// pictures returns the start of the embedded clip.
+func pictures(t *testing.T, count int) (frames []*media.Frame) {
+	path := filepath.Join(t.TempDir(), "clip.mp4")
+	check(t, os.WriteFile(path, clip.MP4(), 0o644))
+	opened, err := source.Open(path, zerolog.Nop())
+	check(t, err)
+	defer opened.Close()
+	stream, err := opened.Play(t.Context())
+	check(t, err)
+	defer stream.Close()
+	for range count {
+		frame, err := stream.Next(t.Context())
+		check(t, err)
+		frames = append(frames, frame)
+	}
+	return frames
+}
+
+func newGateway(t testing.TB) *Gateway {
+	g := new(Gateway)
+	t.Cleanup(g.Close)
+	return g
+}
+
+// newClient returns a peer that is on loopback alone.
+func newClient(t testing.TB, engine *webrtc.MediaEngine) *webrtc.PeerConnection {
+	g := newGateway(t)
+	g.ports = map[netip.Addr]*ice.UDPMuxDefault{}
+	port, err := g.port(loopback)
+	check(t, err)
+	peer, err := webrtc.NewAPI(webrtc.WithSettingEngine(confinedTo(port)), webrtc.WithMediaEngine(engine)).NewPeerConnection(webrtc.Configuration{})
+	check(t, err)
+	t.Cleanup(func() { _ = peer.GracefulClose() })
+	return peer
+}
+
+func offerOf(t testing.TB, peer *webrtc.PeerConnection) []byte {
+	description, err := peer.CreateOffer(nil)
+	check(t, err)
+	gathered := webrtc.GatheringCompletePromise(peer)
+	check(t, peer.SetLocalDescription(description))
+	<-gathered
+	return []byte(peer.LocalDescription().SDP)
+}
+
+func accept(t *testing.T, peer *webrtc.PeerConnection, s *Session) {
+	if candidates := strings.Count(s.Answer, "a=candidate:"); candidates != strings.Count(s.Answer, " 127.0.0.1 ") || candidates == 0 || !strings.Contains(s.Answer, "a=ice-lite") {
+		t.Errorf("the answer must be ICE-lite at the local address alone:\n%s", s.Answer)
+	}
+	check(t, peer.SetRemoteDescription(webrtc.SessionDescription{Type: webrtc.SDPTypeAnswer, SDP: s.Answer}))
+}
+
+func newViewer(t testing.TB) (*webrtc.PeerConnection, []byte) {
+	engine := new(webrtc.MediaEngine)
+	check(t, engine.RegisterDefaultCodecs())
+	peer := newClient(t, engine)
+	_, err := peer.AddTransceiverFromKind(webrtc.RTPCodecTypeVideo, webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
+	check(t, err)
+	return peer, offerOf(t, peer)
+}
+
+func hubOf(frames ...*media.Frame) (*media.Hub, func() (media.Stream, error)) {
+	hub := media.NewHub([]media.Track{{Codec: media.H264}})
+	for _, frame := range frames {
+		hub.Write(frame)
+	}
+	return hub, func() (media.Stream, error) { return hub.Subscribe(), nil }
+}
+
+func same(a, b [][]byte) bool {
+	return codec.Fingerprint(media.H264, &media.Frame{Units: a}) == codec.Fingerprint(media.H264, &media.Frame{Units: b})
+}
+
+func TestViewerGetsTheCacheAndIsClosedAtTheEnd(t *testing.T) {
+	frames := pictures(t, 8)
+	hub, subscribe := hubOf(frames...)
+	peer, offer := newViewer(t)
+	arrived := make(chan [][]byte, len(frames))
+	peer.OnTrack(func(track *webrtc.TrackRemote, _ *webrtc.RTPReceiver) {
+		gatherer := rtpin.NewVideo(media.H264, nil)
+		for p, _, err := track.ReadRTP(); err == nil; p, _, err = track.ReadRTP() {
+			for _, picture := range gatherer.Push(p, time.Duration(p.Timestamp)) {
+				arrived <- picture.Units
+			}
+		}
+	})
+	session, err := newGateway(t).Watch(t.Context(), loopback, offer, subscribe)
+	check(t, err)
+	accept(t, peer, session)
+	for i, frame := range frames {
+		if !same(<-arrived, frame.Units) {
+			t.Fatalf("picture %d differs", i)
+		}
+	}
+	hub.End(nil)
+	<-session.Done()
+}
+
+func TestSessionsAreLimitedAndCanBeEnded(t *testing.T) {
+	_, subscribe := hubOf(pictures(t, 1)...)
+	_, offer := newViewer(t)
+	g := newGateway(t)
+	var last *Session
+	for range MaxSessions {
+		var err error
+		last, err = g.Watch(t.Context(), loopback, offer, subscribe)
+		check(t, err)
+	}
+	if _, err := g.Watch(t.Context(), loopback, offer, subscribe); !errors.Is(err, ErrFull) {
+		t.Errorf("one session too many gave %v", err)
+	}
+	if !g.End(last.ID) || g.End("other") || len(g.ports) != 1 {
+		t.Errorf("End is wrong, or there are %d ports", len(g.ports))
+	}
+	<-last.Done()
+}
+
+func TestTurnedVideoIsLeftToMSE(t *testing.T) {
+	entry := *pictures(t, 1)[0]
+	entry.Units = slices.Insert(slices.Clone(entry.Units), 2, codec.OrientationSEI(media.H264, 90))
+	_, subscribe := hubOf(&entry)
+	_, offer := newViewer(t)
+	if _, err := newGateway(t).Watch(t.Context(), loopback, offer, subscribe); !errors.Is(err, ErrUnsupported) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
+	frames := pictures(t, 4)
+	engine := new(webrtc.MediaEngine)
+	format := webrtc.RTPCodecParameters{PayloadType: 102, RTPCodecCapability: webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeH264, ClockRate: 90000, SDPFmtpLine: "packetization-mode=1;profile-level-id=42e01f"}}
+	out, err := newOutlet(engine, media.Track{Codec: media.H264}, format, webrtc.RTPCodecTypeVideo)
+	check(t, err)
+	peer := newClient(t, engine)
+	out.sender, err = peer.AddTrack(out.track)
+	check(t, err)
+	camera, err := newGateway(t).Publish(loopback, offerOf(t, peer))
+	check(t, err)
+	accept(t, peer, camera.Session)
+
+	// Like a browser, the client sends a keyframe only when it is asked.
+	var asked atomic.Bool
+	var bitrate atomic.Int64
+	go func() {
+		for packets, _, err := out.sender.ReadRTCP(); err == nil; packets, _, err = out.sender.ReadRTCP() {
+			for _, packet := range packets {
+				switch p := packet.(type) {
+				case *rtcp.PictureLossIndication:
+					asked.Store(true)
+				case *rtcp.ReceiverEstimatedMaximumBitrate:
+					bitrate.Store(int64(p.Bitrate))
+				}
+			}
+		}
+	}()
+	go func() {
+		for i, began := 0, time.Now(); t.Context().Err() == nil; i++ {
+			frame := frames[1+i%3]
+			if asked.Swap(false) {
+				frame = frames[0]
+			}
+			_ = out.send(t.Context(), frame, time.Since(began), rate.NewLimiter(rate.Inf, 0))
+			time.Sleep(30 * time.Millisecond)
+		}
+	}()
+	over := make(chan error)
+	go func() {
+		var shed uint64
+		over <- camera.Run(func() Radio { shed++; return Radio{Shed: shed, Bitrate: 500e3} })
+	}()
+
+	stream, err := camera.Play(t.Context())
+	check(t, err)
+	defer stream.Close()
+	first, err := stream.Next(t.Context())
+	check(t, err)
+	if !first.Entry || !same(first.Units, frames[0].Units) || camera.Tracks()[0].Width != clip.Width {
+		t.Errorf("the stream starts with %+v, and has %+v", first.Entry, camera.Tracks())
+	}
+	for last := first; bitrate.Load() == 0 || bitrate.Load() > 500e3; {
+		frame, err := stream.Next(t.Context())
+		if check(t, err); frame.DTS <= last.DTS {
+			t.Fatalf("time went from %v to %v", last.DTS, frame.DTS)
+		}
+		last = frame
+	}
+	camera.Close()
+	check(t, <-over)
+	for err == nil {
+		_, err = stream.Next(t.Context())
+	}
+	if !errors.Is(err, io.EOF) {
+		t.Errorf("the stream ended with %v", err)
+	}
+}
+
+func TestBudgetSettlesBelowTheLinkAndRecovers(t *testing.T) {
+	for _, capacity := range []float64{150e3, 600e3, 2e6} {
+		b, radio := budget{bitrate: maxBitrate}, Radio{}
+		var carried float64
+		for range 300 {
+			if radio.Bitrate = min(b.bitrate, capacity); b.bitrate > capacity {
+				radio.Shed++
+			}
+			carried += radio.Bitrate / 300
+			b.update(radio)
+		}
+		if radio.Shed > 40 || carried < 0.7*capacity {
+			t.Errorf("a link of %.0f carried %.0f, and shed in %d of 300 s", capacity, carried, radio.Shed)
+		}
+		for range 70 {
+			b.update(Radio{})
+		}
+		if b.bitrate != maxBitrate {
+			t.Errorf("on a free link the rate rose only to %.0f", b.bitrate)
+		}
+	}
+}
+
+func TestLiveClockSqueezesTheCacheAndKeepsTheRest(t *testing.T) {
+	var clock liveClock
+	for _, step := range []struct{ pts, now, want time.Duration }{
+		{5000, 0, 0}, {6000, 1, 1}, {7000, 2, 2}, // the cache
+		{7033, 40, 35}, {7066, 90, 68}, // late, but evenly spaced
+		{9000, 2100, 2002}, // after an outage
+	} {
+		if got := clock.stamp(step.pts, step.now); got != step.want {
+			t.Errorf("%+v gave %d", step, got)
+		}
+	}
+}
+
+const sessionLines = "v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\n"
+
+var offers = []struct {
+	text        string
+	payloadType webrtc.PayloadType // of H.264, or zero
+}{
+	{"", 0},
+	{sessionLines, 0},
+	{sessionLines + strings.Repeat("m=video 9 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\n", maxSections+1), 0},
+	{sessionLines + "m=video 9 RTP/AVP 96 x 999\r\na=rtpmap:96 H264/0\r\n", 0},
+	{sessionLines + "m=video 9 RTP/AVP 96 97 98\r\na=rtpmap:96 VP8/90000\r\na=rtpmap:97 H264/90000\r\na=rtpmap:98 h264/90000\r\n" +
+		"a=fmtp:98 packetization-mode=1\r\na=candidate:1 1 udp 1 127.0.0.2 9 typ host\r\n", 98},
+}
+
+func TestOffers(t *testing.T) {
+	for _, test := range offers {
+		var format webrtc.RTPCodecParameters
+		if o, err := parseOffer([]byte(test.text)); err == nil {
+			if format, _ = o.format(media.H264, "packetization-mode=1"); strings.Contains(o.text, "candidate") {
+				t.Errorf("a candidate is left in %q", o.text)
+			}
+		}
+		if format.PayloadType != test.payloadType {
+			t.Errorf("%q gave %+v", test.text, format)
+		}
+	}
+}
+
+func FuzzOffer(f *testing.F) {
+	for _, test := range offers {
+		f.Add([]byte(test.text))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		o, err := parseOffer(text)
+		if err == nil {
+			_, err = chooseTracks(new(webrtc.MediaEngine), o)
+		}
+		if err != nil && strings.Contains(err.Error(), "\n") {
+			t.Errorf("the error is not one line: %q", err)
+		}
+	})
+}
