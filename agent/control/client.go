@@ -136,7 +136,9 @@ func (c *Client) WatchTo(ctx context.Context, r WatchRequest) (Call, error) {
 }
 
 // Console says where the web console is, if the node serves one.
-func (c *Client) Console(ctx context.Context) (Console, error) { return get[Console](ctx, c, "console") }
+func (c *Client) Console(ctx context.Context) (Console, error) {
+	return get[Console](ctx, c, "console")
+}
 
 // Metrics returns the node's figures in the Prometheus text format.
 func (c *Client) Metrics(ctx context.Context) (io.ReadCloser, error) { return c.open(ctx, "metrics") }
