@@ -79,9 +79,12 @@ func (p *privateCall) located(recipient monp.ID) {
 	if recipient != p.Recipient {
 		p.Recipient, p.RecipientAlias = recipient, p.Recipient
 	}
-	// A push to the requester would be a pull without the right to pull.
-	if recipient == p.ID.Owner || recipient == m.self.ID {
+	switch recipient {
+	case p.ID.Owner: // that would be a pull without the right to pull
 		p.end(m.outcome(monp.Unsupported, "the recipient must be a third member; use pull to get the video yourself"))
+		return
+	case m.self.ID:
+		p.end(m.outcome(monp.Unsupported, recipient.Name()+" cannot send to itself; name another recipient"))
 		return
 	}
 	running := first(m, func(other *privateCall) bool { // step 2a

@@ -23,9 +23,11 @@ type reception struct {
 	backed *monp.Message
 }
 
-func (r *reception) subject() subject {
-	return subject{topic: topicReception, id: r.ID, party: r.Source}
+func receptionSubject(id CallID, source monp.ID) subject {
+	return subject{topic: topicReception, id: id, party: source}
 }
+
+func (r *reception) subject() subject { return receptionSubject(r.ID, r.Source) }
 
 func (r *reception) requestType() monp.Type {
 	if r.Kind == Pull {

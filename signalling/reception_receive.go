@@ -50,6 +50,9 @@ func (m *Machine) receiveGroupRequest(from Party, message *monp.Message) {
 	s := requestSubject(call.ID, call.Source)
 	if _, known := m.recall(s); !known && !message.Standing {
 		m.do(Notice{Kind: Requested, From: from.ID, Call: call})
+		if past, ended := m.recall(receptionSubject(call.ID, call.Source)); ended && past.State == "" { // the answer came first
+			m.requestFailed(call, past.Outcome)
+		}
 	}
 	m.remember(s, call)
 }
@@ -160,13 +163,17 @@ func (m *Machine) receiveEnd(from Party, message *monp.Message) {
 		r.released(o)
 		return
 	}
-	s := subject{topic: topicReception, id: id, party: from.ID}
+	s := receptionSubject(id, from.ID)
 	if _, known := m.recall(s); known {
 		return
 	}
-	m.remember(s, Call{})
+	m.remember(s, Call{Outcome: o})
 	if request, heard := m.recall(requestSubject(id, from.ID)); heard {
-		request.State, request.Outcome = Ended, o
-		m.do(Notice{Kind: RequestFailed, From: from.ID, Call: request})
+		m.requestFailed(request, o)
 	}
+}
+
+func (m *Machine) requestFailed(request Call, o Outcome) {
+	request.State, request.Outcome = Ended, o
+	m.do(Notice{Kind: RequestFailed, From: request.Source, Call: request})
 }
