@@ -82,7 +82,9 @@ func (r *recorder) gather(ctx context.Context) error {
 			}
 		}
 		r.muxer.Add(f)
-		r.arrived[f.Track] = time.Now()
+		if r.stream.Tracks()[f.Track].Codec != media.KLV {
+			r.arrived[f.Track] = time.Now()
+		}
 		size += f.Size()
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"os/exec"
 	"strings"
@@ -20,7 +21,7 @@ import (
 )
 
 const (
-	// senderSilence is the silence after which whatever comes on a port or a pipe is examined afresh.
+	// senderSilence is the silence after which whatever comes on a port is examined afresh.
 	senderSilence = 5 * time.Second
 	// programSilence is the silence after which a program is taken to have hung.
 	programSilence = 15 * time.Second
@@ -118,7 +119,7 @@ func programInput(words []string, warn demux.Warn) (*input, error) {
 func pipeInput(pipe io.ReadCloser, warn demux.Warn) *input {
 	in := inlet.FromPipe(pipe)
 	return &input{final: true, close: in.Close, connect: func(ctx context.Context) (connection, error) {
-		packets, err := readStream(in.Session(ctx, senderSilence), warn)
+		packets, err := readStream(in.Session(ctx, math.MaxInt64), warn)
 		return connection{packets: packets, ahead: in.Ahead}, err
 	}}
 }

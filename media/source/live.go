@@ -15,7 +15,6 @@ import (
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
-	"sidecast/media/source/internal/inlet"
 )
 
 const (
@@ -23,11 +22,15 @@ const (
 	retryInterval = 500 * time.Millisecond
 	// loginInterval is longer, because cameras lock out those who keep trying a wrong password.
 	loginInterval = 30 * time.Second
+	// stallTime is how long a connection may go without a usable picture before it is made afresh.
+	stallTime = 30 * time.Second
+	// staleTime is the age from which the latest pictures are not shown to a new viewer.
+	staleTime = 3 * time.Second
 )
 
 var (
 	errEnded     = errors.New("it has ended; start the node again with more input")
-	errNoPicture = errors.New("no keyframe has come; check that the source is on and sending")
+	errNoPicture = errors.New("no keyframe has come; check that the source is on, and repeats its parameter sets with each keyframe")
 )
 
 // live keeps an input connected, and joins its connections into one stream whose time goes on.
@@ -42,7 +45,7 @@ type live struct {
 	done   chan struct{}
 
 	mu       sync.Mutex
-	changed  chan struct{} // closed and replaced when any of the following changes
+	changed  chan struct{} // closed and replaced by update
 	hub      *media.Hub
 	known    []media.Track
 	fresh    time.Duration // the hub's frames before this are from a connection that has ended
@@ -51,9 +54,8 @@ type live struct {
 	over     bool
 	watchers int
 	hangUp   context.CancelFunc // ends the present attempt
-
-	latest  time.Duration // the highest time handed on
-	written time.Time     // when that was
+	latest   time.Duration      // the highest time handed on
+	written  time.Time          // when that was
 }
 
 func newLive(name string, in *input, log zerolog.Logger, warn demux.Warn) *live {
@@ -72,19 +74,19 @@ func (l *live) update(change func()) {
 	l.changed = make(chan struct{})
 }
 
-// await calls ready, under the lock, until it returns true. It returns false if ctx ends first.
-func (l *live) await(ctx context.Context, ready func() bool) bool {
+// await calls ready, under the lock, until it returns true or ctx ends.
+func (l *live) await(ctx context.Context, ready func() bool) {
 	for {
 		l.mu.Lock()
 		ok, changed := ready(), l.changed
 		l.mu.Unlock()
 		if ok {
-			return true
+			return
 		}
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return false
+			return
 		}
 	}
 }
@@ -100,6 +102,9 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 	var stream media.Stream
 	var failure error
 	l.await(ctx, func() bool {
+		if l.hub != nil && time.Since(l.written) > staleTime {
+			l.fresh = l.latest + 1
+		}
 		if failure = l.failure; l.hub != nil && !l.over {
 			stream = watch(l.hub, l.fresh, l.leave)
 		}
@@ -144,7 +149,7 @@ func (l *live) run() {
 		began := time.Now()
 		err := l.attempt(ctx)
 		if ctx.Err() == nil {
-			if l.input.final && !errors.Is(err, inlet.ErrSilent) && !errors.Is(err, demux.ErrChanged) {
+			if l.input.final && !errors.Is(err, demux.ErrChanged) {
 				if !errors.Is(err, io.EOF) {
 					failure = err
 				}
@@ -168,7 +173,10 @@ func (l *live) fail(ctx context.Context, err error) time.Duration {
 	}
 	repeated := false
 	l.update(func() {
-		if l.fresh = l.latest + 1; ctx.Err() == nil {
+		if !l.written.IsZero() {
+			l.fresh = l.latest + 1
+		}
+		if ctx.Err() == nil {
 			repeated = l.failure != nil && l.failure.Error() == err.Error()
 			l.failure, l.hopeless = err, hopeless
 		}
@@ -197,6 +205,15 @@ func (l *live) attempt(parent context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	watchdog := time.AfterFunc(stallTime, cancel)
+	if l.input.final { // a pipe's header cannot be read again
+		watchdog.Stop()
+	}
+	defer func() {
+		if !watchdog.Stop() && ctx.Err() != nil {
+			err = errNoPicture
+		}
+	}()
 	pace := &throttle{ctx: ctx, ahead: c.ahead}
 	frames, err := feed.New(c.packets, feed.Options{Warn: l.warn, Live: true, Clock: pace.stamp})
 	if err != nil {
@@ -213,11 +230,17 @@ func (l *live) attempt(parent context.Context) (err error) {
 		if f.Track == 0 && frames.Info().Timing != demux.Untimed {
 			pace.hold(f.DTS)
 		}
+		if f.Track == 0 && !l.input.final {
+			watchdog.Reset(stallTime)
+		}
+		f.PTS, f.DTS = f.PTS+offset, f.DTS+offset
+		l.mu.Lock()
+		l.latest, l.written = max(l.latest, f.PTS), time.Now()
+		l.mu.Unlock()
 		if hub == nil {
 			hub, places = l.adopt(ctx, frames.Info().Tracks)
 		}
-		if f.Track, f.PTS, f.DTS = places[f.Track], f.PTS+offset, f.DTS+offset; f.Track >= 0 {
-			l.latest, l.written = max(l.latest, f.PTS), time.Now()
+		if f.Track = places[f.Track]; f.Track >= 0 {
 			hub.Write(f)
 		}
 	}

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/media"
+	"sidecast/media/source/internal/demux"
 )
 
 // pipeSource is standard input, with the test at the other end.
@@ -72,6 +74,36 @@ func TestARawCameraKeepsItsOwnPaceWhateverRateItStates(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAPipeOutlastsASilenceAndShowsNoOldPictureAsLive(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, w := pipeSource(t)
+		want := load("refresh.h264").pictures()
+		must(w.Write(annexB(want[:10])))
+		time.Sleep(time.Hour)
+		stream := play(t, s)
+		must(w.Write(annexB(want[10:])))
+		entry := entries(want)[1]
+		expectSame(t, media.H264, take(t, stream, 5), want[entry:entry+5])
+	})
+}
+
+func TestAConnectionWithNoUsablePictureIsMadeAfresh(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		want := load("bframes.ts")
+		feeds := [][]byte{annexB(want.pictures()[1:15]), annexB(want.pictures())} // the first has no keyframe
+		s := &Source{player: newLive("camera", &input{close: func() {}, connect: func(ctx context.Context) (connection, error) {
+			r, w := io.Pipe()
+			context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
+			packets := demux.NewAnnexB(media.H264, io.MultiReader(bytes.NewReader(feeds[0]), r))
+			feeds = feeds[1:]
+			return connection{packets: packets}, nil
+		}}, zerolog.Nop(), func(string) {})}
+		defer s.Close()
+		time.Sleep(stallTime - time.Second)
+		expectSame(t, media.H264, take(t, play(t, s), 20), want.pictures()[:20])
+	})
 }
 
 // programVariable turns the test binary into a program for exec: to run.

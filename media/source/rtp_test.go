@@ -154,10 +154,14 @@ func port(t *testing.T, scheme string) (*Source, string) {
 	panic("no free port")
 }
 
-// watchThenSend starts a stream while the source has only its first entry point, so that it misses nothing.
-func watchThenSend(t *testing.T, s *Source, address string, first, rest [][]byte) media.Stream {
+func dial(t *testing.T, address string) net.Conn {
 	conn := must(net.Dial("udp", address))
-	defer conn.Close()
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+// watchThenSend starts a stream while the source has only its first entry point, so that it misses nothing.
+func watchThenSend(t *testing.T, s *Source, conn net.Conn, first, rest [][]byte) media.Stream {
 	for _, datagram := range first {
 		must(conn.Write(datagram))
 	}
@@ -206,37 +210,39 @@ func TestAPortRecognisesWhatArrives(t *testing.T) {
 			*slice = slices.Concat(*slice, bytes.Repeat([]byte{1}, 60000))
 			s, address := port(t, "udp")
 			datagrams, cut := encode(want), len(encode(want[:12]))
-			stream := watchThenSend(t, s, address, datagrams[:cut], datagrams[cut:])
+			stream := watchThenSend(t, s, dial(t, address), datagrams[:cut], datagrams[cut:])
 			expectSame(t, media.H264, take(t, stream, len(want)), want)
 		})
 	}
 }
 
 func TestASenderThatRestartsCarriesOnTheSameStream(t *testing.T) {
-	t.Parallel()
-	s, address := port(t, "rtp")
-	want := load("bframes.mp4").pictures()[:20]
-	stream := watchThenSend(t, s, address, marshal(packetise(want, 1200)), nil)
-	got := take(t, stream, len(want))
-
-	// The new sender is ignored until the old one has paused, so it keeps on like a camera.
-	conn := must(net.Dial("udp", address))
-	defer conn.Close()
-	go func() {
-		var sequence uint16
-		for pass := uint32(0); ; pass++ {
-			for _, p := range packetise(want, 1200) {
-				p.SequenceNumber, p.Timestamp, sequence = sequence, p.Timestamp+pass*60000, sequence+1
-				if _, err := conn.Write(must(p.Marshal())); err != nil {
-					return
-				}
+	for name, samePort := range map[string]bool{"from another port": false, "from the same port": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s, address := port(t, "rtp")
+			want := load("bframes.mp4").pictures()[:20]
+			conn := dial(t, address)
+			stream := watchThenSend(t, s, conn, marshal(packetise(want, 1200)), nil)
+			got := take(t, stream, len(want))
+			if !samePort {
+				conn = dial(t, address)
 			}
-			sleep(t.Context(), 50*time.Millisecond)
-		}
-	}()
-	got = append(got, take(t, stream, len(want))...)
-	expectContract(t, stream.Tracks(), got)
-	expectSame(t, media.H264, got, slices.Concat(want, want))
+			go func() { // it is ignored until the old sender has paused, so it keeps on like a camera
+				var sequence uint16
+				for pass := uint32(0); t.Context().Err() == nil; pass++ {
+					for _, p := range packetise(want, 1200) {
+						p.SSRC, p.SequenceNumber, p.Timestamp, sequence = 8, sequence, p.Timestamp+pass*60000+1e9, sequence+1
+						_, _ = conn.Write(must(p.Marshal()))
+					}
+					sleep(t.Context(), 50*time.Millisecond)
+				}
+			}()
+			got = append(got, take(t, stream, len(want))...)
+			expectContract(t, stream.Tracks(), got)
+			expectSame(t, media.H264, got, slices.Concat(want, want))
+		})
+	}
 }
 
 func FuzzRTP(f *testing.F) {

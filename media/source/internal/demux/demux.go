@@ -54,6 +54,9 @@ type Reader interface {
 	Read() (Packet, error)
 }
 
+// RepeatSets is the advice for a stream that is joined after its only parameter sets.
+const RepeatSets = "have the sender repeat them (rpicam-vid --inline, GStreamer config-interval=1, ffmpeg -bsf:v h264_mp4toannexb)"
+
 // Warn reports a fault that does not stop the video.
 type Warn func(message string)
 

@@ -25,6 +25,8 @@ var (
 const (
 	// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
 	maxEarly = 32
+	// setsOverdue is how many pictures in a row may be unreadable before that is worth a warning.
+	setsOverdue = 150
 	// MPEG-TS gathers sound into batches that lag the picture. A file is read this far ahead, so
 	// that they can be put back in their place.
 	sortSpan   = time.Second
@@ -55,6 +57,7 @@ type Feed struct {
 	leading      bool
 	leadingOrder int
 	tooBig       bool
+	unreadable   int
 
 	presenter presenter
 	decoder   decoderClock
@@ -174,6 +177,11 @@ func (f *Feed) check(p demux.Packet) (codec.Picture, bool) {
 	if ok && f.info.Rotation != 0 && codec.Rotation(video, picture.Units) == 0 {
 		at := slices.IndexFunc(picture.Units, func(u []byte) bool { return codec.KindOf(video, u) == codec.Slice })
 		picture.Units = slices.Insert(picture.Units, at, codec.OrientationSEI(video, f.info.Rotation))
+	}
+	if f.unreadable++; ok {
+		f.unreadable = 0
+	} else if f.unreadable == setsOverdue {
+		f.Warn("pictures are coming without their parameter sets: " + demux.RepeatSets)
 	}
 	switch {
 	case p.TooBig || (&media.Frame{Units: picture.Units}).Size() > media.MaxFrameBytes:

@@ -17,6 +17,8 @@ const (
 	videoRate = 90000
 	// patience is how long a packet that was overtaken is waited for.
 	patience = 50 * time.Millisecond
+	// restartTime is the silence after which another SSRC is taken for the same sender, restarted.
+	restartTime = 300 * time.Millisecond
 	// setsOverdue is when to warn that a sender gives no parameter sets.
 	setsOverdue = 5 * time.Second
 	// maxBeforeSPS is how many packets are kept from before the one that tells the codec.
@@ -60,8 +62,7 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 			}
 		}
 		if time.Since(start) > setsOverdue {
-			warn("RTP is arriving with no H.264 or H.265 parameter sets: have the sender repeat them " +
-				"(ffmpeg -bsf:v h264_mp4toannexb, GStreamer config-interval=-1), or encode with ffmpeg -c:v libx264")
+			warn("RTP is arriving with no H.264 or H.265 parameter sets: " + demux.RepeatSets + ", or encode with ffmpeg -c:v libx264")
 		}
 	}
 }
@@ -71,9 +72,17 @@ func inOrder(seen []*rtp.Packet, datagram func() ([]byte, error)) Next {
 	header := seen[len(seen)-1].Header
 	order := rtpin.Reorderer{Patience: patience}
 	var ready []*rtp.Packet
+	heard := time.Now()
 	take := func(p *rtp.Packet) {
-		if p.SSRC == header.SSRC && p.PayloadType == header.PayloadType {
-			ready = append(ready, order.Push(p, time.Now())...)
+		if p.PayloadType != header.PayloadType {
+			return
+		}
+		now := time.Now()
+		if p.SSRC != header.SSRC && now.Sub(heard) > restartTime {
+			header, order = p.Header, rtpin.Reorderer{Patience: patience}
+		}
+		if p.SSRC == header.SSRC {
+			ready, heard = append(ready, order.Push(p, now)...), now
 		}
 	}
 	for _, p := range seen {

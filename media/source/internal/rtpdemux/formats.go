@@ -3,6 +3,7 @@ package rtpdemux
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -27,7 +28,7 @@ type Format struct {
 // Describe examines one format of a session description.
 func Describe(f format.Format, video bool) Format {
 	name, _, _ := strings.Cut(f.RTPMap(), "/")
-	d := Format{Candidate: demux.Candidate{Name: cmp.Or(name, f.Codec()), Video: video}, rate: f.ClockRate()}
+	d := Format{Candidate: demux.Candidate{Name: cmp.Or(staticVideo[f.PayloadType()], name, fmt.Sprint("RTP payload type ", f.PayloadType())), Video: video}, rate: f.ClockRate()}
 	d.Frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
 	var err error
 	switch f := f.(type) {
@@ -37,8 +38,6 @@ func Describe(f format.Format, video bool) Format {
 		if d.Name = "H.265 sent out of order"; f.MaxDONDiff == 0 {
 			d.Track.Codec, d.sets = media.H265, [][]byte{f.VPS, f.SPS, f.PPS}
 		}
-	case *format.MJPEG:
-		d.Name = "Motion JPEG"
 	case *format.MPEG4Video:
 		d.Name = "MPEG-4 part 2"
 	case *format.Opus:
@@ -85,7 +84,7 @@ func (d *Format) describeAAC(f *format.MPEG4Audio) error {
 func (d *Format) describeLATM(f *format.MPEG4AudioLATM) error {
 	decoder, err := f.CreateDecoder()
 	if err != nil || f.CPresent || f.StreamMuxConfig == nil {
-		return cmp.Or(err, fmt.Errorf("no configuration"))
+		return cmp.Or(err, errors.New("no configuration"))
 	}
 	d.Frames = func(p *rtp.Packet) (frames [][]byte) {
 		data, err := decoder.Decode(p)

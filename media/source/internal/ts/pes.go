@@ -44,8 +44,9 @@ func (r *Reader) payload(s *stream, data []byte, start bool) {
 		return
 	}
 	if s.header != nil {
-		h := append(s.header, data...)
-		if s.header = h; len(h) < 9 || len(h) < 9+int(h[8]) {
+		s.header = append(s.header, data...)
+		h := s.header
+		if len(h) < 9 || len(h) < 9+int(h[8]) {
 			return
 		}
 		if s.header = nil; !bytes.HasPrefix(h, codec.StartCode) {

@@ -1,0 +1,122 @@
+//go:build full
+
+package e2e
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"sidecast/internal/testnet"
+)
+
+// finish runs a player that stops by itself, and returns its output.
+func finish(cmd *exec.Cmd) (string, error) {
+	var output, complaints strings.Builder
+	cmd.Stdout, cmd.Stderr = &output, &complaints
+	if err := cmd.Start(); err != nil {
+		return "", err
+	}
+	defer time.AfterFunc(time.Minute, func() { _ = cmd.Process.Kill() }).Stop()
+	if err := cmd.Wait(); err != nil {
+		return "", &testnet.Failure{Args: cmd.Args, Stderr: complaints.String(), Err: err}
+	}
+	return output.String(), nil
+}
+
+func TestFullFFmpegAndGStreamerPlayEveryOutput(t *testing.T) {
+	t.Parallel()
+	for name, shot := range map[string]func() (*footage, error){"h264": h264Footage, "h265": h265Footage} {
+		t.Run(name, func(t *testing.T) { playEveryOutput(t, name, must(shot())(t)) })
+	}
+}
+
+func playEveryOutput(t *testing.T, codec string, footage *footage) {
+	f := newField(t, 3)
+	drone, alice, viewer := f.start("drone", "--source", "cam="+footage.path), f.start("alice", "--rtsp", ":8554"), f.Hosts[2]
+	f.meet()
+	id := drone.do("push", "--to", "alice")
+	alice.sees(id, 1)
+	password := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(alice.State, "rtsp-password")))(t)))
+	rtsp := "rtsp://sidecast:" + password + "@10.77.0.2:8554/drone"
+	if _, err := finish(viewer.Command("ffprobe", "-v", "error", "rtsp://10.77.0.2:8554/drone")); err == nil || !strings.Contains(err.Error(), "401") {
+		t.Errorf("without the password: %v", err)
+	}
+
+	dir := t.TempDir()
+	sdp := filepath.Join(dir, "stream.sdp")
+	check(t, os.WriteFile(sdp, []byte("c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 "+strings.ToUpper(codec)+"/90000\n"), 0o600))
+	ffmpeg := func(input string) string {
+		return "ffmpeg " + strings.Join(listFrames("-analyzeduration 500000 "+input+" -t 2.5"), " ")
+	}
+	adts := map[string]string{"h264": " -bsf:a aac_adtstoasc"}[codec]
+	gstreamer := func(input string) string {
+		return "gst-launch-1.0 -q " + input + " ! " + codec + "parse ! avdec_" + codec + " max-threads=1 ! identity eos-after=40 ! video/x-raw,format=I420 ! fdsink"
+	}
+	depay := " ! rtp" + codec + "depay"
+	var playing sync.WaitGroup
+	for _, p := range []struct {
+		name, command, to string
+		sound             bool
+	}{
+		{"ffmpeg from RTSP", ffmpeg("-i " + rtsp), "", true},
+		{"ffmpeg from RTP", ffmpeg("-protocol_whitelist file,rtp,udp -i " + sdp), "rtp://10.77.0.3:5600", false},
+		{"ffmpeg from UDP", ffmpeg("-i udp://:5602" + adts), "udp://10.77.0.3:5602", true},
+		{"ffmpeg from a pipe", ffmpeg("-i -" + adts), "-", true},
+		{"GStreamer from RTSP", gstreamer("rtspsrc latency=200 location=" + rtsp + depay), "", false},
+		{"GStreamer from RTP", gstreamer("udpsrc port=5604 caps=application/x-rtp" + depay), "rtp://10.77.0.3:5604", false},
+		{"GStreamer from UDP", gstreamer("udpsrc port=5606 ! tsdemux"), "udp://10.77.0.3:5606", false},
+		{"GStreamer from a pipe", gstreamer("fdsrc ! tsdemux"), "-", false},
+	} {
+		player := words(viewer, p.command)
+		if p.to == "-" {
+			watch := alice.command("watch", id)
+			player.Stdin = must(watch.StdoutPipe())(t)
+			background(t, watch)
+		}
+		playing.Go(func() {
+			listing, err := finish(player)
+			if err == nil && strings.HasPrefix(p.name, "GStreamer") {
+				raw := exec.Command("ffmpeg", listFrames("-f rawvideo -s 160x96 -i -")...)
+				raw.Stdin = strings.NewReader(listing)
+				listing, err = testnet.Output(raw)
+			}
+			if err != nil {
+				t.Errorf("%s: %v", p.name, err)
+				return
+			}
+			footage.expectExcerpt(t, p.name, listing, p.sound)
+		})
+		if _, port, sent := strings.Cut(p.to, "10.77.0.3"); sent {
+			eventually(t, p.name+" listens", func() bool { return strings.Contains(must(testnet.Output(viewer.Command("ss", "-uln")))(t), port) })
+			background(t, alice.command("watch", id, "--to", p.to))
+		}
+	}
+	playing.Wait()
+}
+
+func TestFullG711IsRecordedAndServedAndARotatedPictureStaysUpright(t *testing.T) {
+	t.Parallel()
+	phone := must(filepath.Abs("../media/source/testdata/phone.mov"))(t)
+	f := newField(t, 2)
+	drone := f.start("drone", "--source", "once="+phone, "--source", "live=loop:"+phone)
+	alice := f.start("alice", "--rtsp", "127.0.0.1:8554")
+	f.meet()
+	alice.sees(drone.do("push", "--to", "alice", "--video", "live"), 1)
+	id := drone.do("push", "--group", "all", "--video", "once")
+	sound := func(input string) string {
+		return must(finish(words(alice.host, "ffmpeg -v error -analyzeduration 500000 -i "+input+" -vn -c copy -f mulaw -")))(t)
+	}
+	want := sound(phone)
+	if served := sound("rtsp://127.0.0.1:8554/drone -t 0.5"); len(served) < 2000 || !strings.Contains(want, served[:160]) {
+		t.Errorf("%d bytes of other sound were served", len(served))
+	}
+	alice.expectIntact(id, phone) // ffmpeg turns both before it compares them
+	if recorded := sound(alice.ended(id).File); recorded != want {
+		t.Errorf("%d bytes of sound were recorded as %d others", len(want), len(recorded))
+	}
+}
