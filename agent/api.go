@@ -92,10 +92,12 @@ func (n *Node) apiHandler(more []route) http.Handler {
 	return mux
 }
 
-func (n *Node) serveControl() error {
-	listener, err := statedir.Listen(n.config.State)
-	if err != nil {
-		return err
+func (n *Node) serveControl() (err error) {
+	listener := n.config.Harness.Control
+	if listener == nil {
+		if listener, err = statedir.Listen(n.config.State); err != nil {
+			return err
+		}
 	}
 	n.serve(listener, n.apiHandler(n.socketRoutes()))
 	return nil

@@ -40,8 +40,12 @@ func TestFullLab(t *testing.T) {
 		return run(t, sidecast, append([]string{"lab", "run", "--slack", strconv.Itoa(slack)}, args...)...)
 	}
 
-	// Losses are mended against a deadline, so these have the machine to themselves.
-	t.Run("heavy", func(t *testing.T) { play(t, append([]string{"--jobs", "2"}, heavy...)...) })
+	t.Run("fifty nodes on virtual time", func(t *testing.T) {
+		t.Setenv("CGO_ENABLED", "0")
+		out := run(t, "go", "test", "-race=false", "-count=1", "-v", "-run", "TestBuiltIn/swarm", ".")
+		contains(t, "the output", out, "PASS: TestBuiltIn/swarm", "PASS: TestBuiltIn/lossy-swarm")
+	})
+	t.Run("fifty nodes in real time", func(t *testing.T) { play(t, "swarm") })
 
 	var all sync.WaitGroup
 	defer all.Wait()

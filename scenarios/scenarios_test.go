@@ -3,18 +3,23 @@ package scenarios
 import (
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
+	"testing/synctest"
 	"unicode/utf16"
 )
 
-// heavy scenarios move too many packets for the race detector. The full tests play them.
-var heavy = []string{"swarm", "lossy-swarm", "burst-loss", "slow-link", "dozen"}
-
-// slack keeps the tests from judging the machine's speed.
+// slack keeps the tests that run in real time from judging the machine's speed.
 const slack = 5
+
+// tooSlow reports whether a scenario of fifty nodes is about to run under the race detector, where it
+// takes minutes. The full tests then play it without.
+func tooSlow(s *Scenario) bool {
+	build, _ := debug.ReadBuildInfo()
+	return len(s.script.Cast) >= 50 && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
 
 func load(t *testing.T, name string) *Scenario {
 	t.Helper()
@@ -34,33 +39,46 @@ func writeFile(t *testing.T, name, text string) string {
 	return path
 }
 
-// TestBuiltIn is Sidecast's end-to-end test.
+// TestBuiltIn is Sidecast's end-to-end test. It runs on virtual time, so limits hold exactly however
+// busy the machine is, and a goroutine that is left behind fails it.
 func TestBuiltIn(t *testing.T) {
 	t.Parallel()
-	// These spend their time waiting for a time-out, so they need not wait for a turn.
-	idle, turns := []string{"no-answer", "kill", "trigger-after-outage", "link-drop"}, make(chan struct{}, 4)
-	var all sync.WaitGroup
-	defer all.Wait()
 	for _, name := range Names() {
 		s := load(t, name)
 		if s.About() == "" {
 			t.Errorf("%s does not say what it is about", name)
 		}
-		if slices.Contains(heavy, name) {
+		if tooSlow(s) {
 			continue
 		}
-		all.Go(func() {
-			if !slices.Contains(idle, name) {
-				turns <- struct{}{}
-				defer func() { <-turns }()
-			}
-			t.Run(name, func(t *testing.T) {
-				if err := Run(t.Context(), Options{Slack: slack, Progress: t.Output()}, s); err != nil {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			synctest.Test(t, func(t *testing.T) {
+				if err := Run(t.Context(), Options{Progress: t.Output()}, s); err != nil {
 					t.Error(err)
 				}
 			})
 		})
 	}
+}
+
+func TestSideBySideInRealTime(t *testing.T) {
+	t.Parallel()
+	options := Options{Jobs: 3, Slack: slack, Progress: t.Output()}
+	if err := Run(t.Context(), options, load(t, "push-to-peer"), load(t, "pull-to-group"), load(t, "remote-release")); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestTheManualsExample(t *testing.T) {
+	t.Parallel()
+	_, rest, _ := strings.Cut(string(read(t, "../docs/lab.md")), "```yaml\n")
+	example, _, _ := strings.Cut(rest, "```")
+	synctest.Test(t, func(t *testing.T) {
+		if err := Run(t.Context(), Options{Progress: t.Output()}, load(t, writeFile(t, "example.yaml", example))); err != nil {
+			t.Error(err)
+		}
+	})
 }
 
 func TestSavedByOtherEditors(t *testing.T) {

@@ -3,6 +3,8 @@
 package harness
 
 import (
+	"net"
+
 	"sidecast/internal/udp"
 	"sidecast/media"
 )
@@ -12,6 +14,8 @@ import (
 type Harness struct {
 	// Network stands in for the system's sockets. All of the node's link traffic passes through it.
 	Network udp.Network
+	// Control stands in for the control socket; see statedir.WithDialer. The node closes it.
+	Control net.Listener
 	// Message sees each call control message that the node sends, or receives and authenticates.
 	Message func(Message)
 	// Frame sees each frame that the node takes from a source to send, or delivers from a call.

@@ -87,8 +87,18 @@ func (s *socket) Close() error {
 	return s.Listener.Close()
 }
 
+type dialerKey struct{}
+
+// WithDialer returns a context under which Dial reaches a node whose harness replaces the socket.
+func WithDialer(ctx context.Context, dial func() (net.Conn, error)) context.Context {
+	return context.WithValue(ctx, dialerKey{}, dial)
+}
+
 // Dial connects to the node that runs in dir.
 func Dial(ctx context.Context, dir string) (net.Conn, error) {
+	if dial, ok := ctx.Value(dialerKey{}).(func() (net.Conn, error)); ok {
+		return dial()
+	}
 	address, done, err := shortPath(dir, socketName)
 	if err != nil {
 		return nil, &net.OpError{Op: "dial", Net: "unix", Err: err}

@@ -60,7 +60,7 @@ func Check(check script.Check, t *trace.Trace, slack float64) (verdicts []Verdic
 	}
 	s.since = t.Marks[s.Since].At
 	if s.Till != "" {
-		s.till = t.Marks[s.Till].At
+		s.till = t.Marks[s.Till].At - 1 // What the step itself causes is left out.
 	}
 	for _, c := range slices.Concat(s.controlClaims(), s.mediaClaims()) {
 		v := s.verdict(c)

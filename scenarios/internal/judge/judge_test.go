@@ -97,7 +97,7 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		{"never: {at: bob, sees: eve, since: half}", "never: {at: bob, sees: [carol, eve]}", "eve in view"},
 		{"{at: bob, lost: eve}", "{at: bob, lost: alice}", "alice not lost"},
 		{"{at: carol, intact: 75%}", "{at: carol, intact: 76%}", "15 of 20 (75%)"},
-		{"{at: carol, intact: 100%, since: half}", "{at: carol, intact: 100%, till: half}", "6 of 11"},
+		{"{at: carol, intact: 100%, since: half}", "{at: carol, intact: 100%, till: half}", "5 of 10"},
 		{"{at: bob, intact: 100%}", "{at: dave, intact: 50%}", "1 passed on damaged"},
 		{"{call: video, at: bob, intact: 100%}", "{call: video, at: eve, intact: 1%}", "0 of 20"},
 		{"{from: alice, at: bob, intact: 100%}", "{from: carol, at: bob, intact: 1%}", "no picture arrived"},

@@ -176,7 +176,7 @@ func Percentile(delays []time.Duration, share float64) time.Duration {
 }
 
 func (s scope) traffic(string) (bool, string) {
-	first, last := s.t.SampleAt(s.since), s.t.SampleAt(s.till)
+	first, last := s.t.SampleAt(s.since), s.t.SampleAt(s.till+1)
 	var bytes, media, video float64
 	for node, counters := range last.Counters {
 		for class := range radio.Classes {
