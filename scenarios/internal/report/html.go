@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"net/url"
 	"reflect"
 	"slices"
 	"strings"
@@ -81,7 +82,7 @@ func rate(bitsASecond float64) string { return script.Rate(bitsASecond).String()
 // HTML writes one page that needs no other file and runs no script.
 func HTML(w io.Writer, results []*stage.Result) error {
 	t, err := template.New("").Funcs(template.FuncMap{
-		"brief": brief, "list": script.List, "capture": func() string { return CaptureName },
+		"brief": brief, "list": script.List, "segment": url.PathEscape, "capture": func() string { return CaptureName },
 		"bytes": func(n uint64) string { return script.Amount{Number: float64(n), Unit: script.Bytes}.String() },
 		"share": func(part, whole int) script.Share { return script.Share(part) / script.Share(max(1, whole)) },
 	}).Parse(pageTemplate)

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"sidecast/internal/clip"
 	"sidecast/internal/yamlfile"
 )
 
@@ -60,6 +61,8 @@ var mistakes = map[string]string{
 	pushed + "- {node: bob, wait: 1s}":                            `8: node goes with an action`,
 	pushed + "- name: idle":                                       `8: this step does nothing`,
 	pushed + "- wait: 2h":                                         `8: 2h0m0s is longer than the limit`,
+	pushed + "- {time: 20m, wait: 11m}":                           `8: this takes the story past the limit`,
+	cast + "  x: {source: ./script.go}":                           `6: cannot play`,
 	pushed + "- kill:":                                            `8: kill needs a value`,
 	pushed + "- heal: false":                                      `8: heal needs a value`,
 	pushed + "- {wait: 1s, name: video}":                          `8: the name "video" is taken`,
@@ -129,7 +132,7 @@ func TestNamesAreExpandedAsTheStoryGoes(t *testing.T) {
 func TestVideoFilesLieBesideTheScenario(t *testing.T) {
 	dir := t.TempDir()
 	video := filepath.Join(dir, "my clip.mp4")
-	if err := os.WriteFile(video, nil, 0o600); err != nil {
+	if err := os.WriteFile(video, clip.MP4(), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	s, err := Parse(filepath.Join(dir, "s.yaml"), []byte("nodes: {a: {count: 2, source: front=loop:my clip.mp4}}"))

@@ -3,18 +3,15 @@ package stage
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"sidecast/agent/control"
-	"sidecast/internal/team"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/kit"
 	"sidecast/scenarios/internal/probe"
@@ -201,77 +198,4 @@ func (p *player) switchOff(nodes []string, how func(string) error, text string) 
 		p.log.Add(trace.Record{Event: &trace.Event{At: p.log.Now(), Node: node, Event: control.Event{Type: trace.Off, Text: node + " " + text}}})
 		return err
 	})
-}
-
-// request has each of the step's nodes take its action, and returns what came of it at the first.
-func (p *player) request(ctx context.Context, s script.Step) (first control.Call, note string, err error) {
-	request, err := p.resolve(s)
-	if err != nil {
-		return first, "", err
-	}
-	err = each(s.Nodes, func(node string) error {
-		call, err := p.backend.Do(ctx, node, request)
-		outcome := "done"
-		if call.ID != "" {
-			outcome = "call " + call.ID + " " + judge.Outcome(call)
-		}
-		var refusal *control.Error
-		if errors.As(err, &refusal) {
-			call = *cmp.Or(refusal.Call, &call)
-			outcome = fmt.Sprintf("refused (%s): %s", refusal.Reason, refusal.Message)
-			if err = errors.New(outcome); s.Refused == script.Any || s.Refused != "" && s.Refused == refusal.Reason {
-				err = nil
-			}
-		} else if err == nil && s.Refused != "" {
-			err = errors.New("not refused: " + outcome)
-		}
-		if node == s.Nodes[0] {
-			first, note = call, outcome
-		}
-		return err
-	})
-	return first, note, err
-}
-
-// resolve turns the names in a step's action into what they stand for by now.
-func (p *player) resolve(s script.Step) (r probe.Request, err error) {
-	if s.Revoke != "" || s.Grant != nil {
-		r.Update, err = p.update(s)
-		return r, err
-	}
-	// The script stays as it is, so work on a deep copy.
-	encoded, err := json.Marshal(s.Action)
-	if err = cmp.Or(err, json.Unmarshal(encoded, &r.Action)); err != nil {
-		return r, err
-	}
-	t := p.log.Trace()
-	if name := r.CallName(); name != nil && *name != "" {
-		*name = cmp.Or(t.Marks[*name].Call.ID, *name)
-	}
-	if r.Pull != nil {
-		r.Pull.URL = cmp.Or(t.Marks[r.Pull.URL].Call.URL, r.Pull.URL)
-	}
-	if r.Fetch != nil {
-		r.Fetch.URL = cmp.Or(t.Marks[r.Fetch.URL].Call.URL, r.Fetch.URL)
-	}
-	if r.Push != nil {
-		if address, named := t.SampleAt(t.End).Addresses[r.Push.Address]; named {
-			r.Push.Address = address.String()
-		}
-	}
-	return r, nil
-}
-
-func (p *player) update(s script.Step) ([]byte, error) {
-	var path string
-	var err error
-	if s.Grant != nil {
-		path, err = team.Set(p.kit.Team(p.node(s.Grant.Member)), s.Grant.Member, team.Grants(s.Grant.Grants))
-	} else {
-		path, err = team.Revoke(p.kit.Team(p.node(s.Revoke)), s.Revoke)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return os.ReadFile(path)
 }

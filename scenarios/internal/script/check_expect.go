@@ -1,0 +1,106 @@
+package script
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"sidecast/agent/control"
+	"sidecast/internal/radio"
+)
+
+var (
+	claims = []string{"messages", "state", "ended", "event", "sees", "lost", "intact", "pictures", "recorded", "first-picture", "delay", "traffic"}
+	states = []control.State{
+		control.StateCalling, control.StateTrying, control.StateRinging, control.StateIncoming,
+		control.StateActive, control.StateLeft, control.StateEnded,
+	}
+	events = []control.EventType{
+		control.EventPeerFound, control.EventPeerLost, control.EventCall, control.EventRequest, control.EventRequestFailed,
+		control.EventPassedOn, control.EventRefused, control.EventRecording, control.EventAlert, control.EventAlertEnd,
+		control.EventNode, control.EventWarning,
+	}
+)
+
+func texts[T ~string](values []T) (names []string) {
+	for _, value := range values {
+		names = append(names, string(value))
+	}
+	return names
+}
+
+func (c *checker) checkCheck(path string, k *Check) {
+	k.Line = c.file.Line(path)
+	if k.Never != nil {
+		if len(c.given(path, keysOf[Check]())) > 1 || k.Never.Never != nil {
+			c.fail(path, "never stands alone; put the rest inside it, such as never: {at: eve, pictures: 1}")
+		}
+		c.checkCheck(path+".never", k.Never)
+		return
+	}
+	given := c.given(path, claims)
+	if len(given) == 0 {
+		c.fail(path, "this expects nothing; give it one of %s, never", strings.Join(claims, ", "))
+	}
+	for key, field := range Fields(reflect.ValueOf(k).Elem()) {
+		empty := field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0 || field.CanInt() && field.Int() < 0
+		if c.file.Has(path+"."+key) && empty {
+			c.fail(path+"."+key, "%s needs a value, and a number must be above 0; to expect that something does not happen, use never", key)
+		}
+		if slices.Contains(given, key) && key != "messages" && key != "traffic" && k.At == nil {
+			c.fail(path+"."+key, "say where %s is expected, such as \"at: %s\"", key, c.Cast[0].Name)
+		}
+	}
+	for _, pair := range [][]string{{"share", "delay"}, {"class", "traffic"}, {"with", "state", "ended", "event"}} {
+		if c.file.Has(path+"."+pair[0]) && len(c.given(path, pair[1:])) == 0 {
+			c.fail(path+"."+pair[0], "%s goes with %s", pair[0], strings.Join(pair[1:], " or "))
+		}
+	}
+	if k.Traffic != nil && k.At != nil && len(given) == 1 {
+		c.fail(path+".at", "traffic is counted where it is sent; say from instead of at")
+	}
+	c.expand(path+".at", &k.At)
+	c.expand(path+".from", &k.From)
+	c.expand(path+".sees", &k.Sees)
+	c.expand(path+".lost", &k.Lost)
+	c.oneOf(path+".call", "call", k.Call, c.calls...)
+	c.oneOf(path+".since", "step", k.Since, append(slices.Clip(c.moments), FirstPicture)...)
+	c.oneOf(path+".till", "step", k.Till, c.moments...)
+	if k.Till != "" && slices.Index(c.moments, k.Since) >= slices.Index(c.moments, k.Till) {
+		c.fail(path+".till", "till must name a later step than since")
+	}
+	if k.Since == FirstPicture && len(given) > len(c.given(path, []string{"intact", "pictures", "delay"})) {
+		c.fail(path+".since", "since: %s goes only with intact, pictures and delay", FirstPicture)
+	}
+	c.checkClaims(path, k)
+}
+
+func (c *checker) checkClaims(path string, k *Check) {
+	c.oneOf(path+".state", "state", string(k.State), texts(states)...)
+	c.oneOf(path+".event", "event", string(k.Event), texts(events)...)
+	c.eachOf(path+".ended", "reason", k.Ended, reasons())
+	c.eachOf(path+".with.reason", "reason", k.With["reason"], reasons()[1:])
+	var classes []string
+	for class := range radio.Classes {
+		classes = append(classes, class.String())
+	}
+	c.eachOf(path+".class", "class of traffic", k.Class, classes)
+	fields := keysOf[control.Call]()
+	if k.Event != "" {
+		fields = []string{"peer", "group", "reason", "text"}
+		if k.State != "" || k.Ended != nil {
+			c.fail(path+".event", "give an event a line of its own, apart from state and ended")
+		}
+	}
+	for _, key := range inFileOrder(c, path+".with", k.With) {
+		c.oneOf(path+".with."+key, "field", key, fields...)
+	}
+	for i, p := range k.Messages {
+		at := item(path+".messages", i)
+		if p.Type == "" {
+			c.fail(at, "a message is missing here")
+		}
+		c.oneOf(at, "node", p.From, append(c.Names(), "*")...)
+		c.oneOf(at, "node or group", p.To, slices.Concat(c.Names(), c.groups, []string{"*"})...)
+	}
+}
