@@ -62,6 +62,8 @@ func Words(v reflect.Value) string {
 			sides = append(sides, List(side))
 		}
 		return strings.Join(sides, " | ")
+	case Move:
+		return fmt.Sprintf("%s to %s", List(value.Nodes), strings.ReplaceAll(fmt.Sprint(value.To), " ", ", "))
 	case control.SwitchRequest:
 		return value.Name + map[bool]string{true: " on", false: " off"}[value.Active]
 	}

@@ -24,8 +24,12 @@ import (
 	"sidecast/scenarios/internal/trace"
 )
 
-// settleTime is how long the expectations may take to hold after the last step.
-const settleTime = 2 * time.Second
+const (
+	// settleTime is how long the expectations may take to hold after the last step.
+	settleTime = 2 * time.Second
+	// arrivalTime lets the story's last messages arrive, so that they are not shown as lost.
+	arrivalTime = 100 * time.Millisecond
+)
 
 // backend runs nodes and the radio. Its methods may run concurrently for different nodes.
 type backend interface {
@@ -171,10 +175,13 @@ func (p *player) play(ctx context.Context) *Result {
 			return pending
 		})
 	}
+	over := p.log.Now()
+	_ = sleep(story, arrivalTime)
 	_, _ = p.order(story, script.Change{})
 	end()
 	sampler.Wait()
 	r.Trace = p.log.Trace()
+	r.Trace.Messages = slices.DeleteFunc(r.Trace.Messages, func(m trace.Message) bool { return m.Sent && m.At > over })
 	add(p.timed(Step{Text: "the nodes stop"}, func() ([]judge.Verdict, string, error) { return nil, "", p.finish() }))
 	r.Trace.Recorded = p.readRecordings()
 	for _, check := range p.script.Expect {
