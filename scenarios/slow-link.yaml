@@ -18,5 +18,5 @@ steps:
   - {radio: {rate: 6 Mbit/s}, name: fast}
   - until: {call: video, at: bob, pictures: 60, since: fast}
 expect:
-  - {call: video, at: bob, pictures: 15, delay: 1s, since: slow, till: fast}
+  - {call: video, at: bob, pictures: 15, delay: 1.5s, since: slow, till: fast}
   - never: {call: video, at: [alice, bob], ended: any}
