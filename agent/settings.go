@@ -22,7 +22,6 @@ const (
 	maxTriggers = 32
 	minLatency  = 20 * time.Millisecond
 	maxLatency  = 5 * time.Second
-	maxParity   = 200
 	maxQuota    = 1_000_000_000 // megabytes
 )
 
@@ -49,8 +48,8 @@ func (c Config) parse() (s settings, err error) {
 		return s, fmt.Errorf("answer cannot be %.20q; say auto or manual", c.Answer)
 	case latency != 0 && (latency < minLatency || latency > maxLatency):
 		return s, fmt.Errorf("a latency of %v is out of range; choose %v to %v", latency, minLatency, maxLatency)
-	case c.Parity < 0 || c.Parity > maxParity:
-		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, maxParity)
+	case c.Parity < 0 || c.Parity > media.MaxParity:
+		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, media.MaxParity)
 	case c.Quota < 0 || c.Quota > maxQuota:
 		return s, fmt.Errorf("a quota of %d MB is out of range; choose 1 to %d, or 0 for none", c.Quota, maxQuota)
 	case limit < 0 || limit > signalling.MaxTimeLimit:

@@ -109,7 +109,7 @@ func TestAFailureThatOvertakesItsRequestIsStillTold(t *testing.T) {
 
 func TestAFullNodeRefusesUnlessOutranked(t *testing.T) {
 	w, alice, drone, _, _ := trio(t)
-	for range MaxCalls {
+	for range maxCalls {
 		alice.Start(w.now, Call{Kind: Pull, Source: drone.party.ID})
 		alice.settle()
 	}
@@ -121,7 +121,7 @@ func TestAFullNodeRefusesUnlessOutranked(t *testing.T) {
 	urgent, _ := alice.Start(w.now, Call{Kind: Pull, Source: drone.party.ID, Urgency: Emergency})
 	alice.settle()
 	w.run(time.Second)
-	if oldest.Reason != monp.PreEmpted || drone.session(urgent).state().State != Active || len(drone.Calls()) != MaxCalls {
+	if oldest.Reason != monp.PreEmpted || drone.session(urgent).state().State != Active || len(drone.Calls()) != maxCalls {
 		t.Errorf("the oldest call is %+v, and the drone has %d", oldest, len(drone.Calls()))
 	}
 }

@@ -16,8 +16,8 @@ import (
 
 // Limits on what a node keeps.
 const (
-	// MaxCalls is how many calls a node takes part in at once.
-	MaxCalls = 32
+	// maxCalls is how many calls a node takes part in at once.
+	maxCalls = 32
 	// maxProcedures also counts calls that it has left, alerts and repeats.
 	maxProcedures = 1024
 	maxMemories   = 2048

@@ -131,14 +131,14 @@ func (m *Machine) admit(asker Party, needed team.Rights, call *Call, askerAlias,
 	return Outcome{}
 }
 
-// makeRoom keeps the node within MaxCalls, by pre-empting a private call of lower rank if need be.
+// makeRoom keeps the node within maxCalls, by pre-empting a private call of lower rank if need be.
 func (m *Machine) makeRoom(call *Call) Outcome {
-	if len(all(m, func(s session) bool { return s.state().State != Left })) < MaxCalls && !m.crowded() {
+	if len(all(m, func(s session) bool { return s.state().State != Left })) < maxCalls && !m.crowded() {
 		return Outcome{}
 	}
 	lower := all(m, func(p *privateCall) bool { return p.rank() < call.rank() })
 	if len(lower) == 0 {
-		return m.outcome(monp.Busy, fmt.Sprintf("%s is in %d calls, which is the limit", m.self.ID.Name(), MaxCalls))
+		return m.outcome(monp.Busy, fmt.Sprintf("%s is in %d calls, which is the limit", m.self.ID.Name(), maxCalls))
 	}
 	slices.MinFunc(lower, func(a, b *privateCall) int { return a.rank() - b.rank() }).
 		end(m.outcome(monp.PreEmpted, "by a call from "+call.ID.Owner.Name()))
