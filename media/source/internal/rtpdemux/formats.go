@@ -87,12 +87,18 @@ func (d *Format) describeLATM(f *format.MPEG4AudioLATM) error {
 		return cmp.Or(err, errors.New("no configuration"))
 	}
 	d.Frames = func(p *rtp.Packet) (frames [][]byte) {
-		data, err := decoder.Decode(p)
-		element := mpeg4audio.AudioMuxElement{StreamMuxConfig: f.StreamMuxConfig}
-		if err == nil && element.Unmarshal(data) == nil {
-			for _, subFrame := range element.Payloads {
-				frames = append(frames, subFrame[0][0])
+		// Each frame follows its length. The library's parser would go by the end of the
+		// configuration, which GStreamer gets wrong.
+		data, _ := decoder.Decode(p)
+		for size := 0; len(data) > 0; {
+			b := data[0]
+			if size, data = size+int(b), data[1:]; b == 0xff {
+				continue
 			}
+			if size > len(data) {
+				return nil
+			}
+			frames, data, size = append(frames, data[:size]), data[size:], 0
 		}
 		return frames
 	}
