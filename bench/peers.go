@@ -17,9 +17,9 @@ const (
 	peerGroup = "239.1.1.1"
 	peerKey   = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b"
 	onLink    = " multicast-iface=" + testnet.Interface + " port=5004 "
-	payloader = "gst-launch-1.0 -q filesrc location=../CLIP ! qtdemux ! h264parse config-interval=-1 ! rtph264pay mtu=1200 ssrc=2 ! "
+	reader    = "gst-launch-1.0 -q filesrc location=../CLIP ! qtdemux ! h264parse config-interval=-1 ! "
 	rtpCaps   = "media=video,clock-rate=90000,encoding-name=H264,payload=96"
-	toFile    = " ! rtph264depay ! video/x-h264,stream-format=byte-stream ! filesink buffer-mode=unbuffered location=FILE"
+	toFile    = " ! filesink buffer-mode=unbuffered location=FILE"
 )
 
 // peer is another tool doing the same job. In its command lines CLIP, FILE and ADDRESS stand for the
@@ -28,18 +28,17 @@ type peer struct{ sender, receiver, extension string }
 
 var (
 	srtpPeer = peer{
-		sender: payloader + "srtpenc key=" + peerKey + " rtp-cipher=aes-128-gcm rtp-auth=null rtcp-cipher=aes-128-gcm rtcp-auth=null" +
+		sender: reader + "rtph264pay mtu=1200 ssrc=2 ! srtpenc key=" + peerKey + " rtp-cipher=aes-128-gcm rtp-auth=null rtcp-cipher=aes-128-gcm rtcp-auth=null" +
 			" ! udpsink auto-multicast=false host=" + peerGroup + onLink,
 		receiver: "gst-launch-1.0 -q -e udpsrc buffer-size=4000000 address=" + peerGroup + onLink + "caps=application/x-srtp," + rtpCaps +
 			",ssrc=(uint)2,srtp-key=(buffer)" + peerKey + ",srtp-cipher=aes-128-gcm,srtp-auth=null,srtcp-cipher=aes-128-gcm,srtcp-auth=null" +
-			" ! srtpdec ! rtpjitterbuffer latency=200" + toFile,
+			" ! srtpdec ! rtpjitterbuffer latency=200 ! rtph264depay ! video/x-h264,stream-format=byte-stream" + toFile,
 		extension: ".h264",
 	}
 	ristPeer = peer{
-		sender: payloader + "ristsink address=" + peerGroup + onLink,
-		receiver: "gst-launch-1.0 -q -e ristsrc receiver-buffer=200 address=" + peerGroup + onLink +
-			"! capssetter caps=application/x-rtp," + rtpCaps + toFile,
-		extension: ".h264",
+		sender:    reader + "mpegtsmux alignment=7 ! rtpmp2tpay ! ristsink address=" + peerGroup + onLink,
+		receiver:  "gst-launch-1.0 -q -e ristsrc receiver-buffer=200 address=" + peerGroup + onLink + "! rtpmp2tdepay" + toFile,
+		extension: ".ts",
 	}
 	srtPeer = peer{
 		sender:    "ffmpeg -v error -nostdin -re -i ../CLIP -c copy -f mpegts srt://ADDRESS:9000?latency=120000&connect_timeout=15000&linger=2",

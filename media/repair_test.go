@@ -43,7 +43,7 @@ func TestTargets(t *testing.T) {
 		{name: "no loss", receivers: 8, seconds: 6, intact: 1, timely: 0.95, limit: 10 * ms, cost: 1.15},
 		{name: "5%", receivers: 8, seconds: 10, loss: 0.05, intact: 1, timely: 1, limit: 200 * ms, cost: 1.35},
 		{name: "20%", receivers: 8, seconds: 20, loss: 0.2, intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 1.75},
-		{name: "bursts", receivers: 8, seconds: 20, loss: 0.1, burst: 5, roundTrip: 40 * ms, intact: 0.98, timely: 0.98, limit: 220 * ms, cost: 2.1},
+		{name: "bursts", receivers: 8, seconds: 20, loss: 0.1, burst: 5, roundTrip: 40 * ms, intact: 0.98, timely: 0.98, limit: 220 * ms, cost: 2.2},
 		{name: "50 receivers", receivers: 50, seconds: 6, loss: 0.1, intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 1.6},
 		{name: "private 20%", receivers: 1, private: true, seconds: 20, loss: 0.2, intact: 1, timely: 0.99, limit: 200 * ms, cost: 1.6},
 	} {

@@ -183,7 +183,7 @@ func (r *Receiver) listMissing() {
 		if s.packet != nil || i < r.status.Oldest {
 			continue
 		}
-		if s.late = s.late || r.now-s.noticedAt > r.Latency; s.late {
+		if s.late = s.late || r.now-s.noticedAt > r.Latency*3/2; s.late {
 			late++
 		}
 		n := len(a.runs)
@@ -192,7 +192,7 @@ func (r *Receiver) listMissing() {
 			a.askAt = min(a.askAt, r.now+retryInterval)
 			continue
 		case s.covered && !s.late:
-			a.askAt = min(a.askAt, s.noticedAt+r.Latency+1)
+			a.askAt = min(a.askAt, s.noticedAt+r.Latency*3/2+1)
 			continue
 		case s.askAt > r.now:
 			a.askAt = min(a.askAt, s.askAt)

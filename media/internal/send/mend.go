@@ -28,7 +28,7 @@ const (
 	crowdWindow = 200 * time.Millisecond
 
 	// maxMargin bounds the rows added to a last answer to outlast a burst of loss.
-	maxMargin     = 8
+	maxMargin     = 12
 	maxRecentRows = 1024
 )
 
@@ -163,7 +163,7 @@ func rowsFor(lacking int, p *peer, left time.Duration) int {
 	case rounds >= 1:
 		return int(math.Ceil(rows))
 	}
-	return int(math.Ceil(rows)) + int(min(max(p.Burst, 1), maxMargin))
+	return int(math.Ceil(rows)) + int(min(max(2*p.Burst-1, 1), maxMargin))
 }
 
 func (s *Sender) crowded(now time.Duration, asker *peer) bool {
