@@ -142,7 +142,7 @@ func (r *Receiver) ask() time.Duration {
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
 		a.warned = true
-		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; on a one-way link, give the sender a fixed parity")
+		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; on a one-way link, use --parity there and --one-way here")
 	}
 	return min(max(a.askAt, a.reportedAt+spacing), a.closeAt, a.reportedAt+interval, r.suspectAt())
 }
