@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -60,6 +61,7 @@ func expectSame(t *testing.T, got, want []*media.Frame) {
 
 // disk keeps only what was synced, and fills up.
 type disk struct {
+	mu              sync.Mutex // guards synced while a recorder runs
 	written, synced []byte
 	room, writes    int
 }
@@ -74,8 +76,16 @@ func (d *disk) Write(p []byte) (int, error) {
 }
 
 func (d *disk) Sync() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	d.synced = bytes.Clone(d.written)
 	return nil
+}
+
+func (d *disk) safe() []byte {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.synced
 }
 
 // record starts a recorder. Finish ends its context and returns its result.
@@ -99,7 +109,7 @@ func TestAPowerCutLosesAtMostTheLastSecond(t *testing.T) {
 			time.Sleep(interval)
 			synctest.Wait()
 			if i >= clip.PerSecond {
-				got := read(t, d.synced)
+				got := read(t, d.safe())
 				if len(got) < i+1-clip.PerSecond {
 					t.Fatalf("after %d pictures only %d are safe", i+1, len(got))
 				}
@@ -108,7 +118,7 @@ func TestAPowerCutLosesAtMostTheLastSecond(t *testing.T) {
 		}
 		time.Sleep(time.Second) // the stream stalls
 		synctest.Wait()
-		expectSame(t, read(t, d.synced), want)
+		expectSame(t, read(t, d.safe()), want)
 		if err := finish(); err != nil || d.writes > 6 {
 			t.Errorf("%d writes, %v", d.writes, err)
 		}
@@ -132,7 +142,7 @@ func TestRecordingContinuesInTheSameFileAfterAFade(t *testing.T) {
 		if err := finish(); err != nil {
 			t.Fatal(err)
 		}
-		expectSame(t, read(t, d.synced), want)
+		expectSame(t, read(t, d.safe()), want)
 	}
 }
 
@@ -147,7 +157,7 @@ func TestAFullDiskIsReportedAndTheFilePlays(t *testing.T) {
 		if err := finish(); !errors.Is(err, syscall.ENOSPC) {
 			t.Fatal(err)
 		}
-		got := read(t, d.synced)
+		got := read(t, d.safe())
 		expectSame(t, got, want[:max(len(got), clip.PerSecond)])
 	})
 }

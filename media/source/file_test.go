@@ -298,7 +298,7 @@ func TestAdviceQuotesAFileName(t *testing.T) {
 
 // FuzzFile covers every container's parser, and those of the codecs.
 func FuzzFile(f *testing.F) {
-	for _, path := range must(filepath.Glob("testdata/*")) {
+	for _, path := range must(filepath.Glob("testdata/*.*")) {
 		data := fixture(filepath.Base(path))
 		f.Add(data)
 		f.Add(data[:min(len(data), 3000)])
