@@ -11,11 +11,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
+	"sidecast/internal/clip"
 	"sidecast/signalling/monp"
 )
 
@@ -176,5 +178,42 @@ func TestOutKeepsOtherFilesAndAnInterruptedRunsReport(t *testing.T) {
 	}
 	if err := Run(t.Context(), Options{Out: out}, s, s); err == nil || !strings.Contains(err.Error(), "used twice") {
 		t.Errorf("two scenarios of one name gave %v", err)
+	}
+}
+
+func TestOwnVideoTimedStepsAndGrants(t *testing.T) {
+	t.Parallel()
+	text := `
+nodes:
+  alice: {source: "` + filepath.ToSlash(writeFile(t, "my clip.mp4", string(clip.MP4()))) + `"}
+  bob: {rights: none}
+steps:
+  - {time: 2s, node: bob, pull: {from: alice}, refused: not-authorised}
+  - {node: alice, grant: {member: bob, rights: pull}}
+  - {time: 10s, node: bob, pull: {from: alice}, name: video}
+  - {node: bob, watch: {}}
+  - finish: video
+expect: {call: video, at: bob, recorded: 90}
+`
+	synctest.Test(t, func(t *testing.T) {
+		var progress strings.Builder
+		out := t.TempDir()
+		if err := Run(t.Context(), Options{Out: out, Progress: &progress}, load(t, writeFile(t, "s.yaml", text))); err != nil {
+			t.Fatalf("%v\n%s", err, &progress)
+		}
+		contains(t, "the progress", progress.String(), "10.00 s  ok    bob: pull from alice")
+		watched, _ := filepath.Glob(filepath.Join(out, "s", "bob", "watch-*.ts"))
+		if len(watched) != 1 || len(read(t, watched[0])) < len(clip.MP4())/2 {
+			t.Errorf("watched: %v", watched)
+		}
+	})
+}
+
+func TestContainersNeedAStaticBinary(t *testing.T) {
+	s, notAProgram := load(t, "push-to-peer"), writeFile(t, "sidecast", "text")
+	for _, err := range []error{Run(t.Context(), Options{Docker: true, Binary: notAProgram}, s), s.Compose(t.TempDir(), notAProgram)} {
+		if err == nil || !strings.Contains(err.Error(), "CGO_ENABLED=0") {
+			t.Errorf("got %v", err)
+		}
 	}
 }
