@@ -221,6 +221,17 @@ func (r *Receiver) sendReport(report wire.Report) {
 	if r.status.Index > 0 {
 		report.Echo = r.status.Clock + r.wall - r.statusAt
 	}
-	r.out[0] = r.codec.SealReport(r.buffer[:], report)
-	r.Send(r.out[:], r.Sender)
+	// Where loss comes in bursts, a request that is running out of time goes several times over. The
+	// sender heeds only one.
+	copies := 1
+	if len(report.Runs) > 0 && report.Burst > 2 && report.Loss < badLoss {
+		if age := r.now - r.window.At(report.Runs[0].First).noticedAt; age > r.Latency/3 && age < 2*r.Latency {
+			copies = len(r.out)
+		}
+	}
+	datagram := r.codec.SealReport(r.buffer[:], report)
+	for i := range copies {
+		r.out[i] = datagram
+	}
+	r.Send(r.out[:copies], r.Sender)
 }

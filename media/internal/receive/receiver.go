@@ -71,7 +71,7 @@ type Receiver struct {
 	stats                   wire.Stats
 	mediaBytes, repairBytes int64
 	rate                    wire.Rate
-	out                     [1][]byte
+	out                     [4][]byte
 	buffer                  [udp.MaxPayload]byte
 }
 
