@@ -25,7 +25,7 @@ type Alarm interface {
 // New returns an alarm that is not set. It must be closed.
 func New() Alarm {
 	// A time with no monotonic reading, as under testing/synctest, is not the kernel's.
-	if now := time.Now(); now != now.Round(0) { //nolint:staticcheck // == is what compares the readings
+	if now := time.Now(); now != now.Round(0) {
 		if a := newKernelAlarm(); a != nil {
 			return a
 		}
