@@ -7,11 +7,13 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/text/encoding/unicode"
 
 	"sidecast/agent"
+	"sidecast/agent/control"
 )
 
 func loadConfig(t *testing.T, file string, args ...string) (runConfig, string, error) {
@@ -104,5 +106,16 @@ func TestAMistakeInTheFileIsGivenWithItsLine(t *testing.T) {
 		if _, _, err := loadConfig(t, file); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q gives %v, want %s", file, err, want)
 		}
+	}
+}
+
+func TestAVersionOneFileIsReadWhole(t *testing.T) {
+	got := defaultConfig()
+	if err := got.load("../../compat/testdata/v1/node.yaml"); err != nil || got.Validate() != nil {
+		t.Fatal(err, got.Validate())
+	}
+	trigger := agent.Trigger{When: "peer", Peer: "medic", To: "base", Group: "rescue", Video: "cam", Store: true, For: control.Duration(5 * time.Minute), Priority: 9}
+	if got.Triggers[0] != trigger || got.Quota != 500 || got.Latency != control.Duration(300*time.Millisecond) || !got.WaitLink {
+		t.Errorf("got %+v", got)
 	}
 }
