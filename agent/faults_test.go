@@ -152,7 +152,7 @@ func TestEveryFlowWorksWithoutMulticast(t *testing.T) {
 func TestTenMinutesOfTroubleLeaveNothingBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.serve = func(*Node) error { return nil }
+		s.virtual = true
 		var members []*member
 		for i := range 3 {
 			members = append(members, s.add(fmt.Sprint("n", i), func(c *Config) { c.Harness.Frame = nil }))

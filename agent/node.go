@@ -69,10 +69,7 @@ type Node struct {
 }
 
 // Start runs a node until Close. When it returns, the control socket answers.
-func Start(config Config) (*Node, error) { return start(config, (*Node).serveControl) }
-
-// start lets tests on virtual time do without the control socket.
-func start(config Config, serveControl func(*Node) error) (_ *Node, err error) {
+func Start(config Config) (_ *Node, err error) {
 	config.State = cmp.Or(config.State, statedir.Default())
 	settings, err := config.parse()
 	if err != nil {
@@ -120,7 +117,7 @@ func start(config Config, serveControl func(*Node) error) (_ *Node, err error) {
 	if err := n.openOutputs(); err != nil {
 		return nil, err
 	}
-	if err := serveControl(n); err != nil {
+	if err := n.serveControl(); err != nil {
 		return nil, err
 	}
 	n.log.Info().Str("id", n.credential.ID()).Strs("groups", n.credential.Groups).Str("state", config.State).Msg("node started")

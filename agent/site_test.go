@@ -25,15 +25,16 @@ import (
 
 // site is a team of real nodes on an in-memory link.
 type site struct {
-	t     *testing.T
-	air   *radio.Air
-	team  teamtest.Team
-	clip  string
-	serve func(*Node) error
+	t    *testing.T
+	air  *radio.Air
+	team teamtest.Team
+	clip string
+	// virtual keeps the nodes off real sockets, which would stop virtual time.
+	virtual bool
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{t: t, air: radio.New(1), team: teamtest.New(t), clip: filepath.Join(t.TempDir(), "clip.mp4"), serve: (*Node).serveControl}
+	s := &site{t: t, air: radio.New(1), team: teamtest.New(t), clip: filepath.Join(t.TempDir(), "clip.mp4")}
 	check(t, os.WriteFile(s.clip, clip.MP4(), 0o644))
 	return s
 }
@@ -43,7 +44,7 @@ func onVirtualTime(t *testing.T, test func(*testing.T, *site)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		s.serve = func(*Node) error { return nil }
+		s.virtual = true
 		test(t, s)
 	})
 }
@@ -107,7 +108,10 @@ func (s *site) addWith(name string, grants team.Grants, change ...func(*Config))
 
 func (m *member) boot() {
 	m.host.SetMute(false)
-	node := must(start(m.config, m.site.serve))(m.site.t)
+	if m.site.virtual {
+		m.config.Harness.Control = harness.NewPipes()
+	}
+	node := must(Start(m.config))(m.site.t)
 	m.site.t.Cleanup(func() { _ = node.Close() })
 	m.Node = node
 }

@@ -14,7 +14,7 @@ import (
 type Harness struct {
 	// Network stands in for the system's sockets. All of the node's link traffic passes through it.
 	Network udp.Network
-	// Control stands in for the control socket; see statedir.WithDialer. The node closes it.
+	// Control stands in for the control socket; see Pipes. The node closes it.
 	Control net.Listener
 	// Message sees each call control message that the node sends, or receives and authenticates.
 	Message func(Message)

@@ -1,21 +1,28 @@
-package probe
+package harness
 
 import (
+	"context"
 	"net"
 	"sync"
+
+	"sidecast/internal/statedir"
 )
 
-// pipes stands in for a node's control socket. With no socket at all, a node runs wherever its folder
+// Pipes stands in for a node's control socket. With no socket at all, a node runs wherever its folder
 // is, and on the virtual time of testing/synctest.
-type pipes struct {
+type Pipes struct {
 	offered chan net.Conn
 	closed  chan struct{}
 	once    sync.Once
 }
 
-func newPipes() *pipes { return &pipes{offered: make(chan net.Conn), closed: make(chan struct{})} }
+// NewPipes returns a listener for Harness.Control.
+func NewPipes() *Pipes { return &Pipes{offered: make(chan net.Conn), closed: make(chan struct{})} }
 
-func (p *pipes) dial() (net.Conn, error) {
+// Reach returns a context under which a control client talks to this node.
+func (p *Pipes) Reach(ctx context.Context) context.Context { return statedir.WithDialer(ctx, p.dial) }
+
+func (p *Pipes) dial() (net.Conn, error) {
 	client, server := net.Pipe()
 	select {
 	case p.offered <- server:
@@ -25,7 +32,8 @@ func (p *pipes) dial() (net.Conn, error) {
 	}
 }
 
-func (p *pipes) Accept() (net.Conn, error) {
+// Accept implements net.Listener.
+func (p *Pipes) Accept() (net.Conn, error) {
 	select {
 	case conn := <-p.offered:
 		return conn, nil
@@ -34,9 +42,11 @@ func (p *pipes) Accept() (net.Conn, error) {
 	}
 }
 
-func (p *pipes) Close() error {
+// Close implements net.Listener.
+func (p *Pipes) Close() error {
 	p.once.Do(func() { close(p.closed) })
 	return nil
 }
 
-func (p *pipes) Addr() net.Addr { return &net.UnixAddr{Net: "pipe"} }
+// Addr implements net.Listener.
+func (p *Pipes) Addr() net.Addr { return &net.UnixAddr{Net: "pipe"} }

@@ -18,7 +18,6 @@ import (
 	"sidecast/agent/control"
 	"sidecast/internal/codec"
 	"sidecast/internal/harness"
-	"sidecast/internal/statedir"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/scenarios/internal/trace"
@@ -39,7 +38,7 @@ type Probe struct {
 	spec    Spec
 	node    *agent.Node
 	client  *control.Client
-	pipes   *pipes
+	pipes   *harness.Pipes
 	observe func(trace.Record)
 	log     io.Writer
 	// lifetime ends when the node has stopped, and tasks are those that it bounds.
@@ -56,7 +55,7 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	// An origin from another process has no monotonic reading; this gives it one.
 	now := time.Now()
 	spec.Origin = now.Add(spec.Origin.Sub(now))
-	p := &Probe{spec: spec, client: control.NewClient(spec.Config.State), pipes: newPipes(), observe: observe, log: log}
+	p := &Probe{spec: spec, client: control.NewClient(spec.Config.State), pipes: harness.NewPipes(), observe: observe, log: log}
 	config := spec.Config
 	config.Harness = harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
 	config.Log = zerolog.New(logWriter{p}).Level(zerolog.DebugLevel).Hook(zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
@@ -66,7 +65,7 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	if p.node, err = agent.Start(config); err != nil {
 		return nil, err
 	}
-	p.lifetime, p.end = context.WithCancel(statedir.WithDialer(context.Background(), p.pipes.dial))
+	p.lifetime, p.end = context.WithCancel(p.pipes.Reach(context.Background()))
 	p.tasks.Go(func() {
 		// This ends when the node does.
 		_ = p.client.Events(p.lifetime, 0, true, p.event)

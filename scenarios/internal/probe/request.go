@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 
 	"sidecast/agent/control"
-	"sidecast/internal/statedir"
 	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/trace"
 )
@@ -25,7 +24,7 @@ type Request struct {
 
 // Do makes a request through the node's control API. It returns the call concerned, if there is one.
 func (p *Probe) Do(ctx context.Context, r Request) (call control.Call, err error) {
-	ctx = statedir.WithDialer(ctx, p.pipes.dial)
+	ctx = p.pipes.Reach(ctx)
 	switch {
 	case r.Push != nil:
 		return p.client.Push(ctx, *r.Push)
