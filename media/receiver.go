@@ -32,8 +32,7 @@ func (t *Transport) NewReceiver(d Description, sender netip.AddrPort, group bool
 	_, _ = crand.Read(seed[:]) // it never fails
 	r := &Receiver{transport: t, hub: NewHub(d.Tracks), end: newEndpoint(d.ssrc, false)}
 	r.machine = receive.New(receive.Config{
-		Session: t.session(d), Sender: sender, Group: group, From: d.from,
-		OneWay:  d.oneWay && !t.options.RequireAnswer,
+		Session: t.session(d), Sender: sender, Group: group, OneWay: d.oneWay, From: d.from,
 		Random:  rand.New(rand.NewChaCha8(seed)),
 		Deliver: func(f *wire.Frame) { r.hub.Write((*Frame)(f)) },
 	})

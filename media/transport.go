@@ -42,12 +42,9 @@ type Options struct {
 	// Latency is how long a lost packet is waited for.
 	Latency time.Duration
 	// Parity is a fixed percentage of parity, for links with no return path. Zero follows loss.
-	Parity int
-	// RequireAnswer makes this node show a group's video only once its sender has answered, even one
-	// with a fixed parity. It then never shows a recording as live, and nothing on a one-way link.
-	RequireAnswer bool
-	Delivery      Delivery
-	Log           zerolog.Logger
+	Parity   int
+	Delivery Delivery
+	Log      zerolog.Logger
 }
 
 // Stats are the figures of one sender or receiver. Shares run from 0 to 1. A sender gives the loss

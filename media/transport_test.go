@@ -230,18 +230,6 @@ func TestACallFollowsNewAddressesAndKeys(t *testing.T) {
 	})
 }
 
-func TestAOneWayVideoIsShownUnlessAnAnswerIsRequired(t *testing.T) {
-	frames := clip(time.Second, 1e5, 30)
-	for required, want := range map[bool][]*Frame{false: frames, true: nil} {
-		synctest.Test(t, func(t *testing.T) {
-			a := &air{}
-			from, to := a.add(), a.add()
-			from.options.Parity, to.options.RequireAnswer = 20, required
-			connect(t, from.Transport, to.Transport, play(frames), netip.MustParseAddrPort("10.0.0.99:1"), groupAddress).expect(want)
-		})
-	}
-}
-
 func TestWaysToEnd(t *testing.T) {
 	frames, failure := clip(time.Second, 1e5, 30), errors.New("the file is damaged")
 	t.Run("stop", func(t *testing.T) {
