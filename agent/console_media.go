@@ -14,6 +14,7 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/agent/internal/mse"
+	"sidecast/agent/internal/primer"
 	"sidecast/agent/internal/rtc"
 	"sidecast/media"
 	"sidecast/signalling/monp"
@@ -22,8 +23,17 @@ import (
 // defaultCamera names the video of a WHIP client that gives no name.
 const defaultCamera = "phone"
 
+// subscribe returns a received video in a form that a browser can start on.
+func (c *consoleServer) subscribe(ctx context.Context, id string) (media.Stream, control.Call, error) {
+	stream, call, err := c.node.subscribe(ctx, id)
+	if err != nil {
+		return nil, call, err
+	}
+	return primer.Wrap(stream), call, nil
+}
+
 func (c *consoleServer) serveMSE(w http.ResponseWriter, r *http.Request) {
-	stream, _, err := c.node.subscribe(r.Context(), r.FormValue("call"))
+	stream, _, err := c.subscribe(r.Context(), r.FormValue("call"))
 	if err != nil {
 		fail(w, err)
 		return
@@ -50,7 +60,7 @@ func (c *consoleServer) serveWHEP(w http.ResponseWriter, r *http.Request) {
 	negotiate(w, r, func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
 		ctx, id := r.Context(), r.URL.Query().Get("call")
 		return c.gateway.Watch(ctx, local, offer, func() (media.Stream, error) {
-			stream, call, err := c.node.subscribe(ctx, id)
+			stream, call, err := c.subscribe(ctx, id)
 			ctx, id = c.node.ctx, cmp.Or(call.ID, id) // later streams outlive the request, and are of the same call
 			return stream, err
 		})

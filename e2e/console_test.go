@@ -220,6 +220,11 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 	b.inspect("codec")
 	end()
 
+	b.tap("Watch refresh") // it has no IDR picture
+	b.plays("webrtc")
+	b.until("probe.colourful(probe.video('webrtc'))")
+	end()
+
 	b.tap("Watch opus", "Listen")
 	b.until("probe.video('webrtc')?.srcObject?.getAudioTracks()[0]?.muted === false")
 	b.plays("webrtc")
@@ -234,16 +239,20 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 
 	// Like an iPhone on a link that carries no WebRTC.
 	b.until("(window.ManagedMediaSource = MediaSource) && delete window.MediaSource && delete window.RTCPeerConnection")
+	b.tap("Watch refresh")
+	b.plays("mse")
+	b.until("probe.colourful(probe.video('mse'))")
+	end()
 	b.tap("Watch cam")
 	b.plays("mse")
 	const behind = "(v => v.buffered.length ? v.buffered.end(v.buffered.length - 1) - v.currentTime : NaN)(probe.video('mse'))"
 	b.until("probe.video('mse').currentTime > 3 && (probe.video('mse').currentTime = 0.1)")
-	b.until("%s < 1", behind)
+	b.until("%s < 1.5", behind)
 
 	hide := "Object.defineProperty(document, 'hidden', {value: %t, configurable: true}).dispatchEvent(new Event('visibilitychange'))"
 	b.until(hide, true)
 	b.says("Picture is")
 	b.until(hide, false)
 	b.plays("mse")
-	b.until("%s < 1", behind)
+	b.until("%s < 1.5", behind)
 }

@@ -21,6 +21,13 @@ window.probe = {
   /** The newest tile's video, if it plays by the given path. */
   video: path => [...document.querySelectorAll('.tile video')].at(-1)?.closest(`[data-path="${path}"]`),
   decoded: video => video?.getVideoPlaybackQuality().totalVideoFrames ?? 0,
+  /** Whether the test pattern's first bar is red and its last cyan. */
+  colourful(video) {
+    const canvas = new OffscreenCanvas(320, 180).getContext('2d');
+    canvas.drawImage(video, 0, 0, 320, 180);
+    const [first, last] = [10, 310].map(x => canvas.getImageData(x, 170, 1, 1).data);
+    return first[0] - first[2] > 200 && last[2] - last[0] > 200;
+  },
 
   /** Every fault of size, contrast or fit on the page as it is. */
   faults() {

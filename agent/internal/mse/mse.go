@@ -4,10 +4,10 @@
 package mse
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 
@@ -34,6 +34,7 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 		}
 	}
 	var muxer *fmp4.Muxer
+	var format string
 	for {
 		frame, err := stream.Next(ctx)
 		if err != nil {
@@ -43,8 +44,11 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 			return err
 		}
 		if frame.Track == 0 && frame.Entry {
-			if muxer, err = follow(w, muxer, tracks, frame); err != nil {
-				return err
+			if next := formatOf(tracks[0], frame); next != "" && next != format {
+				if muxer, err = startFile(w, muxer, tracks, frame); err != nil {
+					return err
+				}
+				format = next
 			}
 		}
 		if muxer == nil {
@@ -59,14 +63,21 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 	}
 }
 
-// follow returns the muxer for an entry point: the current one, unless the format has changed.
-func follow(w io.Writer, current *fmp4.Muxer, tracks []media.Track, entry *media.Frame) (*fmp4.Muxer, error) {
-	if codec.SequenceOf(tracks[0].Codec, entry.Units) == nil {
-		return current, nil
+// formatOf sums up what a browser takes from a file's header and not from its pictures. It is empty
+// if the entry point does not say.
+func formatOf(track media.Track, entry *media.Frame) string {
+	s := codec.SequenceOf(track.Codec, entry.Units)
+	if s == nil {
+		return ""
 	}
+	return fmt.Sprint(codec.String(track, entry.Units), s.Width, s.Height, codec.Rotation(track.Codec, entry.Units))
+}
+
+// startFile completes the current file, if there is one, and begins the next at an entry point.
+func startFile(w io.Writer, current *fmp4.Muxer, tracks []media.Track, entry *media.Frame) (*fmp4.Muxer, error) {
 	next, err := fmp4.NewMuxer(tracks, entry)
-	if err != nil || current != nil && bytes.Equal(current.Header(), next.Header()) {
-		return current, err
+	if err != nil {
+		return nil, err
 	}
 	return next, errors.Join(finish(w, current), record(w, Type, []byte(next.MIME())), record(w, Data, next.Header()))
 }

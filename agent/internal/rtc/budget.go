@@ -21,20 +21,21 @@ type Radio struct {
 
 // budget turns what the radio link carries into a bitrate for the camera.
 type budget struct {
-	bitrate float64
-	shed    uint64
-	calm    int
+	bitrate  float64
+	shed     uint64
+	sinceCut int // in seconds
 }
 
 // update is called once a second. It reports whether pictures have been shed, after which
 // receivers see nothing until a keyframe.
 func (b *budget) update(r Radio) (shed bool) {
 	shed, b.shed = r.Shed > b.shed, r.Shed
-	switch b.calm++; {
+	switch b.sinceCut++; {
+	case shed && b.sinceCut == 1 && b.bitrate < maxBitrate: // that cut has yet to take effect
 	case shed:
 		// Shedding leaves the link idle at times, so what it carried understates what it can.
-		b.bitrate, b.calm = max(cutShare*min(b.bitrate, max(r.Bitrate, b.bitrate/3)), minBitrate), 0
-	case b.calm > calmSeconds:
+		b.bitrate, b.sinceCut = max(cutShare*min(b.bitrate, max(r.Bitrate, b.bitrate/3)), minBitrate), 0
+	case b.sinceCut > calmSeconds:
 		b.bitrate = min(b.bitrate*growth, maxBitrate)
 	}
 	return shed

@@ -35,6 +35,7 @@ const (
 type Camera struct {
 	*Session
 	began time.Time
+	sets  [][]byte      // the parameter sets in the offer, if any
 	ssrc  atomic.Uint32 // of the video, or zero before its first packet
 
 	mu       sync.Mutex
@@ -53,7 +54,7 @@ func (g *Gateway) Publish(local netip.AddrPort, offerText []byte) (*Camera, erro
 	}
 	engine := new(webrtc.MediaEngine)
 	c := &Camera{began: time.Now(), keyframe: make(chan struct{})}
-	if c.tracks, err = chooseTracks(engine, o); err != nil {
+	if c.tracks, c.sets, err = chooseTracks(engine, o); err != nil {
 		return nil, err
 	}
 	helpers, err := cameraHelpers(engine)
@@ -83,7 +84,7 @@ func (g *Gateway) Publish(local netip.AddrPort, offerText []byte) (*Camera, erro
 }
 
 // chooseTracks prefers H.264, which every receiver's browser plays.
-func chooseTracks(engine *webrtc.MediaEngine, o *offer) ([]media.Track, error) {
+func chooseTracks(engine *webrtc.MediaEngine, o *offer) ([]media.Track, [][]byte, error) {
 	for _, c := range []media.Codec{media.H264, media.H265} {
 		format, found := o.format(c, "packetization-mode=1")
 		if !found {
@@ -95,9 +96,9 @@ func chooseTracks(engine *webrtc.MediaEngine, o *offer) ([]media.Track, error) {
 			tracks = append(tracks, media.Track{Codec: media.Opus, SampleRate: codec.OpusRate, Channels: 2})
 			err = errors.Join(err, engine.RegisterCodec(sound, webrtc.RTPCodecTypeAudio))
 		}
-		return tracks, err
+		return tracks, parameterSets(format.SDPFmtpLine), err
 	}
-	return nil, fmt.Errorf("%w: the sender offers %s; use a browser or encoder that has H.264", ErrUnsupported, o.pictureCodecs())
+	return nil, nil, fmt.Errorf("%w: the sender offers %s; use a browser or encoder that has H.264", ErrUnsupported, o.pictureCodecs())
 }
 
 // cameraHelpers ask for lost packets, and give the sender what it needs to judge its own hop.

@@ -56,7 +56,7 @@ func (c *Camera) readSound(track *webrtc.TrackRemote) {
 }
 
 func (c *Camera) readPictures(track *webrtc.TrackRemote, video media.Codec) {
-	gatherer, parser := rtpin.NewVideo(video, nil), codec.NewParser(video, nil)
+	gatherer, parser := rtpin.NewVideo(video, c.sets), codec.NewParser(video, c.sets)
 	var line timeline
 	decodable := false
 	c.limit(maxBitrate) // a browser that hears this early skips its slow start

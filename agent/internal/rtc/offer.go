@@ -2,6 +2,7 @@ package rtc
 
 import (
 	"cmp"
+	"encoding/base64"
 	"fmt"
 	"slices"
 	"strconv"
@@ -74,6 +75,22 @@ func (o *offer) format(c media.Codec, wanted ...string) (best webrtc.RTPCodecPar
 		}
 	}
 	return best, bestScore >= 0
+}
+
+// parameterSets decodes the sprop parameters of a format (RFC 6184 8.1, RFC 7798 7.1).
+func parameterSets(parameters string) (sets [][]byte) {
+	for parameter := range strings.SplitSeq(parameters, ";") {
+		name, values, _ := strings.Cut(strings.TrimSpace(parameter), "=")
+		if !slices.Contains([]string{"sprop-parameter-sets", "sprop-vps", "sprop-sps", "sprop-pps"}, name) {
+			continue
+		}
+		for value := range strings.SplitSeq(values, ",") {
+			if set, err := base64.StdEncoding.DecodeString(value); err == nil && len(set) > 0 {
+				sets = append(sets, set)
+			}
+		}
+	}
+	return sets
 }
 
 // pictureCodecs names what is on offer, for an error.

@@ -256,6 +256,15 @@ func TestBudgetSettlesBelowTheLinkAndRecovers(t *testing.T) {
 	}
 }
 
+func TestBudgetCutsOnceForOneOverload(t *testing.T) {
+	b := budget{bitrate: 1e6, sinceCut: 10}
+	b.update(Radio{Shed: 5, Bitrate: 900e3})
+	cut := b.bitrate
+	if b.update(Radio{Shed: 9, Bitrate: 500e3}); cut >= 900e3 || b.bitrate != cut {
+		t.Errorf("the rate went to %.0f and then %.0f", cut, b.bitrate)
+	}
+}
+
 func TestLiveClockSqueezesTheCacheAndKeepsTheRest(t *testing.T) {
 	var clock liveClock
 	for _, step := range []struct{ pts, now, want time.Duration }{
@@ -280,7 +289,7 @@ var offers = []struct {
 	{sessionLines + strings.Repeat("m=video 9 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\n", maxSections+1), 0},
 	{sessionLines + "m=video 9 RTP/AVP 96 x 999\r\na=rtpmap:96 H264/0\r\n", 0},
 	{sessionLines + "m=video 9 RTP/AVP 96 97 98\r\na=rtpmap:96 VP8/90000\r\na=rtpmap:97 H264/90000\r\na=rtpmap:98 h264/90000\r\n" +
-		"a=fmtp:98 packetization-mode=1\r\na=candidate:1 1 udp 1 127.0.0.2 9 typ host\r\n", 98},
+		"a=fmtp:98 packetization-mode=1; sprop-parameter-sets=Z0I=,!,,aM4=\r\na=candidate:1 1 udp 1 127.0.0.2 9 typ host\r\n", 98},
 }
 
 func TestOffers(t *testing.T) {
@@ -291,7 +300,7 @@ func TestOffers(t *testing.T) {
 				t.Errorf("a candidate is left in %q", o.text)
 			}
 		}
-		if format.PayloadType != test.payloadType {
+		if format.PayloadType != test.payloadType || test.payloadType != 0 && len(parameterSets(format.SDPFmtpLine)) != 2 {
 			t.Errorf("%q gave %+v", test.text, format)
 		}
 	}
@@ -304,7 +313,9 @@ func FuzzOffer(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		o, err := parseOffer(text)
 		if err == nil {
-			_, err = chooseTracks(new(webrtc.MediaEngine), o)
+			var sets [][]byte
+			_, sets, err = chooseTracks(new(webrtc.MediaEngine), o)
+			codec.NewParser(media.H264, sets)
 		}
 		if err != nil && strings.Contains(err.Error(), "\n") {
 			t.Errorf("the error is not one line: %q", err)

@@ -4,7 +4,7 @@ import { warn } from './notices.js';
 import { changed, onChange, refresh, state } from './store.js';
 import { connected, ended, negotiate, newPeer } from './webrtc.js';
 
-const connectTime = 10_000;
+const connectTime = 15_000;
 
 export const camera = {
   /** @type {'off'|'starting'|'on'} */

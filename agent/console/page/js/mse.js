@@ -2,8 +2,10 @@
 
 import { readRecords } from './records.js';
 
-// In seconds behind the newest picture: where to play, when to hurry, and when to jump.
-const [aim, hurryAt, jumpAt] = [0.3, 0.6, 1.5];
+// How far behind the newest picture to play, in seconds. Each stall adds a step, which then fades.
+const [leastCushion, mostCushion, cushionStep, cushionFade] = [0.3, 1, 0.1, 0.9997];
+// How much further behind it takes to hurry, and to jump.
+const [hurryAt, jumpAt] = [0.3, 1.2];
 /** When what arrives is this much later than it used to be, the backlog is dropped by starting again. */
 const backlogLimit = 4;
 const keptSeconds = 30;
@@ -45,6 +47,7 @@ class Feed {
   /** @type {SourceBuffer|undefined} */
   #buffer;
   #leastDelay = Infinity;
+  #cushion = leastCushion;
   #video;
   #giveUp;
 
@@ -52,6 +55,9 @@ class Feed {
     [this.#video, this.#giveUp] = [video, giveUp];
     video.disableRemotePlayback = true; // ManagedMediaSource does not open otherwise
     video.srcObject = null;
+    video.onwaiting = () => {
+      if (!video.seeking) this.#cushion = Math.min(this.#cushion + cushionStep, mostCushion);
+    };
     const url = video.src = URL.createObjectURL(source);
     source.addEventListener('sourceopen', () => {
       URL.revokeObjectURL(url);
@@ -75,7 +81,9 @@ class Feed {
     if (!buffer || buffer.updating) return;
     try {
       const ranges = buffer.buffered;
-      if (ranges.length && !this.#queue.length) this.#stayLive(ranges.start(ranges.length - 1), ranges.end(ranges.length - 1));
+      // Trimming takes all of a stream that has no keyframes.
+      if (!ranges.length && this.#leastDelay < Infinity) return this.#giveUp();
+      if (ranges.length && !this.#queue.length) this.#stayLive(...newestRun(ranges));
       const played = this.#video.currentTime;
       if (ranges.length && played - ranges.start(0) > 2 * keptSeconds) buffer.remove(0, played - keptSeconds);
       else if (this.#queue.length) buffer.appendBuffer(joined(this.#queue.splice(0)));
@@ -90,11 +98,24 @@ class Feed {
     this.#leastDelay = Math.min(this.#leastDelay, delay);
     if (delay - this.#leastDelay > backlogLimit && video.readyState >= video.HAVE_CURRENT_DATA) this.#giveUp();
     if (video.seeking && video.currentTime >= start) return;
+    const aim = this.#cushion = Math.max(this.#cushion * cushionFade, leastCushion);
     const behind = end - video.currentTime;
-    if (behind > jumpAt || video.currentTime < start) video.currentTime = Math.max(start, end - aim);
-    else if (behind > hurryAt) video.playbackRate = 1.2;
-    else if (behind < aim) video.playbackRate = 1;
+    if (behind > aim + jumpAt || video.currentTime < start) video.currentTime = Math.max(start, end - aim);
+    else if (behind > aim + hurryAt) video.playbackRate = 1.2;
+    else if (behind < aim * 0.7) video.playbackRate = 0.9; // a decoder that runs dry stutters
+    else if (video.playbackRate > 1 ? behind < aim : behind > aim) video.playbackRate = 1;
   }
+}
+
+/**
+ * The start and end of what has come since the last break. Firefox reports a hole wherever a
+ * B-frame has yet to arrive, and those do not count.
+ * @param {TimeRanges} ranges
+ */
+function newestRun(ranges) {
+  let first = ranges.length - 1;
+  while (first > 0 && ranges.start(first) - ranges.end(first - 1) < leastCushion) first--;
+  return [ranges.start(first), ranges.end(ranges.length - 1)];
 }
 
 /** @param {Uint8Array[]} parts */

@@ -1,22 +1,30 @@
-// Keeps one call playing: by WebRTC where that works, otherwise by Media Source Extensions.
+// Keeps one call playing: by WebRTC where that works, and meanwhile by Media Source Extensions.
 
 import { playMSE, Unplayable } from './mse.js';
 import { playWebRTC } from './whep.js';
 
 const retryTime = 700;
-/** How long to do without WebRTC after it failed. The next start after that tries it again. */
-const shunTime = 30_000;
+/** How long WebRTC has to connect before MSE stands in for it. */
+const headStart = 2000;
+
+const pause = milliseconds => new Promise(resolve => setTimeout(resolve, milliseconds));
+
+/** Returns a controller that is aborted with a signal, if not before. @param {AbortSignal} signal */
+function within(signal) {
+  const controller = new AbortController();
+  signal.addEventListener('abort', () => controller.abort(), { signal: controller.signal });
+  return controller;
+}
 
 export class Player {
   video = Object.assign(document.createElement('video'), { muted: true, autoplay: true, playsInline: true });
-  /** True once the browser has proved unable to play the video. */
+  /** True while the browser has no way to play the video. */
   unplayable = false;
 
   #call;
   #soundNeedsMSE;
-  #shunUntil = 0;
   #closed = new AbortController();
-  #attempt = new AbortController();
+  #run = new AbortController();
   /** When the picture on screen, and the node's count of pictures, last changed. */
   #shownAt = NaN;
   #receivedAt = performance.now();
@@ -27,22 +35,20 @@ export class Player {
   constructor(call) {
     this.#call = call.id;
     this.#soundNeedsMSE = call.codecs?.includes('AAC');
-    const { signal } = this.#closed;
-    // A hidden page is not drawn, so it plays only what can be heard, and comes back live.
-    document.addEventListener('visibilitychange', () => this.video.muted && this.#attempt.abort(), { signal });
-    this.#run();
+    document.addEventListener('visibilitychange', () => this.video.muted && this.#restart(), { signal: this.#closed.signal });
+    this.#restart();
   }
 
   /** @param {boolean} on */
   setSound(on) {
     this.video.muted = !on;
-    this.#attempt.abort();
+    this.#restart();
   }
 
   close() {
     this.#closed.abort();
-    this.#attempt.abort();
     this.video.srcObject = null;
+    this.video.removeAttribute('src');
   }
 
   /**
@@ -62,32 +68,56 @@ export class Player {
     return (now - Math.min(this.#shownAt, this.#receivedAt + 1000)) / 1000; // the count is polled once a second
   }
 
-  async #run() {
-    while (!this.#closed.signal.aborted && !this.unplayable) {
-      const attempt = this.#attempt = new AbortController();
-      const wait = document.hidden && this.video.muted || await this.#play(attempt.signal);
-      attempt.abort();
-      if (wait) await new Promise(resolve => setTimeout(resolve, retryTime));
-    }
+  /** A hidden page is not drawn, so it plays only what can be heard, and comes back live. */
+  #restart() {
+    this.#run.abort();
+    this.#run = within(this.#closed.signal);
+    if (!document.hidden || !this.video.muted) this.#play(this.#run.signal);
   }
 
-  /** Plays for as long as one connection lasts, and says whether to pause before the next. */
+  /** @param {AbortSignal} signal */
   async #play(signal) {
-    const { video } = this;
-    const byWebRTC = 'RTCPeerConnection' in window && performance.now() >= this.#shunUntil && (video.muted || !this.#soundNeedsMSE);
-    video.dataset.path = byWebRTC ? 'webrtc' : 'mse';
-    try {
-      await (byWebRTC ? playWebRTC : playMSE)(video, this.#call, signal);
-    } catch (error) {
-      if (signal.aborted) return false;
-      if (error.reason === 'not-running' || error.reason === 'unknown-call') return true;
-      if (byWebRTC) {
-        this.#shunUntil = error.reason === 'unsupported' ? Infinity : performance.now() + shunTime;
-        return false;
+    /** @type {AbortController|undefined} */
+    let standIn;
+    const startMSE = () => {
+      if (!standIn && !signal.aborted) this.#keepMSE((standIn = within(signal)).signal);
+    };
+    let backOff = 2000;
+    const possible = 'RTCPeerConnection' in window && (this.video.muted || !this.#soundNeedsMSE);
+    while (possible && !signal.aborted) {
+      const [attempt, timer] = [within(signal), setTimeout(startMSE, headStart)];
+      const failure = await playWebRTC(this.video, this.#call, attempt.signal, () => {
+        clearTimeout(timer);
+        standIn = standIn?.abort();
+        this.unplayable = false;
+        this.video.dataset.path = 'webrtc';
+      }).catch(error => error);
+      attempt.abort();
+      clearTimeout(timer);
+      if (failure?.reason === 'unsupported') break;
+      if (!failure || failure.reason === 'not-running') {
+        await pause(retryTime);
+      } else {
+        startMSE();
+        await pause(backOff = Math.min(3 * backOff, 600_000));
       }
-      if (error instanceof Unplayable && !video.muted) this.setSound(false); // it may be the sound alone
-      else if (error instanceof Unplayable) this.unplayable = true;
     }
-    return !signal.aborted;
+    startMSE();
+  }
+
+  /** @param {AbortSignal} signal */
+  async #keepMSE(signal) {
+    this.video.dataset.path = 'mse';
+    while (!signal.aborted) {
+      const attempt = within(signal);
+      const failure = await playMSE(this.video, this.#call, attempt.signal).catch(error => error);
+      attempt.abort();
+      if (failure instanceof Unplayable) {
+        if (this.video.muted) this.unplayable = true;
+        else this.setSound(false); // it may be the sound alone
+        return;
+      }
+      await pause(retryTime);
+    }
   }
 }

@@ -9,9 +9,11 @@ import { state } from './store.js';
 import { age, codecName, origin } from './words.js';
 
 /** @typedef {import('./types.js').Call} Call */
-/** @typedef {{call: Call, player: Player, element: HTMLElement, overlay: HTMLElement, controls: HTMLElement}} Tile */
+/** @typedef {{call: Call, player: Player, element: HTMLElement, overlay: HTMLElement, controls: HTMLElement, openedAt: number}} Tile */
 
 const staleSeconds = 2;
+/** How long, in milliseconds, a first picture may take before the tile suggests a way out. */
+const patience = 15_000;
 const soundCodecs = ['Opus', 'AAC', 'PCMU', 'PCMA'];
 
 /** @type {Map<string, Tile>} */
@@ -47,7 +49,7 @@ function newTile(call) {
   byId('tiles').append(element);
   // Moving the list under the user's finger is right only for what they asked for, or an emergency.
   if (call.requester === state.status.name || call.urgency) requestAnimationFrame(() => reveal(call));
-  return { call, player, element, overlay, controls };
+  return { call, player, element, overlay, controls, openedAt: performance.now() };
 }
 
 /** @param {Tile} tile */
@@ -71,12 +73,14 @@ function drawTile(tile) {
 }
 
 /** @returns {[string, string]|undefined} a heading and an explanation */
-function troubleOf({ call, player }, seconds) {
-  if (player.unplayable) {
-    const wayOut = call.player ? `open ${call.player} in a player such as VLC` : `run “sidecast watch ${call.id} | ffplay -” at the node`;
-    return [`This browser cannot play ${codecName(call.codecs[0])}`, `Use another browser, or ${wayOut}.`];
+function troubleOf({ call, player, openedAt }, seconds) {
+  const codec = codecName(call.codecs?.[0] ?? 'video');
+  const wayOut = `Use another browser, or ${call.player ? `open ${call.player} in a player such as VLC` : `run “sidecast watch ${call.id} | ffplay -” at the node`}.`;
+  if (player.unplayable) return [`This browser cannot play ${codec}`, wayOut];
+  if (Number.isNaN(seconds)) {
+    const arriving = call.received.pictures > 0;
+    return ['Waiting for the picture…', arriving && performance.now() - openedAt > patience ? `${codec} is arriving, but this browser shows none of it. ${wayOut}` : ''];
   }
-  if (Number.isNaN(seconds)) return ['Waiting for the picture…', ''];
   if (seconds < staleSeconds) return undefined;
   return [`Picture is ${age(seconds)} old`, state.link === 'online' ? `Waiting for ${origin(call)}` : 'No connection to your node'];
 }

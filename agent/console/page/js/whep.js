@@ -2,7 +2,7 @@
 
 import { connected, ended, negotiate, newPeer } from './webrtc.js';
 
-const connectTime = 4000;
+const connectTime = 15_000;
 const checkInterval = 1000;
 /** How many checks in a row may find pictures arriving and none decoded. */
 const mostIdleChecks = 5;
@@ -12,12 +12,14 @@ const mostIdleChecks = 5;
  * @param {HTMLVideoElement} video
  * @param {string} call
  * @param {AbortSignal} signal
+ * @param {() => void} takeOver is called once connected, just before the video element is first touched
  */
-export async function playWebRTC(video, call, signal) {
+export async function playWebRTC(video, call, signal, takeOver) {
   const peer = newPeer();
   const [picture, sound] = ['video', 'audio'].map(kind => peer.addTransceiver(kind, { direction: 'recvonly' }));
   await negotiate(peer, `whep?call=${encodeURIComponent(call)}`, signal);
   await connected(peer, connectTime, signal);
+  takeOver();
   const withSound = !video.muted && sound.currentDirection === 'recvonly';
   video.srcObject = new MediaStream((withSound ? [picture, sound] : [picture]).map(({ receiver }) => receiver.track));
   await Promise.race([ended(peer, signal), undecodable(picture.receiver, signal)]);
