@@ -3,7 +3,8 @@ RACE ?=
 # Every build without the race detector is the same static one, so they share a cache.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath
-GO_TEST := $(if $(RACE),CGO_ENABLED=1 )go test $(RACE)
+# "make vet" vets more than go test would, and only once.
+GO_TEST := $(if $(RACE),CGO_ENABLED=1 )go test -vet=off $(RACE)
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 
 .PHONY: build demo test test-full lint vet bench dist install-test clean
