@@ -184,11 +184,6 @@ func writeJSON[T any](w http.ResponseWriter, status int, value T) {
 
 func (n *Node) serveEvents(w http.ResponseWriter, r *http.Request) {
 	since, _ := strconv.ParseUint(r.FormValue("since"), 10, 64)
-	if recent, _ := n.events.after(0); len(recent) > 0 {
-		since = min(since, recent[len(recent)-1].Seq)
-	} else {
-		since = 0
-	}
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	lines := json.NewEncoder(w)
 	n.events.follow(r.Context(), since, func(events []control.Event) error {

@@ -67,19 +67,20 @@ func (l *eventLog) close() {
 	l.closed = true
 }
 
-// after returns the remembered events since one, and whether more may come.
+// after returns the remembered events since one that has been added, and whether more may come.
 func (l *eventLog) after(seq uint64) ([]control.Event, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if seq > l.last { // the reader counted in an earlier run
-		seq = 0
-	}
 	missed := min(l.last-seq, uint64(len(l.events)))
 	return slices.Clone(l.events[len(l.events)-int(missed):]), !l.closed
 }
 
 // follow hands on the events since one, in batches, until send fails, ctx ends or the node stops.
+// A number beyond the newest asks for new events only.
 func (l *eventLog) follow(ctx context.Context, seq uint64, send func([]control.Event) error) {
+	l.mu.Lock()
+	seq = min(seq, l.last)
+	l.mu.Unlock()
 	for {
 		next := l.next()
 		events, open := l.after(seq)
