@@ -33,7 +33,9 @@ var ErrDown = errors.New("is down")
 func (s Selection) Choose(network udp.Network) (choices []Choice, problems []error) {
 	interfaces, err := network.Interfaces()
 	if err != nil && s.Address.IsValid() {
-		return []Choice{{udp.Interface{Name: s.Address.Zone(), Up: true, Multicast: true}, netip.PrefixFrom(s.Address, 0)}}, nil
+		// The address is then all that names the interface.
+		prefix := netip.PrefixFrom(s.Address, 0)
+		return []Choice{{udp.Interface{Name: s.Address.Zone(), Up: true, Multicast: true, Addrs: []netip.Prefix{prefix}}, prefix}}, nil
 	} else if err != nil {
 		return nil, []error{fmt.Errorf("cannot list the interfaces (%w); give this node's IP address with --address", err)}
 	}

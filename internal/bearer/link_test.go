@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -58,6 +59,9 @@ func TestChoose(t *testing.T) {
 		var addresses []netip.AddrPort
 		for _, choice := range choices {
 			addresses = append(addresses, choice.local(1))
+			if !slices.Contains(choice.Interface.Addrs, choice.Prefix) {
+				t.Errorf("%+v does not hold the address chosen on it", choice.Interface)
+			}
 		}
 		if got := fmt.Sprint(addresses, problems); !strings.HasPrefix(got, test.want) {
 			t.Errorf("%+v chose %s, want %s", test.selection, got, test.want)

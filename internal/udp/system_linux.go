@@ -47,9 +47,12 @@ func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
 			return err
 		}
 		if addr := group.Addr().Unmap(); addr.Is4() {
-			request := selector(iface)
-			request.Multiaddr = addr.As4()
-			return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
+			// The short request names the interface by its address. qemu-user drops the index of
+			// the long one, and would join on whichever interface has the default route.
+			if own, ok := firstIPv4(iface); ok {
+				return unix.SetsockoptIPMreq(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreq{Multiaddr: addr.As4(), Interface: own})
+			}
+			return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: addr.As4(), Ifindex: int32(iface.Index)})
 		}
 		// IPv6 matches memberships by group alone. Binding to a link-scoped group picks the interface;
 		// wider groups need this, which kernels before 5.7 allow only to root.
@@ -66,13 +69,19 @@ func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
 // selector names an interface to IPv4 by its index or, failing that, by its address.
 func selector(iface Interface) *unix.IPMreqn {
 	request := &unix.IPMreqn{Ifindex: int32(iface.Index)}
-	for _, prefix := range iface.Addrs {
-		if iface.Index == 0 && prefix.Addr().Is4() {
-			request.Address = prefix.Addr().As4()
-			break
-		}
+	if iface.Index == 0 {
+		request.Address, _ = firstIPv4(iface)
 	}
 	return request
+}
+
+func firstIPv4(iface Interface) ([4]byte, bool) {
+	for _, prefix := range iface.Addrs {
+		if prefix.Addr().Is4() {
+			return prefix.Addr().As4(), true
+		}
+	}
+	return [4]byte{}, false
 }
 
 // open makes the socket by hand because package net binds a multicast listener to the wildcard
