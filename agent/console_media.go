@@ -50,7 +50,12 @@ func (c *consoleServer) serveMSE(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return // Accept has answered
 	}
-	ctx := socket.CloseRead(c.node.ctx) // the server no longer closes a connection that it has handed over
+	// A stopping node ends the stream, which closes the socket in good order. Only a reader that
+	// holds that up is cut off, since the server no longer closes a connection that it has handed over.
+	open, cutOff := context.WithCancel(context.Background())
+	defer cutOff()
+	defer context.AfterFunc(c.node.ctx, func() { pause(open, 2*drainTime); cutOff() })()
+	ctx := socket.CloseRead(open)
 	out := websocket.NetConn(ctx, socket, websocket.MessageBinary)
 	defer out.Close()
 	_ = mse.Write(ctx, stream, sound, out)
