@@ -93,7 +93,7 @@ func (n *Node) apiHandler(more []route) http.Handler {
 }
 
 func (n *Node) serveControl() (err error) {
-	listener := n.config.Harness.Control
+	listener := n.harness.Control
 	if listener == nil {
 		if listener, err = statedir.Listen(n.config.State); err != nil {
 			return err

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/team"
 )
 
@@ -55,7 +56,7 @@ func TestBadRequestsGetCauseAndRemedy(t *testing.T) {
 		}
 
 		for _, name := range []string{"driver", "sip:bob@test", " Bob "} {
-			if c := must(alice.push(alice.ctx, control.PushRequest{To: name}))(t); c.To != "bob" {
+			if c := must.Get(alice.push(alice.ctx, control.PushRequest{To: name}))(t); c.To != "bob" {
 				t.Errorf("%q reached %+v", name, c)
 			}
 		}
@@ -67,7 +68,7 @@ func TestBadRequestsGetCauseAndRemedy(t *testing.T) {
 func TestAFailingSourceNamesNoPathToThePeer(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice := s.add("drone"), s.add("alice")
-		check(t, os.Remove(s.clip))
+		must.Succeed(t, os.Remove(s.clip))
 		for _, group := range []string{"", "all"} {
 			_, err := alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group, CallOptions: control.CallOptions{Video: "clip"}})
 			expectRefusal(t, err, "media-failure", "the video failed at drone")
@@ -80,9 +81,9 @@ func TestAFailingSourceNamesNoPathToThePeer(t *testing.T) {
 func TestARingingCallShowsNothingFromBeforeTheAnswer(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice := s.add("drone"), s.add("alice", func(c *Config) { c.Answer = control.AnswerManual })
-		id := must(drone.push(drone.ctx, control.PushRequest{To: "alice", CallOptions: control.CallOptions{Detach: true}}))(t).ID
+		id := must.Get(drone.push(drone.ctx, control.PushRequest{To: "alice", CallOptions: control.CallOptions{Detach: true}}))(t).ID
 		time.Sleep(20 * time.Second)
-		must(alice.accept(alice.ctx, control.CallRef{}))(t)
+		must.Get(alice.accept(alice.ctx, control.CallRef{}))(t)
 		if got := alice.gains(id, 2*time.Second); got < 40 || got > 100 {
 			t.Errorf("%d pictures in the first 2 s", got)
 		}
@@ -95,17 +96,17 @@ func TestRecordingsGoOnlyToThoseEntitled(t *testing.T) {
 		base := s.add("base", recorder, func(c *Config) { c.Record = t.TempDir() })
 		outsider := s.addWith("outsider", team.Grants{Groups: []string{"other"}})
 		store := func(group string) control.Call {
-			return must(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true, Group: group, CallOptions: control.CallOptions{Video: "clip"}}))(t)
+			return must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true, Group: group, CallOptions: control.CallOptions{Video: "clip"}}))(t)
 		}
 		shared, private := store("all"), store("")
-		must(drone.push(drone.ctx, control.PushRequest{To: "base", CallOptions: control.CallOptions{Video: "clip"}}))(t)
-		growing := must(alice.pull(alice.ctx, control.PullRequest{URL: shared.URL}))(t).ID
+		must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", CallOptions: control.CallOptions{Video: "clip"}}))(t)
+		growing := must.Get(alice.pull(alice.ctx, control.PullRequest{URL: shared.URL}))(t).ID
 		time.Sleep(10 * time.Second)
 		if sent := drone.shows(shared.ID).Sent.Pictures; sent == 0 || uint64(alice.received(growing)) != sent {
 			t.Errorf("pulling a growing recording gave %d of %d pictures", alice.received(growing), sent)
 		}
 		for m, want := range map[*member]int{base: 3, drone: 2, alice: 1, outsider: 0} {
-			if got := must(m.recordings(m.ctx))(t); len(got) != want {
+			if got := must.Get(m.recordings(m.ctx))(t); len(got) != want {
 				t.Errorf("%s is shown %+v", m.credential.Name, got)
 			}
 		}
@@ -115,7 +116,7 @@ func TestRecordingsGoOnlyToThoseEntitled(t *testing.T) {
 			_, _, _, err = m.openRecording(m.ctx, url)
 			expectRefusal(t, err, "not-authorised", "not entitled")
 		}
-		for _, url := range []string{"sidecast://base/../lock.mp4", "sidecast://base/1.mp4", "file:///etc/passwd", must(base.recordings(base.ctx))(t)[2].URL} {
+		for _, url := range []string{"sidecast://base/../lock.mp4", "sidecast://base/1.mp4", "file:///etc/passwd", must.Get(base.recordings(base.ctx))(t)[2].URL} {
 			_, _, _, err := drone.openRecording(drone.ctx, url)
 			expectRefusal(t, err, "unknown-recording", "")
 		}
@@ -125,11 +126,11 @@ func TestRecordingsGoOnlyToThoseEntitled(t *testing.T) {
 func TestAFetchRidesOutAnOutage(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, base := s.add("drone"), s.add("base", recorder, func(c *Config) { c.Quota = 1 })
-		stored := must(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true}))(t)
-		if c := must(drone.wait(drone.ctx, stored.ID))(t); c.Reason != "quota-exceeded" || !c.Failed {
+		stored := must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true}))(t)
+		if c := must.Get(drone.wait(drone.ctx, stored.ID))(t); c.Reason != "quota-exceeded" || !c.Failed {
 			t.Fatalf("the store ended as %+v", c)
 		}
-		want := must(os.ReadFile(must(base.recordings(base.ctx))(t)[0].File))(t)
+		want := must.Get(os.ReadFile(must.Get(base.recordings(base.ctx))(t)[0].File))(t)
 		if len(want) < 900_000 || len(want) > 1_000_000 {
 			t.Errorf("a quota of 1 MB let %d bytes in", len(want))
 		}
@@ -137,9 +138,9 @@ func TestAFetchRidesOutAnOutage(t *testing.T) {
 		time.AfterFunc(2*time.Second, func() { base.host.SetMute(true) })
 		time.AfterFunc(14*time.Second, func() { base.host.SetMute(false) })
 		content, _, done, err := drone.openRecording(drone.ctx, stored.URL)
-		check(t, err)
+		must.Succeed(t, err)
 		defer done()
-		if got := must(io.ReadAll(content))(t); !bytes.Equal(got, want) {
+		if got := must.Get(io.ReadAll(content))(t); !bytes.Equal(got, want) {
 			t.Errorf("got %d bytes of %d", len(got), len(want))
 		}
 	})
@@ -153,10 +154,10 @@ func TestTheClientOverTheSocket(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		state = t.TempDir()
 	}
-	check(t, os.MkdirAll(state, 0o777))
+	must.Succeed(t, os.MkdirAll(state, 0o777))
 	drone := s.add("drone", func(c *Config) { c.State = state })
 	s.add("base", recorder)
-	if mode := must(os.Stat(filepath.Join(state, "control.sock")))(t).Mode(); mode.Perm() != 0o600 {
+	if mode := must.Get(os.Stat(filepath.Join(state, "control.sock")))(t).Mode(); mode.Perm() != 0o600 {
 		t.Errorf("the socket has mode %v", mode)
 	}
 	if _, err := Start(drone.config); err == nil || !strings.Contains(err.Error(), "another node is running") {
@@ -164,22 +165,22 @@ func TestTheClientOverTheSocket(t *testing.T) {
 	}
 
 	client, ctx := control.NewClient(state), t.Context()
-	stored := must(client.Push(ctx, control.PushRequest{To: "base", Store: true, CallOptions: control.CallOptions{Video: "clip"}}))(t)
-	metrics := must(client.Metrics(ctx))(t)
+	stored := must.Get(client.Push(ctx, control.PushRequest{To: "base", Store: true, CallOptions: control.CallOptions{Video: "clip"}}))(t)
+	metrics := must.Get(client.Metrics(ctx))(t)
 	defer metrics.Close()
-	if text := string(must(io.ReadAll(metrics))(t)); !strings.Contains(text, `sidecast_round_trip_seconds{call="`+stored.ID+`",direction="sent"}`) {
+	if text := string(must.Get(io.ReadAll(metrics))(t)); !strings.Contains(text, `sidecast_round_trip_seconds{call="`+stored.ID+`",direction="sent"}`) {
 		t.Errorf("the metrics are:\n%s", text)
 	}
-	if c := must(client.Wait(ctx, stored.ID))(t); c.Reason != "completed" {
+	if c := must.Get(client.Wait(ctx, stored.ID))(t); c.Reason != "completed" {
 		t.Fatalf("the store ended as %+v", c)
 	}
-	for must(client.Recordings(ctx))(t)[0].Live {
+	for must.Get(client.Recordings(ctx))(t)[0].Live {
 		time.Sleep(10 * time.Millisecond)
 	}
 
 	path := filepath.Join(t.TempDir(), "copy.mp4")
-	sum := must(client.Fetch(ctx, stored.URL, path, nil))(t)
-	whole := must(os.ReadFile(path))(t)
+	sum := must.Get(client.Fetch(ctx, stored.URL, path, nil))(t)
+	whole := must.Get(os.ReadFile(path))(t)
 	if sum != fmt.Sprintf("%x", sha256.Sum256(whole)) || len(whole) < 10_000 {
 		t.Errorf("%d bytes have the checksum %s", len(whole), sum)
 	}
@@ -193,7 +194,7 @@ func TestTheClientOverTheSocket(t *testing.T) {
 		"too long": {make([]byte, 2*len(whole)), "does not match"},
 	} {
 		path := filepath.Join(t.TempDir(), name)
-		check(t, os.WriteFile(path+".part", test.part, 0o644))
+		must.Succeed(t, os.WriteFile(path+".part", test.part, 0o644))
 		resumed := int64(-1)
 		again, err := client.Fetch(ctx, stored.URL, path, func(done, _ int64) {
 			if resumed < 0 {
@@ -208,7 +209,7 @@ func TestTheClientOverTheSocket(t *testing.T) {
 		t.Error("a file was overwritten")
 	}
 
-	check(t, drone.Close())
+	must.Succeed(t, drone.Close())
 	_, err := client.Status(ctx)
 	expectRefusal(t, err, "not-running", "no node is running")
 }

@@ -67,8 +67,8 @@ type Config struct {
 
 	// Log receives the node's log. The zero value discards it.
 	Log zerolog.Logger `json:"-"`
-	// Harness is for Sidecast's own lab and tests. Other programs leave it alone.
-	Harness harness.Harness `json:"-"`
+	// Harness is for Sidecast's own lab and tests. Other programs cannot make one, and leave it nil.
+	Harness *harness.Harness `json:"-"`
 }
 
 // Trigger pushes a video while a condition holds, and again whenever that push is cut off

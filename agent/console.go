@@ -3,7 +3,9 @@ package agent
 import (
 	"context"
 	"crypto/tls"
+	"embed"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/http"
 	"net/netip"
@@ -12,7 +14,6 @@ import (
 	"slices"
 	"strconv"
 
-	"sidecast/agent/console"
 	"sidecast/agent/control"
 	"sidecast/agent/internal/rtc"
 	"sidecast/agent/internal/web"
@@ -25,6 +26,11 @@ const (
 	certificateFile = "console.pem"
 	minTokenLength  = 16
 )
+
+// consoleFiles are the page: plain HTML, CSS and ES modules, which use the control API alone.
+//
+//go:embed console
+var consoleFiles embed.FS
 
 // consoleServer is the web console, and the routes that only it has.
 type consoleServer struct {
@@ -60,8 +66,9 @@ func (n *Node) openConsole() (err error) {
 		c.fingerprint = web.Fingerprint(certificate)
 		served = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}, NextProtos: []string{"h2", "http/1.1"}})
 	}
+	page, _ := fs.Sub(consoleFiles, "console") // fails only for a malformed name
 	n.outputs.console = c
-	n.serve(served, c.guard.Handler(web.Page(console.Page()), n.apiHandler(c.routes())))
+	n.serve(served, c.guard.Handler(web.Page(page), n.apiHandler(c.routes())))
 	n.onClose(c.gateway.Close)
 	n.log.Info().Msgf(`the console is at %s; "sidecast console" prints the address with its token`, c.origins()[0])
 	return nil

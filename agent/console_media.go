@@ -16,6 +16,7 @@ import (
 	"sidecast/agent/internal/mse"
 	"sidecast/agent/internal/primer"
 	"sidecast/agent/internal/rtc"
+	"sidecast/internal/alarm"
 	"sidecast/media"
 	"sidecast/signalling/monp"
 )
@@ -54,7 +55,7 @@ func (c *consoleServer) serveMSE(w http.ResponseWriter, r *http.Request) {
 	// holds that up is cut off, since the server no longer closes a connection that it has handed over.
 	open, cutOff := context.WithCancel(context.Background())
 	defer cutOff()
-	defer context.AfterFunc(c.node.ctx, func() { pause(open, 2*drainTime); cutOff() })()
+	defer context.AfterFunc(c.node.ctx, func() { alarm.Sleep(open, 2*drainTime); cutOff() })()
 	ctx := socket.CloseRead(open)
 	out := websocket.NetConn(ctx, socket, websocket.MessageBinary)
 	defer out.Close()

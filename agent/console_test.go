@@ -20,9 +20,9 @@ import (
 	"github.com/coder/websocket"
 	"github.com/rs/zerolog"
 
-	"sidecast/agent/console"
 	"sidecast/agent/control"
 	"sidecast/agent/internal/web"
+	"sidecast/internal/must"
 	"sidecast/internal/team"
 )
 
@@ -35,7 +35,7 @@ type visitor struct {
 }
 
 func visit(t *testing.T, m *member) visitor {
-	origin, token, _ := strings.Cut(must(control.NewClient(m.config.State).Console(m.ctx))(t).URLs[0], "/#token=")
+	origin, token, _ := strings.Cut(must.Get(control.NewClient(m.config.State).Console(m.ctx))(t).URLs[0], "/#token=")
 	return visitor{t, origin, token}
 }
 
@@ -43,7 +43,7 @@ func visit(t *testing.T, m *member) visitor {
 func (v visitor) ask(line, body string, headers ...string) (status int, header http.Header, answer string) {
 	v.t.Helper()
 	method, path, _ := strings.Cut(line, " ")
-	request := must(http.NewRequestWithContext(v.t.Context(), method, v.origin+path, strings.NewReader(body)))(v.t)
+	request := must.Get(http.NewRequestWithContext(v.t.Context(), method, v.origin+path, strings.NewReader(body)))(v.t)
 	if request.Close = true; v.token != "" {
 		request.Header.Set("Authorization", "Bearer "+v.token)
 	}
@@ -52,9 +52,9 @@ func (v visitor) ask(line, body string, headers ...string) (status int, header h
 	}
 	request.Host = request.Header.Get("Host")
 	response, err := http.DefaultTransport.RoundTrip(request)
-	check(v.t, err)
+	must.Succeed(v.t, err)
 	defer response.Body.Close()
-	return response.StatusCode, response.Header, string(must(io.ReadAll(response.Body))(v.t))
+	return response.StatusCode, response.Header, string(must.Get(io.ReadAll(response.Body))(v.t))
 }
 
 func (v visitor) expect(want int, line, body string, headers ...string) string {
@@ -68,7 +68,7 @@ func (v visitor) expect(want int, line, body string, headers ...string) string {
 
 func TestConsoleAdmitsOnlyItsOwnPageWithTheToken(t *testing.T) {
 	t.Parallel()
-	log := must(os.Create(filepath.Join(t.TempDir(), "log")))(t)
+	log := must.Get(os.Create(filepath.Join(t.TempDir(), "log")))(t)
 	t.Cleanup(func() { _ = log.Close() })
 	alice := newSite(t).add("alice", withConsole, func(c *Config) { c.Log = zerolog.New(log) })
 	v := visit(t, alice)
@@ -110,11 +110,11 @@ func TestConsoleAdmitsOnlyItsOwnPageWithTheToken(t *testing.T) {
 	}
 	v.expect(304, "GET /", "", "If-None-Match", header.Get("ETag"))
 
-	check(t, alice.Close())
-	if text := must(os.ReadFile(log.Name()))(t); bytes.Contains(text, []byte(v.token)) || !bytes.Contains(text, []byte(v.origin)) {
+	must.Succeed(t, alice.Close())
+	if text := must.Get(os.ReadFile(log.Name()))(t); bytes.Contains(text, []byte(v.token)) || !bytes.Contains(text, []byte(v.origin)) {
 		t.Errorf("the log must give the address and not the token:\n%s", text)
 	}
-	if mode := must(os.Stat(filepath.Join(alice.config.State, tokenFile)))(t).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
+	if mode := must.Get(os.Stat(filepath.Join(alice.config.State, tokenFile)))(t).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
 		t.Errorf("the token has mode %v", mode)
 	}
 	if alice.boot(); visit(t, alice).token != v.token {
@@ -143,8 +143,8 @@ func TestConsoleRefusesWhatItCannotServe(t *testing.T) {
 		}
 	}
 
-	check(t, alice.Close())
-	check(t, os.WriteFile(filepath.Join(alice.config.State, tokenFile), []byte("1234\n"), 0o600))
+	must.Succeed(t, alice.Close())
+	must.Succeed(t, os.WriteFile(filepath.Join(alice.config.State, tokenFile), []byte("1234\n"), 0o600))
 	if _, err := Start(alice.config); err == nil || !strings.Contains(err.Error(), "at least 16") {
 		t.Errorf("a short token gave %v", err)
 	}
@@ -157,57 +157,57 @@ func TestATicketOpensOneThing(t *testing.T) {
 	alice := s.add("alice", withConsole)
 	v, call := visit(t, alice), alice.pullFrom("bob")
 	var issued ticket
-	check(t, json.Unmarshal([]byte(v.expect(200, "POST /api/v1/ticket", `{"call":"`+call+`"}`)), &issued))
+	must.Succeed(t, json.Unmarshal([]byte(v.expect(200, "POST /api/v1/ticket", `{"call":"`+call+`"}`)), &issued))
 	stranger := visitor{t, v.origin, ""}
 	for _, line := range []string{"POST " + issued.Path, "GET " + issued.Path + "&call=x", "GET " + strings.Replace(issued.Path, "mse", "status", 1), "GET " + strings.Replace(issued.Path, call, "x", 1)} {
 		stranger.expect(401, line, "")
 	}
 
 	socket, _, err := websocket.Dial(t.Context(), v.origin+issued.Path, nil) //nolint:bodyclose // the socket owns the body
-	check(t, err)
+	must.Succeed(t, err)
 	in := websocket.NetConn(t.Context(), socket, websocket.MessageBinary)
 	defer in.Close()
 	for _, want := range []string{`Tvideo/mp4; codecs="avc1.42`, "D....ftyp", "D....moof"} {
 		head := make([]byte, 5)
-		must(io.ReadFull(in, head))(t)
+		must.Get(io.ReadFull(in, head))(t)
 		body := make([]byte, binary.BigEndian.Uint32(head[1:]))
-		must(io.ReadFull(in, body))(t)
+		must.Get(io.ReadFull(in, body))(t)
 		if got := string(head[:1]) + string(body); !regexp.MustCompile("(?s)^" + want).MatchString(got) {
 			t.Errorf("got the record %.40q, want %q", got, want)
 		}
 	}
-	check(t, alice.Close())
-	must(io.Copy(io.Discard, in))(t) // it ends when the node does
+	must.Succeed(t, alice.Close())
+	must.Get(io.Copy(io.Discard, in))(t) // it ends when the node does
 }
 
 func TestEventsBeyondTheNewestFollowFromNow(t *testing.T) {
 	t.Parallel()
 	alice := newSite(t).add("alice", withConsole)
 	v := visit(t, alice)
-	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, v.origin+"/api/v1/events?follow=true&since=1000000", nil))(t)
+	request := must.Get(http.NewRequestWithContext(t.Context(), http.MethodGet, v.origin+"/api/v1/events?follow=true&since=1000000", nil))(t)
 	request.Header.Set("Authorization", "Bearer "+v.token)
 	response, err := (&http.Client{Timeout: time.Minute}).Do(request)
-	check(t, err)
+	must.Succeed(t, err)
 	defer response.Body.Close()
 	v.expect(200, "POST /api/v1/affiliate", `{"name":"all"}`)
 	for event, lines := new(control.Event), json.NewDecoder(response.Body); event.Text != "de-affiliated from all"; {
-		check(t, lines.Decode(event))
+		must.Succeed(t, lines.Decode(event))
 	}
 }
 
 func TestCertificateLastsAndIgnoresTheClock(t *testing.T) {
 	path := filepath.Join(t.TempDir(), certificateFile)
-	load := func(hosts ...string) tls.Certificate { return must(web.Certificate(path, "alice", hosts))(t) }
+	load := func(hosts ...string) tls.Certificate { return must.Get(web.Certificate(path, "alice", hosts))(t) }
 	first := load("192.0.2.1")
 	roots := x509.NewCertPool()
 	roots.AddCert(first.Leaf)
 	for _, year := range []int{1970, 2026, 2200} {
-		must(first.Leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: "192.0.2.1", CurrentTime: time.Date(year, 1, 1, 0, 0, 1, 0, time.UTC)}))(t)
+		must.Get(first.Leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: "192.0.2.1", CurrentTime: time.Date(year, 1, 1, 0, 0, 1, 0, time.UTC)}))(t)
 	}
 	if web.Fingerprint(load("192.0.2.2")) != web.Fingerprint(first) {
 		t.Error("the certificate changed with the address")
 	}
-	check(t, os.WriteFile(path, []byte("damaged"), 0o600))
+	must.Succeed(t, os.WriteFile(path, []byte("damaged"), 0o600))
 	if _, err := web.Certificate(path, "alice", nil); err == nil || !strings.Contains(err.Error(), "; remove it") {
 		t.Errorf("a damaged certificate gave %v", err)
 	}
@@ -215,11 +215,11 @@ func TestCertificateLastsAndIgnoresTheClock(t *testing.T) {
 
 func TestPageNeedsNothingFromOutside(t *testing.T) {
 	outside := regexp.MustCompile(`(?i)(https?|stuns?|turns?):[/\w]|["'(]//`)
-	check(t, fs.WalkDir(console.Page(), ".", func(name string, entry fs.DirEntry, err error) error {
+	must.Succeed(t, fs.WalkDir(consoleFiles, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() || filepath.Ext(name) == ".png" {
 			return err
 		}
-		text := strings.ReplaceAll(string(must(fs.ReadFile(console.Page(), name))(t)), "http://www.w3.org/2000/svg", "")
+		text := strings.ReplaceAll(string(must.Get(fs.ReadFile(consoleFiles, name))(t)), "http://www.w3.org/2000/svg", "")
 		if found := outside.FindString(text); found != "" {
 			t.Errorf("%s refers to %q", name, found)
 		}

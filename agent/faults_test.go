@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/signalling"
 )
@@ -23,7 +24,7 @@ func TestPeersComeAndGoInTime(t *testing.T) {
 		if alice.peerNames() != "bob carol" || bob.peerNames() != "alice carol" {
 			t.Fatalf("after 1 s alice knows %q and bob %q", alice.peerNames(), bob.peerNames())
 		}
-		check(t, bob.Close())
+		must.Succeed(t, bob.Close())
 		carol.kill()
 		synctest.Wait()
 		if got := alice.peerNames(); got != "carol" {
@@ -42,7 +43,7 @@ func TestCallsEndWithinFifteenSecondsOfADeath(t *testing.T) {
 		s.add("bob")
 		calls := []string{
 			alice.pullFrom("drone"), drone.pullFrom("alice"), drone.pushToAll(),
-			must(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob"}))(t).ID,
+			must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob"}))(t).ID,
 		}
 		time.Sleep(2 * time.Second)
 		died := time.Now()
@@ -101,11 +102,11 @@ func TestCallsAreSetUpAtTwentyPercentLoss(t *testing.T) {
 					time.Sleep(31 * time.Second) // the connection lapses, so the call needs a handshake
 				}
 				began := time.Now()
-				id := must(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group}))(t).ID
+				id := must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group}))(t).ID
 				if time.Since(began) > time.Second {
 					slow++
 				}
-				must(alice.release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
+				must.Get(alice.release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
 			}
 			if slow > 5 {
 				t.Errorf("%d of 100 pulls to %q took more than 1 s", slow, group)
@@ -139,7 +140,7 @@ func TestEveryFlowWorksWithoutMulticast(t *testing.T) {
 				return alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: clip})
 			},
 		} {
-			id := must(place())(t).ID
+			id := must.Get(place())(t).ID
 			time.Sleep(20 * time.Second)
 			if sent := drone.shows(id).Sent; sent.Pictures == 0 || uint64(bob.received(id)) != sent.Pictures || bob.shows(id).Reason != "completed" {
 				t.Errorf("%s: bob has %d of %d pictures in %+v", name, bob.received(id), sent.Pictures, bob.shows(id))
@@ -220,7 +221,7 @@ func TestAFixedParityServesALinkWithNoReturnPath(t *testing.T) {
 			drone.machine.Start(drone.now(), signalling.Call{Kind: signalling.Pull, Source: drone.userID("trusting"), Group: drone.groupID("all")})
 		})
 		time.Sleep(5 * time.Second)
-		if calls := must(trusting.listCalls(trusting.ctx, true))(t); len(calls) != 1 {
+		if calls := must.Get(trusting.listCalls(trusting.ctx, true))(t); len(calls) != 1 {
 			t.Errorf("the calls are %+v", calls)
 		}
 	})

@@ -14,6 +14,7 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/discovery"
+	"sidecast/internal/alarm"
 	"sidecast/internal/bearer/direct"
 	"sidecast/signalling/monp"
 )
@@ -140,7 +141,7 @@ func (f *remoteFile) Read(p []byte) (read int, err error) {
 	if f.offset >= f.size {
 		return 0, io.EOF
 	}
-	for began := time.Now(); ; pause(f.ctx, resumeRetry) {
+	for began := time.Now(); ; alarm.Sleep(f.ctx, resumeRetry) {
 		if f.body == nil {
 			_, f.body, err = f.n.askRecorder(f.ctx, f.recorder, recordingsRequest{URL: f.url, Offset: f.offset}, transferStall)
 		}

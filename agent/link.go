@@ -14,7 +14,7 @@ import (
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
-	"sidecast/media"
+	"sidecast/media/transport"
 )
 
 const (
@@ -53,7 +53,7 @@ func (n *Node) openLink(settings settings) (err error) {
 		joined: map[string]func(){}, dnsAt: n.now() + firstDNSWait, dnsWait: firstDNSWait,
 	}
 	n.link = l
-	network := n.config.Harness.Network
+	network := n.harness.Network
 	if network == nil {
 		network = udp.System()
 	}
@@ -72,7 +72,7 @@ func (n *Node) openLink(settings settings) (err error) {
 		return err
 	}
 	n.onClose(l.Close)
-	n.transport = media.NewTransport(l.Link, media.Options{
+	n.transport = transport.New(l.Link, transport.Options{
 		Latency: time.Duration(n.config.Latency), Parity: n.config.Parity, Delivery: settings.delivery, Log: n.log,
 	})
 	l.direct, err = direct.New(direct.Config{

@@ -7,7 +7,7 @@ import (
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/harness"
 	"sidecast/internal/team"
-	"sidecast/media"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -90,9 +90,9 @@ func (n *Node) send(send signalling.Send) {
 
 func (n *Node) trace(trace harness.Message, message *monp.Message) {
 	n.log.Debug().Str("from", trace.From).Str("to", trace.To).Stringer("monp", message).Msg("call control")
-	if observe := n.config.Harness.Message; observe != nil {
+	if observe := n.harness.Message; observe != nil {
 		masked := *message
-		masked.SDP = string(media.MaskKeys([]byte(message.SDP)))
+		masked.SDP = string(transport.MaskKeys([]byte(message.SDP)))
 		trace.MONP, _ = masked.Marshal()
 		observe(trace)
 	}

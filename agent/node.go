@@ -17,9 +17,10 @@ import (
 
 	"sidecast/agent/internal/library"
 	"sidecast/discovery"
+	"sidecast/internal/harness"
 	"sidecast/internal/statedir"
 	"sidecast/internal/team"
-	"sidecast/media"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -33,10 +34,11 @@ const (
 // Node is a running node.
 type Node struct {
 	config    Config
+	harness   harness.Harness
 	log       zerolog.Logger
 	began     time.Time
 	link      *link
-	transport *media.Transport
+	transport *transport.Transport
 	library   *library.Library
 	events    eventLog
 	outputs   outputs
@@ -76,7 +78,7 @@ func Start(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n := &Node{
-		config: config, log: config.Log, began: time.Now(), known: map[monp.ID]discovery.Peer{},
+		config: config, harness: *cmp.Or(config.Harness, &harness.Harness{}), log: config.Log, began: time.Now(), known: map[monp.ID]discovery.Peer{},
 		inbox: make(chan func(), inboxSize), stopLoop: make(chan struct{}), loopDone: make(chan struct{}),
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
@@ -130,7 +132,7 @@ func (n *Node) startMachines(settings settings) {
 	n.profile = n.currentProfile()
 	n.table = discovery.New(n.now(), discovery.Config{
 		Credential: n.credential, Profile: n.profile, Seeds: settings.peers, Random: unpredictable(),
-		AlwaysUnicast: settings.delivery == media.Unicast, NeverUnicast: settings.delivery == media.Multicast,
+		AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,
 		MayBeDeaf: n.config.Parity > 0, Presume: n.config.OneWay,
 	})
 	n.machine = signalling.New(signalling.Config{

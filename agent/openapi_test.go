@@ -14,6 +14,7 @@ import (
 	"github.com/goccy/go-yaml"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 )
 
 type schema struct {
@@ -41,7 +42,7 @@ type description struct {
 }
 
 func readDescription(t *testing.T) (d description) {
-	check(t, yaml.Unmarshal(must(os.ReadFile("../docs/openapi.yaml"))(t), &d))
+	must.Succeed(t, yaml.Unmarshal(must.Get(os.ReadFile("../docs/openapi.yaml"))(t), &d))
 	return d
 }
 
@@ -73,7 +74,7 @@ func TestOpenAPIDescribesTheJSONTypes(t *testing.T) {
 	d := readDescription(t)
 	c := comparison{t: t, schemas: d.Components.Schemas, seen: map[string]bool{}}
 	for _, file := range []string{"control/state.go", "control/requests.go"} {
-		c.source += string(must(os.ReadFile(file))(t))
+		c.source += string(must.Get(os.ReadFile(file))(t))
 	}
 	for route, methods := range d.Paths {
 		for _, operation := range methods {

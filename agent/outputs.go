@@ -15,8 +15,8 @@ import (
 	"sidecast/agent/control"
 	"sidecast/internal/atomicfile"
 	"sidecast/internal/textfile"
-	"sidecast/media"
 	"sidecast/media/sink"
+	"sidecast/media/transport"
 )
 
 // outputs are the ways in which received video leaves the node unencrypted. All are off by default.
@@ -96,7 +96,7 @@ func (n *Node) openRTSP() (err error) {
 }
 
 // servePlayers publishes a received call over RTSP, if that is on.
-func (n *Node) servePlayers(c *call, sender string, receiver *media.Receiver) (stop func()) {
+func (n *Node) servePlayers(c *call, sender string, receiver *transport.Receiver) (stop func()) {
 	if n.outputs.rtsp == nil {
 		return func() {}
 	}

@@ -9,6 +9,7 @@ import (
 	"sidecast/agent/internal/library"
 	"sidecast/media"
 	"sidecast/media/sink"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -18,7 +19,7 @@ func isReceiving(c *call) bool { return c.media != nil && c.media.receiver != ni
 // listen starts a call's receiver and its sinks, or gives a running receiver a new key.
 func (n *Node) listen(c signalling.Call, text string) {
 	m := n.mediaOf(c.ID)
-	sdp, err := media.ParseSDP([]byte(text))
+	sdp, err := transport.ParseSDP([]byte(text))
 	if err != nil || sdp.Send == nil {
 		n.abort(c.ID, refusal(monp.MediaFailure, "%s describes no video that %s can use; run the same Sidecast release at both ends", c.Peer(n.selfID()).Name(), n.credential.Name))
 		return
@@ -44,7 +45,7 @@ func (n *Node) listen(c signalling.Call, text string) {
 		stream, entry, stored := receiver.Subscribe(), n.libraryEntry(&c), m.stored
 		sinks.Go(func() { n.record(&c, m.call, stream, entry, stored) })
 	}
-	if n.config.Harness.Frame != nil {
+	if n.harness.Frame != nil {
 		stream := n.tapped(receiver.Subscribe(), c.ID.String(), false)
 		sinks.Go(func() { discard(stream) })
 	}

@@ -8,12 +8,13 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
 )
 
-func (m *member) epoch() uint32 { return must(m.status(m.ctx))(m.site.t).Epoch }
+func (m *member) epoch() uint32 { return must.Get(m.status(m.ctx))(m.site.t).Epoch }
 
 func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
@@ -21,7 +22,7 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 		alice, drone, lost, away := s.add("alice"), s.add("drone"), s.add("lost"), s.add("away")
 		time.Sleep(time.Second)
 		group, private, stolen := drone.pushToAll(), alice.pullFrom("drone"), lost.pullFrom("drone")
-		ordered := must(lost.push(lost.ctx, control.PushRequest{From: "alice", To: "drone"}))(t).ID
+		ordered := must.Get(lost.push(lost.ctx, control.PushRequest{From: "alice", To: "drone"}))(t).ID
 		away.host.SetMute(true)
 		if lost.gains(group, time.Second) == 0 {
 			t.Fatal("the device should see the group's video until it is revoked")
@@ -30,7 +31,7 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 		first := s.team.Update(team.Revoke(s.team.Dir, "lost"))
 		_, err := lost.applyUpdate(first)
 		expectRefusal(t, err, "revoked", "apply it on a member that remains")
-		must(alice.applyUpdate(first))(t)
+		must.Get(alice.applyUpdate(first))(t)
 		time.Sleep(5 * time.Second)
 		if drone.epoch() != 1 || lost.epoch() != 0 || drone.peerNames() != "alice" {
 			t.Fatalf("the drone is at epoch %d and knows %q", drone.epoch(), drone.peerNames())
@@ -60,7 +61,7 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 			t.Fatalf("the epochs are %d and %d, and the drone knows %q", drone.epoch(), away.epoch(), drone.peerNames())
 		}
 
-		must(drone.applyUpdate(s.team.Update(team.Set(s.team.Dir, "away", team.Grants{Rights: []string{"push"}, Groups: []string{"other"}}))))(t)
+		must.Get(drone.applyUpdate(s.team.Update(team.Set(s.team.Dir, "away", team.Grants{Rights: []string{"push"}, Groups: []string{"other"}}))))(t)
 		_, err = drone.applyUpdate(first)
 		expectRefusal(t, err, reasonInvalid, "never roll back")
 		time.Sleep(5 * time.Second)
@@ -75,7 +76,7 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 func TestAMemberAddedAfterAnUpdateJoins(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		alice := s.add("alice")
-		must(alice.applyUpdate(s.team.Update(team.Limit(s.team.Dir, "all", 2))))(t)
+		must.Get(alice.applyUpdate(s.team.Update(team.Limit(s.team.Dir, "all", 2))))(t)
 		bob := s.add("bob")
 		if bob.gains(bob.pullFrom("alice"), time.Second) == 0 {
 			t.Error("the new member gets no pictures")
@@ -86,24 +87,24 @@ func TestAMemberAddedAfterAnUpdateJoins(t *testing.T) {
 func TestPlaybackStartsNoCameraAndShowsNoVideo(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice, bob := s.add("drone"), s.add("alice"), s.add("bob")
-		check(t, alice.Close())
-		check(t, drone.Close())
+		must.Succeed(t, alice.Close())
+		must.Succeed(t, drone.Close())
 		alice.record()
 		drone.record()
 		alice.boot()
 		drone.boot()
 		clip := control.CallOptions{Video: "clip"}
-		must(alice.pull(alice.ctx, control.PullRequest{From: "drone", CallOptions: clip}))(t)
-		must(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all", CallOptions: clip}))(t)
-		must(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: clip}))(t)
+		must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", CallOptions: clip}))(t)
+		must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all", CallOptions: clip}))(t)
+		must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: clip}))(t)
 		time.Sleep(30 * time.Second)
 		alice.kill()
 		tapes := append(alice.recorded(), drone.recorded()...)
 
 		// The tapes are played from the address that alice had.
 		alice.host.SetMute(false)
-		iface := must(alice.host.Interfaces())(t)[0]
-		socket := must(alice.host.Listen(iface, netip.AddrPortFrom(alice.host.Addr(), 8810)))(t)
+		iface := must.Get(alice.host.Interfaces())(t)[0]
+		socket := must.Get(alice.host.Listen(iface, netip.AddrPortFrom(alice.host.Addr(), 8810)))(t)
 		defer socket.Close()
 		for _, restart := range []bool{false, true} {
 			if restart {
@@ -112,12 +113,12 @@ func TestPlaybackStartsNoCameraAndShowsNoVideo(t *testing.T) {
 					m.boot()
 				}
 			}
-			before := len(must(drone.listCalls(drone.ctx, true))(t)) + len(must(bob.listCalls(bob.ctx, true))(t))
+			before := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))
 			for _, d := range tapes {
-				check(t, socket.Write([][]byte{d.data}, d.to))
+				must.Succeed(t, socket.Write([][]byte{d.data}, d.to))
 				time.Sleep(10 * time.Millisecond)
 			}
-			after := len(must(drone.listCalls(drone.ctx, true))(t)) + len(must(bob.listCalls(bob.ctx, true))(t))
+			after := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))
 			if after != before || bob.peerNames() != "drone" || len(tapes) < 300 {
 				t.Errorf("%d datagrams made %d calls, and bob knows %q", len(tapes), after-before, bob.peerNames())
 			}
@@ -132,21 +133,21 @@ func TestAnotherTeamLearnsNothing(t *testing.T) {
 		stranger := other.add("stranger", func(c *Config) { c.Peers = []string{s.air.Host("commander").Addr().String()} })
 		secret := team.Grants{Groups: []string{"hostages"}, Aliases: []string{"negotiator"}}
 		commander := s.addWith("commander", secret)
-		check(t, commander.Close())
+		must.Succeed(t, commander.Close())
 		commander.record()
 		commander.boot()
 		s.addWith("marksman", secret)
 		commander.pullFrom("marksman")
-		must(commander.push(commander.ctx, control.PushRequest{To: "marksman"}))(t)
-		must(commander.push(commander.ctx, control.PushRequest{Group: "hostages"}))(t)
+		must.Get(commander.push(commander.ctx, control.PushRequest{To: "marksman"}))(t)
+		must.Get(commander.push(commander.ctx, control.PushRequest{Group: "hostages"}))(t)
 		time.Sleep(10 * time.Second)
 
-		if stranger.peerNames() != "" || commander.peerNames() != "marksman" || len(must(stranger.listCalls(stranger.ctx, true))(t)) > 0 {
+		if stranger.peerNames() != "" || commander.peerNames() != "marksman" || len(must.Get(stranger.listCalls(stranger.ctx, true))(t)) > 0 {
 			t.Errorf("the stranger knows %q, and the commander %q", stranger.peerNames(), commander.peerNames())
 		}
-		stream := must(commander.videos[0].Play(commander.ctx))(t)
+		stream := must.Get(commander.videos[0].Play(commander.ctx))(t)
 		defer stream.Close()
-		units := must(stream.Next(commander.ctx))(t).Units
+		units := must.Get(stream.Next(commander.ctx))(t).Units
 		picture := units[len(units)-1][20:40]
 		for _, d := range commander.recorded() {
 			for _, telling := range [][]byte{[]byte("commander"), []byte("marksman"), []byte("hostages"), []byte("negotiator"), commander.credential.Key[:], picture} {

@@ -9,6 +9,7 @@ import (
 	"sidecast/agent/control"
 	"sidecast/agent/internal/library"
 	"sidecast/media"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -21,10 +22,10 @@ type callMedia struct {
 	ctx    context.Context
 	cancel func()
 
-	sender       *media.Sender
+	sender       *transport.Sender
 	transmitting bool
-	receiver     *media.Receiver
-	received     media.Description
+	receiver     *transport.Receiver
+	received     transport.Description
 	// stored is the recording that a recorder promised in its answer.
 	stored *library.Writer
 }
@@ -130,7 +131,7 @@ func (n *Node) prepare(c signalling.Call, offer string) {
 	}
 	entry := n.libraryEntry(&c)
 	n.carriers.Go(func() {
-		var sender *media.Sender
+		var sender *transport.Sender
 		var stored *library.Writer
 		var err error
 		if open != nil {
@@ -155,14 +156,14 @@ func (n *Node) prepare(c signalling.Call, offer string) {
 }
 
 func checkOffer(c *signalling.Call, text string) error {
-	offer, err := media.ParseSDP([]byte(text))
+	offer, err := transport.ParseSDP([]byte(text))
 	if err != nil || c.Receiving && offer.Send == nil || c.Sending && !offer.Receive {
 		return refusal(monp.MediaFailure, "the offer describes no video that can be used; run the same Sidecast release at both ends")
 	}
 	return nil
 }
 
-func (n *Node) newSender(ctx context.Context, id signalling.CallID, open opener) (*media.Sender, error) {
+func (n *Node) newSender(ctx context.Context, id signalling.CallID, open opener) (*transport.Sender, error) {
 	stream, err := openFresh(ctx, open)
 	if err != nil {
 		return nil, err
@@ -189,7 +190,7 @@ func (n *Node) prepared(c *signalling.Call, m *callMedia, err error) {
 func toGroup(c *signalling.Call) bool { return c.Recipient == "" && c.Group != "" }
 
 func (n *Node) sdp(c *signalling.Call, m *callMedia) string {
-	var send *media.Description
+	var send *transport.Description
 	if m.sender != nil {
 		send = new(m.sender.Description())
 	}
@@ -199,7 +200,7 @@ func (n *Node) sdp(c *signalling.Call, m *callMedia) string {
 	} else if attachments := n.link.Attachments(); len(attachments) > 0 {
 		address = attachments[0].Address
 	}
-	return string(media.SDP{Address: address, Send: send, Receive: c.Receiving}.Marshal())
+	return string(transport.SDP{Address: address, Send: send, Receive: c.Receiving}.Marshal())
 }
 
 func (n *Node) groupSDP(group monp.ID) string {

@@ -12,7 +12,7 @@ import (
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
 	"sidecast/internal/team"
-	"sidecast/media"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 )
 
@@ -29,7 +29,7 @@ const (
 type settings struct {
 	selection bearer.Selection
 	peers     []netip.AddrPort
-	delivery  media.Delivery
+	delivery  transport.Delivery
 	manual    bool
 }
 
@@ -48,8 +48,8 @@ func (c Config) parse() (s settings, err error) {
 		return s, fmt.Errorf("answer cannot be %.20q; say auto or manual", c.Answer)
 	case latency != 0 && (latency < minLatency || latency > maxLatency):
 		return s, fmt.Errorf("a latency of %v is out of range; choose %v to %v", latency, minLatency, maxLatency)
-	case c.Parity < 0 || c.Parity > media.MaxParity:
-		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, media.MaxParity)
+	case c.Parity < 0 || c.Parity > transport.MaxParity:
+		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, transport.MaxParity)
 	case c.Quota < 0 || c.Quota > maxQuota:
 		return s, fmt.Errorf("a quota of %d MB is out of range; choose 1 to %d, or 0 for none", c.Quota, maxQuota)
 	case limit < 0 || limit > signalling.MaxTimeLimit:
@@ -67,9 +67,9 @@ func (c Config) parse() (s settings, err error) {
 	switch c.Delivery {
 	case "", "auto":
 	case "multicast":
-		s.delivery = media.Multicast
+		s.delivery = transport.Multicast
 	case "unicast":
-		s.delivery = media.Unicast
+		s.delivery = transport.Unicast
 	default:
 		return s, fmt.Errorf("delivery cannot be %.20q; say auto, multicast or unicast", c.Delivery)
 	}

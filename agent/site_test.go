@@ -16,6 +16,7 @@ import (
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
 	"sidecast/internal/harness"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
@@ -35,7 +36,7 @@ type site struct {
 
 func newSite(t *testing.T) *site {
 	s := &site{t: t, air: radio.New(1), team: teamtest.New(t), clip: filepath.Join(t.TempDir(), "clip.mp4")}
-	check(t, os.WriteFile(s.clip, clip.MP4(), 0o644))
+	must.Succeed(t, os.WriteFile(s.clip, clip.MP4(), 0o644))
 	return s
 }
 
@@ -47,22 +48,6 @@ func onVirtualTime(t *testing.T, test func(*testing.T, *site)) {
 		s.virtual = true
 		test(t, s)
 	})
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// must unwraps a result, as in must(f())(t).
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		check(t, err)
-		return value
-	}
 }
 
 // member is a node and what a test can see of it.
@@ -92,7 +77,7 @@ func (s *site) add(name string, change ...func(*Config)) *member {
 func (s *site) addWith(name string, grants team.Grants, change ...func(*Config)) *member {
 	m := &member{site: s, host: s.air.Host(name), ctx: s.t.Context(), pictures: map[string]int{}}
 	m.config = Config{Cred: s.team.Add(name, grants), State: s.t.TempDir(), Sources: []string{"cam=loop:" + s.clip, "clip=" + s.clip}}
-	m.config.Harness = harness.Harness{Network: tapedNetwork{m.host, m}, Frame: func(call string, sent bool, frame *media.Frame) {
+	m.config.Harness = &harness.Harness{Network: tapedNetwork{m.host, m}, Frame: func(call string, sent bool, frame *media.Frame) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		if !sent && frame.Track == 0 {
@@ -111,7 +96,7 @@ func (m *member) boot() {
 	if m.site.virtual {
 		m.config.Harness.Control = harness.NewPipes()
 	}
-	node := must(Start(m.config))(m.site.t)
+	node := must.Get(Start(m.config))(m.site.t)
 	m.site.t.Cleanup(func() { _ = node.Close() })
 	m.Node = node
 }
@@ -177,7 +162,7 @@ func (m *member) gains(call string, d time.Duration) int {
 
 func (m *member) shows(id string) control.Call {
 	m.site.t.Helper()
-	for _, c := range slices.Backward(must(m.listCalls(m.ctx, true))(m.site.t)) {
+	for _, c := range slices.Backward(must.Get(m.listCalls(m.ctx, true))(m.site.t)) {
 		if c.ID == id {
 			return c
 		}
@@ -187,7 +172,7 @@ func (m *member) shows(id string) control.Call {
 
 func (m *member) peerNames() string {
 	var names []string
-	for _, p := range must(m.peers(m.ctx))(m.site.t) {
+	for _, p := range must.Get(m.peers(m.ctx))(m.site.t) {
 		names = append(names, p.Name)
 	}
 	return strings.Join(names, " ")
@@ -195,12 +180,12 @@ func (m *member) peerNames() string {
 
 func (m *member) pullFrom(peer string) string {
 	m.site.t.Helper()
-	return must(m.pull(m.ctx, control.PullRequest{From: peer}))(m.site.t).ID
+	return must.Get(m.pull(m.ctx, control.PullRequest{From: peer}))(m.site.t).ID
 }
 
 func (m *member) pushToAll() string {
 	m.site.t.Helper()
-	return must(m.push(m.ctx, control.PushRequest{Group: "all"}))(m.site.t).ID
+	return must.Get(m.push(m.ctx, control.PushRequest{Group: "all"}))(m.site.t).ID
 }
 
 // expectRefusal sees that an error has a reason, and one line with some text and a remedy.

@@ -90,7 +90,7 @@ func (s tappedStream) Next(ctx context.Context) (*media.Frame, error) {
 }
 
 func (n *Node) tapped(stream media.Stream, call string, sent bool) media.Stream {
-	observe := n.config.Harness.Frame
+	observe := n.harness.Frame
 	if observe == nil {
 		return stream
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/alarm"
 	"sidecast/internal/team"
 	"sidecast/signalling/monp"
 )
@@ -119,7 +120,7 @@ func (n *Node) runTrigger(t Trigger) {
 			})
 			continue
 		}
-		pause(n.ctx, retry)
+		alarm.Sleep(n.ctx, retry)
 		retry = min(2*retry, lastRetry)
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/discovery"
+	"sidecast/internal/alarm"
 	"sidecast/internal/atomicfile"
 	"sidecast/internal/bearer/direct"
 	"sidecast/internal/bearer/seal"
@@ -162,20 +163,13 @@ func (n *Node) fetchUpdate() {
 			}
 		})
 		if err != nil {
-			pause(n.ctx, updateRetry)
+			alarm.Sleep(n.ctx, updateRetry)
 		}
 		n.run(func() {
 			n.updates.fetching = false
 			n.fetchUpdate()
 		})
 	})
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }
 
 func (n *Node) download(holder team.Key) ([]byte, error) {

@@ -35,7 +35,7 @@ type mark struct {
 
 // runProbe is an ordinary node that notes its marks, and writes them out when it is stopped.
 func runProbe(ctx context.Context) error {
-	config := agent.Config{Log: zerolog.New(os.Stderr).Level(zerolog.InfoLevel).With().Timestamp().Logger()}
+	config := agent.Config{Harness: &harness.Harness{}, Log: zerolog.New(os.Stderr).Level(zerolog.InfoLevel).With().Timestamp().Logger()}
 	flag.StringVar(&config.Cred, "cred", "", "")
 	flag.StringVar(&config.State, "state", "", "")
 	flag.StringVar(&config.Record, "record", "", "")

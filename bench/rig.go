@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"sidecast/internal/alarm"
 	"sidecast/internal/testnet"
 )
 
@@ -151,10 +152,7 @@ func (p *process) end(patience time.Duration) {
 }
 
 func (r *rig) sleep(d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-r.ctx.Done():
-	}
+	alarm.Sleep(r.ctx, d)
 	return r.ctx.Err()
 }
 

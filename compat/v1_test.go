@@ -19,33 +19,23 @@ import (
 	"sidecast/internal/clip"
 	"sidecast/internal/demo"
 	"sidecast/internal/harness"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/scenarios"
 	"sidecast/signalling/monp"
 )
 
-// must unwraps a result, as in must(f())(t).
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return value
-	}
-}
-
 // samples returns a copy of the samples, which a test may change.
 func samples(t *testing.T) string {
 	dir := t.TempDir()
-	return must(dir, os.CopyFS(dir, os.DirFS("testdata/v1")))(t)
+	return must.Get(dir, os.CopyFS(dir, os.DirFS("testdata/v1")))(t)
 }
 
 func start(t *testing.T, config agent.Config, host *radio.Host) (*control.Client, context.Context) {
 	pipes := harness.NewPipes()
-	config.Harness = harness.Harness{Network: host, Control: pipes}
-	node := must(agent.Start(config))(t)
+	config.Harness = &harness.Harness{Network: host, Control: pipes}
+	node := must.Get(agent.Start(config))(t)
 	t.Cleanup(func() { _ = node.Close() })
 	return control.NewClient(config.State), pipes.Reach(t.Context())
 }
@@ -54,7 +44,7 @@ func start(t *testing.T, config agent.Config, host *radio.Host) (*control.Client
 func expectHalfASecond(t *testing.T, recording string) {
 	t.Helper()
 	original := filepath.Join(t.TempDir(), "clip.mp4")
-	intact, _, err := demo.Intact(must(original, os.WriteFile(original, clip.MP4(), 0o644))(t), recording)
+	intact, _, err := demo.Intact(must.Get(original, os.WriteFile(original, clip.MP4(), 0o644))(t), recording)
 	if err != nil || intact < 15 {
 		t.Errorf("%s has %d pictures intact, %v", recording, intact, err)
 	}
@@ -62,11 +52,11 @@ func expectHalfASecond(t *testing.T, recording string) {
 
 func TestTheTeamFolderStillIssuesTheSameKeys(t *testing.T) {
 	dir := filepath.Join(samples(t), "crew")
-	old := must(team.Load(filepath.Join(dir, "drone.cred")))(t)
-	update := must(old.ParseUpdate(must(os.ReadFile(filepath.Join(dir, "team.update")))(t)))(t)
-	drone := must(old.Renew(update.Grant(old.Key)))(t)
-	added := must(team.Load(must(team.Add(dir, "new", team.Grants{Groups: []string{"rescue"}}))(t)))(t)
-	member := must(added.Verify(drone.Certificate))(t)
+	old := must.Get(team.Load(filepath.Join(dir, "drone.cred")))(t)
+	update := must.Get(old.ParseUpdate(must.Get(os.ReadFile(filepath.Join(dir, "team.update")))(t)))(t)
+	drone := must.Get(old.Renew(update.Grant(old.Key)))(t)
+	added := must.Get(team.Load(must.Get(team.Add(dir, "new", team.Grants{Groups: []string{"rescue"}}))(t)))(t)
+	member := must.Get(added.Verify(drone.Certificate))(t)
 	if member.ID() != "sip:drone@crew" || !slices.Equal(member.Aliases, []string{"eye"}) || len(member.Rights.Names()) != 5 {
 		t.Errorf("the drone is %+v", member)
 	}
@@ -79,7 +69,7 @@ func TestTheStateFolderKeepsItsEpochAndRecording(t *testing.T) {
 	dir := samples(t)
 	config := agent.Config{Cred: filepath.Join(dir, "crew/base.cred"), State: filepath.Join(dir, "state"), Recorder: true}
 	client, ctx := start(t, config, radio.New(1).Host("base"))
-	status, recordings := must(client.Status(ctx))(t), must(client.Recordings(ctx))(t)
+	status, recordings := must.Get(client.Status(ctx))(t), must.Get(client.Recordings(ctx))(t)
 	if status.Epoch != 1 || len(recordings) != 1 || recordings[0].Owner != "drone" || recordings[0].Conversation != "fire-7" {
 		t.Fatalf("epoch %d, recordings %+v", status.Epoch, recordings)
 	}
@@ -94,19 +84,19 @@ func TestTheDatagramsStillMakeAVideo(t *testing.T) {
 		config := agent.Config{Cred: filepath.Join(dir, "crew/alice.cred"), State: t.TempDir(), Record: t.TempDir(), OneWay: true}
 		client, ctx := start(t, config, air.Host("alice"))
 		drone := air.Host("drone")
-		socket := must(drone.Listen(must(drone.Interfaces())(t)[0], netip.AddrPortFrom(drone.Addr(), 8810)))(t)
+		socket := must.Get(drone.Listen(must.Get(drone.Interfaces())(t)[0], netip.AddrPortFrom(drone.Addr(), 8810)))(t)
 		defer socket.Close()
 		began := time.Now()
-		for line := range strings.Lines(string(must(os.ReadFile(filepath.Join(dir, "datagrams.txt")))(t))) {
+		for line := range strings.Lines(string(must.Get(os.ReadFile(filepath.Join(dir, "datagrams.txt")))(t))) {
 			var at time.Duration
 			var to string
 			var data []byte
-			must(fmt.Sscanf(line, "%d %s %x", &at, &to, &data))(t)
+			must.Get(fmt.Sscanf(line, "%d %s %x", &at, &to, &data))(t)
 			time.Sleep(at*time.Millisecond - time.Since(began))
-			must(0, socket.Write([][]byte{data}, netip.MustParseAddrPort(to)))(t)
+			must.Succeed(t, socket.Write([][]byte{data}, netip.MustParseAddrPort(to)))
 			synctest.Wait()
 		}
-		calls := must(client.Calls(ctx, true))(t)
+		calls := must.Get(client.Calls(ctx, true))(t)
 		if len(calls) != 1 || calls[0].From != "drone" || calls[0].Group != "rescue" || calls[0].Reason != "time-limit" {
 			t.Fatalf("the calls are %+v", calls)
 		}
@@ -115,16 +105,16 @@ func TestTheDatagramsStillMakeAVideo(t *testing.T) {
 }
 
 func TestEachMessageIsReadWhole(t *testing.T) {
-	lines := slices.Collect(strings.Lines(string(must(os.ReadFile("testdata/v1/monp.txt"))(t))))
+	lines := slices.Collect(strings.Lines(string(must.Get(os.ReadFile("testdata/v1/monp.txt"))(t))))
 	if len(lines) != 28 {
 		t.Errorf("there are %d samples", len(lines))
 	}
 	for _, line := range lines {
 		var name string
 		var data []byte
-		must(fmt.Sscanf(line, "%s %x", &name, &data))(t)
-		message := must(monp.Parse(data))(t)
-		if message.Type.String() != name || !bytes.Equal(must(message.Marshal())(t), data) {
+		must.Get(fmt.Sscanf(line, "%s %x", &name, &data))(t)
+		message := must.Get(monp.Parse(data))(t)
+		if message.Type.String() != name || !bytes.Equal(must.Get(message.Marshal())(t), data) {
 			t.Errorf("%s is read as %v", name, message)
 		}
 	}
@@ -138,7 +128,7 @@ func TestNoFieldOfTheAPIIsGone(t *testing.T) {
 		Recordings []control.Recording
 		Events     []control.Event
 	}
-	decoder := json.NewDecoder(bytes.NewReader(must(os.ReadFile("testdata/v1/api.json"))(t)))
+	decoder := json.NewDecoder(bytes.NewReader(must.Get(os.ReadFile("testdata/v1/api.json"))(t)))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&answers); err != nil || answers.Status.Name != "alice" || len(answers.Calls) == 0 {
 		t.Errorf("%+v, %v", answers.Status, err)
@@ -147,6 +137,6 @@ func TestNoFieldOfTheAPIIsGone(t *testing.T) {
 
 func TestTheScenarioStillPasses(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		must(0, scenarios.Run(t.Context(), scenarios.Options{}, must(scenarios.Load("testdata/v1/scenario.yaml"))(t)))(t)
+		must.Succeed(t, scenarios.Run(t.Context(), scenarios.Options{}, must.Get(scenarios.Load("testdata/v1/scenario.yaml"))(t)))
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
+	"sidecast/internal/must"
 	"sidecast/internal/testnet"
 )
 
@@ -40,7 +41,7 @@ func openBrowser(t testing.TB, host testnet.Host, address string) *browser {
 	launcher := filepath.Join(t.TempDir(), "chromium")
 	script := fmt.Sprintf("#!/bin/sh\nexec ip netns exec %s chromium \"$@\"\n", host.Namespace)
 	b := &browser{t: t}
-	b.check(os.WriteFile(launcher, []byte(script), 0o700))
+	must.Succeed(b.t, os.WriteFile(launcher, []byte(script), 0o700))
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(launcher), chromedp.IgnoreCertErrors, chromedp.DisableGPU,
 		chromedp.Flag("use-fake-device-for-media-stream", true), chromedp.Flag("use-fake-ui-for-media-stream", true))...)
@@ -56,28 +57,21 @@ func openBrowser(t testing.TB, host testnet.Host, address string) *browser {
 	})
 	b.resize(screens[len(screens)-1])
 	_, err := chromedp.Call(b.ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: probeScript})
-	b.check(err)
+	must.Succeed(b.t, err)
 	b.do(chromedp.Navigate(address))
 	return b
 }
 
-func (b *browser) check(err error) {
-	b.t.Helper()
-	if err != nil {
-		b.t.Fatal(err)
-	}
-}
-
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
-	b.check(chromedp.Do(b.ctx, steps...))
+	must.Succeed(b.t, chromedp.Do(b.ctx, steps...))
 }
 
 // evaluate returns the value of some JavaScript, which is formatted as by Sprintf.
 func evaluate[T any](b *browser, script string, args ...any) T {
 	b.t.Helper()
 	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](fmt.Sprintf(script, args...), chromedp.EvalAwaitPromise))
-	b.check(err)
+	must.Succeed(b.t, err)
 	return value
 }
 
@@ -143,15 +137,15 @@ func (b *browser) inspect(scene string) {
 		b.resize(s)
 		for _, scheme := range []string{"dark", "light"} {
 			_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
-			b.check(err)
+			must.Succeed(b.t, err)
 			name := strings.Join([]string{scene, s.name, scheme}, "-")
 			if faults := evaluate[[]string](b, "probe.faults()"); len(faults) > 0 {
 				b.t.Errorf("%s: %q", name, faults)
 			}
 			if dir := os.Getenv("SIDECAST_SCREENSHOTS"); dir != "" {
 				picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
-				b.check(err)
-				b.check(os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o644))
+				must.Succeed(b.t, err)
+				must.Succeed(b.t, os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o644))
 			}
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/testnet"
 )
 
@@ -67,7 +68,7 @@ func shape(t *testing.T, path string) string {
 	var summary []string
 	for stream, entries := range []string{"v:0 codec_name,nb_read_packets,duration", "a:0 codec_name,sample_rate,nb_read_packets"} {
 		which, entries, _ := strings.Cut(entries, " ")
-		text := must(testnet.Output(exec.Command("ffprobe", "-v", "error", "-count_packets", "-select_streams", which, "-show_entries", "stream="+entries, "-of", "csv=p=0", path)))(t)
+		text := must.Get(testnet.Output(exec.Command("ffprobe", "-v", "error", "-count_packets", "-select_streams", which, "-show_entries", "stream="+entries, "-of", "csv=p=0", path)))(t)
 		if text == "" {
 			t.Fatalf("%s lacks stream %d", path, stream)
 		}
@@ -79,7 +80,7 @@ func shape(t *testing.T, path string) string {
 func TestFullKLVArrivesByteForByte(t *testing.T) {
 	t.Parallel()
 	packet, flight := corpus(t, "DynamicConstantMISMMSPacketData.bin"), filepath.Join(t.TempDir(), "flight.ts")
-	must(testnet.Output(exec.Command("gst-launch-1.0", strings.Fields("-q mpegtsmux name=mux ! filesink location="+flight+
+	must.Get(testnet.Output(exec.Command("gst-launch-1.0", strings.Fields("-q mpegtsmux name=mux ! filesink location="+flight+
 		" videotestsrc num-buffers=15 ! x264enc tune=zerolatency ! mux. filesrc location="+packet+" ! meta/x-klv,parsed=true ! mux.")...)))(t)
 	f := newField(t, 2)
 	drone, alice := f.start("drone", "--source", "cam=loop:"+flight), f.start("alice")
@@ -89,14 +90,14 @@ func TestFullKLVArrivesByteForByte(t *testing.T) {
 		alice.sees(id, 1)
 		watched := filepath.Join(t.TempDir(), "watched.ts")
 		watch := alice.command("watch", id)
-		watch.Stdout = must(os.Create(watched))(t)
-		check(t, watch.Start())
-		eventually(t, "the watcher starts", func() bool { return must(os.Stat(watched))(t).Size() > 0 })
+		watch.Stdout = must.Get(os.Create(watched))(t)
+		must.Succeed(t, watch.Start())
+		eventually(t, "the watcher starts", func() bool { return must.Get(os.Stat(watched))(t).Size() > 0 })
 		alice.sees(id, 35)
 		drone.do("release", id)
-		check(t, watch.Wait())
-		got := must(testnet.Output(exec.Command("ffmpeg", "-v", "error", "-i", watched, "-map", "0:d", "-c", "copy", "-f", "data", "-")))(t)
-		want := must(os.ReadFile(packet))(t)
+		must.Succeed(t, watch.Wait())
+		got := must.Get(testnet.Output(exec.Command("ffmpeg", "-v", "error", "-i", watched, "-map", "0:d", "-c", "copy", "-f", "data", "-")))(t)
+		want := must.Get(os.ReadFile(packet))(t)
 		if n := len(got) / len(want); n < 2 || got != string(bytes.Repeat(want, n)) {
 			t.Errorf("%v: the KLV is %x", target, got)
 		}
@@ -110,9 +111,9 @@ func startCamera(t *testing.T, host testnet.Host, arguments ...string) (kill fun
 	t.Helper()
 	cmd := host.Command("/usr/bin/python3", append([]string{"testdata/camera.py"}, arguments...)...)
 	cmd.Stderr = os.Stderr
-	output := must(cmd.StdoutPipe())(t)
+	output := must.Get(cmd.StdoutPipe())(t)
 	kill = background(t, cmd)
-	must(bufio.NewReader(output).ReadString('\n'))(t)
+	must.Get(bufio.NewReader(output).ReadString('\n'))(t)
 	return kill
 }
 
@@ -120,9 +121,9 @@ func startCamera(t *testing.T, host testnet.Host, arguments ...string) (kill fun
 func selfSigned(t *testing.T) (path, pin string) {
 	lender := httptest.NewTLSServer(nil)
 	lender.Close()
-	path, key := filepath.Join(t.TempDir(), "camera.pem"), must(x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey))(t)
+	path, key := filepath.Join(t.TempDir(), "camera.pem"), must.Get(x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey))(t)
 	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
-	check(t, os.WriteFile(path, text, 0o600))
+	must.Succeed(t, os.WriteFile(path, text, 0o600))
 	return path, fmt.Sprintf("%x", sha256.Sum256(lender.Certificate().Raw))
 }
 
@@ -148,7 +149,7 @@ func expectProducersArrive(t *testing.T, f *field, camera testnet.Host, producer
 		if p.command != "" {
 			produce := words(camera, p.command)
 			if p.uri == "-" {
-				run.Stdin = must(produce.StdoutPipe())(t)
+				run.Stdin = must.Get(produce.StdoutPipe())(t)
 			}
 			background(t, produce)
 		}
@@ -165,7 +166,7 @@ func expectProducersArrive(t *testing.T, f *field, camera testnet.Host, producer
 		if said := drones[i].Log() + drones[i].do("status", "--json") + drones[i].do("events", "--follow=false"); strings.Contains(said, "hunter2") {
 			t.Errorf("the password is in %s", said)
 		}
-		check(t, drones[i].Stop())
+		must.Succeed(t, drones[i].Stop())
 	}
 	for i, p := range producers {
 		p.footage.expectExcerpt(t, p.name, listFile(t, alice.ended(calls[i]).File), p.sound)
@@ -174,10 +175,10 @@ func expectProducersArrive(t *testing.T, f *field, camera testnet.Host, producer
 
 func TestFullFFmpegAsTheProducer(t *testing.T) {
 	t.Parallel()
-	h264, h265 := must(h264Footage())(t), must(h265Footage())(t)
+	h264, h265 := must.Get(h264Footage())(t), must.Get(h265Footage())(t)
 	live, live265 := "ffmpeg -v error -re -i "+h264.path+" -c copy ", "ffmpeg -v error -re -i "+h265.path+" -c copy "
 	f := newField(t, 3)
-	check(t, f.Hosts[2].IP("route add 224.0.0.0/4 dev radio0"))
+	must.Succeed(t, f.Hosts[2].IP("route add 224.0.0.0/4 dev radio0"))
 	expectProducersArrive(t, f, f.Hosts[2], []producer{
 		{"udp", "udp://:5000", h264, true, live + "-f mpegts udp://10.77.0.2:5000"},
 		{"multicast", "udp://239.9.9.9:5002#iface=radio0", h265, true, live265 + "-f mpegts udp://239.9.9.9:5002?pkt_size=1316"},
@@ -191,7 +192,7 @@ func TestFullFFmpegAsTheProducer(t *testing.T) {
 
 func TestFullGStreamerAsTheProducer(t *testing.T) {
 	t.Parallel()
-	h264, h265 := must(h264Footage())(t), must(h265Footage())(t)
+	h264, h265 := must.Get(h264Footage())(t), must.Get(h265Footage())(t)
 	launch := func(f *footage) string {
 		return "gst-launch-1.0 -q filesrc location=" + f.path + " ! qtdemux name=d d.video_0 ! queue ! "
 	}
@@ -214,7 +215,7 @@ func TestFullGStreamerAsTheProducer(t *testing.T) {
 
 func TestFullACallSurvivesItsCameraBeingKilled(t *testing.T) {
 	t.Parallel()
-	h264 := must(h264Footage())(t)
+	h264 := must.Get(h264Footage())(t)
 	f := newField(t, 3)
 	cameras := map[string]func() func(){
 		"rtsp": func() func() {
@@ -265,13 +266,13 @@ func TestFullACallSurvivesItsCameraBeingKilled(t *testing.T) {
 func TestFullAWebcamIsEncodedByFFmpeg(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	script := "#!/bin/sh\nexec " + must(exec.LookPath("ffmpeg"))(t) +
+	script := "#!/bin/sh\nexec " + must.Get(exec.LookPath("ffmpeg"))(t) +
 		` $(echo "$@" | sed 's|-f v4l2 -i /dev/video7|-re -f lavfi -i testsrc2=s=320x240,format=yuyv422|')`
-	check(t, os.WriteFile(filepath.Join(dir, "script"), []byte(script), 0o600))
-	must(testnet.Output(exec.Command("install", filepath.Join(dir, "script"), filepath.Join(dir, "ffmpeg"))))(t)
+	must.Succeed(t, os.WriteFile(filepath.Join(dir, "script"), []byte(script), 0o600))
+	must.Get(testnet.Output(exec.Command("install", filepath.Join(dir, "script"), filepath.Join(dir, "ffmpeg"))))(t)
 	probe := exec.Command(binary, "probe", "/dev/video7", "--for", "500ms", "--timeout", "1m")
 	probe.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"))
-	if report := must(testnet.Output(probe))(t); !strings.Contains(report, "H264 (avc1.42c0") || !strings.Contains(report, "320x240") {
+	if report := must.Get(testnet.Output(probe))(t); !strings.Contains(report, "H264 (avc1.42c0") || !strings.Contains(report, "320x240") {
 		t.Error(report)
 	}
 	expectError(t, exec.Command(binary, "probe", "/dev/video77", "--timeout", "1m"), "No such file")
@@ -285,9 +286,9 @@ func TestFullTheAdvisedCommandConvertsAnUnsupportedFile(t *testing.T) {
 		cmd.Dir = dir
 		return testnet.Output(cmd)
 	}
-	must(run("ffmpeg", "-v", "error", "-i", smallClip, "-t", "0.2", "-c:v", "mjpeg", "pilot's view.avi"))(t)
+	must.Get(run("ffmpeg", "-v", "error", "-i", smallClip, "-t", "0.2", "-c:v", "mjpeg", "pilot's view.avi"))(t)
 	_, err := run(binary, "probe", "pilot's view.avi")
 	_, advice, _ := strings.Cut(fmt.Sprint(err), "convert it with: ")
-	must(run("sh", "-c", advice))(t)
-	must(run(binary, "probe", "converted.mp4"))(t)
+	must.Get(run("sh", "-c", advice))(t)
+	must.Get(run(binary, "probe", "converted.mp4"))(t)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/team"
 	"sidecast/internal/testnet"
 )
@@ -29,7 +30,7 @@ func (f *field) startAs(name, aliases, rights string, flags ...string) *node {
 func encoded(t *testing.T, name, args string) string {
 	path := filepath.Join(t.TempDir(), name+".mp4")
 	args = "-v error -f lavfi -i testsrc2=s=320x180:r=30:d=2 " + args + " -t 2 -pix_fmt yuv420p -preset veryfast " + path
-	must(testnet.Output(exec.Command("ffmpeg", strings.Fields(args)...)))(t)
+	must.Get(testnet.Output(exec.Command("ffmpeg", strings.Fields(args)...)))(t)
 	return "--source=" + name + "=loop:" + path
 }
 
@@ -37,7 +38,7 @@ func encoded(t *testing.T, name, args string) string {
 func (n *node) callThat(holds func(control.Call) bool) (found control.Call) {
 	n.t.Helper()
 	eventually(n.t, "a call at "+n.name, func() bool {
-		calls := must(n.Calls(n.t.Context(), false))(n.t)
+		calls := must.Get(n.Calls(n.t.Context(), false))(n.t)
 		i := slices.IndexFunc(calls, holds)
 		if i >= 0 {
 			found = calls[i]
@@ -97,9 +98,9 @@ func TestFullConsoleWatchesAndDirects(t *testing.T) {
 	}
 	b.tap("Stop")
 
-	check(t, alice.host.SetLoss(100))
+	must.Succeed(t, alice.host.SetLoss(100))
 	b.says("s old Waiting for drone")
-	check(t, alice.host.SetLoss(0))
+	must.Succeed(t, alice.host.SetLoss(0))
 	b.plays("webrtc")
 
 	b.tap("End")
@@ -143,10 +144,10 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	} else {
 		expectPlays(t, c.File, 30)
 	}
-	eventually(t, "withdrawing the camera", func() bool { return len(must(alice.Status(t.Context()))(t).Videos) == 0 })
+	eventually(t, "withdrawing the camera", func() bool { return len(must.Get(alice.Status(t.Context()))(t).Videos) == 0 })
 
 	offer := func(video string) string {
-		return must(bob.Push(t.Context(), control.PushRequest{To: "alice", CallOptions: control.CallOptions{Video: video, As: "medic", Detach: true}}))(t).ID
+		return must.Get(bob.Push(t.Context(), control.PushRequest{To: "alice", CallOptions: control.CallOptions{Video: video, As: "medic", Detach: true}}))(t).ID
 	}
 	rejected := offer("helmet")
 	b.says("bob (medic) wants to show you video")
@@ -174,7 +175,7 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	b.says("EMERGENCY: bob rescue · " + markup)
 	b.tap("Emergency", "Hold to raise") // a tap is not enough
 	b.inspect("emergency")
-	if alerts := must(alice.Status(t.Context()))(t).Alerts; len(alerts) != 1 {
+	if alerts := must.Get(alice.Status(t.Context()))(t).Alerts; len(alerts) != 1 {
 		t.Errorf("after a tap the alerts are %+v", alerts)
 	}
 	at := evaluate[[]float64](b, "probe.aim('Hold to raise')")

@@ -126,7 +126,7 @@ func measureDelays(b *testing.B, clip, path string) (delays []float64) {
 func sendAndNote(b *testing.B, cred, clip string) {
 	note := func(string, bool, *media.Frame) { fmt.Println("\nsent", time.Now().UnixMicro()) }
 	node, err := agent.Start(agent.Config{
-		Cred: cred, State: b.TempDir(), Interfaces: []string{testnet.Interface}, Sources: []string{"cam=" + clip}, Harness: harness.Harness{Frame: note},
+		Cred: cred, State: b.TempDir(), Interfaces: []string{testnet.Interface}, Sources: []string{"cam=" + clip}, Harness: &harness.Harness{Frame: note},
 	})
 	if err != nil {
 		b.Fatal(err)

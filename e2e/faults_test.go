@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/testnet"
 )
 
@@ -62,7 +63,7 @@ func TestFullSIGTERMReleasesCallsAndCompletesRecordings(t *testing.T) {
 	f.meet()
 	id := drone.do("push", "--to", "alice")
 	seen := alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 20 && c.File != "" })
-	check(t, alice.Stop())
+	must.Succeed(t, alice.Stop())
 	expectPlays(t, seen.File, int(seen.Received.Pictures))
 	if c := drone.ended(id); c.Reason != "shut-down" {
 		t.Errorf("the call ended as %+v", c)
@@ -76,12 +77,12 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 	f := newField(t, 2)
 	drone, base := f.start("drone", "--source", "cam=loop:"+clip), f.member("base")
 	disk := t.TempDir()
-	must(testnet.Output(exec.Command("mount", "-t", "tmpfs", "-o", "size=800k", "tmpfs", disk)))(t)
-	t.Cleanup(func() { must(testnet.Output(exec.Command("umount", "--lazy", disk)))(t) })
+	must.Get(testnet.Output(exec.Command("mount", "-t", "tmpfs", "-o", "size=800k", "tmpfs", disk)))(t)
+	t.Cleanup(func() { must.Get(testnet.Output(exec.Command("umount", "--lazy", disk)))(t) })
 	// The node's folder is on the same disk, but for its log.
 	base.records, base.Node = disk, &testnet.Node{State: filepath.Join(disk, "state")}
-	check(t, os.Mkdir(base.State, 0o700))
-	check(t, os.Symlink(filepath.Join(t.TempDir(), "log"), filepath.Join(base.State, "node.log")))
+	must.Succeed(t, os.Mkdir(base.State, 0o700))
+	must.Succeed(t, os.Symlink(filepath.Join(t.TempDir(), "log"), filepath.Join(base.State, "node.log")))
 	base.start("--recorder")
 	f.meet()
 	store := []string{"push", "--to", "base", "--store"}
@@ -93,11 +94,11 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 	base.start("--recorder")
 	eventually(t, "the restart", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "base has restarted") })
 	expectError(t, drone.command(store...), "the disk at base is full")
-	recordings := must(drone.Recordings(t.Context()))(t)
+	recordings := must.Get(drone.Recordings(t.Context()))(t)
 	if len(recordings) != 1 {
 		t.Fatalf("the recorder lists %+v", recordings)
 	}
-	expectPlays(t, must(base.Recordings(t.Context()))(t)[0].File, 60)
+	expectPlays(t, must.Get(base.Recordings(t.Context()))(t)[0].File, 60)
 }
 
 // Go reads the clock without libc, so libfaketime works on it only by way of an emulator.
@@ -108,8 +109,8 @@ func TestFullWrongAndSteppingClocksChangeNothing(t *testing.T) {
 	clock := filepath.Join(t.TempDir(), "clock")
 	setClock := func(year int) {
 		offset := time.Until(time.Date(year, 1, 1, 0, 10, 0, 0, time.UTC))
-		check(t, os.WriteFile(clock+".new", fmt.Appendf(nil, "%+.0f", offset.Seconds()), 0o644))
-		check(t, os.Rename(clock+".new", clock))
+		must.Succeed(t, os.WriteFile(clock+".new", fmt.Appendf(nil, "%+.0f", offset.Seconds()), 0o644))
+		must.Succeed(t, os.Rename(clock+".new", clock))
 	}
 	setClock(1970)
 	machine := map[string]string{"amd64": "x86_64", "arm64": "aarch64"}[runtime.GOARCH]
@@ -125,7 +126,7 @@ func TestFullWrongAndSteppingClocksChangeNothing(t *testing.T) {
 		setClock(year)
 		alice.do("affiliate", "all") // for an event that shows the node's time
 		var last control.Event
-		check(t, alice.Events(t.Context(), 0, false, func(e control.Event) { last = e }))
+		must.Succeed(t, alice.Events(t.Context(), 0, false, func(e control.Event) { last = e }))
 		if last.Time.UTC().Year() != year {
 			t.Fatalf("the node's clock says %v, not %d", last.Time, year)
 		}
@@ -155,8 +156,8 @@ func TestFullLinksOfEveryKind(t *testing.T) {
 			t.Parallel()
 			f := newField(t, 2)
 			for i, host := range f.Hosts {
-				check(t, host.IP(append([]string{"addr flush dev radio0"}, setUp(i)...)...))
-				check(t, host.Filter("exthdr frag exists drop"))
+				must.Succeed(t, host.IP(append([]string{"addr flush dev radio0"}, setUp(i)...)...))
+				must.Succeed(t, host.Filter("exthdr frag exists drop"))
 			}
 			drone, alice := f.start("drone", "--source", "cam="+smallClip), f.start("alice")
 			f.meet()
@@ -171,7 +172,7 @@ func TestFullDNSSDFindsPeersWhereOnlyMDNSPasses(t *testing.T) {
 	t.Parallel()
 	f := newField(t, 3)
 	for _, host := range f.Hosts {
-		check(t, host.Filter("ip daddr 239.0.0.0/8 drop"))
+		must.Succeed(t, host.Filter("ip daddr 239.0.0.0/8 drop"))
 	}
 	drone, alice, bob := f.start("drone", liveCamera()...), f.start("alice"), f.start("bob")
 	f.meet()
@@ -182,24 +183,24 @@ func TestFullDNSSDFindsPeersWhereOnlyMDNSPasses(t *testing.T) {
 
 func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
 	t.Parallel()
-	f, second := newField(t, 2), must(testnet.New(1))(t)
+	f, second := newField(t, 2), must.Get(testnet.New(1))(t)
 	t.Cleanup(second.Close)
 	drone, alice := f.start("drone", append(liveCamera(), "--iface", "radio0", "--iface", "cable0")...), f.start("alice")
 	far := f.member("far")
 	far.host = second.Hosts[0]
-	check(t, far.host.IP("link del radio0"))
+	must.Succeed(t, far.host.IP("link del radio0"))
 	far.start("--iface", "cable0")
 	expectError(t, far.command("status"), `no interface "cable0"`)
 
-	check(t, second.Plug(drone.host, "cable0", "10.88.0.1/24"))
-	check(t, second.Plug(far.host, "cable0", "10.88.0.2/24"))
+	must.Succeed(t, second.Plug(drone.host, "cable0", "10.88.0.1/24"))
+	must.Succeed(t, second.Plug(far.host, "cable0", "10.88.0.2/24"))
 	far.do("status", "--wait", "1m")
-	eventually(t, "the drone has a peer on each link", func() bool { return len(must(drone.Peers(t.Context()))(t)) == 2 })
+	eventually(t, "the drone has a peer on each link", func() bool { return len(must.Get(drone.Peers(t.Context()))(t)) == 2 })
 	group := drone.do("push", "--group", "all")
 	for n, address := range map[*node]string{alice: "10.77.0.1:8810", far: "10.88.0.1:8810"} {
 		n.sees(group, 10)
 		n.sees(n.do("pull", "--from", "drone"), 10)
-		if peers := must(n.Peers(t.Context()))(t); len(peers) != 1 || peers[0].Address != address {
+		if peers := must.Get(n.Peers(t.Context()))(t); len(peers) != 1 || peers[0].Address != address {
 			t.Errorf("%s knows %+v, want the drone at %s", n.name, peers, address)
 		}
 	}
@@ -213,7 +214,7 @@ func TestFullCallsFollowANewAddress(t *testing.T) {
 	calls := []string{alice.do("pull", "--from", "drone"), drone.do("push", "--group", "all")}
 	for i, n := range []*node{alice, drone} {
 		address := fmt.Sprint("10.77.0.", 100+i)
-		check(t, n.host.IP("addr del "+n.host.Address+"/24 dev radio0", "addr add "+address+"/24 dev radio0"))
+		must.Succeed(t, n.host.IP("addr del "+n.host.Address+"/24 dev radio0", "addr add "+address+"/24 dev radio0"))
 		eventually(t, "the new address", func() bool { return strings.Contains([]*node{drone, alice}[i].do("peers"), address) })
 		for _, id := range calls {
 			alice.sees(id, 30)
@@ -236,7 +237,7 @@ func TestFullTwoTeamsShareALinkUnseen(t *testing.T) {
 	for i, f := range []*field{ours, theirs} {
 		alice := f.nodes[1]
 		alice.expectIntact(calls[i], smallClip)
-		if peers, calls := must(alice.Peers(t.Context()))(t), must(alice.Calls(t.Context(), true))(t); len(peers) != 1 || len(calls) != 1 {
+		if peers, calls := must.Get(alice.Peers(t.Context()))(t), must.Get(alice.Calls(t.Context(), true))(t); len(peers) != 1 || len(calls) != 1 {
 			t.Errorf("alice has the peers %+v and the calls %+v", peers, calls)
 		}
 	}

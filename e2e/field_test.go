@@ -15,6 +15,7 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
+	"sidecast/internal/must"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
 	"sidecast/internal/testnet"
@@ -51,23 +52,7 @@ var makeReferenceClip = sync.OnceValues(func() (string, error) {
 })
 
 // referenceClip is 4 s of the reference clip.
-func referenceClip(t *testing.T) string { return must(makeReferenceClip())(t) }
-
-// must unwraps a result, as in must(f())(t).
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		check(t, err)
-		return value
-	}
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+func referenceClip(t *testing.T) string { return must.Get(makeReferenceClip())(t) }
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
@@ -94,7 +79,7 @@ type node struct {
 }
 
 func newField(t *testing.T, hosts int) *field {
-	f := &field{Network: must(testnet.New(hosts))(t), t: t, team: teamtest.New(t)}
+	f := &field{Network: must.Get(testnet.New(hosts))(t), t: t, team: teamtest.New(t)}
 	t.Cleanup(f.Close)
 	return f
 }
@@ -127,7 +112,7 @@ func (n *node) launch(cmd *exec.Cmd) *node {
 	if n.Node != nil {
 		state = n.State
 	}
-	started := must(testnet.Launch(cmd, state))(n.t)
+	started := must.Get(testnet.Launch(cmd, state))(n.t)
 	n.Node = started
 	n.t.Cleanup(func() {
 		if !started.Exited() {
@@ -149,7 +134,7 @@ func (f *field) meet() {
 	for _, n := range f.nodes {
 		nodes = append(nodes, n.Node)
 	}
-	check(f.t, testnet.Meet(nodes...))
+	must.Succeed(f.t, testnet.Meet(nodes...))
 }
 
 // command prepares a sidecast command that talks to the node.
@@ -160,7 +145,7 @@ func (n *node) command(args ...string) *exec.Cmd {
 // do runs a command that must succeed, and returns what it printed.
 func (n *node) do(args ...string) string {
 	n.t.Helper()
-	return strings.TrimSpace(must(testnet.Output(n.command(args...)))(n.t))
+	return strings.TrimSpace(must.Get(testnet.Output(n.command(args...)))(n.t))
 }
 
 // expectError sees that a command fails with one line, of cause and remedy, that holds some text.
@@ -178,7 +163,7 @@ func expectError(t *testing.T, cmd *exec.Cmd, text string) {
 func (n *node) call(id string, holds func(control.Call) bool) (found control.Call) {
 	n.t.Helper()
 	eventually(n.t, fmt.Sprintf("call %s at %s", id, n.name), func() bool {
-		for _, c := range must(n.Calls(n.t.Context(), true))(n.t) {
+		for _, c := range must.Get(n.Calls(n.t.Context(), true))(n.t) {
 			if c.ID == id && holds(c) {
 				found = c
 			}
@@ -207,11 +192,11 @@ var decoded sync.Map // of the clips that were sent, by path
 func compare(t *testing.T, clip, recording string) (intact, damaged, sent int) {
 	t.Helper()
 	once, _ := decoded.LoadOrStore(clip, sync.OnceValues(func() ([]string, error) { return testnet.Pictures(clip) }))
-	pictures := must(once.(func() ([]string, error))())(t)
+	pictures := must.Get(once.(func() ([]string, error))())(t)
 	if len(pictures) == 0 {
 		t.Fatalf("%s has no pictures", clip)
 	}
-	intact, damaged = testnet.Intact(pictures, must(testnet.Pictures(recording))(t))
+	intact, damaged = testnet.Intact(pictures, must.Get(testnet.Pictures(recording))(t))
 	return intact, damaged, len(pictures)
 }
 
@@ -230,7 +215,7 @@ func (n *node) expectIntact(id, clip string) {
 // expectPlays sees that a recording decodes to at least so many pictures.
 func expectPlays(t *testing.T, recording string, least int) {
 	t.Helper()
-	if pictures := must(testnet.Pictures(recording))(t); len(pictures) < least {
+	if pictures := must.Get(testnet.Pictures(recording))(t); len(pictures) < least {
 		t.Errorf("%s plays %d pictures, want at least %d", recording, len(pictures), least)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sidecast/internal/bearer"
+	"sidecast/internal/must"
 	"sidecast/internal/team"
 	"sidecast/internal/testnet"
 	"sidecast/internal/udp"
@@ -31,15 +32,15 @@ func TestFullAFloodOfJunkLeavesACallIntact(t *testing.T) {
 	f := newField(t, 3)
 	drone, alice := f.start("drone", "--source", "cam="+clip), f.start("alice")
 	f.meet()
-	groups := bearer.Groups{Authority: must(team.Load(alice.cred))(t).Authority}
+	groups := bearer.Groups{Authority: must.Get(team.Load(alice.cred))(t).Authority}
 	targets := fmt.Sprint(groups.Media("all"), groups.Control("all"), groups.Discovery(), bearer.MDNS, " ", alice.host.Address, ":8810 ", drone.host.Address, ":8810")
-	flooder := f.Hosts[2].Command("env", floodVariable+"="+targets, must(os.Executable())(t))
+	flooder := f.Hosts[2].Command("env", floodVariable+"="+targets, must.Get(os.Executable())(t))
 	report := make(chan string, 1)
 	go func() {
 		out, err := testnet.Output(flooder)
 		report <- fmt.Sprint(out, err)
 	}()
-	eventually(t, "the flood", func() bool { return must(f.Hosts[2].Sent())(t) > 100_000 || len(report) > 0 })
+	eventually(t, "the flood", func() bool { return must.Get(f.Hosts[2].Sent())(t) > 100_000 || len(report) > 0 })
 	logged := strings.Count(alice.Log(), "\n")
 
 	calls := []string{drone.do("push", "--group", "all"), alice.do("pull", "--from", "drone")}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 )
 
 func TestFullEachFlowDeliversEveryPicture(t *testing.T) {
@@ -21,9 +22,9 @@ func TestFullEachFlowDeliversEveryPicture(t *testing.T) {
 	outsider := f.member("outsider", "other").start()
 	f.meet()
 
-	before := must(drone.host.Sent())(t)
+	before := must.Get(drone.host.Sent())(t)
 	id := drone.do("push", "--group", "all", "--wait")
-	ratio := float64(must(drone.host.Sent())(t)-before) / float64(must(os.Stat(clip))(t).Size())
+	ratio := float64(must.Get(drone.host.Sent())(t)-before) / float64(must.Get(os.Stat(clip))(t).Size())
 	if ratio < 1 || ratio > 1.15 {
 		t.Errorf("a push to three put %.3f times the clip on the link", ratio)
 	}
@@ -51,7 +52,7 @@ func TestFullEachFlowDeliversEveryPicture(t *testing.T) {
 		t.Errorf("the fetched file has %d of %d pictures", intact, sent)
 	}
 	expectError(t, outsider.command("fetch", url, fetched+"2"), "not entitled")
-	if files, calls := must(os.ReadDir(outsider.records))(t), outsider.do("calls", "--all", "--json"); len(files) > 0 || calls != "[]" {
+	if files, calls := must.Get(os.ReadDir(outsider.records))(t), outsider.do("calls", "--all", "--json"); len(files) > 0 || calls != "[]" {
 		t.Errorf("the outsider has %v and %s", files, calls)
 	}
 }
@@ -81,13 +82,13 @@ func TestFullWatchWritesMPEGTS(t *testing.T) {
 	id := drone.do("push", "--to", "alice", "--detach")
 	alice.call(id, func(c control.Call) bool { return c.State == control.StateIncoming })
 	path := filepath.Join(t.TempDir(), "watched.ts")
-	file := must(os.Create(path))(t)
+	file := must.Get(os.Create(path))(t)
 	defer file.Close()
 	watch := alice.command("watch", id)
 	watch.Stdout = file
-	check(t, watch.Start())
+	must.Succeed(t, watch.Start())
 	alice.do("accept")
-	check(t, watch.Wait())
+	must.Succeed(t, watch.Wait())
 	if intact, damaged, _ := compare(t, smallClip, path); intact < 30 || damaged > 0 {
 		t.Errorf("%d pictures intact, %d damaged", intact, damaged)
 	}
@@ -103,8 +104,8 @@ func TestFullMistakesGetOneLine(t *testing.T) {
 		return idle.host.Command(binary, idle.arguments(append(flags, "--state", dir)...)...)
 	}
 	damaged := filepath.Join(dir, "damaged.cred")
-	check(t, os.WriteFile(damaged, must(os.ReadFile(idle.cred))(t)[:300], 0o600))
-	check(t, idle.host.IP("link set radio0 down"))
+	must.Succeed(t, os.WriteFile(damaged, must.Get(os.ReadFile(idle.cred))(t)[:300], 0o600))
+	must.Succeed(t, idle.host.IP("link set radio0 down"))
 	for text, cmd := range map[string]*exec.Cmd{
 		"missing.mp4":                 run("--source", "cam=missing.mp4"),
 		"video junk":                  run("--source", "junk="+damaged),

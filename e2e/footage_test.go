@@ -13,6 +13,7 @@ import (
 	"sync"
 	"testing"
 
+	"sidecast/internal/must"
 	"sidecast/internal/testnet"
 )
 
@@ -110,7 +111,7 @@ func (f *footage) expectExcerpt(t *testing.T, what, listing string, sound bool) 
 
 func listFile(t *testing.T, path string) string {
 	t.Helper()
-	return must(testnet.Output(exec.Command("ffmpeg", listFrames("-i "+path)...)))(t)
+	return must.Get(testnet.Output(exec.Command("ffmpeg", listFrames("-i "+path)...)))(t)
 }
 
 // words turns a command line without quotes into a command on a host.
@@ -122,7 +123,7 @@ func words(host testnet.Host, line string) *exec.Cmd {
 // background starts a program, and returns a way to kill it, which the end of the test also does.
 func background(t *testing.T, cmd *exec.Cmd) (kill func()) {
 	t.Helper()
-	check(t, cmd.Start())
+	must.Succeed(t, cmd.Start())
 	kill = sync.OnceFunc(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/must"
 	"sidecast/internal/testnet"
 )
 
@@ -31,7 +32,7 @@ func finish(cmd *exec.Cmd) (string, error) {
 func TestFullFFmpegAndGStreamerPlayEveryOutput(t *testing.T) {
 	t.Parallel()
 	for name, shot := range map[string]func() (*footage, error){"h264": h264Footage, "h265": h265Footage} {
-		t.Run(name, func(t *testing.T) { playEveryOutput(t, name, must(shot())(t)) })
+		t.Run(name, func(t *testing.T) { playEveryOutput(t, name, must.Get(shot())(t)) })
 	}
 }
 
@@ -41,7 +42,7 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 	f.meet()
 	id := drone.do("push", "--to", "alice")
 	alice.sees(id, 1)
-	password := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(alice.State, "rtsp-password")))(t)))
+	password := strings.TrimSpace(string(must.Get(os.ReadFile(filepath.Join(alice.State, "rtsp-password")))(t)))
 	rtsp := "rtsp://sidecast:" + password + "@10.77.0.2:8554/drone"
 	if _, err := finish(viewer.Command("ffprobe", "-v", "error", "rtsp://10.77.0.2:8554/drone")); err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("without the password: %v", err)
@@ -49,7 +50,7 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 
 	dir := t.TempDir()
 	sdp := filepath.Join(dir, "stream.sdp")
-	check(t, os.WriteFile(sdp, []byte("c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 "+strings.ToUpper(codec)+"/90000\n"), 0o600))
+	must.Succeed(t, os.WriteFile(sdp, []byte("c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 "+strings.ToUpper(codec)+"/90000\n"), 0o600))
 	ffmpeg := func(input string) string {
 		return "ffmpeg " + strings.Join(listFrames("-analyzeduration 500000 "+input+" -t 2.5"), " ")
 	}
@@ -75,7 +76,7 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 		player := words(viewer, p.command)
 		if p.to == "-" {
 			watch := alice.command("watch", id)
-			player.Stdin = must(watch.StdoutPipe())(t)
+			player.Stdin = must.Get(watch.StdoutPipe())(t)
 			background(t, watch)
 		}
 		playing.Go(func() {
@@ -92,7 +93,7 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 			footage.expectExcerpt(t, p.name, listing, p.sound)
 		})
 		if _, port, sent := strings.Cut(p.to, "10.77.0.3"); sent {
-			eventually(t, p.name+" listens", func() bool { return strings.Contains(must(testnet.Output(viewer.Command("ss", "-uln")))(t), port) })
+			eventually(t, p.name+" listens", func() bool { return strings.Contains(must.Get(testnet.Output(viewer.Command("ss", "-uln")))(t), port) })
 			background(t, alice.command("watch", id, "--to", p.to))
 		}
 	}
@@ -101,7 +102,7 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 
 func TestFullG711IsRecordedAndServedAndARotatedPictureStaysUpright(t *testing.T) {
 	t.Parallel()
-	phone := must(filepath.Abs("../media/source/testdata/phone.mov"))(t)
+	phone := must.Get(filepath.Abs("../media/source/testdata/phone.mov"))(t)
 	f := newField(t, 2)
 	drone := f.start("drone", "--source", "once="+phone, "--source", "live=loop:"+phone)
 	alice := f.start("alice", "--rtsp", "127.0.0.1:8554")
@@ -109,7 +110,7 @@ func TestFullG711IsRecordedAndServedAndARotatedPictureStaysUpright(t *testing.T)
 	alice.sees(drone.do("push", "--to", "alice", "--video", "live"), 1)
 	id := drone.do("push", "--group", "all", "--video", "once")
 	sound := func(input string) string {
-		return must(finish(words(alice.host, "ffmpeg -v error -analyzeduration 500000 -i "+input+" -vn -c copy -f mulaw -")))(t)
+		return must.Get(finish(words(alice.host, "ffmpeg -v error -analyzeduration 500000 -i "+input+" -vn -c copy -f mulaw -")))(t)
 	}
 	want := sound(phone)
 	if served := sound("rtsp://127.0.0.1:8554/drone -t 0.5"); len(served) < 2000 || !strings.Contains(want, served[:160]) {

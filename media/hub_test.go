@@ -1,4 +1,4 @@
-package media
+package media_test
 
 import (
 	"context"
@@ -8,23 +8,14 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"sidecast/media"
+	"sidecast/media/internal/mediatest"
 )
 
-// drain reads a stream to its end.
-func drain(s Stream) (frames []*Frame, err error) {
-	defer s.Close()
-	for {
-		f, err := s.Next(context.Background())
-		if err != nil {
-			return frames, err
-		}
-		frames = append(frames, f)
-	}
-}
-
 func TestHubStartsEachStreamAtAnEntryPoint(t *testing.T) {
-	frames := clip(time.Second, 1e5, 10)[5:]
-	hub := NewHub([]Track{{Codec: H264}})
+	frames := mediatest.Clip(time.Second, 1e5, 10)[5:]
+	hub := media.NewHub([]media.Track{{Codec: media.H264}})
 	early := hub.Subscribe()
 	for _, f := range frames {
 		hub.Write(f)
@@ -32,27 +23,16 @@ func TestHubStartsEachStreamAtAnEntryPoint(t *testing.T) {
 	late, failure := hub.Subscribe(), errors.New("the camera fell off")
 	hub.End(failure)
 	hub.Write(frames[5])
-	for stream, want := range map[Stream][]*Frame{early: frames[5:], late: frames[15:]} {
-		if got, err := drain(stream); !slices.Equal(got, want) || !errors.Is(err, failure) {
+	for stream, want := range map[media.Stream][]*media.Frame{early: frames[5:], late: frames[15:]} {
+		if got, err := mediatest.Drain(stream); !slices.Equal(got, want) || !errors.Is(err, failure) {
 			t.Errorf("got %d frames and %v; want %d and the failure", len(got), err, len(want))
 		}
 	}
 }
 
-// openGOPs makes the two pictures after each entry point lead it.
-func openGOPs(frames []*Frame) []*Frame {
-	for i, f := range frames {
-		if f.Entry {
-			f.PTS += 80 * ms
-			frames[i+1].Disposable, frames[i+2].Disposable = true, true
-		}
-	}
-	return frames
-}
-
 func TestHubDropsLeadingPicturesOnlyWhereAStreamComesIn(t *testing.T) {
-	frames := openGOPs(clip(time.Second, 1e5, 10))
-	hub, streams := NewHub([]Track{{Codec: H264}}), map[int]Stream{}
+	frames := mediatest.OpenGOPs(mediatest.Clip(time.Second, 1e5, 10))
+	hub, streams := media.NewHub([]media.Track{{Codec: media.H264}}), map[int]media.Stream{}
 	for i, f := range frames {
 		if i == 0 || i == 5 || i == 15 {
 			streams[i] = hub.Subscribe()
@@ -60,8 +40,8 @@ func TestHubDropsLeadingPicturesOnlyWhereAStreamComesIn(t *testing.T) {
 		hub.Write(f)
 	}
 	hub.End(nil)
-	for at, want := range map[int][]*Frame{0: frames, 5: frames, 15: slices.Concat(frames[10:11], frames[13:])} {
-		if got, _ := drain(streams[at]); !slices.Equal(got, want) {
+	for at, want := range map[int][]*media.Frame{0: frames, 5: frames, 15: slices.Concat(frames[10:11], frames[13:])} {
+		if got, _ := mediatest.Drain(streams[at]); !slices.Equal(got, want) {
 			t.Errorf("from picture %d on, got %d; want %d", at, len(got), len(want))
 		}
 	}
@@ -69,23 +49,23 @@ func TestHubDropsLeadingPicturesOnlyWhereAStreamComesIn(t *testing.T) {
 
 func TestHubBoundsWhatItHolds(t *testing.T) {
 	for name, c := range map[string]struct{ size, count int }{
-		"bytes":  {1 << 20, maxQueueBytes>>20 + 1},
-		"frames": {1, maxQueueFrames + 1},
+		"bytes":  {1 << 20, media.MaxQueueBytes>>20 + 1},
+		"frames": {1, media.MaxQueueFrames + 1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			hub, units := NewHub([]Track{{Codec: H264}}), [][]byte{make([]byte, c.size)}
+			hub, units := media.NewHub([]media.Track{{Codec: media.H264}}), [][]byte{make([]byte, c.size)}
 			slow := hub.Subscribe()
 			for i := range c.count + 2 {
-				hub.Write(&Frame{Entry: i == 0, Units: units})
+				hub.Write(&media.Frame{Entry: i == 0, Units: units})
 			}
-			late, entry := hub.Subscribe(), &Frame{Entry: true, Units: units}
-			if queued := len(late.(*hubStream).queue.frames); queued > 0 {
+			late, entry := hub.Subscribe(), &media.Frame{Entry: true, Units: units}
+			if queued := media.Queued(late); queued > 0 {
 				t.Errorf("the cache holds %d frames", queued)
 			}
 			hub.Write(entry)
 			hub.End(nil)
-			for _, stream := range []Stream{slow, late} {
-				if got, err := drain(stream); !slices.Equal(got, []*Frame{entry}) || !errors.Is(err, io.EOF) {
+			for _, stream := range []media.Stream{slow, late} {
+				if got, err := mediatest.Drain(stream); !slices.Equal(got, []*media.Frame{entry}) || !errors.Is(err, io.EOF) {
 					t.Errorf("got %d frames and %v; want only the next entry point", len(got), err)
 				}
 			}
@@ -95,7 +75,7 @@ func TestHubBoundsWhatItHolds(t *testing.T) {
 
 func TestHubStreamStopsWaiting(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		stream := NewHub([]Track{{Codec: H264}}).Subscribe()
+		stream := media.NewHub([]media.Track{{Codec: media.H264}}).Subscribe()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		if _, err := stream.Next(ctx); !errors.Is(err, context.DeadlineExceeded) {

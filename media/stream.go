@@ -1,7 +1,5 @@
-// Package media carries timed frames between nodes as SRTP. It knows nothing of calls.
-//
-// A Stream joins every source to every sink: a camera, a file and a received transmission are all
-// streams. Video is never transcoded.
+// Package media defines the Stream of timed frames that joins every source to every sink. A camera, a
+// file and a received transmission are all streams. Video is never transcoded.
 package media
 
 import (

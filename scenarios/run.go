@@ -18,8 +18,8 @@ import (
 	"sidecast/scenarios/internal/stage"
 )
 
-// ErrFailed is wrapped by the error of a run in which a step or an expectation failed.
-var ErrFailed = errors.New("failed")
+// errFailed is wrapped by the error of a run in which a step or an expectation failed.
+var errFailed = errors.New("failed")
 
 // Options say how to run scenarios. The zero value runs them one by one in this process, silently.
 type Options struct {
@@ -68,7 +68,7 @@ func Run(ctx context.Context, options Options, scenarios ...*Scenario) error {
 		}
 	}
 	if err = cmp.Or(err, ctx.Err()); err == nil && failed != nil {
-		err = fmt.Errorf("%d of %d scenarios %w: %s", len(failed), len(results), ErrFailed, strings.Join(failed, ", "))
+		err = fmt.Errorf("%d of %d scenarios %w: %s", len(failed), len(results), errFailed, strings.Join(failed, ", "))
 	}
 	return err
 }

@@ -73,7 +73,7 @@ func TestFalseExpectationsFailAndAreReported(t *testing.T) {
 	out := t.TempDir()
 	var progress strings.Builder
 	err := Run(t.Context(), Options{Out: out, Progress: &progress}, load(t, writeFile(t, "wrong.yaml", wrong)))
-	if !errors.Is(err, ErrFailed) {
+	if !errors.Is(err, errFailed) {
 		t.Fatalf("got %v\n%s", err, &progress)
 	}
 	contains(t, "the progress", progress.String(), "wrong.yaml:18:\n    expected: ended (rejected) at bob\n    observed: ended (completed)\n")
@@ -145,7 +145,7 @@ func TestAStepThatFailsEndsTheStory(t *testing.T) {
 	} {
 		text := "nodes: {a: {source: clip}, b: {rights: none}}\nsteps:\n- meet: everyone\n- " + step + "\n- wait: 1m\nexpect: {at: a, sees: b}"
 		var progress strings.Builder
-		if err := Run(t.Context(), Options{Progress: &progress}, load(t, writeFile(t, "s.yaml", text))); !errors.Is(err, ErrFailed) {
+		if err := Run(t.Context(), Options{Progress: &progress}, load(t, writeFile(t, "s.yaml", text))); !errors.Is(err, errFailed) {
 			t.Errorf("%s: %v", step, err)
 		}
 		contains(t, step, progress.String(), "s.yaml:4:", "observed: "+observed, "skip  b in view")

@@ -47,7 +47,7 @@ func (m *Machine) RaiseAlert(now time.Duration, group monp.ID, location string) 
 	}
 	a := m.alert(m.self.ID, group)
 	if a == nil {
-		a = &alert{m: m, Alert: Alert{From: m.self.ID, Group: group}, instance: m.config.Random.Uint32(), expires: Never}
+		a = &alert{m: m, Alert: Alert{From: m.self.ID, Group: group}, instance: m.config.Random.Uint32(), expires: never}
 		m.add(a)
 	}
 	a.Location, a.next = monp.Clean(location), starting(now, burstGaps, alertInterval)

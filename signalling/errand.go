@@ -14,7 +14,7 @@ type errand struct {
 	call *privateCall // nil once the errand is over
 }
 
-func (e *errand) deadline() time.Duration { return Never }
+func (e *errand) deadline() time.Duration { return never }
 func (e *errand) tick()                   {}
 func (e *errand) over() bool              { return e.call == nil }
 

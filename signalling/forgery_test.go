@@ -168,7 +168,7 @@ func FuzzReceive(f *testing.F) {
 		}
 		alice.Shutdown(w.now)
 		alice.settle()
-		if w.run(time.Minute); alice.Deadline() != Never || len(alice.media) > 0 {
+		if w.run(time.Minute); alice.Deadline() != never || len(alice.media) > 0 {
 			t.Errorf("%d procedures and %d media are left", len(alice.procedures), len(alice.media))
 		}
 	})

@@ -38,7 +38,7 @@ func (m *Machine) startGroupCall(call Call) (CallID, Outcome) {
 		if o := m.makeRoom(&call); o.Reason != 0 {
 			return CallID{}, o
 		}
-		g = &groupCall{base: newBase(m, call), phase: offering, member: true, backedUntil: Never}
+		g = &groupCall{base: newBase(m, call), phase: offering, member: true, backedUntil: never}
 		m.add(g)
 		g.next = starting(m.now, nil, probeInterval)
 		g.wait(probeTime)
@@ -56,7 +56,7 @@ func (g *groupCall) deadline() time.Duration { return min(g.base.deadline(), g.b
 func (g *groupCall) tick() {
 	switch now := g.m.now; {
 	case now >= g.backedUntil:
-		g.backedUntil, g.Urgency = Never, Ordinary
+		g.backedUntil, g.Urgency = never, Ordinary
 		g.update()
 	case now >= g.limit && g.State == Incoming:
 		g.leave(g.m.outcome(monp.NoAnswer, ""))
@@ -92,14 +92,14 @@ func (g *groupCall) announce() {
 	message.Group, message.SDP, message.Confirm, message.RequesterAlias = g.Group, g.m.config.GroupSDP(g.Group), g.Confirm, g.RequesterAlias
 	message.ProbeResponse, g.probed = g.probed, false
 	g.m.do(Send{To: g.Group, Group: true, Message: message})
-	if g.next.at == Never {
+	if g.next.at == never {
 		g.rest()
 	}
 }
 
 // rest sets TFG2, after this node or another has announced the call.
 func (g *groupCall) rest() {
-	if g.next.gaps, g.next.at = nil, Never; g.member {
+	if g.next.gaps, g.next.at = nil, never; g.member {
 		g.next.at = g.m.now + groupRefresh*2/3 + time.Duration(g.m.config.Random.Int64N(int64(groupRefresh*2/3)))
 	}
 }
@@ -112,9 +112,9 @@ func (g *groupCall) announceSoon(group monp.ID, probed bool) {
 }
 
 func (g *groupCall) accept() {
-	g.member, g.expires, g.limit = true, Never, Never
+	g.member, g.expires, g.limit = true, never, never
 	if g.provable() != Ordinary {
-		g.backedUntil = Never
+		g.backedUntil = never
 	}
 	g.startLimit(0)
 	g.rest()
@@ -158,7 +158,7 @@ func (g *groupCall) leave(o Outcome) {
 	for _, r := range all(g.m, func(r *reception) bool { return r.Parent == g.ID && r.State != Left }) {
 		r.leave(o)
 	}
-	g.member, g.next, g.limit, g.Outcome, g.Finished = false, idle, Never, o, g.m.now
+	g.member, g.next, g.limit, g.Outcome, g.Finished = false, idle, never, o, g.m.now
 	g.wait(silenceTimeout)
 	g.enter(Left)
 }
@@ -184,7 +184,7 @@ func (g *groupCall) raise(urgency Urgency) {
 
 // retype counts on from the last change, so that the order of changes does not rest on clocks.
 func (g *groupCall) retype(urgency Urgency) {
-	g.Urgency, g.backedUntil = urgency, Never
+	g.Urgency, g.backedUntil = urgency, never
 	g.changed, g.changer = min(max(g.m.config.Clock(), g.changed+1), maxStart), g.m.self.ID
 	g.update()
 }

@@ -17,7 +17,7 @@ func (m *Machine) receiveGroupCall(from Party, message *monp.Message) {
 		return
 	}
 	call := Call{ID: id, Kind: GroupCall, Group: message.Group, Confirm: message.Confirm, RequesterAlias: message.RequesterAlias}
-	heard := &groupCall{base: newBase(m, call), phase: established, start: message.Start, changed: message.Changed, changer: message.Changer, backedUntil: Never}
+	heard := &groupCall{base: newBase(m, call), phase: established, start: message.Start, changed: message.Changed, changer: message.Changer, backedUntil: never}
 	holder := from.Rights.Has(team.Priority)
 	if urgency := urgencyOf(message.CallType); holder && urgency != Ordinary {
 		heard.Urgency, heard.backedUntil = urgency, m.now+silenceTimeout
@@ -100,7 +100,7 @@ func (g *groupCall) takeType(heard *groupCall) {
 	was := g.Urgency
 	g.Urgency, g.changed, g.changer, g.backedUntil = heard.Urgency, heard.changed, heard.changer, heard.backedUntil
 	if g.member && g.provable() != Ordinary {
-		g.backedUntil = Never
+		g.backedUntil = never
 	}
 	if g.Urgency != was {
 		g.update()
@@ -120,6 +120,6 @@ func (m *Machine) receiveGroupCallChange(from Party, message *monp.Message) {
 			g.releasedBy(from.ID)
 		}
 	case from.Rights.Has(team.Priority) && message.Changer == from.ID:
-		g.takeType(&groupCall{changed: message.Changed, changer: from.ID, backedUntil: Never})
+		g.takeType(&groupCall{changed: message.Changed, changer: from.ID, backedUntil: never})
 	}
 }

@@ -78,7 +78,7 @@ func (m *Machine) Drain() []Action {
 
 // Deadline is when Tick is next due.
 func (m *Machine) Deadline() time.Duration {
-	next := Never
+	next := never
 	if len(m.memories) > 0 {
 		next = m.memories[0].until
 	}

@@ -90,7 +90,7 @@ func (m *Machine) callOff(s subject) {
 }
 
 func (r *repeater) deadline() time.Duration { return r.at }
-func (r *repeater) over() bool              { return r.at == Never }
+func (r *repeater) over() bool              { return r.at == never }
 
 func (r *repeater) tick() {
 	if r.due(r.m.now) {

@@ -301,7 +301,7 @@ func (s *schedule) windDown() {
 	}
 	s.run(alertLife + memoryTime)
 	for _, n := range s.nodes {
-		if len(s.owed[n])+len(s.open[n])+len(n.media)+len(n.procedures)+len(n.memories) > 0 || n.Deadline() != Never {
+		if len(s.owed[n])+len(s.open[n])+len(n.media)+len(n.procedures)+len(n.memories) > 0 || n.Deadline() != never {
 			s.fatal("%s is left with requests %v, calls %v, media %v, %d procedures and %d memories",
 				n.party.ID, s.owed[n], s.open[n], n.media, len(n.procedures), len(n.memories))
 		}

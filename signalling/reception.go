@@ -50,7 +50,7 @@ func (m *Machine) requestTransmission(call Call) {
 // and must not be taken for a failure.
 func (r *reception) probeAt() time.Duration {
 	if r.State != Active {
-		return Never
+		return never
 	}
 	return max(r.heard+quietTime, r.probed+refreshInterval)
 }
@@ -86,7 +86,7 @@ func (r *reception) announceSoon(group monp.ID, _ bool) {
 
 // accept joins the transmission (steps 5 and 6).
 func (r *reception) accept() {
-	r.limit, r.Outcome = Never, Outcome{}
+	r.limit, r.Outcome = never, Outcome{}
 	r.m.confirm(&r.Call, monp.Broadcast)
 	r.enter(Active)
 	r.media(Listen{Call: r.Call, SDP: r.sdp})
@@ -101,7 +101,7 @@ func (r *reception) leave(o Outcome) {
 		return
 	}
 	r.stopMedia()
-	r.limit, r.Outcome, r.Finished = Never, o, r.m.now
+	r.limit, r.Outcome, r.Finished = never, o, r.m.now
 	r.enter(Left)
 }
 

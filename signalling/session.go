@@ -39,7 +39,7 @@ type base struct {
 }
 
 func newBase(m *Machine, call Call) base {
-	return base{m: m, Call: call, expires: Never, limit: Never, next: idle}
+	return base{m: m, Call: call, expires: never, limit: never, next: idle}
 }
 
 func (b *base) state() *Call            { return &b.Call }

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Never is the deadline of a machine that has nothing to do.
-const Never = time.Duration(math.MaxInt64)
+// never is the deadline of a machine that has nothing to do.
+const never = time.Duration(math.MaxInt64)
 
 // The timers. Those of TS 24.281 suit a radio that repeats by itself; docs/protocol.md compares.
 const (
@@ -61,7 +61,7 @@ type cadence struct {
 	every time.Duration
 }
 
-var idle = cadence{at: Never}
+var idle = cadence{at: never}
 
 // starting returns a cadence whose first message is due at once.
 func starting(now time.Duration, gaps []time.Duration, every time.Duration) cadence {
@@ -80,14 +80,14 @@ func (c *cadence) due(now time.Duration) bool {
 	case c.every > 0:
 		c.at = now + c.every
 	default:
-		c.at = Never
+		c.at = never
 	}
 	return true
 }
 
 // hasten brings the next message forward, as far as a limit of ten a second allows.
 func (c *cadence) hasten(now time.Duration) {
-	if c.at != Never {
+	if c.at != never {
 		c.at = min(c.at, max(now, c.sent+100*time.Millisecond))
 	}
 }

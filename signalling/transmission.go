@@ -135,7 +135,7 @@ func (t *transmission) tick() {
 	case t.phase == preparing:
 		t.end(t.m.outcome(monp.MediaFailure, noPicture))
 	default:
-		t.phase, t.expires = established, Never
+		t.phase, t.expires = established, never
 		t.startLimit(0)
 		t.enter(Active)
 		t.media(Transmit{t.Call})

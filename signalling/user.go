@@ -98,15 +98,6 @@ func (m *Machine) Release(now time.Duration, id CallID) {
 	}
 }
 
-// Calls lists the calls that have not ended, oldest first.
-func (m *Machine) Calls() []Call {
-	var calls []Call
-	for _, s := range all[session](m, nil) {
-		calls = append(calls, *s.state())
-	}
-	return calls
-}
-
 // Shutdown ends every call and alert.
 func (m *Machine) Shutdown(now time.Duration) {
 	m.now = now

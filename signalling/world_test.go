@@ -88,7 +88,7 @@ func (w *world) addNode(name string, rights team.Rights, groups, aliases []strin
 
 func (n *node) boot(random rand.Source) {
 	n.config.Random = rand.New(random)
-	n.Machine, n.media, n.due = New(n.config), map[CallID]*fakeMedia{}, Never
+	n.Machine, n.media, n.due = New(n.config), map[CallID]*fakeMedia{}, never
 }
 
 func (n *node) admit(call *Call, _ Party) Outcome {
@@ -236,4 +236,12 @@ func (w *world) transmit(from *node, send Send) {
 			}
 		}
 	}
+}
+
+// Calls lists the calls that have not ended, oldest first.
+func (m *Machine) Calls() (calls []Call) {
+	for _, s := range all[session](m, nil) {
+		calls = append(calls, *s.state())
+	}
+	return calls
 }

@@ -16,7 +16,7 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/yamlfile"
-	"sidecast/media"
+	"sidecast/media/transport"
 )
 
 // runConfig is everything that a flag, a variable or the configuration file can set.
@@ -31,7 +31,7 @@ const configVersion = 1
 
 func defaultConfig() runConfig {
 	return runConfig{
-		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(media.DefaultLatency), Delivery: "auto"},
+		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: "auto"},
 		LogLevel: "info",
 		Version:  configVersion,
 	}

@@ -3,11 +3,9 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 	"rsc.io/qr"
 )
 
@@ -24,7 +22,7 @@ func consoleCommand() *cobra.Command {
 		if in.json {
 			return printJSON(in.out, console)
 		}
-		if file, is := in.out.(*os.File); is && term.IsTerminal(int(file.Fd())) {
+		if isTerminal(in.out) {
 			if err := printQR(in.out, console.URLs[0]); err != nil {
 				return err
 			}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"sidecast/internal/plain"
 	"sidecast/internal/version"
 )
 
@@ -29,7 +30,7 @@ func main() {
 	}
 }
 
-func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
+func oneLine(text string) string { return strings.Join(strings.Fields(plain.Line(text)), " ") }
 
 func rootCommand() *cobra.Command {
 	cobra.EnableCommandSorting = false

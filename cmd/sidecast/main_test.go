@@ -59,7 +59,7 @@ func TestADayInTheField(t *testing.T) {
 	air := radio.New(1)
 	for name, sources := range map[string][]string{"drone": {"cam=loop:clip.mp4"}, "alice": nil} {
 		node, err := agent.Start(agent.Config{
-			Cred: filepath.Join("crew", name+".cred"), State: name, Sources: sources, Record: name + "-videos", Harness: harness.Harness{Network: air.Host(name)},
+			Cred: filepath.Join("crew", name+".cred"), State: name, Sources: sources, Record: name + "-videos", Harness: &harness.Harness{Network: air.Host(name)},
 		})
 		if err != nil {
 			t.Fatal(err)

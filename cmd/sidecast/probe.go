@@ -101,7 +101,7 @@ func probe(ctx context.Context, uri string, patience, watch time.Duration) (*pro
 
 func (r *probeReport) read(ctx context.Context, tracks []media.Track, path string, log zerolog.Logger) error {
 	r.describe(tracks)
-	for f, err := range source.Inspect(path, log) {
+	for f, err := range source.Frames(path, log) {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@
 package alarm
 
 import (
+	"context"
 	"sync"
 	"time"
 )
@@ -55,5 +56,13 @@ func (a *timerAlarm) Wait() bool {
 		return true
 	case <-a.closed:
 		return false
+	}
+}
+
+// Sleep waits for d to pass or ctx to end. It is for pauses that are rare, and uses an ordinary timer.
+func Sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
 	}
 }

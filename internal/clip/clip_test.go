@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source"
@@ -16,7 +18,7 @@ func TestTheClipIsAsDescribed(t *testing.T) {
 		t.Fatal(err)
 	}
 	seen, n := map[[32]byte]bool{}, 0
-	for f, err := range source.Frames(path) {
+	for f, err := range source.Frames(path, zerolog.Nop()) {
 		if err != nil || f.PTS != f.DTS || codec.Ticks(f.PTS, PerSecond) != int64(n) || f.Entry != (n%PerSecond == 0) {
 			t.Fatalf("picture %d: %v", n, err)
 		}

@@ -1,6 +1,8 @@
 package demo
 
 import (
+	"github.com/rs/zerolog"
+
 	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source"
@@ -23,7 +25,7 @@ func Intact(original, recording string) (intact, sent int, err error) {
 }
 
 func eachPicture(path string, take func([32]byte)) error {
-	for frame, err := range source.Frames(path) {
+	for frame, err := range source.Frames(path, zerolog.Nop()) {
 		if err != nil {
 			return err
 		}

@@ -25,7 +25,7 @@ func write(t *testing.T, path string, data []byte) string {
 
 func TestFindings(t *testing.T) {
 	air, tm, dir := radio.New(1), teamtest.New(t), t.TempDir()
-	peer, err := agent.Start(agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir(), Harness: harness.Harness{Network: air.Host("peer")}})
+	peer, err := agent.Start(agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir(), Harness: &harness.Harness{Network: air.Host("peer")}})
 	if err != nil {
 		t.Fatal(err)
 	}

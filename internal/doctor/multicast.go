@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/alarm"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/team"
@@ -50,10 +51,7 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	group := bearer.Groups{Authority: credential.Authority}.Discovery()
 	link.Join(group)
 	if err = link.Send([][]byte{probe}, group); err == nil {
-		select {
-		case <-time.After(listenTime):
-		case <-ctx.Done():
-		}
+		alarm.Sleep(ctx, listenTime)
 	}
 	link.Close()
 	const fallback = "or give another node's address with --peer"

@@ -90,7 +90,7 @@ func (a *Air) SetRange(metres float64) {
 }
 
 // Partition lets hosts hear only those on their own side, in place of any earlier partition. The
-// hosts not named form one more side.
+// hosts not named form one more side, so with no sides all hear one another.
 func (a *Air) Partition(sides ...[]string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -103,9 +103,6 @@ func (a *Air) Partition(sides ...[]string) {
 		}
 	}
 }
-
-// Heal ends a partition.
-func (a *Air) Heal() { a.Partition() }
 
 // Counters returns what each host has sent and heard so far.
 func (a *Air) Counters() map[string]Counters {

@@ -31,15 +31,6 @@ func (c Class) String() string {
 // Traffic is a number of bytes for each class.
 type Traffic [Classes]uint64
 
-// Total is the sum over all classes.
-func (t Traffic) Total() uint64 {
-	var total uint64
-	for _, bytes := range t {
-		total += bytes
-	}
-	return total
-}
-
 // Counters are one host's totals.
 type Counters struct {
 	// Sent is what went on the air, whether or not anyone heard it.

@@ -100,7 +100,7 @@ func TestShareThatArrives(t *testing.T) {
 		"other direction":    {false, func(a *Air) { a.SetLink("b", "a", Link{Loss: 1}) }, 1},
 		"partition":          {true, func(a *Air) { a.Partition([]string{"a"}) }, 0},
 		"same side":          {true, func(a *Air) { a.Partition([]string{"a", "b"}) }, 1},
-		"healed":             {true, func(a *Air) { a.Partition([]string{"a"}); a.Heal() }, 1},
+		"healed":             {true, func(a *Air) { a.Partition([]string{"a"}); a.Partition() }, 1},
 		"receiver down":      {true, func(a *Air) { a.Host("b").SetUp(false) }, 0},
 		"sender mute":        {true, func(a *Air) { a.Host("a").SetMute(true) }, 0},
 		"old address":        {false, func(a *Air) { a.Host("b").Readdress() }, 0},
@@ -133,7 +133,7 @@ func TestBurstLengthAndSeed(t *testing.T) {
 	if mean := float64(lost) / float64(bursts); math.Abs(mean-5) > 0.5 {
 		t.Errorf("mean burst %.1f, want 5", mean)
 	}
-	if c := o.air.Counters(); c["b"].Lost != uint64(lost) || c["b"].Heard != uint64(count-lost) || c["a"].Sent.Total() != count*125 {
+	if c := o.air.Counters(); c["b"].Lost != uint64(lost) || c["b"].Heard != uint64(count-lost) || c["a"].Sent != (Traffic{QUIC: count * 125}) {
 		t.Errorf("counters %+v after %d lost", c, lost)
 	}
 	if !slices.Equal(o.numbers, cross(t, 1, true, bursty).numbers) || slices.Equal(o.numbers, cross(t, 2, true, bursty).numbers) {

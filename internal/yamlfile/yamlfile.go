@@ -12,7 +12,6 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
-	"unicode"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
@@ -20,6 +19,7 @@ import (
 	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
 
+	"sidecast/internal/plain"
 	"sidecast/internal/textfile"
 )
 
@@ -40,12 +40,7 @@ type Error struct {
 }
 
 func (e *Error) Error() string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, fmt.Sprintf("%s:%d: %s", e.File, e.Line, e.Message))
+	return plain.Line(fmt.Sprintf("%s:%d: %s", e.File, e.Line, e.Message))
 }
 
 // File remembers where each value was written. A path joins keys and list indexes with dots, as in

@@ -19,6 +19,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/clip"
+	"sidecast/internal/must"
 	"sidecast/internal/rtpin"
 	"sidecast/media"
 	"sidecast/media/sink"
@@ -28,7 +29,7 @@ import (
 const patience = 30 * time.Second
 
 func listenUDP(t *testing.T) (address string, next func() []byte) {
-	conn := must(net.ListenPacket("udp", "127.0.0.1:0"))
+	conn := must.OrPanic(net.ListenPacket("udp", "127.0.0.1:0"))
 	t.Cleanup(func() { conn.Close() })
 	_ = conn.SetDeadline(time.Now().Add(patience))
 	return conn.LocalAddr().String(), func() []byte {
@@ -100,21 +101,21 @@ func TestBadAddressesAreExplained(t *testing.T) {
 
 func serve(t *testing.T, options sink.RTSPOptions) *sink.RTSP {
 	options.Address = "127.0.0.1:0"
-	server := must(sink.NewRTSP(options))
+	server := must.OrPanic(sink.NewRTSP(options))
 	t.Cleanup(server.Close)
 	return server
 }
 
 // dial returns a connection, and a way to make a request on it that gives the status and the session.
 func dial(t *testing.T, address string) (net.Conn, func(method, path, headers string) (status, session string)) {
-	conn := must(net.Dial("tcp", must(url.Parse(address)).Host))
+	conn := must.OrPanic(net.Dial("tcp", must.OrPanic(url.Parse(address)).Host))
 	t.Cleanup(func() { conn.Close() })
 	_ = conn.SetDeadline(time.Now().Add(patience))
 	responses := textproto.NewReader(bufio.NewReader(conn))
 	return conn, func(method, path, headers string) (string, string) {
 		fmt.Fprintf(conn, "%s %s%s RTSP/1.0\r\nCSeq: 1\r\n%s\r\n", method, address, path, headers)
-		status := strings.Fields(must(responses.ReadLine()))[1]
-		session, _, _ := strings.Cut(must(responses.ReadMIMEHeader()).Get("Session"), ";")
+		status := strings.Fields(must.OrPanic(responses.ReadLine()))[1]
+		session, _, _ := strings.Cut(must.OrPanic(responses.ReadMIMEHeader()).Get("Session"), ";")
 		return status, session
 	}
 }
@@ -126,7 +127,7 @@ func TestPathsAreStableAndNamedForTheSender(t *testing.T) {
 	var paths []string
 	publish := func(name string) func() {
 		address, stop := server.Publish(name, nil)
-		paths = append(paths, must(url.Parse(address)).RequestURI())
+		paths = append(paths, must.OrPanic(url.Parse(address)).RequestURI())
 		return stop
 	}
 	stop := publish("drone")
@@ -167,16 +168,16 @@ func TestAPlayerThatStopsReadingHoldsNothingUp(t *testing.T) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
-	player := must(source.Open(address, zerolog.Nop()))
+	player := must.OrPanic(source.Open(address, zerolog.Nop()))
 	defer player.Close()
-	stream := must(player.Play(ctx))
+	stream := must.OrPanic(player.Play(ctx))
 	defer stream.Close()
-	must(stream.Next(ctx))
+	must.OrPanic(stream.Next(ctx))
 	for _, f := range pictures[1:32] { // more than the stalled player's queue and socket hold
 		last := &f.Units[len(f.Units)-1]
 		*last = slices.Concat(*last, bytes.Repeat([]byte{1}, 400<<10))
 		hub.Write(f)
-		expectSame(t, []*media.Frame{must(stream.Next(ctx))}, []*media.Frame{f})
+		expectSame(t, []*media.Frame{must.OrPanic(stream.Next(ctx))}, []*media.Frame{f})
 	}
 	stop()
 	if _, err := io.Copy(io.Discard, stalled); err != nil {

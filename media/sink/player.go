@@ -93,7 +93,7 @@ func (h rtspHandler) OnConnClose(c *gortsplib.ServerHandlerOnConnCloseCtx) {
 
 // admit checks the password, before it reveals whether a path exists, and finds the connection's stream.
 func (h rtspHandler) admit(conn *gortsplib.ServerConn, request *base.Request, path string) (*base.Response, *gortsplib.ServerStream, error) {
-	if h.options.Password != "" && !conn.VerifyCredentials(request, RTSPUser, h.options.Password) {
+	if h.options.Password != "" && !conn.VerifyCredentials(request, rtspUser, h.options.Password) {
 		return status(base.StatusUnauthorized), nil, liberrors.ErrServerAuth{}
 	}
 	h.mu.Lock()

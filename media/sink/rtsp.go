@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// RTSPUser is the name that goes with RTSPOptions.Password.
-	RTSPUser = "sidecast"
+	// rtspUser is the name that goes with RTSPOptions.Password.
+	rtspUser = "sidecast"
 
 	maxConnections = 64
 	// playerQueue is how many packets wait for a slow player before it skips to an entry point.
@@ -28,7 +28,7 @@ const (
 type RTSPOptions struct {
 	// Address is the HOST:PORT to listen on.
 	Address string
-	// Password is asked of players, with the name RTSPUser. With none, anyone may watch.
+	// Password is asked of players, with the name "sidecast". With none, anyone may watch.
 	Password string
 	// CoT, if set, is the UDP address to which streams are announced as Cursor-on-Target events.
 	// They never hold the password.

@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
 
 	"sidecast/internal/clip"
@@ -28,20 +29,13 @@ var videoOnly = []media.Track{{Codec: media.H264}}
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func read(t *testing.T, data []byte) (frames []*media.Frame) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "video")
 	if err := os.WriteFile(path, data, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	for f, err := range source.Frames(path) {
+	for f, err := range source.Frames(path, zerolog.Nop()) {
 		if err != nil {
 			t.Fatal(err)
 		}

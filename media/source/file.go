@@ -91,11 +91,9 @@ func sequential(kind container, head []byte, r io.Reader, warn demux.Warn) (demu
 	return demux.NewAnnexB(media.H264, r), nil
 }
 
-// Frames yields a file's frames as fast as they are asked for. An error comes last.
-func Frames(path string) iter.Seq2[*media.Frame, error] { return Inspect(path, zerolog.Nop()) }
-
-// Inspect is Frames with a log, which is warned of damage and of tracks that are skipped.
-func Inspect(path string, log zerolog.Logger) iter.Seq2[*media.Frame, error] {
+// Frames yields a file's frames as fast as they are asked for. An error comes last. The log is warned
+// of damage and of tracks that are skipped.
+func Frames(path string, log zerolog.Logger) iter.Seq2[*media.Frame, error] {
 	return func(yield func(*media.Frame, error) bool) {
 		f, err := openFile(path, warner(log))
 		if err != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
 	"sidecast/media/source/internal/demux"
@@ -84,7 +85,7 @@ func TestParameterSetsSentOnceGoWithEachEntryPoint(t *testing.T) {
 	for _, f := range pictures[1:] {
 		f.Units = codec.Units(media.H264, f.Units, codec.Slice)
 	}
-	got := must(decode(annexB(pictures)))
+	got := must.OrPanic(decode(annexB(pictures)))
 	expectContract(t, got.tracks, got.frames)
 	if at := entries(got.frames); !slices.Equal(at, []int{0, 20, 40}) {
 		t.Errorf("entry points at %v", at)
@@ -100,7 +101,7 @@ func TestStartInMidGOPWaitsForAnEntryPointAndDropsItsLeadingPictures(t *testing.
 			if leading != (len(want) < len(from)) {
 				t.Fatalf("the stream has %d leading pictures", len(from)-len(want))
 			}
-			got := must(decode(annexB(whole.frames[5:])[7:]))
+			got := must.OrPanic(decode(annexB(whole.frames[5:])[7:]))
 			expectContract(t, got.tracks, got.frames)
 			expectSame(t, got.tracks[0].Codec, got.frames, want)
 		})
@@ -118,7 +119,7 @@ func TestRotationSurvivesRecording(t *testing.T) {
 	}
 	// With the SEI spoilt, only the track's matrix is left to tell.
 	sei := codec.OrientationSEI(media.H264, 90)
-	again := must(decode(bytes.ReplaceAll(recording.Bytes(), sei, append([]byte{12}, sei[1:]...))))
+	again := must.OrPanic(decode(bytes.ReplaceAll(recording.Bytes(), sei, append([]byte{12}, sei[1:]...))))
 	if turn := codec.Rotation(media.H264, again.frames[0].Units); turn != 90 {
 		t.Errorf("the recording is turned by %d", turn)
 	}
@@ -132,7 +133,7 @@ func TestTruncatedFilePlaysAsFarAsItGoes(t *testing.T) {
 	want := load("bframes.mp4").pictures()
 	for _, name := range []string{"phone.mov", "opus.mp4", "bframes.ts"} {
 		data := fixture(name)
-		got := must(decode(data[:len(data)*3/4|1]))
+		got := must.OrPanic(decode(data[:len(data)*3/4|1]))
 		pictures := got.pictures()
 		if len(pictures) < 20 || len(pictures) >= pictureCount || !strings.Contains(got.warnings, "cut short") {
 			t.Fatalf("%s: %d pictures, and warnings %q", name, len(pictures), got.warnings)
@@ -151,7 +152,7 @@ func TestNoLostTransportPacketYieldsADamagedPicture(t *testing.T) {
 	data, want := fixture("bframes.ts"), load("bframes.ts").pictures()
 	for at := 12 * 188; at < len(data)-20*188; at += 188 {
 		for _, lost := range []int{188, 100} {
-			got := must(decode(slices.Concat(data[:at+188-lost], data[at+188:])))
+			got := must.OrPanic(decode(slices.Concat(data[:at+188-lost], data[at+188:])))
 			expectContract(t, got.tracks, got.frames)
 			next := 0
 			for _, f := range got.pictures() {
@@ -167,7 +168,7 @@ func TestNoLostTransportPacketYieldsADamagedPicture(t *testing.T) {
 }
 
 func TestJumpsOfTheClockAreClosedUp(t *testing.T) {
-	got := must(decode(slices.Concat(fixture("bframes.ts"), fixture("bframes.ts"), fixture("wrap.ts"))))
+	got := must.OrPanic(decode(slices.Concat(fixture("bframes.ts"), fixture("bframes.ts"), fixture("wrap.ts"))))
 	expectContract(t, got.tracks, got.frames)
 	pictures := got.pictures()
 	if end := pictures[len(pictures)-1].DTS; len(pictures) != 3*pictureCount || (end-179*interval).Abs() > time.Millisecond {
@@ -211,7 +212,7 @@ func TestRecordingsAndMPEGTSReadBackUnchanged(t *testing.T) {
 				t.Fatal(err)
 			}
 			for left, data := range map[media.Codec][]byte{media.KLV: mp4.Bytes(), media.PCMU: ts.Bytes()} {
-				got := must(decode(data))
+				got := must.OrPanic(decode(data))
 				expectSame(t, v.tracks[0].Codec, got.frames, v.pictures())
 				expectSameTimes(t, got.frames, v.pictures())
 				for i, kept := range v.tracks[1:] {
@@ -228,7 +229,7 @@ func TestThePictureLimitIsInBytesAndNotInUnits(t *testing.T) {
 	pictures := load("refresh.h264").pictures()[:2]
 	first := pictures[0]
 	first.Units = append(first.Units, slices.Repeat(first.Units[len(first.Units)-1:], 8000)...)
-	expectSame(t, media.H264, must(decode(annexB(pictures))).frames, pictures)
+	expectSame(t, media.H264, must.OrPanic(decode(annexB(pictures))).frames, pictures)
 }
 
 // endless is a unit that never ends, which notes the most memory in use while it is read.
@@ -252,8 +253,8 @@ func TestOversizePictureIsRefusedInBoundedMemory(t *testing.T) {
 	flood := &endless{left: 10 * media.MaxFrameBytes}
 	var warning string
 	options := feed.Options{Warn: func(message string) { warning = message }}
-	frames := must(feed.New(demux.NewAnnexB(media.H264, io.MultiReader(bytes.NewReader(annexB(pictures[:1])), flood, bytes.NewReader(annexB(pictures[1:])))), options))
-	expectSame(t, media.H264, []*media.Frame{must(frames.Next())}, pictures[20:21])
+	frames := must.OrPanic(feed.New(demux.NewAnnexB(media.H264, io.MultiReader(bytes.NewReader(annexB(pictures[:1])), flood, bytes.NewReader(annexB(pictures[1:])))), options))
+	expectSame(t, media.H264, []*media.Frame{must.OrPanic(frames.Next())}, pictures[20:21])
 	if flood.peak > 4*media.MaxFrameBytes || !strings.Contains(warning, "over the limit of 8 MiB") {
 		t.Errorf("%d bytes were in use, and the warning was %q", flood.peak, warning)
 	}
@@ -298,7 +299,7 @@ func TestAdviceQuotesAFileName(t *testing.T) {
 
 // FuzzFile covers every container's parser, and those of the codecs.
 func FuzzFile(f *testing.F) {
-	for _, path := range must(filepath.Glob("testdata/*.*")) {
+	for _, path := range must.OrPanic(filepath.Glob("testdata/*.*")) {
 		data := fixture(filepath.Base(path))
 		f.Add(data)
 		f.Add(data[:min(len(data), 3000)])

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/must"
 	"sidecast/media"
 )
 
@@ -32,14 +33,7 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func fixture(name string) []byte { return must(os.ReadFile(filepath.Join("testdata", name))) }
+func fixture(name string) []byte { return must.OrPanic(os.ReadFile(filepath.Join("testdata", name))) }
 
 func save(t *testing.T, data []byte) string {
 	path := filepath.Join(t.TempDir(), "video")
@@ -134,7 +128,7 @@ func decode(data []byte) (v video, _ error) {
 	return v, nil
 }
 
-func load(name string) video { return must(decode(fixture(name))) }
+func load(name string) video { return must.OrPanic(decode(fixture(name))) }
 
 func track(frames []*media.Frame, index int) []*media.Frame {
 	return slices.DeleteFunc(slices.Clone(frames), func(f *media.Frame) bool { return f.Track != index })

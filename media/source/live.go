@@ -11,6 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"sidecast/internal/alarm"
 	"sidecast/media"
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
@@ -157,7 +158,7 @@ func (l *live) run() {
 				hangUp()
 				return
 			}
-			sleep(ctx, l.fail(ctx, err)-time.Since(began))
+			alarm.Sleep(ctx, l.fail(ctx, err)-time.Since(began))
 		}
 		hangUp()
 	}

@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
 )
@@ -22,7 +23,7 @@ func TestFilePlaysInRealTimeFromTheFirstNext(t *testing.T) {
 			time.Sleep(time.Second)
 			start := time.Now()
 			for _, want := range load("bframes.mp4").frames {
-				if f := must(stream.Next(t.Context())); f.DTS != want.DTS || time.Since(start) != f.DTS {
+				if f := must.OrPanic(stream.Next(t.Context())); f.DTS != want.DTS || time.Since(start) != f.DTS {
 					t.Fatalf("the frame due at %v came at %v", want.DTS, time.Since(start))
 				}
 			}
@@ -107,7 +108,7 @@ func TestFollowPlaysARecordingAsItGrows(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, _ := open(t, "testdata/bframes.mp4")
 		path, done, original := filepath.Join(t.TempDir(), "growing.mp4"), make(chan struct{}), play(t, s)
-		file := must(os.Create(path))
+		file := must.OrPanic(os.Create(path))
 		defer file.Close()
 		go func() {
 			defer close(done)
@@ -115,7 +116,7 @@ func TestFollowPlaysARecordingAsItGrows(t *testing.T) {
 				t.Error(err)
 			}
 		}()
-		stream := must(Follow(path, done))
+		stream := must.OrPanic(Follow(path, done))
 		defer stream.Close()
 		got := take(t, stream, 10)
 		if isClosed(done) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 )
@@ -35,7 +36,7 @@ func TestAWriterFasterThanRealTimeIsPaced(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s, w := pipeSource(t)
 				time.AfterFunc(time.Second, func() {
-					must(w.Write(fixture(name)))
+					must.OrPanic(w.Write(fixture(name)))
 					w.Close()
 				})
 				stream := play(t, s)
@@ -63,7 +64,7 @@ func TestARawCameraKeepsItsOwnPaceWhateverRateItStates(t *testing.T) {
 			go func() {
 				for i := range want {
 					time.Sleep(gap)
-					must(w.Write(annexB(want[i : i+1])))
+					must.OrPanic(w.Write(annexB(want[i : i+1])))
 				}
 			}()
 			start := time.Now()
@@ -80,10 +81,10 @@ func TestAPipeOutlastsASilenceAndShowsNoOldPictureAsLive(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, w := pipeSource(t)
 		want := load("refresh.h264").pictures()
-		must(w.Write(annexB(want[:10])))
+		must.OrPanic(w.Write(annexB(want[:10])))
 		time.Sleep(time.Hour)
 		stream := play(t, s)
-		must(w.Write(annexB(want[10:])))
+		must.OrPanic(w.Write(annexB(want[10:])))
 		entry := entries(want)[1]
 		expectSame(t, media.H264, take(t, stream, 5), want[entry:entry+5])
 	})
@@ -115,32 +116,32 @@ func pretendToBeAProgram(script string) {
 		os.Exit(3)
 	}
 	// It tells the test its arguments, and lives until the test hangs up or it is stopped.
-	conn := must(net.Dial("tcp", script))
-	must(fmt.Fprintf(conn, "%q\n", os.Args[1:]))
-	must(os.Stdout.Write(annexB(load("refresh.h264").frames[:11])))
+	conn := must.OrPanic(net.Dial("tcp", script))
+	must.OrPanic(fmt.Fprintf(conn, "%q\n", os.Args[1:]))
+	must.OrPanic(os.Stdout.Write(annexB(load("refresh.h264").frames[:11])))
 	_, _ = io.Copy(io.Discard, conn)
 	os.Exit(1)
 }
 
 func TestAProgramRunsOnlyWhileWatchedAndIsStartedAgain(t *testing.T) {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := must.OrPanic(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	t.Setenv(programVariable, listener.Addr().String())
-	s, _ := open(t, "exec:'"+must(os.Executable())+`' "a b" $HOME;ls`)
+	s, _ := open(t, "exec:'"+must.OrPanic(os.Executable())+`' "a b" $HOME;ls`)
 	if s.Tracks() != nil {
 		t.Error("it has tracks before it has run")
 	}
 	first, second := play(t, s), play(t, s)
-	program := must(listener.Accept())
+	program := must.OrPanic(listener.Accept())
 	var a, b string
-	if must(fmt.Fscanf(program, "[%q %q]\n", &a, &b)); a != "a b" || b != "$HOME;ls" {
+	if must.OrPanic(fmt.Fscanf(program, "[%q %q]\n", &a, &b)); a != "a b" || b != "$HOME;ls" {
 		t.Errorf("its arguments are %q and %q", a, b)
 	}
 	got := take(t, first, 10)
 	second.Close()
 	program.Close()
 
-	program = must(listener.Accept())
+	program = must.OrPanic(listener.Accept())
 	defer program.Close()
 	got = append(got, take(t, first, 11)...)
 	want := load("refresh.h264").frames
@@ -156,7 +157,7 @@ func TestAProgramRunsOnlyWhileWatchedAndIsStartedAgain(t *testing.T) {
 
 func TestAProgramThatFailsIsQuotedWithoutItsSecrets(t *testing.T) {
 	t.Setenv(programVariable, "fail")
-	s, log := open(t, "exec:'"+must(os.Executable())+"' rtsp://me:hunter2@cam/x?k=hunter3 --password hunter4 token=hunter5")
+	s, log := open(t, "exec:'"+must.OrPanic(os.Executable())+"' rtsp://me:hunter2@cam/x?k=hunter3 --password hunter4 token=hunter5")
 	_, err := s.Play(patiently(t))
 	s.Close()
 	if all := fmt.Sprint(err, s, log); !strings.Contains(all, `(exit status 3) saying "cannot open rtsp://cam --password *** token=***"`) || strings.Contains(all, "hunter") {

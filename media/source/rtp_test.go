@@ -14,7 +14,9 @@ import (
 	"github.com/pion/rtp"
 	"github.com/rs/zerolog"
 
+	"sidecast/internal/alarm"
 	"sidecast/internal/codec"
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
 	"sidecast/media/source/internal/demux"
@@ -29,7 +31,7 @@ func packetise(pictures []*media.Frame, payloadBytes int) (packets []*rtp.Packet
 		panic(err)
 	}
 	for _, f := range pictures {
-		for _, p := range must(encoder.Encode(f.Units)) {
+		for _, p := range must.OrPanic(encoder.Encode(f.Units)) {
 			p.Timestamp = uint32(codec.Ticks(f.PTS-time.Second, 90000))
 			packets = append(packets, p)
 		}
@@ -39,7 +41,7 @@ func packetise(pictures []*media.Frame, payloadBytes int) (packets []*rtp.Packet
 
 func marshal(packets []*rtp.Packet) (datagrams [][]byte) {
 	for _, p := range packets {
-		datagrams = append(datagrams, must(p.Marshal()))
+		datagrams = append(datagrams, must.OrPanic(p.Marshal()))
 	}
 	return datagrams
 }
@@ -144,7 +146,7 @@ func TestBFramesThatTheStreamDoesNotDeclareStillArrive(t *testing.T) {
 // port opens a source on a free port of loopback.
 func port(t *testing.T, scheme string) (*Source, string) {
 	for range 100 {
-		probe := must(net.ListenPacket("udp", "127.0.0.1:0"))
+		probe := must.OrPanic(net.ListenPacket("udp", "127.0.0.1:0"))
 		probe.Close()
 		if s, err := Open(scheme+"://"+probe.LocalAddr().String(), zerolog.Nop()); err == nil {
 			t.Cleanup(s.Close)
@@ -155,7 +157,7 @@ func port(t *testing.T, scheme string) (*Source, string) {
 }
 
 func dial(t *testing.T, address string) net.Conn {
-	conn := must(net.Dial("udp", address))
+	conn := must.OrPanic(net.Dial("udp", address))
 	t.Cleanup(func() { conn.Close() })
 	return conn
 }
@@ -163,11 +165,11 @@ func dial(t *testing.T, address string) net.Conn {
 // watchThenSend starts a stream while the source has only its first entry point, so that it misses nothing.
 func watchThenSend(t *testing.T, s *Source, conn net.Conn, first, rest [][]byte) media.Stream {
 	for _, datagram := range first {
-		must(conn.Write(datagram))
+		must.OrPanic(conn.Write(datagram))
 	}
 	stream := play(t, s)
 	for _, datagram := range rest {
-		must(conn.Write(datagram))
+		must.OrPanic(conn.Write(datagram))
 	}
 	return stream
 }
@@ -233,9 +235,9 @@ func TestASenderThatRestartsCarriesOnTheSameStream(t *testing.T) {
 				for pass := uint32(0); t.Context().Err() == nil; pass++ {
 					for _, p := range packetise(want, 1200) {
 						p.SSRC, p.SequenceNumber, p.Timestamp, sequence = 8, sequence, p.Timestamp+pass*60000+1e9, sequence+1
-						_, _ = conn.Write(must(p.Marshal()))
+						_, _ = conn.Write(must.OrPanic(p.Marshal()))
 					}
-					sleep(t.Context(), 50*time.Millisecond)
+					alarm.Sleep(t.Context(), 50*time.Millisecond)
 				}
 			}()
 			got = append(got, take(t, stream, len(want))...)

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
 	"sidecast/media/source/internal/camera"
@@ -59,11 +60,11 @@ func fakeCamera(t *testing.T, listener net.Listener, sdp string) <-chan net.Conn
 
 func interleave(conn net.Conn, pictures []*media.Frame) {
 	for _, packet := range marshal(packetise(pictures, 65000)) {
-		must(conn.Write(append([]byte{'$', 0, byte(len(packet) >> 8), byte(len(packet))}, packet...)))
+		must.OrPanic(conn.Write(append([]byte{'$', 0, byte(len(packet) >> 8), byte(len(packet))}, packet...)))
 	}
 }
 
-func listen() net.Listener { return must(net.Listen("tcp", "127.0.0.1:0")) }
+func listen() net.Listener { return must.OrPanic(net.Listen("tcp", "127.0.0.1:0")) }
 
 func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 	for name, c := range map[string]struct{ sdp, warning string }{
@@ -143,7 +144,7 @@ func TestASelfSignedCameraNeedsItsPin(t *testing.T) {
 
 func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 	const password = "hunter2/#@%?"
-	server := must(sink.NewRTSP(sink.RTSPOptions{Address: "127.0.0.1:0", Password: password}))
+	server := must.OrPanic(sink.NewRTSP(sink.RTSPOptions{Address: "127.0.0.1:0", Password: password}))
 	defer server.Close()
 	for name, v := range map[string]video{"klv": withKLV(), "opus": load("opus.mp4"), "g711": load("phone.mov"), "h265": load("open.mp4")} {
 		t.Run(name, func(t *testing.T) {
@@ -158,7 +159,7 @@ func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 			uri, stop := server.Publish(name, hub.Subscribe)
 			defer stop()
 			login := func(password string) string {
-				return strings.Replace(uri, "//", "//"+sink.RTSPUser+":"+password+"@", 1)
+				return strings.Replace(uri, "//", "//sidecast:"+password+"@", 1)
 			}
 
 			refused, log := open(t, login("hunter3")+"?token=hunter4")

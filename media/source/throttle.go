@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"sidecast/internal/alarm"
 	"sidecast/media/source/internal/feed"
 )
 
@@ -42,7 +43,7 @@ func (t *throttle) wait(interval, hurried time.Duration) {
 		t.due = now
 		return
 	}
-	sleep(t.ctx, t.due.Sub(now))
+	alarm.Sleep(t.ctx, t.due.Sub(now))
 }
 
 // stamp gives an untimed picture the time at which it is let through.
@@ -57,11 +58,4 @@ func (t *throttle) hold(dts time.Duration) {
 		t.wait(step, step*timedHurry/100)
 	}
 	t.lastDTS = dts
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

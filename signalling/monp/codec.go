@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
+
+	"sidecast/internal/plain"
 )
 
 // Limits on a message.
 const (
-	MaxBytes = 4096
+	maxBytes = 4096
 	// MaxVia is how many users and groups a passed-on video may have come through.
 	MaxVia = 8
 	// maxShortValue is the length of the longest ID or text.
@@ -20,8 +21,8 @@ const (
 
 const carrier = 0x16
 
-// ErrUnknownType is returned for a message that a later release may define. Receivers ignore it.
-var ErrUnknownType = errors.New("unknown message type")
+// errUnknownType is returned for a message that a later release may define. Receivers ignore it.
+var errUnknownType = errors.New("unknown message type")
 
 // framing says what follows an optional element's identifier: a length of so many octets, or with
 // no length, a value of fixed width. Since it needs only the identifier, unknown elements can be
@@ -46,7 +47,7 @@ func appendLong(data, value []byte) []byte {
 func (m *Message) Marshal() ([]byte, error) {
 	l, known := layouts[m.Type]
 	if !known {
-		return nil, ErrUnknownType
+		return nil, errUnknownType
 	}
 	data := []byte{carrier, byte(m.Type)}
 	var check Message
@@ -77,8 +78,8 @@ func (m *Message) Marshal() ([]byte, error) {
 			data = append(data, appendLong(nil, value)[2-lengthOctets:]...)
 		}
 	}
-	if len(data) > MaxBytes {
-		return nil, fmt.Errorf("%v: %d bytes is over the limit of %d", m.Type, len(data), MaxBytes)
+	if len(data) > maxBytes {
+		return nil, fmt.Errorf("%v: %d bytes is over the limit of %d", m.Type, len(data), maxBytes)
 	}
 	return data, nil
 }
@@ -86,13 +87,13 @@ func (m *Message) Marshal() ([]byte, error) {
 // Parse decodes a message, skipping optional elements that it does not know. Every ID and text in
 // the result is one line of printable UTF-8. The result shares no memory with data.
 func Parse(data []byte) (*Message, error) {
-	if len(data) < 2 || len(data) > MaxBytes || data[0] != carrier {
+	if len(data) < 2 || len(data) > maxBytes || data[0] != carrier {
 		return nil, errors.New("not an MCVideo off-network message")
 	}
 	m := &Message{Type: Type(data[1])}
 	l, known := layouts[m.Type]
 	if !known {
-		return nil, ErrUnknownType
+		return nil, errUnknownType
 	}
 	rest := reader(data[2:])
 	for i, f := range l.fields {
@@ -150,11 +151,6 @@ func (r *reader) take(lengthOctets, width int) (value []byte, whole bool) {
 
 // Clean makes any text fit a message: one line of printable characters, cut to the longest length.
 func Clean(text string) string {
-	text = strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return ' '
-	}, text)
+	text = plain.Line(text)
 	return strings.ToValidUTF8(text[:min(len(text), maxShortValue)], "")
 }

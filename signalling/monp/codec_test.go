@@ -70,7 +70,7 @@ func TestParseIsForgiving(t *testing.T) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
 		}
 	}
-	if _, err := Parse([]byte{carrier, 0xFE, 1, 2}); !errors.Is(err, ErrUnknownType) {
+	if _, err := Parse([]byte{carrier, 0xFE, 1, 2}); !errors.Is(err, errUnknownType) {
 		t.Errorf("an unknown type gave %v", err)
 	}
 }
@@ -87,7 +87,7 @@ func TestParseRefuses(t *testing.T) {
 		"a reordering mark":  "16 81 0001 67 34 03 e280ae",
 		"invalid UTF-8":      "16 81 0001 ff",
 		"too long a path":    "16 81 0001 67" + strings.Repeat(" 3c 01 61", MaxVia+1),
-		"too long a message": "16 81 0001 67" + strings.Repeat(" f7", MaxBytes),
+		"too long a message": "16 81 0001 67" + strings.Repeat(" f7", maxBytes),
 	} {
 		if m, err := Parse(unhex(t, wire)); err == nil {
 			t.Errorf("%s was accepted as %v", name, m)
@@ -124,11 +124,11 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if line := m.String(); !plain([]byte(line)) {
+		if line := m.String(); !isLine([]byte(line)) {
 			t.Fatalf("%q is not plain text", line)
 		}
 		again, err := m.Marshal()
-		if err != nil && len(data) < MaxBytes-8 { // a standard reason gains its finer element
+		if err != nil && len(data) < maxBytes-8 { // a standard reason gains its finer element
 			t.Fatalf("%v does not encode: %v", m, err)
 		}
 		if back, err := Parse(again); err == nil && m.Reason != NoReason && !reflect.DeepEqual(back, m) {

@@ -72,13 +72,13 @@ func flag(name string, width int, at func(*Message) *bool) *field {
 	}
 }
 
-// plain reports whether a value is one line of text that cannot steer a terminal or reorder a line.
-func plain(value []byte) bool {
+// isLine reports whether a value is one line of text that cannot steer a terminal or reorder a line.
+func isLine(value []byte) bool {
 	return len(value) > 0 && utf8.Valid(value) && !strings.ContainsFunc(string(value), func(r rune) bool { return !unicode.IsGraphic(r) })
 }
 
 func validID(value []byte) bool {
-	return len(value) <= maxShortValue && plain(value) && !strings.ContainsFunc(string(value), unicode.IsSpace)
+	return len(value) <= maxShortValue && isLine(value) && !strings.ContainsFunc(string(value), unicode.IsSpace)
 }
 
 func bytesField[T ~string](valid func([]byte) bool, show func(T) string, at func(*Message) *T) *field {
@@ -99,7 +99,7 @@ func bytesField[T ~string](valid func([]byte) bool, show func(T) string, at func
 }
 
 func text(name string, at func(*Message) *string) *field {
-	valid := func(value []byte) bool { return len(value) <= maxShortValue && plain(value) }
+	valid := func(value []byte) bool { return len(value) <= maxShortValue && isLine(value) }
 	return bytesField(valid, func(s string) string { return fmt.Sprintf(" %s=%q", name, s) }, at)
 }
 

@@ -37,7 +37,7 @@ const (
 	NotInGroup
 	Revoked
 	Unsupported
-	SecurityFailure
+	securityFailure
 	OtherFailure
 	Merged
 )
@@ -71,7 +71,7 @@ func (r Reason) String() string {
 func (r Reason) Failure() bool { return r >= Rejected && r != Merged }
 
 // standardReasons are those of TS 24.281, by their value there.
-var standardReasons = []Reason{Rejected, MediaFailure, Busy, SecurityFailure, OtherFailure}
+var standardReasons = []Reason{Rejected, MediaFailure, Busy, securityFailure, OtherFailure}
 
 func (r Reason) standard() uint8 {
 	for value, reason := range standardReasons {

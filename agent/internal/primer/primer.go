@@ -6,8 +6,6 @@ package primer
 
 import (
 	"context"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
@@ -56,49 +54,42 @@ func (p *primed) Next(ctx context.Context) (*media.Frame, error) {
 // and the entry point's replaces it.
 func grey(entry [][]byte) [][]byte {
 	picture, ok := codec.NewParser(media.H264, nil).Parse(entry)
-	if !ok || picture.Restart || picture.Sequence.Reorder > 0 || picture.Sequence.ChromaFormat != 1 {
+	// The parser has checked the widths of fields, which holds below only if there is one set.
+	sets := codec.Units(media.H264, entry, codec.SPS)
+	if !ok || len(sets) != 1 || picture.Restart || picture.Sequence.Reorder > 0 || picture.Sequence.ChromaFormat != 1 {
 		return nil
 	}
-	set := codec.Units(media.H264, entry, codec.SPS)[0]
 	var sps h264.SPS
-	if err := sps.Unmarshal(set); err != nil && sps.VUI == nil || !sps.FrameMbsOnlyFlag || sps.Width() != picture.Sequence.Width || sps.Height() != picture.Sequence.Height {
+	if err := sps.Unmarshal(sets[0]); err != nil && sps.VUI == nil || !sps.FrameMbsOnlyFlag {
 		return nil
 	}
-	zeros := func(minus4 uint32) string { return strings.Repeat("0", int(min(minus4, 12))+4) }
-	order := ""
-	if sps.PicOrderCntType == 0 {
-		order = zeros(sps.Log2MaxPicOrderCntLsbMinus4)
-	} else if sps.PicOrderCntType == 1 && !sps.DeltaPicOrderAlwaysZeroFlag {
-		order = golomb(0)
-	}
-	// H.264 7.3.2.2: CAVLC, one slice group, and every other field zero.
-	pps := golomb(0) + golomb(sps.ID) + "00" + "111" + "000" + "111" + "000"
-	// 7.3.3: first macroblock, I slice, its parameter set, frame number, IDR number, order, marking, QP.
-	header := golomb(0) + golomb(7) + golomb(0) + zeros(sps.Log2MaxFrameNumMinus4) + golomb(0) + order + "00" + golomb(0)
-	// 7.3.5: 16x16 DC prediction, DC chroma, the same QP, and no coefficients.
-	macroblock := golomb(3) + golomb(0) + golomb(0) + "1"
 	count := uint64(sps.PicWidthInMbsMinus1+1) * uint64(sps.PicHeightInMapUnitsMinus1+1)
 	if count > maxMacroblocks {
 		return nil
 	}
-	return [][]byte{set, unit(0x68, pps), unit(0x65, header+strings.Repeat(macroblock, int(count)))}
-}
 
-// golomb spells a number in the Exp-Golomb code.
-func golomb(value uint32) string {
-	digits := strconv.FormatUint(uint64(value)+1, 2)
-	return strings.Repeat("0", len(digits)-1) + digits
-}
+	// H.264 7.3.2.2: CAVLC, one slice group, and every other field zero.
+	var pps, slice codec.BitWriter
+	pps.Bytes(0x68)
+	pps.Unsigned(0, int(sps.ID))
+	pps.Bits(14, 0b00_111_000_111_000)
 
-// unit packs binary digits into a NAL unit, with its stop bit and emulation prevention.
-func unit(header byte, digits string) []byte {
-	packed := []byte{header}
-	for digits += "10000000"; len(digits) >= 8; digits = digits[8:] {
-		value, _ := strconv.ParseUint(digits[:8], 2, 8)
-		if n := len(packed); n > 2 && packed[n-2] == 0 && packed[n-1] == 0 && value <= 3 {
-			packed = append(packed, 3)
-		}
-		packed = append(packed, byte(value))
+	// 7.3.3: from the first macroblock, an I slice, parameter set 0.
+	slice.Bytes(0x65)
+	slice.Unsigned(0, 7, 0)
+	slice.Bits(int(sps.Log2MaxFrameNumMinus4)+4, 0)
+	slice.Unsigned(0) // the IDR's number
+	if sps.PicOrderCntType == 0 {
+		slice.Bits(int(sps.Log2MaxPicOrderCntLsbMinus4)+4, 0)
+	} else if sps.PicOrderCntType == 1 && !sps.DeltaPicOrderAlwaysZeroFlag {
+		slice.Unsigned(0)
 	}
-	return packed
+	slice.Bits(2, 0)  // ordinary reference marking
+	slice.Unsigned(0) // the same quantiser
+	for range count {
+		// 7.3.5: 16x16 DC prediction, DC chroma, the same quantiser, and no coefficients.
+		slice.Unsigned(3, 0, 0)
+		slice.Bits(1, 1)
+	}
+	return [][]byte{sets[0], pps.Unit(), slice.Unit()}
 }

@@ -21,6 +21,7 @@ import (
 
 	"sidecast/internal/clip"
 	"sidecast/internal/codec"
+	"sidecast/internal/must"
 	"sidecast/internal/rtpin"
 	"sidecast/media"
 	"sidecast/media/source"
@@ -30,26 +31,19 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var loopback = netip.MustParseAddrPort("127.0.0.1:0")
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // pictures returns the start of the embedded clip.
 func pictures(t *testing.T, count int) (frames []*media.Frame) {
 	path := filepath.Join(t.TempDir(), "clip.mp4")
-	check(t, os.WriteFile(path, clip.MP4(), 0o644))
+	must.Succeed(t, os.WriteFile(path, clip.MP4(), 0o644))
 	opened, err := source.Open(path, zerolog.Nop())
-	check(t, err)
+	must.Succeed(t, err)
 	defer opened.Close()
 	stream, err := opened.Play(t.Context())
-	check(t, err)
+	must.Succeed(t, err)
 	defer stream.Close()
 	for range count {
 		frame, err := stream.Next(t.Context())
-		check(t, err)
+		must.Succeed(t, err)
 		frames = append(frames, frame)
 	}
 	return frames
@@ -66,18 +60,18 @@ func newClient(t testing.TB, engine *webrtc.MediaEngine) *webrtc.PeerConnection 
 	g := newGateway(t)
 	g.ports = map[netip.Addr]*ice.UDPMuxDefault{}
 	port, err := g.port(loopback)
-	check(t, err)
+	must.Succeed(t, err)
 	peer, err := webrtc.NewAPI(webrtc.WithSettingEngine(confinedTo(port)), webrtc.WithMediaEngine(engine)).NewPeerConnection(webrtc.Configuration{})
-	check(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = peer.GracefulClose() })
 	return peer
 }
 
 func offerOf(t testing.TB, peer *webrtc.PeerConnection) []byte {
 	description, err := peer.CreateOffer(nil)
-	check(t, err)
+	must.Succeed(t, err)
 	gathered := webrtc.GatheringCompletePromise(peer)
-	check(t, peer.SetLocalDescription(description))
+	must.Succeed(t, peer.SetLocalDescription(description))
 	<-gathered
 	return []byte(peer.LocalDescription().SDP)
 }
@@ -86,15 +80,15 @@ func accept(t *testing.T, peer *webrtc.PeerConnection, s *Session) {
 	if candidates := strings.Count(s.Answer, "a=candidate:"); candidates != strings.Count(s.Answer, " 127.0.0.1 ") || candidates == 0 || !strings.Contains(s.Answer, "a=ice-lite") {
 		t.Errorf("the answer must be ICE-lite at the local address alone:\n%s", s.Answer)
 	}
-	check(t, peer.SetRemoteDescription(webrtc.SessionDescription{Type: webrtc.SDPTypeAnswer, SDP: s.Answer}))
+	must.Succeed(t, peer.SetRemoteDescription(webrtc.SessionDescription{Type: webrtc.SDPTypeAnswer, SDP: s.Answer}))
 }
 
 func newViewer(t testing.TB) (*webrtc.PeerConnection, []byte) {
 	engine := new(webrtc.MediaEngine)
-	check(t, engine.RegisterDefaultCodecs())
+	must.Succeed(t, engine.RegisterDefaultCodecs())
 	peer := newClient(t, engine)
 	_, err := peer.AddTransceiverFromKind(webrtc.RTPCodecTypeVideo, webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
-	check(t, err)
+	must.Succeed(t, err)
 	return peer, offerOf(t, peer)
 }
 
@@ -124,7 +118,7 @@ func TestViewerGetsTheCacheAndIsClosedAtTheEnd(t *testing.T) {
 		}
 	})
 	session, err := newGateway(t).Watch(t.Context(), loopback, offer, subscribe)
-	check(t, err)
+	must.Succeed(t, err)
 	accept(t, peer, session)
 	for i, frame := range frames {
 		if !same(<-arrived, frame.Units) {
@@ -143,7 +137,7 @@ func TestSessionsAreLimitedAndCanBeEnded(t *testing.T) {
 	for range MaxSessions {
 		var err error
 		last, err = g.Watch(t.Context(), loopback, offer, subscribe)
-		check(t, err)
+		must.Succeed(t, err)
 	}
 	if _, err := g.Watch(t.Context(), loopback, offer, subscribe); !errors.Is(err, ErrFull) {
 		t.Errorf("one session too many gave %v", err)
@@ -169,12 +163,12 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	engine := new(webrtc.MediaEngine)
 	format := webrtc.RTPCodecParameters{PayloadType: 102, RTPCodecCapability: webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeH264, ClockRate: 90000, SDPFmtpLine: "packetization-mode=1;profile-level-id=42e01f"}}
 	out, err := newOutlet(engine, media.Track{Codec: media.H264}, format, webrtc.RTPCodecTypeVideo)
-	check(t, err)
+	must.Succeed(t, err)
 	peer := newClient(t, engine)
 	out.sender, err = peer.AddTrack(out.track)
-	check(t, err)
+	must.Succeed(t, err)
 	camera, err := newGateway(t).Publish(loopback, offerOf(t, peer))
-	check(t, err)
+	must.Succeed(t, err)
 	accept(t, peer, camera.Session)
 
 	// Like a browser, the client sends a keyframe only when it is asked.
@@ -209,22 +203,22 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	}()
 
 	stream, err := camera.Play(t.Context())
-	check(t, err)
+	must.Succeed(t, err)
 	defer stream.Close()
 	first, err := stream.Next(t.Context())
-	check(t, err)
+	must.Succeed(t, err)
 	if !first.Entry || !same(first.Units, frames[0].Units) || camera.Tracks()[0].Width != clip.Width {
 		t.Errorf("the stream starts with %+v, and has %+v", first.Entry, camera.Tracks())
 	}
 	for last := first; bitrate.Load() == 0 || bitrate.Load() > 500e3; {
 		frame, err := stream.Next(t.Context())
-		if check(t, err); frame.DTS <= last.DTS {
+		if must.Succeed(t, err); frame.DTS <= last.DTS {
 			t.Fatalf("time went from %v to %v", last.DTS, frame.DTS)
 		}
 		last = frame
 	}
 	camera.Close()
-	check(t, <-over)
+	must.Succeed(t, <-over)
 	for err == nil {
 		_, err = stream.Next(t.Context())
 	}

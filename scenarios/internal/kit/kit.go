@@ -52,7 +52,7 @@ func Write(s *script.Script, dir string) (*Kit, error) {
 			}
 			founded[authority] = true
 		}
-		issued, err := team.Add(authority, node.Name, team.Grants(node.Grants))
+		issued, err := team.Add(authority, node.Name, node.Grants)
 		if err != nil {
 			return nil, err
 		}
@@ -130,7 +130,7 @@ func (k *Kit) Config(node script.Node, root string, addresses map[string]netip.A
 	config := agent.Config{
 		Cred: path.Join(home, credential), State: path.Join(home, "state"),
 		Recorder: node.Recorder, Quota: node.Quota, TimeLimit: node.TimeLimit, Answer: node.Answer, QuietRelay: node.QuietRelay,
-		Latency: node.Latency, Parity: node.Parity, Delivery: node.Delivery, Triggers: node.Triggers,
+		Latency: node.Latency, Parity: node.Parity, OneWay: node.OneWay, Delivery: node.Delivery, Triggers: node.Triggers,
 	}
 	if node.Record == nil || *node.Record {
 		config.Record = path.Join(home, "recordings")

@@ -7,6 +7,8 @@ import (
 	"io"
 	"math"
 	"time"
+
+	"sidecast/internal/codec"
 )
 
 // FrameRate is in pictures a second.
@@ -49,70 +51,80 @@ func Write(w io.Writer, bitsPerSecond float64, length, keyframes time.Duration) 
 	return out.Flush()
 }
 
+// writeUnit leaves errors to surface when out is flushed.
+func writeUnit(out *bufio.Writer, b *codec.BitWriter) {
+	_, _ = out.WriteString("\x00\x00\x00\x01")
+	_, _ = out.Write(b.Unit())
+}
+
 type encoder struct {
 	// columns and rows are in macroblocks. next is the one to be repainted next.
 	columns, rows, next int
 }
 
 // sequenceParameters follows H.264 7.3.2.1.1 and E.1.1.
-func (e *encoder) sequenceParameters() *bits {
-	b := &bits{data: []byte{0x67, 66, 0xC0, 51}} // profile, constraints, level
-	b.golomb(0, frameNumBits-4, 2, 1)            // ID, frame_num's width, order as decoded, one reference
-	b.put(1, 0)                                  // no gaps
-	b.golomb(e.columns-1, e.rows-1)
-	b.put(4, 0b1101)  // frames only, direct inference, no cropping, VUI
-	b.put(5, 0b00001) // of which only the timing
-	b.put(32, 1)
-	b.put(32, 2*FrameRate)
-	b.put(5, 0b10000) // at a fixed rate
+func (e *encoder) sequenceParameters() *codec.BitWriter {
+	b := new(codec.BitWriter)
+	b.Bytes(0x67, 66, 0xC0, 51)         // profile, constraints, level
+	b.Unsigned(0, frameNumBits-4, 2, 1) // ID, frame_num's width, order as decoded, one reference
+	b.Bits(1, 0)                        // no gaps
+	b.Unsigned(e.columns-1, e.rows-1)
+	b.Bits(4, 0b1101)  // frames only, direct inference, no cropping, VUI
+	b.Bits(5, 0b00001) // of which only the timing
+	b.Bits(32, 1)
+	b.Bits(32, 2*FrameRate)
+	b.Bits(5, 0b10000) // at a fixed rate
 	return b
 }
 
 // pictureParameters follows H.264 7.3.2.2.
-func pictureParameters() *bits {
-	b := &bits{data: []byte{0x68}}
-	b.golomb(0, 0)    // IDs
-	b.put(2, 0)       // CAVLC, no field order
-	b.golomb(0, 0, 0) // one slice group, one reference in each list
-	b.put(3, 0)       // no weights
-	b.golomb(0, 0, 0) // default quantisers
-	b.put(3, 0b100)   // slices control the deblocking filter
+func pictureParameters() *codec.BitWriter {
+	b := new(codec.BitWriter)
+	b.Bytes(0x68)
+	b.Unsigned(0, 0)    // IDs
+	b.Bits(2, 0)        // CAVLC, no field order
+	b.Unsigned(0, 0, 0) // one slice group, one reference in each list
+	b.Bits(3, 0)        // no weights
+	b.Unsigned(0, 0, 0) // default quantisers
+	b.Bits(3, 0b100)    // slices control the deblocking filter
 	return b
 }
 
-func (e *encoder) keyframe(n, id int) *bits {
-	b := &bits{data: []byte{0x65}}
-	b.golomb(0, 7, 0) // from the first macroblock, an I slice, parameter set 0
-	b.put(frameNumBits, 0)
-	b.golomb(id % (1 << 16))
-	b.put(2, 0)    // ordinary reference marking
-	b.golomb(0, 1) // same quantiser, no deblocking
+func (e *encoder) keyframe(n, id int) *codec.BitWriter {
+	b := new(codec.BitWriter)
+	b.Bytes(0x65)
+	b.Unsigned(0, 7, 0) // from the first macroblock, an I slice, parameter set 0
+	b.Bits(frameNumBits, 0)
+	b.Unsigned(id % (1 << 16))
+	b.Bits(2, 0)     // ordinary reference marking
+	b.Unsigned(0, 1) // same quantiser, no deblocking
 	for block := range e.columns * e.rows {
-		b.golomb(25) // I_PCM
+		b.Unsigned(25) // I_PCM
 		e.paint(b, block, n)
 	}
 	return b
 }
 
 // update repaints count macroblocks, going on from where the last update stopped.
-func (e *encoder) update(n, frameNum, count int) *bits {
-	b := &bits{data: []byte{0x41}}
-	b.golomb(0, 5, 0) // a P slice
-	b.put(frameNumBits, frameNum)
-	b.put(3, 0) // default references and marking
-	b.golomb(0, 1)
+func (e *encoder) update(n, frameNum, count int) *codec.BitWriter {
+	b := new(codec.BitWriter)
+	b.Bytes(0x41)
+	b.Unsigned(0, 5, 0) // a P slice
+	b.Bits(frameNumBits, frameNum)
+	b.Bits(3, 0) // default references and marking
+	b.Unsigned(0, 1)
 	blocks, skipped := e.columns*e.rows, 0
 	for block := range blocks {
 		if (block-e.next+blocks)%blocks >= count {
 			skipped++
 			continue
 		}
-		b.golomb(skipped, 30) // I_PCM in a P slice
+		b.Unsigned(skipped, 30) // I_PCM in a P slice
 		e.paint(b, block, n)
 		skipped = 0
 	}
 	if skipped > 0 {
-		b.golomb(skipped)
+		b.Unsigned(skipped)
 	}
 	e.next = (e.next + count) % blocks
 	return b
@@ -120,8 +132,7 @@ func (e *encoder) update(n, frameNum, count int) *bits {
 
 // paint writes a macroblock of picture n: drifting diagonal stripes in slowly turning colours, with
 // the low 16 bits of n along the top.
-func (e *encoder) paint(b *bits, block, n int) {
-	b.align()
+func (e *encoder) paint(b *codec.BitWriter, block, n int) {
 	left, top := block%e.columns*16, block/e.columns*16
 	for y := range 16 {
 		for x := range 16 {
@@ -129,13 +140,13 @@ func (e *encoder) paint(b *bits, block, n int) {
 			if y == 0 {
 				luma += 8 * (n >> x & 1)
 			}
-			b.data = append(b.data, byte(luma))
+			b.Bytes(byte(luma))
 		}
 	}
 	sin, cos := math.Sincos(float64(n)/40 + float64(left)/200)
 	for _, chroma := range []float64{sin, cos} {
 		for range 64 {
-			b.data = append(b.data, byte(128+48*chroma))
+			b.Bytes(byte(128 + 48*chroma))
 		}
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source"
@@ -47,7 +49,7 @@ func TestBitrateKeyframesAndTiming(t *testing.T) {
 		}
 		distinct, entries := map[[32]byte]bool{}, 0
 		var last time.Duration
-		for frame, err := range source.Frames(path) {
+		for frame, err := range source.Frames(path, zerolog.Nop()) {
 			if err != nil {
 				t.Fatal(err)
 			}

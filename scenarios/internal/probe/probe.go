@@ -57,7 +57,7 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	spec.Origin = now.Add(spec.Origin.Sub(now))
 	p := &Probe{spec: spec, client: control.NewClient(spec.Config.State), pipes: harness.NewPipes(), observe: observe, log: log}
 	config := spec.Config
-	config.Harness = harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
+	config.Harness = &harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
 	config.Log = zerolog.New(logWriter{p}).Level(zerolog.DebugLevel).Hook(zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
 		e.Float64("at", p.now().Round(time.Millisecond).Seconds())
 	}))

@@ -5,8 +5,8 @@ import (
 	"io"
 	"strings"
 	"sync"
-	"unicode"
 
+	"sidecast/internal/plain"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/stage"
@@ -30,12 +30,7 @@ func (p *Progress) Say(lines ...string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, line := range lines {
-		fmt.Fprintln(p.w, strings.Map(func(r rune) rune {
-			if !unicode.IsGraphic(r) {
-				return ' '
-			}
-			return r
-		}, line))
+		fmt.Fprintln(p.w, plain.Line(line))
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/agent/control"
 	"sidecast/internal/team"
 	"sidecast/media/source"
@@ -83,7 +85,7 @@ func (c *checker) define(path, name string, nodes []string) {
 	c.sets[name] = nodes
 }
 
-func (c *checker) checkGrants(path string, g Grants) {
+func (c *checker) checkGrants(path string, g team.Grants) {
 	c.eachOf(path+".rights", "right", g.Rights, append((^team.Rights(0)).Names(), "all", "none"))
 	for i, group := range g.Groups {
 		c.name(item(path+".groups", i), "group", group)
@@ -115,7 +117,7 @@ func (c *checker) checkSources(path string, sources []Source) {
 			c.fail(at, "there is no video file %s; give its path from the scenario's folder", s.Video)
 			continue
 		}
-		for _, err := range source.Frames(s.Video) {
+		for _, err := range source.Frames(s.Video, zerolog.Nop()) {
 			if err != nil {
 				c.fail(at, "%v", err)
 			}

@@ -2,7 +2,6 @@ package script
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -143,7 +142,7 @@ func (c *checker) given(path string, keys []string) []string {
 
 func reasons() []string {
 	names := []string{Any}
-	for r := monp.Reason(1); r.String() != fmt.Sprintf("reason-%d", r); r++ {
+	for _, r := range monp.Reasons() {
 		names = append(names, r.String())
 	}
 	return names

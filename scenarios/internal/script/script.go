@@ -7,6 +7,7 @@ import (
 
 	"sidecast/agent"
 	"sidecast/agent/control"
+	"sidecast/internal/team"
 )
 
 // Version is that of the scenario format.
@@ -64,18 +65,11 @@ type Video struct {
 	Keyframes control.Duration `json:"keyframes"`
 }
 
-// Grants are what the team gives a member.
-type Grants struct {
-	Groups  []string `json:"groups"`
-	Rights  []string `json:"rights"`
-	Aliases []string `json:"aliases"`
-}
-
 // Node describes a node, or Count alike.
 type Node struct {
 	Name  string `json:"-"`
 	Count int    `json:"count"`
-	Grants
+	team.Grants
 	// Stranger puts the node in a second team.
 	Stranger bool `json:"stranger"`
 	// Absent leaves the node off until a step starts it.
@@ -95,6 +89,7 @@ type Node struct {
 	QuietRelay bool             `json:"quiet-relay"`
 	Latency    control.Duration `json:"latency"`
 	Parity     int              `json:"parity"`
+	OneWay     bool             `json:"one-way"`
 	Delivery   string           `json:"delivery"`
 	Triggers   []agent.Trigger  `json:"triggers"`
 }

@@ -1,6 +1,9 @@
 package script
 
-import "sidecast/agent/control"
+import (
+	"sidecast/agent/control"
+	"sidecast/internal/team"
+)
 
 // Step is one thing that happens. Apart from the first five fields, exactly one is set.
 type Step struct {
@@ -79,7 +82,7 @@ func (a Action) CallName() *string {
 // Grant changes what a member is given.
 type Grant struct {
 	Member string `json:"member"`
-	Grants
+	team.Grants
 }
 
 // Change is something that happens to the radio.

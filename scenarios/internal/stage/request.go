@@ -78,7 +78,7 @@ func (p *player) update(s script.Step) ([]byte, error) {
 	var path string
 	var err error
 	if s.Grant != nil {
-		path, err = team.Set(p.kit.Team(p.node(s.Grant.Member)), s.Grant.Member, team.Grants(s.Grant.Grants))
+		path, err = team.Set(p.kit.Team(p.node(s.Grant.Member)), s.Grant.Member, s.Grant.Grants)
 	} else {
 		path, err = team.Revoke(p.kit.Team(p.node(s.Revoke)), s.Revoke)
 	}

@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/agent/control"
 	"sidecast/media/source"
 	"sidecast/scenarios/internal/channel"
@@ -236,7 +238,7 @@ func (p *player) readRecordings() map[trace.Stream][]uint64 {
 			continue
 		}
 		var printer probe.Printer
-		for frame, err := range source.Frames(filepath.Join(p.Out, file.Node, filepath.Base(file.Path))) {
+		for frame, err := range source.Frames(filepath.Join(p.Out, file.Node, filepath.Base(file.Path)), zerolog.Nop()) {
 			if err == nil && frame.Track == 0 {
 				recorded[file.Stream] = append(recorded[file.Stream], printer.Print(frame))
 			}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/alarm"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/kit"
 	"sidecast/scenarios/internal/probe"
@@ -26,10 +27,7 @@ const (
 )
 
 func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+	alarm.Sleep(ctx, d)
 	return ctx.Err()
 }
 

@@ -8,35 +8,29 @@ import (
 	"net/netip"
 	"testing"
 
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/udp"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func TestSocketsActOnTheHubsAir(t *testing.T) {
-	listener, air := must(net.Listen("tcp4", "127.0.0.1:0")), radio.New(1)
+	listener, air := must.OrPanic(net.Listen("tcp4", "127.0.0.1:0")), radio.New(1)
 	defer listener.Close()
 	go Serve(listener, air)
 	hub, group := netip.MustParseAddrPort(listener.Addr().String()), netip.MustParseAddrPort("239.1.1.1:8809")
 	a, b := Network{hub, "a"}, Network{hub, "b"}
 
-	iface := must(a.Interfaces())[0]
+	iface := must.OrPanic(a.Interfaces())[0]
 	local := netip.AddrPortFrom(iface.Addrs[0].Addr(), 8810)
-	_ = must(a.Listen(iface, local)).Close()
-	out, in := must(a.Listen(iface, local)), must(b.Join(iface, group))
+	_ = must.OrPanic(a.Listen(iface, local)).Close()
+	out, in := must.OrPanic(a.Listen(iface, local)), must.OrPanic(b.Join(iface, group))
 	defer out.Close()
 	sent := [][]byte{[]byte("one"), {}, bytes.Repeat([]byte{7}, udp.MaxPayload)}
 	if err := out.Write(sent, group); err != nil {
 		t.Fatal(err)
 	}
 	for len(sent) > 0 {
-		for _, p := range must(in.Read()) {
+		for _, p := range must.OrPanic(in.Read()) {
 			if !bytes.Equal(p.Data, sent[0]) || p.From != local {
 				t.Fatalf("got %d bytes from %v, want %d from %v", len(p.Data), p.From, len(sent[0]), local)
 			}
@@ -47,7 +41,7 @@ func TestSocketsActOnTheHubsAir(t *testing.T) {
 		t.Errorf("the air counted %d datagrams", heard)
 	}
 	air.Host("a").SetUp(false)
-	if must(a.Interfaces())[0].Up {
+	if must.OrPanic(a.Interfaces())[0].Up {
 		t.Error("the interface is still up")
 	}
 	if _, err := b.Listen(iface, local); err == nil {

@@ -1,0 +1,237 @@
+package receive
+
+import (
+	"time"
+
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// minGuard is how long a missing packet may yet turn up by itself, on a link that keeps order.
+	minGuard = time.Millisecond
+	// parityPause is the silence after which the rest of a block's parity counts as lost.
+	parityPause = 8 * time.Millisecond
+	// retryInterval is the least time between two requests for a packet. The sender knows what is on
+	// its way, so asking sooner than the round trip costs only the request.
+	retryInterval = 10 * time.Millisecond
+	// jitterStep for each other receiver, up to maxJitter, spreads requests out, so that the answer to
+	// the first makes the others needless.
+	jitterStep = 500 * time.Microsecond
+	maxJitter  = 20 * time.Millisecond
+	// minSpacing is the least time between two reports that ask, and hopelessSpacing that from a
+	// receiver beyond hopelessLoss or long stalled.
+	minSpacing      = 4 * time.Millisecond
+	hopelessSpacing = 100 * time.Millisecond
+	hopelessLoss    = 0.5
+	// Between minCatchUp and minCatchUp+maxCredit late packets are asked for at a time: one more for
+	// each that comes promptly, and one fewer for each that does not. That keeps the link's queue short.
+	minCatchUp = 6
+	maxCredit  = 90
+	// stallTime is how long a receiver must lag before it reports a stall.
+	stallTime = time.Second
+
+	// The intervals between reports that ask for no packets.
+	greetInterval   = 15 * time.Millisecond // growing to idleInterval while unanswered
+	probeInterval   = 50 * time.Millisecond // while the video is not heard, or heard badly
+	troubleInterval = 250 * time.Millisecond
+	idleInterval    = time.Second
+	// timingInterval is how often the round trip is measured.
+	timingInterval = 3 * time.Second
+	// unheardWarning is how long the sender may fail to answer before the user is told.
+	unheardWarning = 3 * time.Second
+)
+
+// asking is the state of requests and reports.
+type asking struct {
+	askAt      time.Duration // when to look for packets to ask for
+	closeAt    time.Duration // when the blocks before closing count as closed
+	closing    int64
+	guard      time.Duration // how far the link has lately reordered packets
+	parity     int64
+	answerTime time.Duration // of the latest late packet
+	credit     int
+
+	urgent, wantReply, confirmed, warned bool
+	reportedAt, answeredAt               time.Duration
+	reportedLoss                         float64
+	runs                                 []wire.Run
+}
+
+func (a *asking) noteReordering(by, latency time.Duration) {
+	if by < latency/4 {
+		a.guard = max(a.guard, by)
+	}
+}
+
+func (a *asking) noteCatchUp(prompt bool) {
+	if prompt {
+		a.credit = min(a.credit+1, maxCredit)
+	} else {
+		a.credit = max(a.credit-1, 0)
+	}
+}
+
+// noteBlock learns from a packet which blocks the sender has finished with.
+func (r *Receiver) noteBlock(first, end int64, repair, closes bool) {
+	switch {
+	case closes:
+		first = end
+	case repair && end > r.closed:
+		r.asking.closing, r.asking.closeAt = end, r.now+parityPause
+	}
+	r.noteClosed(first)
+}
+
+// noteClosed makes what is missing before an index fit to be asked for.
+func (r *Receiver) noteClosed(end int64) {
+	a, at := &r.asking, wire.Never
+	end = min(end, r.window.High())
+	for i := max(r.closed, r.have); i < end; i++ {
+		if s := r.window.At(i); s.packet == nil {
+			if at == wire.Never {
+				at = r.now + minGuard + a.guard + r.jitter()
+				a.guard -= a.guard / 32
+			}
+			s.askAt = at
+		}
+	}
+	r.closed, a.askAt = max(r.closed, end), min(a.askAt, at)
+	if r.closed >= a.closing {
+		a.closeAt = wire.Never
+	}
+}
+
+func (r *Receiver) jitter() time.Duration {
+	others := time.Duration(min(max(r.status.Receivers-1, 0), 1000))
+	return time.Duration(r.Random.Float64() * float64(min(others*jitterStep, maxJitter, r.Latency/8)))
+}
+
+func (r *Receiver) stalled() bool {
+	return r.have < r.window.High() && r.now-r.window.At(r.have).noticedAt > r.Latency+stallTime/2 ||
+		r.link.residual.loss() > 0.1
+}
+
+// ask sends a report if one is due, and returns when the next may be.
+func (r *Receiver) ask() time.Duration {
+	a := &r.asking
+	if r.now >= a.closeAt {
+		a.closeAt = wire.Never
+		r.noteClosed(a.closing)
+	}
+	spacing := minSpacing
+	if r.link.loss() > hopelessLoss || r.now-r.assembly.progressAt > stallTime && r.now-r.heardAt > r.Latency {
+		spacing = hopelessSpacing
+	}
+	a.runs = a.runs[:0]
+	if r.now >= max(a.askAt, a.reportedAt+spacing) {
+		r.listMissing()
+	}
+	interval, probing := r.reportInterval()
+	if len(a.runs) > 0 || a.urgent || r.complete() && !a.confirmed || r.now >= a.reportedAt+interval {
+		loss := r.link.loss()
+		r.sendReport(wire.Report{
+			Reply:    probing || a.wantReply || a.answeredAt == 0 || r.now-a.answeredAt > timingInterval,
+			Unicast:  r.Group && r.link.alone,
+			Complete: r.complete(), Stalled: r.stalled(),
+			Loss: loss, RecentLoss: r.link.current().fast.loss(), Residual: r.link.residual.loss(),
+			Burst: int64(r.link.burst + 0.5), Queue: r.link.queue, Throughput: r.throughput(),
+			Parity: a.parity, Runs: a.runs,
+		})
+		a.urgent, a.confirmed, a.reportedAt, a.reportedLoss = false, r.complete(), r.now, loss
+		interval, _ = r.reportInterval()
+	}
+	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
+		a.warned = true
+		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; on a one-way link, use --parity there and --one-way here")
+	}
+	return min(max(a.askAt, a.reportedAt+spacing), a.closeAt, a.reportedAt+interval, r.suspectAt())
+}
+
+// reportInterval returns the time from one report to the next, and whether they call for an answer.
+func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
+	a, l := &r.asking, &r.link
+	switch change := l.loss() - a.reportedLoss; {
+	case !r.greeted:
+		return min(max(greetInterval, a.reportedAt/8), idleInterval), true
+	case r.complete():
+		return idleInterval, false
+	case r.now-r.heardAt >= silence:
+		return 2 * probeInterval, true
+	case r.doubtsMulticast() && l.unicast.slow.sent < enoughProbes:
+		return probeInterval / 2, true
+	case r.doubtsMulticast():
+		return probeInterval, true
+	case l.queue > 0, r.status.Limited, r.Group && l.alone, change > 0.03, change < -0.03:
+		return troubleInterval, false
+	}
+	return idleInterval, false
+}
+
+// listMissing fills asking.runs with the packets that are due to be asked for.
+func (r *Receiver) listMissing() {
+	a := &r.asking
+	a.askAt = wire.Never
+	retryAt := r.now + retryInterval + r.roundTrip/8 + r.link.delay + r.jitter()
+	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
+	window := minCatchUp + a.credit
+	if r.link.queuedAt > 0 {
+		window, a.credit = 0, 0 // catching up would only lengthen the queue
+	}
+	late := 0
+	for i := r.have; i < r.closed && r.greeted; i++ {
+		s := r.window.At(i)
+		if s.packet != nil || i < r.status.Oldest {
+			continue
+		}
+		if s.late = s.late || r.now-s.noticedAt > r.Latency*3/2; s.late {
+			late++
+		}
+		n := len(a.runs)
+		switch {
+		case s.late && late > window, n == wire.MaxRuns:
+			a.askAt = min(a.askAt, r.now+retryInterval)
+			continue
+		case s.covered && !s.late:
+			a.askAt = min(a.askAt, s.noticedAt+r.Latency*3/2+1)
+			continue
+		case s.askAt > r.now:
+			a.askAt = min(a.askAt, s.askAt)
+			continue
+		case n > 0 && a.runs[n-1].Late == s.late && a.runs[n-1].Count < wire.MaxRun && a.runs[n-1].First+int64(a.runs[n-1].Count) == i:
+			a.runs[n-1].Count++
+		default:
+			a.runs = append(a.runs, wire.Run{First: i, Count: 1, Late: s.late})
+		}
+		if s.askAt = retryAt; s.late {
+			if s.askedAt > 0 {
+				a.credit = max(a.credit-1, 0)
+			}
+			s.askAt, s.askedAt = lateRetryAt, r.now
+		}
+		a.askAt = min(a.askAt, s.askAt)
+	}
+	if !r.greeted && r.have < r.closed {
+		a.askAt = r.now + probeInterval
+	}
+}
+
+func (r *Receiver) sendReport(report wire.Report) {
+	report.From, report.Clock = r.id, r.wall+time.Microsecond
+	// After an outage the sender's clock is still known well enough to show that we are live.
+	if r.status.Index > 0 {
+		report.Echo = r.status.Clock + r.wall - r.statusAt
+	}
+	// Where loss comes in bursts, a request that is running out of time goes several times over. The
+	// sender heeds only one.
+	copies := 1
+	if len(report.Runs) > 0 && report.Burst > 2 && report.Loss < badLoss {
+		if age := r.now - r.window.At(report.Runs[0].First).noticedAt; age > r.Latency/3 && age < 2*r.Latency {
+			copies = len(r.out)
+		}
+	}
+	datagram := r.codec.SealReport(r.buffer[:], report)
+	for i := range copies {
+		r.out[i] = datagram
+	}
+	r.Send(r.out[:copies], r.Sender)
+}

@@ -1,0 +1,206 @@
+package receive
+
+import (
+	"math"
+	"time"
+
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// silence is how long a live sender is never quiet for. Loss across a longer pause is an outage,
+	// and says nothing about the link that follows.
+	silence = 300 * time.Millisecond
+	// slowMemory and fastMemory are the times over which the two measures of loss fade.
+	slowMemory = 2 * time.Second
+	fastMemory = 400 * time.Millisecond
+
+	// A queue of queueDelay that stands for queueTime shows a link slower than the video. One that
+	// stands for rebaseTime, whatever the sender does, is just a longer path.
+	queueDelay = 60 * time.Millisecond
+	queueTime  = 300 * time.Millisecond
+	rebaseTime = 5 * time.Second
+	// baseLife is how long the least delay is remembered, so that clocks may drift.
+	baseLife = 20 * time.Second
+)
+
+// tally is a fading count of datagrams.
+type tally struct{ sent, heard float64 }
+
+func (t *tally) add(sent, heard float64) { t.sent, t.heard = t.sent+sent, t.heard+heard }
+
+func (t *tally) fade(elapsed, memory time.Duration) {
+	factor := math.Exp(-elapsed.Seconds() / memory.Seconds())
+	t.sent, t.heard = t.sent*factor, t.heard*factor
+}
+
+// loss leans towards none while there is little to go by.
+func (t *tally) loss() float64 { return max(0, t.sent-t.heard) / (t.sent + 2) }
+
+// meter measures one path, multicast or unicast, against the sender's count of what it put on it.
+type meter struct {
+	slow, fast  tally
+	sent, heard int64 // at the last status, and since
+	primed      bool  // sent is known, and no outage has come between
+	heardAt, at time.Duration
+	statusIndex uint32 // of the latest status
+	newest      int64  // the index after the newest media packet
+	unheard     int64  // datagrams sent since one was last heard
+
+	base, nextBase time.Duration // the least delay, on top of the offset between the clocks
+	baseAt         time.Duration
+	based          bool
+}
+
+func (m *meter) sample(now time.Duration, sent int64, congested bool) {
+	delta := sent - m.sent
+	if m.primed && delta >= 0 && !congested {
+		m.slow.fade(now-m.at, slowMemory)
+		m.fast.fade(now-m.at, fastMemory)
+		m.slow.add(float64(delta), float64(m.heard))
+		m.fast.add(float64(delta), float64(m.heard))
+	}
+	if m.primed && m.heard == 0 {
+		m.unheard += max(0, delta)
+	}
+	m.sent, m.heard, m.primed, m.at = sent, 0, true, now
+}
+
+// queueing returns how much longer than usual a status took.
+func (m *meter) queueing(now, delay time.Duration) time.Duration {
+	if !m.based {
+		m.base, m.nextBase, m.baseAt, m.based = delay, delay, now, true
+	}
+	if now-m.baseAt > baseLife {
+		m.base, m.nextBase, m.baseAt = m.nextBase, delay, now
+	}
+	m.base, m.nextBase = min(m.base, delay), min(m.nextBase, delay)
+	return delay - m.base
+}
+
+// link is what a receiver knows of the way from the sender.
+type link struct {
+	multicast, unicast meter
+	residual, gaps     tally
+	residualAt         time.Duration
+	burst              float64
+
+	alone        bool // the video comes, or should come, by unicast
+	movedAt      time.Duration
+	hold, heldTo time.Duration
+
+	delay       time.Duration // that the latest datagram spent in queues
+	peak        time.Duration // of delay, since queuedAt
+	overtaken   int           // datagrams in a row that came after later ones on the other path
+	otherSentAt time.Duration // when the latest on that path left
+	queue       time.Duration // the delay of a standing queue
+	queuedAt    time.Duration // the real time at which delay rose, or zero
+	timedAt     time.Duration // the real time at which delay was last taken
+	queuedBytes int
+}
+
+func (l *link) meter(multicast bool) *meter {
+	if multicast {
+		return &l.multicast
+	}
+	return &l.unicast
+}
+
+func (l *link) current() *meter { return l.meter(!l.alone) }
+
+func (l *link) count(now, pause time.Duration, bytes int, multicast bool) {
+	if pause > silence {
+		l.multicast.primed, l.unicast.primed, l.multicast.heardAt = false, false, now
+	}
+	m := l.meter(multicast)
+	m.heard++
+	m.heardAt, m.unheard = now, 0
+	l.queuedBytes += bytes
+}
+
+// loss is that of the path in use. Until statuses have measured it, the gaps so far stand in.
+func (l *link) loss() float64 {
+	if m := l.current(); m.slow.sent > 0 {
+		return m.slow.loss()
+	}
+	return l.gaps.loss()
+}
+
+// noteAdvance takes the number of packets that were skipped before one that came.
+func (l *link) noteAdvance(skipped int64) {
+	if l.queuedAt == 0 {
+		l.gaps.add(float64(skipped+1), 1)
+	}
+	if skipped > 0 {
+		l.burst += (float64(skipped) - l.burst) / 8
+	}
+}
+
+// measure takes the counts and the clock of a status.
+func (r *Receiver) measure(s *wire.Status, multicast bool) {
+	l := &r.link
+	if r.now-r.heardAt > silence {
+		l.multicast.primed, l.unicast.primed = false, false
+	}
+	if !l.unicast.based && !l.multicast.based {
+		l.multicast.queueing(r.wall, r.wall-s.Clock) // by its own first status, catching up may have built a queue
+	}
+	r.noteDelay(l.meter(multicast).queueing(r.wall, r.wall-s.Clock), multicast)
+	// What a full queue drops calls for less to be sent, not for more parity.
+	if r.Group && (multicast || r.multicastSilent() || !l.multicast.primed) {
+		l.multicast.sample(r.now, s.Multicast, l.queuedAt > 0)
+	}
+	if s.To != 0 {
+		l.unicast.sample(r.now, s.Unicast, l.queuedAt > 0)
+	}
+	l.residual.fade(r.now-l.residualAt, slowMemory)
+	l.residualAt = r.now
+	if r.Group {
+		r.choosePath(multicast)
+	}
+}
+
+// timeMedia takes the stamp of a packet that is newer than any before it. A full queue drops most
+// statuses, but some media always gets through.
+func (r *Receiver) timeMedia(stamp uint8, multicast bool) {
+	if m := r.link.meter(multicast); m.based {
+		const early = 16 // units by which a packet may beat the least delay known
+		units := int(uint8((r.wall-m.base)/wire.StampUnit)-stamp+early) - early
+		r.noteDelay(time.Duration(max(0, units))*wire.StampUnit, multicast)
+	}
+}
+
+// noteDelay takes the time that a datagram spent in queues.
+func (r *Receiver) noteDelay(delay time.Duration, multicast bool) {
+	l := &r.link
+	if multicast == l.alone {
+		l.otherSentAt = r.wall - delay
+		return
+	}
+	if l.overtaken++; r.wall-delay > l.otherSentAt-queueDelay/2 {
+		l.overtaken = 0
+	}
+	switch l.delay, l.peak = delay, max(l.peak, delay); {
+	case delay < queueDelay:
+		l.queue, l.queuedAt = 0, 0
+	case l.queuedAt == 0, l.queue == 0 && r.wall-l.timedAt > queueTime/2:
+		// After a pause, old datagrams may have waited for this process and not for the link.
+		l.queuedAt, l.queuedBytes, l.peak = r.wall, 0, delay
+	case l.queue == 0 && delay < l.peak-queueDelay*2/3:
+		// A queue that drains by itself was a burst.
+		l.queuedAt, l.queuedBytes, l.peak = r.wall, 0, delay
+	case r.wall-l.queuedAt > rebaseTime:
+		l.current().based, l.queue, l.queuedAt, l.delay = false, 0, 0, 0
+	case r.wall-l.queuedAt >= queueTime:
+		r.asking.urgent = r.asking.urgent || l.queue == 0
+		l.queue = delay
+	}
+	l.timedAt = r.wall
+}
+
+func (r *Receiver) throughput() int64 {
+	if l := &r.link; l.queue > 0 {
+		return int64(float64(l.queuedBytes) / (r.wall - l.queuedAt).Seconds())
+	}
+	return int64(r.rate.PerSecond(r.wall))
+}

@@ -1,0 +1,268 @@
+// Package receive is the receiving end of a transmission, as a pure state machine.
+package receive
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"sidecast/internal/udp"
+	"sidecast/media"
+	"sidecast/media/transport/internal/erasure"
+	"sidecast/media/transport/internal/ring"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// oversleep is how late a wake-up must be to count as time that the processor did not give us.
+	oversleep = 10 * time.Millisecond
+	// finishGrace is added to the latency budget for a tail that is known to be incomplete.
+	finishGrace = 300 * time.Millisecond
+)
+
+// Config sets up a receiver.
+type Config struct {
+	wire.Session
+	Sender netip.AddrPort
+	Group  bool
+	// OneWay means that the sender may not hear its receivers. Nothing before From is then accepted.
+	OneWay bool
+	From   int64
+	// Random gives the receiver's identity and the jitter of its requests.
+	Random *rand.Rand
+	// Deliver takes each frame that can be decoded, in order.
+	Deliver func(*media.Frame)
+}
+
+// Receiver receives one transmission. After any other method its owner calls Flush.
+//
+// It keeps its own clock, which stands still while the process is kept waiting, so that a busy
+// machine does not use up the latency budget. Round trips and queues are timed by the real one.
+type Receiver struct {
+	Config
+	id    wire.ID
+	codec *wire.Codec
+
+	wall, now, slept time.Duration
+	wakeAt           time.Duration // on the receiver's clock, like every other time that it keeps
+	heardAt          time.Duration
+
+	// greeted means that the sender has echoed this receiver's identity. That shows that it hears us,
+	// and that what follows is live and no recording.
+	greeted              bool
+	status               wire.Status // the latest
+	statusAt             time.Duration
+	roundTrip, leastTrip time.Duration
+
+	window   ring.Ring[slot]
+	open     bool  // the window has a position
+	next     int64 // the first packet not yet handed on or skipped
+	have     int64 // the first from there on that is missing
+	closed   int64 // what is missing before this will not come unless asked for
+	parity   map[int64]*heldParity
+	held     int // rows in parity
+	solver   erasure.Solver
+	assembly assembly
+	asking   asking
+	link     link
+
+	finishAt time.Duration
+	done     bool
+
+	stats                   media.Stats
+	mediaBytes, repairBytes int64
+	rate                    wire.Rate
+	out                     [4][]byte
+	buffer                  [udp.MaxPayload]byte
+}
+
+// New returns a receiver, whose first Flush greets the sender.
+func New(c Config) *Receiver {
+	// Receivers share the key, so each needs its own pairs of SSRC and SRTCP index. Both are random.
+	ssrc := c.SSRC&0xff000000 | c.Random.Uint32()>>8 | 1
+	r := &Receiver{
+		Config: c, id: wire.ID(ssrc)<<32 | wire.ID(c.Random.Uint32()),
+		codec:    wire.NewCodec(c.Key, c.SSRC, c.Random.Uint32()>>2),
+		finishAt: wire.Never,
+		open:     !c.Group, parity: map[int64]*heldParity{},
+	}
+	r.link.alone = !c.Group || !c.Multicast
+	r.asking = asking{askAt: wire.Never, closeAt: wire.Never, urgent: true}
+	return r
+}
+
+// Rekey changes the key.
+func (r *Receiver) Rekey(key wire.Key) {
+	r.codec.Rekey(key)
+	r.Redirect(r.Sender)
+}
+
+// Redirect changes the sender's address, and asks it where the transmission stands.
+func (r *Receiver) Redirect(sender netip.AddrPort) {
+	r.Sender, r.asking.urgent, r.asking.wantReply = sender, true, true
+}
+
+// Finish says that the sender has ended. Done follows within a short time.
+func (r *Receiver) Finish(now time.Duration) {
+	r.setClock(now)
+	wait := r.Latency
+	if r.status.Ended {
+		wait += finishGrace
+	}
+	r.finishAt = min(r.finishAt, r.now+wait)
+}
+
+// Close tells the sender that the receiver has gone, and frees its packets.
+func (r *Receiver) Close(now time.Duration) {
+	if r.setClock(now); !r.done {
+		r.sendReport(wire.Report{Leaving: true})
+		r.moveWindow(0)
+		r.done = true
+	}
+}
+
+// Done reports whether the receiver has finished or been closed.
+func (r *Receiver) Done() bool { return r.done }
+
+func (r *Receiver) setClock(wall time.Duration) {
+	if late := wall - r.slept - max(r.wakeAt, r.now); late > oversleep {
+		r.slept += late
+	}
+	r.wall, r.now = wall, wall-r.slept
+}
+
+// Receive takes a datagram of KindPacket or KindStatus.
+func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, multicast bool) {
+	if r.done {
+		return
+	}
+	r.setClock(now)
+	if kind == wire.KindStatus {
+		r.receiveStatus(datagram, multicast)
+		return
+	}
+	p := wire.NewPacket()
+	if r.codec.Open(p, datagram) != nil {
+		p.Free()
+		return
+	}
+	kept, repair := false, p.Stream == wire.RepairStream
+	block, closes := p.Block, p.Has(wire.Closes)
+	end := p.Index() + 1
+	if repair {
+		end = block + int64(p.Count)
+		r.asking.parity = max(r.asking.parity, p.Sequence+1)
+	}
+	if m := r.link.meter(multicast); !repair && r.open && end > m.newest {
+		m.newest = end
+		if index := end - 1; index >= r.window.High() || index >= r.have && !r.window.At(index).late {
+			r.timeMedia(p.Stamp, multicast) // a packet that is sent again keeps its old stamp
+		}
+	}
+	if !r.open && r.OneWay && block >= r.From {
+		r.moveWindow(block)
+	}
+	if r.open && r.extend(block, end) {
+		if repair {
+			kept = r.addParity(p)
+		} else {
+			kept = r.addMedia(p)
+		}
+		r.noteBlock(block, end, repair, closes)
+	}
+	if kept && !repair {
+		r.mediaBytes += int64(len(datagram))
+	} else {
+		r.repairBytes += int64(len(datagram))
+	}
+	if !kept {
+		p.Free()
+	}
+	r.count(datagram, multicast)
+}
+
+func (r *Receiver) count(datagram []byte, multicast bool) {
+	r.link.count(r.now, r.now-r.heardAt, len(datagram), multicast)
+	if r.now-r.heardAt > r.Latency/2 {
+		r.assembly.progressAt = r.now // a sender that was silent has had no chance to mend anything
+	}
+	r.heardAt = r.now
+	r.stats.Bytes += uint64(len(datagram))
+	r.rate.Add(r.wall, len(datagram))
+}
+
+func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
+	var s wire.Status
+	if r.codec.OpenStatus(&s, datagram) != nil || s.To != 0 && s.To != r.id {
+		return
+	}
+	defer r.count(datagram, multicast)
+	// Multicast may be slower than unicast, so each path has its own order.
+	m := r.link.meter(multicast)
+	if s.Index <= m.statusIndex || s.To == 0 && (!r.open || r.Group && !multicast) {
+		return
+	}
+	m.statusIndex = s.Index
+	if s.Index > r.status.Index {
+		r.asking.urgent = r.asking.urgent || s.Confirm || r.status.Index == 0
+		r.status, r.statusAt = s, r.wall
+	}
+	if s.Echo != 0 {
+		sample := max(0, r.wall-s.Echo)
+		if r.asking.answeredAt == 0 {
+			r.roundTrip, r.leastTrip = sample, sample
+		}
+		r.leastTrip = min(sample, r.leastTrip+time.Millisecond) // it creeps up if the path has grown
+		r.roundTrip += (min(sample, 2*r.roundTrip+oversleep) - r.roundTrip) / 4
+		r.asking.answeredAt, r.asking.wantReply = r.now+1, false
+	}
+	greeting := s.To != 0 && !r.greeted
+	if greeting {
+		r.greeted = true
+		r.link.multicast.statusIndex = max(r.link.multicast.statusIndex, s.Index) // older ones may be recordings
+		if r.Group && (!r.open || r.assembly.handed == 0 && s.Join < r.next) {
+			r.moveWindow(s.Join)
+		}
+	}
+	r.measure(&s, multicast)
+	r.rewind()
+	// A status that overtook the video would make packets that are on their way look lost.
+	inStep := multicast || greeting || r.link.alone || r.multicastSilent()
+	if inStep && r.extend(s.Head, s.Head) {
+		r.noteClosed(s.Closed)
+	}
+}
+
+// Flush hands on what is complete, sends what is due, and returns when it next has something to do.
+func (r *Receiver) Flush(now time.Duration) time.Duration {
+	if r.done {
+		return wire.Never
+	}
+	r.setClock(now)
+	r.handOn()
+	review := r.review()
+	if r.finishAt != wire.Never && r.complete() || r.now >= r.finishAt {
+		for r.next < r.window.High() {
+			r.skipTo(r.resumePoint(true, r.window.High()))
+		}
+		r.Close(now)
+		return wire.Never
+	}
+	r.wakeAt = min(review, r.ask(), r.finishAt)
+	return r.wakeAt + r.slept
+}
+
+func (r *Receiver) complete() bool { return r.status.Ended && r.have >= r.status.Head }
+
+// Stats returns the receiver's figures.
+func (r *Receiver) Stats(now time.Duration) media.Stats {
+	stats := r.stats
+	stats.Bitrate = 8 * r.rate.PerSecond(now)
+	stats.LossBefore, stats.LossAfter = r.link.loss(), r.link.residual.loss()
+	stats.Overhead = float64(r.repairBytes) / float64(max(1, r.mediaBytes))
+	stats.RoundTrip = r.roundTrip
+	if r.Group && r.link.alone {
+		stats.Unicast = 1
+	}
+	return stats
+}

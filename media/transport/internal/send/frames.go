@@ -1,0 +1,189 @@
+package send
+
+import (
+	"bytes"
+	"time"
+
+	"sidecast/media"
+	"sidecast/media/transport/internal/erasure"
+	"sidecast/media/transport/internal/payload"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// maxCachePackets bounds what is kept for repair and catching up: about 14 MB.
+	maxCachePackets = 12000
+	// youth is the age up to which a transmission is kept whole, and a newcomer gets all of it.
+	youth = 1500 * time.Millisecond
+	// minRetention is how long a packet is kept even if a newer entry point has been sent.
+	minRetention = time.Second
+	// maxQueuedBytes is the backlog at which the source should wait.
+	maxQueuedBytes = 1 << 20
+	// maxUnitOverhead bounds the length fields that a frame of tiny units would need.
+	maxUnitOverhead = 1 << 20
+)
+
+type stored struct {
+	*wire.Packet
+	block    int64
+	resentAt time.Duration // when it last went to the whole group again, or zero
+}
+
+// source is what the sender knows of its stream.
+type source struct {
+	pictures   uint32
+	references uint16
+	decodable  bool // false until an entry point, and after shedding a picture that others need
+	entryBytes int
+
+	// bytes and seconds are fading sums, timed by DTS so that a burst from a cache does not count.
+	bytes, seconds float64
+	dts            time.Duration
+	interval       time.Duration // between the last two pictures
+}
+
+// rate is the stream's bytes a second.
+func (s *source) rate() float64 { return s.bytes / max(s.seconds, 0.25) }
+
+func (s *source) measure(f *media.Frame, size int) {
+	if f.Track == 0 {
+		if s.pictures > 0 {
+			s.interval = min(max(f.DTS-s.dts, time.Millisecond), time.Second)
+		}
+		fade := 1 - s.interval.Seconds()/2
+		s.dts, s.bytes, s.seconds = f.DTS, s.bytes*fade, s.seconds*fade+s.interval.Seconds()
+	}
+	s.bytes += float64(size)
+}
+
+// Full reports whether the source should wait before its next frame. On a slow link it never
+// should: pictures are shed instead.
+func (s *Sender) Full() bool { return s.queued > maxQueuedBytes && s.limit.rate == 0 && !s.ending }
+
+// Push queues a frame, or sheds it.
+func (s *Sender) Push(now time.Duration, f *media.Frame) {
+	if s.ending || f.Track < 0 || f.Track >= len(s.Tracks) || len(f.Units) == 0 {
+		return
+	}
+	size, source := f.Size(), &s.source
+	source.measure(f, size)
+	keep := size <= media.MaxFrameBytes && 2*len(f.Units) <= maxUnitOverhead && s.hasRoom(now, f)
+	if f.Track > 0 {
+		if keep {
+			s.queue(now, f)
+		}
+		return
+	}
+	if keep = keep && (f.Entry || source.decodable); keep {
+		s.queue(now, f)
+		s.stats.Pictures++
+	} else {
+		s.stats.Dropped++
+	}
+	if f.Entry && keep {
+		source.entryBytes = size
+	}
+	if f.Entry || !f.Disposable {
+		source.decodable = keep
+	}
+	if source.pictures++; !f.Disposable {
+		source.references++
+	}
+}
+
+// hasRoom decides what a slow link carries. As the backlog grows, disposable pictures go first, then
+// the rest of a group of pictures, and entry points and sound last.
+func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
+	if s.limit.rate == 0 {
+		return true
+	}
+	s.fillPacer(now)
+	rate := max(s.limit.rate/2, s.limit.rate-s.budget.rate.PerSecond(now))
+	backlog := seconds((float64(s.queued) + max(0, -s.pacer.tokens)) / rate)
+	allowed := s.Latency + seconds(float64(s.source.entryBytes)/rate)
+	switch {
+	case !s.tooSlow() && !f.Disposable:
+		return backlog <= allowed+3*s.Latency // it will drain
+	case f.Track > 0:
+		return backlog <= allowed+3*s.Latency
+	case f.Entry:
+		return backlog <= 3*s.Latency
+	case f.Disposable:
+		return backlog <= s.Latency/2
+	}
+	return backlog <= allowed
+}
+
+func (s *Sender) queue(now time.Duration, f *media.Frame) {
+	track, units := s.Tracks[f.Track], f.Units
+	if f.Track > 0 && len(units) > 1 {
+		units = [][]byte{bytes.Join(units, nil)}
+	}
+	header := wire.Header{
+		Stream: f.Track, PayloadType: track.PayloadType, Flags: wire.First,
+		PTS: f.PTS, DTS: f.DTS, Pictures: s.source.pictures, References: s.source.references,
+	}
+	if f.Entry {
+		header.Flags |= wire.Entry
+	}
+	if f.Disposable {
+		header.Flags |= wire.Disposable
+	}
+	if f.Entry && f.Track == 0 {
+		s.closeBlock(now) // whoever starts here needs nothing older
+	}
+	timestamp := ticks(f.PTS, track.ClockRate)
+	split := payload.Split(track.Format, units, wire.Room)
+	for reserve := wire.FirstExtra; !split.Done(); reserve = 0 {
+		b := s.openBlock()
+		if b == nil {
+			s.blocks.Push(block{first: s.packets.High(), closeAt: now + s.blockSpan(now)})
+			b = s.openBlock()
+		}
+		header.Block, header.Position, header.Sequence, header.Timestamp = b.first, b.count, s.sequences[f.Track], timestamp
+		if track.Format == payload.Samples {
+			header.Timestamp += uint32(split.Offset() / max(1, track.Channels))
+		}
+		p := wire.NewPacket()
+		p.SetPayloadSize(len(split.Next(p.Begin(header), reserve)))
+		if split.Done() {
+			p.Flags, p.Marker = p.Flags|wire.Last, track.Format.MarksEnd()
+		}
+		// A block does not wait for a picture that would come too late for it.
+		b.count++
+		if b.count == erasure.MaxSymbols || split.Done() && (now >= b.closeAt || f.Track == 0 && now+s.source.interval >= b.closeAt) {
+			if s.closeBlock(now); b.owed == 0 {
+				p.Flags |= wire.Closes
+			}
+		}
+		s.packets.Push(stored{Packet: p, block: s.blocks.High() - 1})
+		s.sequences[f.Track]++
+		s.queued += p.Size()
+		header.Flags &^= wire.First
+	}
+}
+
+// ticks rounds a time to an RTP timestamp without overflowing.
+func ticks(t time.Duration, rate int) uint32 {
+	whole, part := int64(t/time.Second), int64(t%time.Second)
+	return uint32(whole*int64(rate) + (part*int64(rate)+int64(time.Second/2))/int64(time.Second))
+}
+
+func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
+
+// evict drops the blocks that nobody can use any more, and the oldest if the cache is full.
+func (s *Sender) evict(now time.Duration) {
+	for s.blocks.Low() < s.sending {
+		b := s.blocks.At(s.blocks.Low())
+		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) || now-s.startedAt < youth+minRetention || b.first == s.entry
+		if s.tooSlow() {
+			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
+		}
+		if wanted && s.sent-s.packets.Low() <= maxCachePackets {
+			return
+		}
+		for range s.blocks.Pop().count {
+			s.packets.Pop().Free()
+		}
+	}
+}

@@ -1,0 +1,144 @@
+package send
+
+import (
+	"net/netip"
+	"time"
+
+	"sidecast/internal/udp"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// minBurst datagrams may go back to back; the smallest usual socket buffer holds them with ease.
+	// A fast video may send burstTime's worth, up to maxBurst, so that a picture takes one wake-up.
+	minBurst  = 64
+	maxBurst  = 256
+	burstTime = 50 * time.Millisecond
+	// minPace is the bytes a second at which a large picture leaves, unless the video is so fast
+	// that paceFactor times its rate is more.
+	minPace    = 40e6 / 8
+	paceFactor = 4
+	// limitedBurst is the time that a burst may take on a slow link.
+	limitedBurst = 10 * time.Millisecond
+)
+
+// path is a destination with a count of what it was sent, from which its receivers work out loss.
+type path struct {
+	to    netip.AddrPort
+	count int64
+}
+
+// batch holds sealed datagrams in buffers that it reuses.
+type batch struct {
+	buffers, datagrams [][]byte
+	bytes              int
+}
+
+func (b *batch) buffer() []byte {
+	if len(b.datagrams) == len(b.buffers) {
+		b.buffers = append(b.buffers, make([]byte, udp.MaxPayload))
+	}
+	return b.buffers[len(b.datagrams)]
+}
+
+func (b *batch) add(datagram []byte) {
+	b.datagrams = append(b.datagrams, datagram)
+	b.bytes += len(datagram)
+}
+
+func (b *batch) reset() { b.datagrams, b.bytes = b.datagrams[:0], 0 }
+
+func (s *Sender) transmit(now time.Duration, p *path) {
+	if len(s.out.datagrams) > 0 {
+		s.Send(s.out.datagrams, p.to)
+		p.count += int64(len(s.out.datagrams))
+		s.stats.Bytes += uint64(s.out.bytes)
+		s.rate.Add(now, s.out.bytes)
+	}
+}
+
+// pacer is a token bucket, in bytes.
+type pacer struct {
+	tokens, rate, burst float64
+	at                  time.Duration
+}
+
+func (p *pacer) fill(now time.Duration, rate, burst float64) {
+	if p.rate == 0 {
+		p.tokens = burst
+	}
+	p.tokens = min(burst, p.tokens+rate*(now-p.at).Seconds())
+	p.at, p.rate, p.burst = now, rate, burst
+}
+
+// readyAt is when so many bytes can go at once, or as many as ever can: one wake-up for each burst.
+func (p *pacer) readyAt(bytes int) time.Duration {
+	return p.at + max(100*time.Microsecond, seconds((min(p.burst, float64(bytes+1))-p.tokens)/p.rate))
+}
+
+func (s *Sender) fillPacer(now time.Duration) {
+	if rate := s.limit.rate; rate > 0 {
+		s.pacer.fill(now, rate, max(udp.MaxPayload, rate*limitedBurst.Seconds()))
+	} else {
+		burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
+		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload))
+	}
+}
+
+func (s *Sender) hasFresh() bool {
+	return s.sent < s.packets.High() || s.sending < s.blocks.High() && s.blocks.At(s.sending).owed > 0
+}
+
+// sendFresh sends new packets, each block followed by its parity, as far as the pace allows. It
+// reports whether it sent any.
+func (s *Sender) sendFresh(now time.Duration) (sent bool) {
+	s.fillPacer(now)
+	for s.sealFresh(now); len(s.out.datagrams) > 0; s.sealFresh(now) {
+		if s.mainCarries(now) {
+			s.transmit(now, &s.main)
+		}
+		for _, p := range s.peers {
+			if s.servedAlone(now, p) {
+				s.transmit(now, &p.path)
+			}
+		}
+		s.out.reset()
+		sent = true
+	}
+	return sent
+}
+
+func (s *Sender) sealFresh(now time.Duration) {
+	for s.sending < s.blocks.High() {
+		b := s.blocks.At(s.sending)
+		end := b.first + int64(b.count)
+		switch {
+		case s.sent == end && b.owed == 0 && b.closed:
+			s.sending, s.closed, b.doneAt = s.sending+1, end, now
+		case s.sent == end && b.owed == 0, s.pacer.tokens <= 0, len(s.out.datagrams) == maxBurst:
+			return
+		case s.sent == end:
+			b.owed--
+			s.sealParity(now, b, nil, b.owed == 0)
+		default:
+			p := s.packets.At(s.sent)
+			if s.sent == b.first {
+				b.sentAt = now
+			}
+			if p.Stream == 0 && p.Has(wire.First) && p.Has(wire.Entry) {
+				s.entry = s.sent
+			}
+			p.Stamp = uint8(now / wire.StampUnit)
+			s.codec.Finish(p.Packet)
+			s.sent++
+			s.queued -= p.Size()
+			s.mediaBytes += int64(p.Size())
+			s.seal(p.Packet)
+		}
+	}
+}
+
+func (s *Sender) seal(p *wire.Packet) {
+	s.out.add(s.codec.Seal(s.out.buffer(), p))
+	s.pacer.tokens -= float64(p.Size())
+}

@@ -1,0 +1,146 @@
+package send
+
+import (
+	"math"
+	"time"
+
+	"sidecast/media/transport/internal/erasure"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// cleanLoss is the loss below which requests alone are cheaper than parity sent ahead.
+	cleanLoss = 0.005
+	// askDelay is about what a receiver adds to the round trip in each round of asking.
+	askDelay = 15 * time.Millisecond
+	// wantedRounds is the number of rounds that a block leaves time for.
+	wantedRounds = 3
+)
+
+// block is a range of packets that parity covers.
+type block struct {
+	first   int64
+	count   int
+	closed  bool
+	closeAt time.Duration
+	sentAt  time.Duration // when its first packet went
+	doneAt  time.Duration // and its last
+	owed    int           // parity still to be sent ahead of any request
+	rows    int           // parity made so far
+}
+
+// sentRow records a parity packet that may still be on its way.
+type sentRow struct {
+	block int64
+	path  *path // nil for all
+	at    time.Duration
+}
+
+func (s *Sender) openBlock() *block {
+	if s.blocks.Len() > 0 {
+		if b := s.blocks.At(s.blocks.High() - 1); !b.closed {
+			return b
+		}
+	}
+	return nil
+}
+
+func (s *Sender) closeBlock(now time.Duration) {
+	if b := s.openBlock(); b != nil {
+		b.closed, b.owed = true, s.planParity(now, b.count)
+	}
+}
+
+// audience yields the receivers whose loss decides the parity that is sent ahead.
+func (s *Sender) audience(now time.Duration, visit func(*peer)) {
+	shared := s.mainCarries(now)
+	for _, p := range s.peers {
+		if p.Loss >= cleanLoss && !s.hopeless(p) && shared != s.servedAlone(now, p) {
+			visit(p)
+		}
+	}
+}
+
+// blockSpan is how long a new block stays open. Long blocks need less parity, but the time comes out
+// of that left for asking. On a clean link each frame is its own block.
+func (s *Sender) blockSpan(now time.Duration) time.Duration {
+	longest := min(s.Latency*3/8, 150*time.Millisecond)
+	if s.fixedParity > 0 {
+		return s.Latency * 3 / 5
+	}
+	span := wire.Never
+	s.audience(now, func(p *peer) { span = min(span, longest, s.Latency-wantedRounds*(p.roundTrip+askDelay)) })
+	if span == wire.Never {
+		return 0
+	}
+	return max(0, span)
+}
+
+// planParity returns the parity to send ahead for a block of k packets: so much that, on average,
+// no more than about one receiver has to ask for more. That bounds feedback however many listen, and
+// wastes little, since the unluckiest receiver would have asked for as much.
+func (s *Sender) planParity(now time.Duration, k int) int {
+	if s.fixedParity > 0 {
+		return min((k*s.fixedParity+99)/100, erasure.Rows)
+	}
+	if s.budget.repair.owed(s.earned(now), repairShare) > s.allowance()/2 {
+		return 0 // what remains is kept for requests
+	}
+	var short [erasure.MaxSymbols + 3]float64 // short[r]: the receivers that r rows would not satisfy
+	most, listeners, rounds := k+2, 0.0, 2
+	s.audience(now, func(p *peer) {
+		listeners++
+		rounds = min(rounds, int(s.Latency/(p.roundTrip+askDelay)))
+		// The losses before the k-th arrival follow a negative binomial distribution.
+		loss := min(p.Loss, hopelessLoss)
+		chance, rest := math.Pow(1-loss, float64(k)), 1.0
+		for r := range most {
+			rest -= chance
+			short[r] += rest
+			chance *= loss * float64(k+r) / float64(r+1)
+		}
+	})
+	askers := min(1, 0.25*listeners)
+	if rounds < 2 {
+		askers = 0.002 * listeners // asking would come too late
+	}
+	rows := 0
+	for rows < most && short[rows] > askers {
+		rows++
+	}
+	return rows
+}
+
+// sealParity adds a block's next parity row to the batch.
+func (s *Sender) sealParity(now time.Duration, b *block, to *path, closes bool) {
+	header := wire.Header{
+		Stream: wire.RepairStream, PayloadType: wire.RepairPayloadType, Sequence: s.sequences[wire.RepairStream],
+		Timestamp: ticks(now, 90000), Block: b.first, Position: b.rows % erasure.Rows, Count: b.count,
+	}
+	if closes {
+		header.Flags = wire.Closes
+	}
+	p := wire.NewPacket()
+	defer p.Free()
+	parity := p.Begin(header)
+	for i := range b.count {
+		symbol := s.packets.At(b.first + int64(i)).Symbol()
+		if had := len(parity); len(symbol) > had {
+			parity = parity[:len(symbol)]
+			clear(parity[had:])
+		}
+		erasure.Add(parity, header.Position, symbol, i)
+	}
+	p.SetPayloadSize(len(parity))
+	s.codec.Finish(p)
+	s.seal(p)
+
+	b.rows++
+	s.sequences[wire.RepairStream]++
+	if s.budget.rows.Len() == maxRecentRows {
+		s.budget.rows.Pop()
+	}
+	s.budget.rows.Push(sentRow{block: b.first, path: to, at: now})
+	s.budget.repair.bytes += float64(p.Size())
+	s.countRepair(now, p.Size())
+}

@@ -1,0 +1,104 @@
+package send
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// maxPeers bounds the receivers that a sender keeps track of. Further ones are not answered.
+	maxPeers = 256
+	// peerTimeout is the silence after which a receiver is forgotten, and unicastTimeout that after
+	// which its own copy of the video stops.
+	peerTimeout    = 6 * time.Second
+	unicastTimeout = 3 * time.Second
+	// maxEchoAge is the longest believable round trip. A report that echoes an older clock is a replay.
+	maxEchoAge = 5 * time.Second
+	// hopelessLoss is the loss beyond which a member of a group gets little repair.
+	hopelessLoss = 0.45
+	// futileLoss is the loss, by unicast, at which a member's own copy would be of no use to it.
+	futileLoss = 0.6
+)
+
+// peer is a receiver, with its latest report.
+type peer struct {
+	wire.Report
+	path      path
+	heardAt   time.Duration
+	proven    bool // it has echoed our clock, so it is no recording
+	roundTrip time.Duration
+
+	repair, catchUp debt
+	caughtUpAt      time.Duration // when it last asked for late packets, or zero
+}
+
+// Receive takes a datagram of KindReport.
+func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort) {
+	r := &s.report
+	if s.codec.OpenReport(r, datagram) != nil || r.Echo != 0 && now-r.Echo > maxEchoAge {
+		return
+	}
+	i := slices.IndexFunc(s.peers, func(p *peer) bool { return p.From == r.From })
+	if i < 0 {
+		if len(s.peers) == maxPeers || r.Leaving {
+			return
+		}
+		i, s.peers = len(s.peers), append(s.peers, &peer{})
+	}
+	p := s.peers[i]
+	if r.Index <= p.Index {
+		return
+	}
+	if r.Leaving {
+		s.peers = slices.Delete(s.peers, i, i+1)
+		return
+	}
+	p.Report, p.path.to, p.heardAt = *r, from, now
+	p.Runs = nil
+	if r.Echo != 0 {
+		sample := max(0, now-r.Echo)
+		if !p.proven {
+			p.roundTrip = sample
+		}
+		// One late report says more about a busy processor than about the link.
+		p.roundTrip += (min(sample, 2*p.roundTrip+10*time.Millisecond) - p.roundTrip) / 4
+		p.proven = true
+	}
+	if r.Reply {
+		s.answer(now, p, r.Clock)
+	}
+	if s.started && r.Echo != 0 {
+		s.followLink(now)
+		s.mend(now, p, r.Runs)
+	}
+}
+
+func (s *Sender) forgetPeers(now time.Duration) {
+	s.peers = slices.DeleteFunc(s.peers, func(p *peer) bool { return now-p.heardAt > peerTimeout })
+}
+
+// servedAlone reports whether a member of a group gets its own copy of the video.
+func (s *Sender) servedAlone(now time.Duration, p *peer) bool {
+	return s.group && s.Unicast && (p.Unicast || !s.Multicast) && p.proven &&
+		now-p.heardAt <= unicastTimeout && p.Loss < futileLoss
+}
+
+// mainCarries reports whether the video goes on the main path. Multicast is slow on Wi-Fi, so it
+// stops when every receiver has its own copy, unless there may be some that cannot answer.
+func (s *Sender) mainCarries(now time.Duration) bool {
+	return !s.group || s.Multicast && (len(s.peers) == 0 || s.fixedParity > 0 ||
+		slices.ContainsFunc(s.peers, func(p *peer) bool { return !s.servedAlone(now, p) }))
+}
+
+// directPath is the path to one receiver alone.
+func (s *Sender) directPath(p *peer) *path {
+	if s.started && !s.group {
+		return &s.main
+	}
+	return &p.path
+}
+
+func (s *Sender) hopeless(p *peer) bool { return p.Loss > hopelessLoss && len(s.peers) > 1 }
