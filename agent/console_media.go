@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -88,9 +87,7 @@ func (c *consoleServer) serveWHIP(w http.ResponseWriter, r *http.Request) {
 		go func() {
 			defer withdraw()
 			if err := camera.Run(func() rtc.Radio { return n.radioFor(name) }); err != nil {
-				n.run(func() {
-					n.emit(control.Event{Type: control.EventWarning, Text: fmt.Sprintf("the video %s has stopped: %v", name, err)})
-				})
+				n.warn("the video %s has stopped: %v", name, err)
 			}
 		}()
 		return camera.Session, nil

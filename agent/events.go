@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -98,7 +99,7 @@ func (l *eventLog) follow(ctx context.Context, seq uint64, send func([]control.E
 	}
 }
 
-// emit tells the user, and the log.
+// emit tells the user, and the log. It is safe for concurrent use.
 func (n *Node) emit(event control.Event) {
 	line := n.log.Info()
 	if event.Type == control.EventWarning || event.Type == control.EventAlert || event.Call != nil && event.Call.Failed {
@@ -112,6 +113,10 @@ func (n *Node) emit(event control.Event) {
 	}
 	line.Str("event", string(event.Type)).Msg(event.Text)
 	n.events.add(event)
+}
+
+func (n *Node) warn(format string, args ...any) {
+	n.emit(control.Event{Type: control.EventWarning, Text: fmt.Sprintf(format, args...)})
 }
 
 func (n *Node) notify(notice signalling.Notice) {

@@ -1,13 +1,11 @@
 package agent
 
 import (
-	"fmt"
 	"net/netip"
 	"time"
 
 	"golang.org/x/time/rate"
 
-	"sidecast/agent/control"
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/direct"
@@ -178,8 +176,7 @@ func (n *Node) queryDNS() {
 func (n *Node) warnOfTwin(from netip.AddrPort) {
 	if now := n.now(); now >= n.link.twinAt {
 		n.link.twinAt = now + twinInterval
-		n.emit(control.Event{Type: control.EventWarning, Text: fmt.Sprintf(
-			`a node at %s uses the credential of %s too, or its packets are being played back; give each node its own with "sidecast team add"`, from, n.credential.Name)})
+		n.warn(`a node at %s uses the credential of %s too, or its packets are being played back; give each node its own with "sidecast team add"`, from, n.credential.Name)
 	}
 }
 

@@ -97,6 +97,7 @@ func Start(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.onClose(unlock)
+	statedir.Reserve(config.State)
 	n.restoreUpdates()
 	n.membership.offAliases = config.InactiveAliases
 	if unknown := without(config.InactiveAliases, n.credential.Aliases); len(unknown) > 0 {

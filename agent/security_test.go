@@ -73,6 +73,51 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 	})
 }
 
+func TestCallsEndWithTheRightThatTheyRestOn(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		drone, alice, bob := s.add("drone"), s.add("alice"), s.add("bob")
+		urgent := control.CallOptions{Priority: 9}
+		withdrawn := map[string]string{
+			"pull":                 alice.pullFrom("drone"),
+			"pull to a group":      must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all"}))(t).ID,
+			"remote push":          must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob"}))(t).ID,
+			"push with a priority": must.Get(alice.push(alice.ctx, control.PushRequest{To: "drone", CallOptions: urgent}))(t).ID,
+		}
+		kept := []string{must.Get(alice.push(alice.ctx, control.PushRequest{To: "drone"}))(t).ID, drone.pullFrom("alice"), bob.pullFrom("drone")}
+
+		must.Get(bob.applyUpdate(s.team.Update(team.Set(s.team.Dir, "alice", team.Grants{Rights: []string{"push"}}))))(t)
+		time.Sleep(5 * time.Second)
+		for flow, id := range withdrawn {
+			if at, by := drone.shows(id), alice.shows(id); at.Reason != "not-authorised" || by.Reason != "not-authorised" {
+				t.Errorf("the %s is %s (%s) at the drone, and %s (%s) at alice", flow, at.State, at.Reason, by.State, by.Reason)
+			}
+		}
+		for _, id := range kept {
+			if c := drone.shows(id); c.State != control.StateActive {
+				t.Errorf("a call that is still allowed is %+v", c)
+			}
+		}
+	})
+}
+
+func TestANodeRestartsAfterLosingTheGroupOfItsTrigger(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		drone := s.add("drone", func(c *Config) { c.Triggers = []Trigger{{When: "start", Group: "all"}} })
+		alice := s.add("alice")
+		regroup := func(group string) {
+			must.Get(alice.applyUpdate(s.team.Update(team.Set(s.team.Dir, "drone", team.Grants{Groups: []string{group}}))))(t)
+			time.Sleep(15 * time.Second)
+		}
+		regroup("other")
+		drone.kill()
+		drone.boot()
+		regroup("all")
+		if calls := must.Get(alice.listCalls(alice.ctx, false))(t); len(calls) != 1 || alice.gains(calls[0].ID, time.Second) == 0 {
+			t.Errorf("with the drone back in its group, alice has %+v", calls)
+		}
+	})
+}
+
 func TestAMemberAddedAfterAnUpdateJoins(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		alice := s.add("alice")

@@ -53,7 +53,8 @@ func (n *Node) checkTrigger(t Trigger) error {
 			return err
 		}
 	}
-	if _, err := n.certifiedGroup(t.Group); t.Group != "" && err != nil {
+	// An update may have taken the group away, which must not keep a drone from starting.
+	if _, err := n.certifiedGroup(t.Group); t.Group != "" && err != nil && !n.updates.restored {
 		return err
 	}
 	_, err := n.needVideo(t.Video)

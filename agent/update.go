@@ -19,6 +19,7 @@ import (
 	"sidecast/internal/atomicfile"
 	"sidecast/internal/bearer/direct"
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/statedir"
 	"sidecast/internal/team"
 	"sidecast/signalling/monp"
 )
@@ -42,6 +43,8 @@ type updates struct {
 	latest   *team.Update
 	granted  map[team.Key]time.Duration
 	fetching bool
+	// restored is set if the node started in a later epoch than its credential file's.
+	restored bool
 }
 
 // currentUpdate returns the update that led to this epoch, if the node holds it.
@@ -68,14 +71,8 @@ func (n *Node) restoreUpdates() {
 	}
 	for _, grant := range grants {
 		if renewed, err := n.credential.Renew(grant); err == nil {
-			n.credential = renewed
+			n.credential, n.updates.restored = renewed, true
 		}
-	}
-}
-
-func (n *Node) store(name string, data []byte) {
-	if err := atomicfile.Replace(filepath.Join(n.config.State, name), data); err != nil {
-		n.emit(control.Event{Type: control.EventWarning, Text: fmt.Sprintf("the team update is in force but will not survive a restart (%v); make room in the state folder", err)})
 	}
 }
 
@@ -99,7 +96,9 @@ func (n *Node) takeUpdate(file []byte) error {
 		return refusal(monp.Revoked, "the update revokes %s, so this node cannot spread it; apply it on a member that remains", n.credential.Name)
 	}
 	peers, behind := n.table.Peers(), int(update.Epoch-n.credential.Epoch)
-	n.store(updateFile, update.File)
+	if err := atomicfile.Replace(filepath.Join(n.config.State, updateFile), update.File); err != nil {
+		n.log.Warn().Err(err).Msg("cannot store the team update; after a restart the node fetches it again to pass it on")
+	}
 	n.updates.latest, n.updates.granted = update, nil
 	if behind > 0 {
 		n.takeGrant(update.Grant(n.credential.Key))
@@ -119,7 +118,9 @@ func (n *Node) takeGrant(grant []byte) {
 	if err != nil {
 		return
 	}
-	n.store(grantFile, grant)
+	if err := statedir.Keep(n.config.State, grantFile, grant); err != nil {
+		n.warn("the team update is in force but will not survive a restart (%v); make room in the state folder", err)
+	}
 	n.credential = renewed
 	n.link.sealer.Rekey(renewed)
 	n.profile = n.currentProfile()

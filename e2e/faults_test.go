@@ -9,11 +9,13 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
 	"sidecast/agent/control"
 	"sidecast/internal/must"
+	"sidecast/internal/team"
 	"sidecast/internal/testnet"
 )
 
@@ -76,8 +78,10 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 	clip := referenceClip(t)
 	f := newField(t, 2)
 	drone, base := f.start("drone", "--source", "cam=loop:"+clip), f.member("base")
-	disk := t.TempDir()
-	must.Get(testnet.Output(exec.Command("mount", "-t", "tmpfs", "-o", "size=800k", "tmpfs", disk)))(t)
+	// Unlike tmpfs, ext4 needs a free block even for a folder.
+	disk, image := t.TempDir(), filepath.Join(t.TempDir(), "image")
+	must.Get(testnet.Output(exec.Command("mkfs.ext4", "-q", "-m", "0", "-b", "4096", "-O", "^has_journal", image, "1200k")))(t)
+	must.Get(testnet.Output(exec.Command("mount", "-o", "loop", image, disk)))(t)
 	t.Cleanup(func() { must.Get(testnet.Output(exec.Command("umount", "--lazy", disk)))(t) })
 	// The node's folder is on the same disk, but for its log.
 	base.records, base.Node = disk, &testnet.Node{State: filepath.Join(disk, "state")}
@@ -90,8 +94,24 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 		t.Errorf("the store ended as %+v", c)
 	}
 
+	fill := func(name string) {
+		must.Get(testnet.Output(exec.Command("sync", "--file-system", disk)))(t)
+		if _, err := testnet.Output(exec.Command("dd", "if=/dev/zero", "of="+filepath.Join(disk, name), "bs=1k", "oflag=sync")); !strings.Contains(fmt.Sprint(err), "No space left") {
+			t.Fatalf("filling the disk: %v", err)
+		}
+	}
+	fill("rest")
+	drone.do("team", "apply", must.Get(team.Limit(f.team.Dir, "all", 2))(t))
+	eventually(t, "the update", func() bool { return must.Get(base.Status(t.Context()))(t).Epoch == 1 })
+
 	base.Kill()
+	fill("more")
+	must.Succeed(t, base.host.SetLoss(100))
 	base.start("--recorder")
+	if epoch := must.Get(base.Status(t.Context()))(t).Epoch; epoch != 1 {
+		t.Errorf("on a full disk the node went back to epoch %d", epoch)
+	}
+	must.Succeed(t, base.host.SetLoss(0))
 	eventually(t, "the restart", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "base has restarted") })
 	expectError(t, drone.command(store...), "the disk at base is full")
 	recordings := must.Get(drone.Recordings(t.Context()))(t)
@@ -241,4 +261,17 @@ func TestFullTwoTeamsShareALinkUnseen(t *testing.T) {
 			t.Errorf("alice has the peers %+v and the calls %+v", peers, calls)
 		}
 	}
+}
+
+func TestFullAClosingTerminalStopsANodeCleanlyUnlessUnderNohup(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone, alice := f.start("drone"), f.member("alice")
+	alice.launch(alice.host.Command("nohup", append([]string{binary}, alice.arguments()...)...))
+	f.meet()
+	for _, n := range []*node{alice, drone} {
+		must.Succeed(t, n.Process.Signal(syscall.SIGHUP))
+	}
+	eventually(t, "the drone's goodbye", func() bool { return strings.Contains(alice.do("events", "--follow=false"), "drone has stopped") })
+	eventually(t, "the drone's exit", drone.Exited)
 }

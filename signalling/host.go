@@ -3,6 +3,7 @@ package signalling
 import (
 	"time"
 
+	"sidecast/internal/team"
 	"sidecast/signalling/monp"
 )
 
@@ -47,14 +48,37 @@ func (m *Machine) Abort(now time.Duration, id CallID, reason monp.Reason, detail
 	}
 }
 
-// PeerFound lets a member that has come into range catch up with its groups.
+// PeerFound takes a member that has come into range, or has changed. It lets the member catch up
+// with its groups, and ends what it asked of this node on a right that it has since lost.
 func (m *Machine) PeerFound(now time.Duration, peer Party) {
 	m.now = now
+	m.reauthorise(peer)
 	for _, group := range peer.Groups {
 		m.repeatAnnouncements(group, false)
 	}
 	for _, p := range all(m, func(p *privateCall) bool { return p.peer == peer.ID }) {
 		p.next.hasten(now)
+	}
+}
+
+func (m *Machine) reauthorise(peer Party) {
+	check := func(s session, needed team.Rights) {
+		if o := m.authorise(peer, needed, s.state(), ""); o.Reason != 0 && !s.over() {
+			s.end(o)
+		}
+	}
+	for _, t := range all(m, func(t *transmission) bool { return t.ID.Owner == peer.ID }) {
+		check(t, t.Kind.rights())
+	}
+	for _, p := range all[*privateCall](m, nil) {
+		switch {
+		case p.Kind == RemotePush && !p.outgoing:
+			if p.peer == peer.ID {
+				check(p, team.Push)
+			}
+		case p.ID.Owner == peer.ID:
+			check(p, p.Kind.rights())
+		}
 	}
 }
 

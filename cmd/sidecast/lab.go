@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"os/signal"
 	"syscall"
 	"text/tabwriter"
@@ -80,8 +79,8 @@ func labRunCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			// Containers must be removed even if the terminal closes, or whatever reads the progress does.
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+			// Containers must be removed even after a second signal, or if whatever reads the progress exits.
+			ctx, stop := untilSignalled(cmd.Context())
 			defer stop()
 			signal.Ignore(syscall.SIGPIPE)
 			options.Docker, options.Progress = backend == "docker", cmd.OutOrStdout()

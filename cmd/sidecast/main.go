@@ -18,7 +18,7 @@ import (
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := untilSignalled(context.Background())
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
 	err := rootCommand().ExecuteContext(ctx)
 	if errors.Is(err, context.Canceled) {
@@ -28,6 +28,15 @@ func main() {
 		fmt.Fprintln(os.Stderr, "sidecast:", oneLine(err.Error()))
 		os.Exit(1)
 	}
+}
+
+// untilSignalled ends at Ctrl-C, SIGTERM or the closing of the terminal.
+func untilSignalled(parent context.Context) (context.Context, context.CancelFunc) {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	return signal.NotifyContext(parent, signals...)
 }
 
 func oneLine(text string) string { return strings.Join(strings.Fields(plain.Line(text)), " ") }

@@ -1,5 +1,4 @@
-// Package atomicfile writes small files that a power cut leaves either whole or as they were.
-// Every file it makes has mode 0600.
+// Package atomicfile writes small files through to the disk. Every file it makes has mode 0600.
 package atomicfile
 
 import (
@@ -8,7 +7,7 @@ import (
 	"path/filepath"
 )
 
-// Replace writes a file, in place of any that exists.
+// Replace writes a file, in place of any that exists. A power cut leaves it whole or as it was.
 func Replace(path string, data []byte) error {
 	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
 	if err != nil {
@@ -28,7 +27,8 @@ func Replace(path string, data []byte) error {
 	return nil
 }
 
-// Create writes a new file. It fails with fs.ErrExist rather than overwrite one.
+// Create writes a new file. It fails with fs.ErrExist rather than overwrite one. A power cut may
+// leave it short, so it is not for a node's own files.
 func Create(path string, data []byte) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {

@@ -1,8 +1,9 @@
-// Package statedir manages a node's own folder: the lock that keeps a second node out, and the
-// control socket.
+// Package statedir manages a node's own folder: the lock that keeps a second node out, the control
+// socket, and room for what must be kept on a full disk.
 package statedir
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,12 +52,13 @@ func Lock(dir string) (unlock func(), err error) {
 // so whatever is in the socket's place was left by a node that died.
 func Listen(dir string) (net.Listener, error) {
 	// The socket gets its mode inside a private folder, so it is never open to others, whatever
-	// the umask and the mode of dir.
-	private, final := filepath.Join(dir, ".new"), filepath.Join(dir, socketName)
-	if err := errors.Join(os.RemoveAll(private), os.Mkdir(private, 0o700)); err != nil {
+	// the umask and the mode of dir. The folder stays, because a full disk has room for a socket
+	// but not for a folder.
+	private, final := filepath.Join(dir, ".private"), filepath.Join(dir, socketName)
+	made := filepath.Join(private, "s")
+	if err := cmp.Or(os.MkdirAll(private, 0o700), os.Chmod(private, 0o700), os.RemoveAll(made)); err != nil {
 		return nil, fmt.Errorf("cannot write in the state folder (%w); choose another with --state", err)
 	}
-	defer os.RemoveAll(private)
 	address, done, err := shortPath(private, "s")
 	if err != nil {
 		return nil, err
@@ -67,7 +69,6 @@ func Listen(dir string) (net.Listener, error) {
 		return nil, fmt.Errorf("cannot open the control socket (%w); put --state on a local disk", err)
 	}
 	listener.SetUnlinkOnClose(false)
-	made := filepath.Join(private, "s")
 	if err := errors.Join(os.Chmod(made, 0o600), os.Rename(made, final)); err != nil {
 		_ = listener.Close()
 		return nil, fmt.Errorf("cannot open the control socket (%w); put --state on a local disk", err)

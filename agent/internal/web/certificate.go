@@ -29,7 +29,7 @@ func Certificate(path, node string, hosts []string) (tls.Certificate, error) {
 	text, err := textfile.Read(path, maxCertificateBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		if text, err = selfSigned(node, hosts); err == nil {
-			err = atomicfile.Create(path, text)
+			err = atomicfile.Replace(path, text)
 		}
 	}
 	if err != nil {

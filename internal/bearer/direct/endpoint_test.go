@@ -154,3 +154,18 @@ func TestAnIdleConnectionIsSilent(t *testing.T) {
 		}
 	})
 }
+
+// A dial is eight full packets in 1.5 s, and only the first is sent twice over.
+func TestDiallingAPeerThatHasGoneIsNotDoubled(t *testing.T) {
+	withPair(t, func(t *testing.T, w *wire, alice, bob *station) {
+		w.set(func() { delete(w.plugs, bob.address); w.bytes = 0 })
+		for range 100 {
+			alice.reaches(bob)
+		}
+		w.set(func() {
+			if w.plugs[bob.address] = bob; w.bytes > 70_000 {
+				t.Errorf("10 s of dialling took %d bytes", w.bytes)
+			}
+		})
+	})
+}

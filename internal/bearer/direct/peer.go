@@ -140,6 +140,7 @@ func (p *peer) dial(ctx context.Context) (transport.CapableConn, error) {
 	began := p.now()
 	defer time.AfterFunc(stallTimeout, func() {
 		if p.heard() < began {
+			p.route.silent.Store(true)
 			cancel()
 		}
 	}).Stop()

@@ -31,6 +31,7 @@ type route struct {
 	address    netip.AddrPort // guarded by tunnel.mu
 	handshakes *rate.Limiter
 	heard      atomic.Int64 // tunnel.now() at the last packet
+	silent     atomic.Bool  // a whole dial has gone unanswered since
 }
 
 type packet struct {
@@ -96,6 +97,7 @@ func (t *tunnel) deliver(p udp.Packet) {
 		return
 	}
 	r.heard.Store(int64(t.now()))
+	r.silent.Store(false)
 	select {
 	case t.inbox <- packet{slices.Clone(p.Data), r.alias}:
 	default:
@@ -118,16 +120,17 @@ func (t *tunnel) WriteTo(data []byte, to net.Addr) (int, error) {
 		return 0, errors.New("not a UDP address")
 	}
 	var address netip.AddrPort
+	var silent bool
 	t.mu.RLock()
 	if r := t.byAlias[alias.AddrPort().Addr()]; r != nil {
-		address = r.address
+		address, silent = r.address, r.silent.Load()
 	}
 	t.mu.RUnlock()
 	if address.IsValid() {
 		datagrams := [][]byte{data}
 		// Until it has measured the round trip, QUIC waits 200 ms to repeat a packet. Sending the
-		// handshake twice spares most of those waits on a lossy link.
-		if data[0]&longHeader != 0 {
+		// handshake twice spares most of those waits on a lossy link, but not where nobody answers.
+		if data[0]&longHeader != 0 && !silent {
 			datagrams = append(datagrams, data)
 		}
 		_ = t.send(datagrams, address)

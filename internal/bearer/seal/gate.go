@@ -1,57 +1,102 @@
 package seal
 
 import (
-	"crypto/sha256"
+	"encoding/binary"
 	"sync"
 
+	"github.com/pion/transport/v5/replaydetector"
 	"golang.org/x/time/rate"
 )
 
-// Limits on the signatures that a node checks. A stranger cannot get a datagram as far as a
-// signature check, except by playing back recorded ones.
+// Limits on the signatures that a node checks in a second. Only someone with a key, or with a
+// recording, gets a datagram as far as a check. Each kind has its own allowance, so that neither
+// playback nor a revoked device can use up that of the members.
 const (
-	// rememberedMarks is how many recent messages are known again without a check.
-	rememberedMarks = 4096
-	// repeatsPerSecond is how many copies of those are let through. Honest copies come from a
-	// second interface or the unicast fallback.
-	repeatsPerSecond = 200
 	// checksPerSecond takes about a fifth of a core, and is three times what a full team needs.
 	checksPerSecond = 4000
+	// repeatsPerSecond is for messages that have come before. Honest copies come from a second
+	// interface or the unicast fallback.
+	repeatsPerSecond = 200
+	// behindPerSecond is for messages under the keys of earlier epochs.
+	behindPerSecond = 300
 )
 
-// Gate bounds the work that played-back datagrams can cause. It is safe for concurrent use.
+const (
+	// maxRuns bounds the runs of nodes that are remembered. The half heard longest ago makes room.
+	maxRuns = 8192
+	// runWindow is how far out of order a message may be and still count as new.
+	runWindow = 256
+)
+
+// run is a message's sender and session.
+type run [seqOffset]byte
+
+// Gate bounds the work that datagrams can cause. It is safe for concurrent use.
 type Gate struct {
-	checks, repeats *rate.Limiter
+	checks, repeats, behind *rate.Limiter
 
 	mu            sync.Mutex
-	recent, older map[[sha256.Size]byte]struct{}
+	recent, older map[run]replaydetector.ReplayDetector
 }
 
 // NewGate returns a gate that has seen nothing.
 func NewGate() *Gate {
+	limiter := func(perSecond int) *rate.Limiter { return rate.NewLimiter(rate.Limit(perSecond), perSecond) }
 	return &Gate{
-		checks:  rate.NewLimiter(checksPerSecond, checksPerSecond),
-		repeats: rate.NewLimiter(repeatsPerSecond, repeatsPerSecond),
-		recent:  map[[sha256.Size]byte]struct{}{},
+		checks: limiter(checksPerSecond), repeats: limiter(repeatsPerSecond), behind: limiter(behindPerSecond),
+		recent: map[run]replaydetector.ReplayDetector{},
 	}
 }
 
 // Verify is Unverified.Verify within the limits.
 func (g *Gate) Verify(u Unverified) (Envelope, bool) {
-	if g.seen(sha256.Sum256(u.message)) && !g.repeats.Allow() || !g.checks.Allow() {
+	from, seq := run(u.message), uint64(binary.BigEndian.Uint32(u.message[seqOffset:]))
+	allowance := g.checks
+	if u.key.scope.Behind > 0 {
+		allowance = g.behind
+	} else if g.seen(from, seq) {
+		allowance = g.repeats
+	}
+	if !allowance.Allow() {
 		return Envelope{}, false
 	}
-	return u.Verify()
+	envelope, ok := u.Verify()
+	if ok && allowance == g.checks {
+		g.note(from, seq)
+	}
+	return envelope, ok
 }
 
-func (g *Gate) seen(mark [sha256.Size]byte) bool {
+func (g *Gate) seen(from run, seq uint64) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	_, recent := g.recent[mark]
-	_, older := g.older[mark]
-	if len(g.recent) >= rememberedMarks/2 {
-		g.recent, g.older = map[[sha256.Size]byte]struct{}{}, g.recent
+	numbers := g.find(from)
+	if numbers == nil {
+		return false
 	}
-	g.recent[mark] = struct{}{}
-	return recent || older
+	_, isNew := numbers.Check(seq)
+	return !isNew
+}
+
+// note is for verified messages only, or a forged number could make a member's own look old.
+func (g *Gate) note(from run, seq uint64) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	numbers := g.find(from)
+	if numbers == nil {
+		numbers = replaydetector.New(runWindow, 1<<32-1)
+	}
+	if g.recent[from] = numbers; len(g.recent) >= maxRuns/2 {
+		g.recent, g.older = map[run]replaydetector.ReplayDetector{}, g.recent
+	}
+	if accept, isNew := numbers.Check(seq); isNew {
+		accept()
+	}
+}
+
+func (g *Gate) find(from run) replaydetector.ReplayDetector {
+	if numbers := g.recent[from]; numbers != nil {
+		return numbers
+	}
+	return g.older[from]
 }

@@ -31,7 +31,8 @@ const (
 	tagBytes    = 4
 	clearBytes  = 1 + tagBytes
 	gcmBytes    = 12 + 16
-	headerBytes = len(team.Key{}) + 8 + 4 + 6 + 1 // sender, session, sequence, uptime, kind
+	seqOffset   = len(team.Key{}) + 8   // after the sender and the session
+	headerBytes = seqOffset + 4 + 6 + 1 // sequence, uptime, kind
 	wholeBytes  = udp.MaxPayload - clearBytes - gcmBytes - 1
 	pieceBytes  = wholeBytes - len(messageID{})
 	maxPieces   = 6

@@ -2,8 +2,11 @@ package seal
 
 import (
 	"bytes"
+	"encoding/binary"
+	"math"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"sidecast/internal/team"
@@ -108,23 +111,44 @@ func TestAMemberCannotSpeakAsAnother(t *testing.T) {
 	}
 }
 
-func TestGateBoundsPlaybackAndLetsNewsThrough(t *testing.T) {
+func TestGateBoundsAFloodAndLetsNewsThrough(t *testing.T) {
 	tm := teamtest.New(t)
-	alice, bob := New(tm.Member("alice", team.Grants{})), New(tm.Member("bob", team.Grants{}))
-	recorded, _ := bob.Open(mustSeal(t, alice, Scope{}, nil)[0])
-	gate, passed, began := NewGate(), 0, time.Now()
-	for range 20 * repeatsPerSecond {
-		if _, ok := gate.Verify(recorded); ok {
-			passed++
+	lost, old := New(tm.Member("lost", team.Grants{})), tm.Member("bob", team.Grants{})
+	bob := New(tm.Renew(old, tm.Update(team.Revoke(tm.Dir, "lost"))))
+	alice := New(tm.Member("alice", team.Grants{}))
+	hear := func(from *Sealer) Unverified {
+		u, _ := bob.Open(mustSeal(t, from, Scope{}, nil)[0])
+		return u
+	}
+	var tape, fromLost []Unverified
+	for range checksPerSecond + 1000 {
+		tape, fromLost = append(tape, hear(alice)), append(fromLost, hear(lost))
+	}
+	synctest.Test(t, func(t *testing.T) {
+		gate := NewGate()
+		passed := func(messages ...Unverified) (count int) {
+			for _, u := range messages {
+				if _, ok := gate.Verify(u); ok {
+					count++
+				}
+			}
+			return count
 		}
-	}
-	if allowed := 1 + repeatsPerSecond*(1+time.Since(began).Seconds()); float64(passed) > allowed {
-		t.Errorf("%d copies were checked, of %.0f allowed", passed, allowed)
-	}
-	news, _ := bob.Open(mustSeal(t, alice, Scope{}, nil)[0])
-	if _, ok := gate.Verify(news); !ok {
-		t.Error("a new message was kept out")
-	}
+		if first := passed(tape...); first != checksPerSecond {
+			t.Errorf("%d new messages were checked in a second", first)
+		}
+		time.Sleep(time.Second)
+		passed(tape[checksPerSecond:]...)
+		time.Sleep(time.Second)
+		if replayed, revoked := passed(tape...), passed(fromLost...); replayed != repeatsPerSecond || revoked != behindPerSecond {
+			t.Errorf("%d messages that were played back, and %d of a revoked device, were checked in a second", replayed, revoked)
+		}
+		forged := hear(alice)
+		binary.BigEndian.PutUint32(forged.message[seqOffset:], math.MaxUint32)
+		if passed(forged) != 0 || passed(hear(alice)) != 1 {
+			t.Error("a forged message passed, or a new one was kept out")
+		}
+	})
 }
 
 // FuzzOpen plays a member, who can get any bytes past the encryption.
