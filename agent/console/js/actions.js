@@ -51,8 +51,8 @@ export const may = right => state.status.rights.includes(right);
  * A button for an action that needs a right. Without the right it shows a lock, and a tap says why.
  * @param {keyof typeof rights} right
  * @param {string} spec as for h
- * @param {{onclick: () => void}} attributes
- * @param {string} symbol
+ * @param {import('./dom.js').Attributes} attributes
+ * @param {import('./icons.js').Icon} symbol
  * @param {...import('./dom.js').Child} label
  */
 export function guarded(right, spec, attributes, symbol, ...label) {

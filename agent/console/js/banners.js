@@ -10,9 +10,13 @@ import { audience, capital, forPeople } from './words.js';
 /** @param {import('./types.js').Call} call */
 const sendsOwnVideo = call => call.sending && !call.via && !(call.kind === 'pull' && call.url);
 
-/** Whether a call is sending one of this node's own videos now. @param {import('./types.js').Call} call */
+/**
+ * Whether a call is sending one of this node's own videos now.
+ * @param {import('./types.js').Call} call
+ */
 export const isOwnCamera = call => call.state === 'active' && sendsOwnVideo(call);
 
+/** @type {(kind: string, key: string, symbol: import('./icons.js').Icon|'', title: string, detail: import('./dom.js').Child, button?: HTMLElement) => HTMLElement} */
 const banner = (kind, key, symbol, title, detail, button) => h(`div.banner.${kind}`, { 'data-key': key },
   symbol && icon(symbol), h('p.grow', {}, h(kind === 'live' ? 'strong.mark' : 'strong', {}, title), detail), button);
 
@@ -27,6 +31,7 @@ export function drawBanners() {
     [...new Set(status?.alerts.map(alert => alert.from))].map(alertBanner));
 }
 
+/** @param {import('./types.js').Call[]} live */
 function cameraBanner(live) {
   const stop = h('button', { onclick: stopSending }, icon('stop'), 'Stop');
   if (live.length) return banner('live', 'camera', '', 'CAMERA LIVE', `to ${[...new Set(live.map(audience))].join(', ')}`, stop);

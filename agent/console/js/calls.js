@@ -20,7 +20,10 @@ function progress(call) {
   }
 }
 
-/** A group call is listed only while no transmission stands for it. @param {Call} call */
+/**
+ * A group call is listed only while no transmission stands for it.
+ * @param {Call} call
+ */
 const listed = call => call.state !== 'incoming' && !hasTile(call) && !isOwnCamera(call) &&
   !state.calls.some(part => part.parent === call.id);
 

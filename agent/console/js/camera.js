@@ -26,6 +26,7 @@ let sender;
 let starting;
 let users = 0;
 
+/** @type {Record<string, string>} by the name of the browser's error */
 const problems = {
   NotAllowedError: 'the browser may not use it; allow the camera in this site’s settings',
   NotFoundError: 'this device has no camera',
@@ -40,7 +41,7 @@ const picture = () => ({ facingMode: camera.facing, width: { ideal: 1280 }, heig
 /**
  * Turns the camera on if need be, and runs work, which may start calls with it. Unless it is on
  * standby, the camera goes off again as soon as no call uses it.
- * @param {() => Promise<void>|void} work
+ * @param {() => Promise<void>|Promise<void[]>|void} work
  */
 export async function withCamera(work) {
   users++;
@@ -59,6 +60,7 @@ export async function withCamera(work) {
   }
 }
 
+/** @param {AbortController} session */
 async function start({ signal }) {
   Object.assign(camera, { state: 'starting', name: freeName() });
   changed();
@@ -87,10 +89,15 @@ function freeName() {
   return name;
 }
 
+/**
+ * @param {MediaStreamTrack} track
+ * @param {AbortSignal} signal
+ */
 function watchTrack(track, signal) {
   track.addEventListener('ended', () => lose('the device took the camera away; share it again'), { signal });
 }
 
+/** @param {string} why */
 function lose(why) {
   stopCamera();
   warn('Your camera has stopped', why);

@@ -1,6 +1,8 @@
 // Building and updating elements. A string always becomes a text node, so no name can become markup.
 
-/** @typedef {Node|string|false|null|undefined|Child[]} Child */
+/** @typedef {Node|string|false|null|undefined|Children} Child */
+/** @typedef {{[index: number]: Child}} Children a list, which may be nested */
+/** @typedef {Record<string, string|boolean|undefined|Function>} Attributes */
 
 /** @param {string} id */
 export const byId = id => /** @type {HTMLElement} */ (document.getElementById(id));
@@ -11,7 +13,7 @@ const nodes = children => children.flat(Infinity).filter(Boolean).map(child => c
 /**
  * Makes an element. An attribute that is false or undefined is left out.
  * @param {string} spec a tag and classes, as in "button.primary"
- * @param {Record<string, string|boolean|undefined|Function>} [attributes]
+ * @param {Attributes} [attributes]
  * @param {...Child} children
  */
 export function h(spec, attributes = {}, ...children) {
@@ -46,6 +48,10 @@ export function draw(parent, ...children) {
   });
 }
 
+/**
+ * @param {HTMLElement|Text} node
+ * @param {HTMLElement|Text} wanted of the same kind
+ */
 function update(node, wanted) {
   if (node instanceof Text) {
     if (node.data !== wanted.data) node.data = wanted.data;

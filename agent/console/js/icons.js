@@ -27,7 +27,9 @@ const paths = {
   stop: 'M6 6h12v12H6z',
 };
 
-/** @param {keyof typeof paths} name */
+/** @typedef {keyof typeof paths} Icon */
+
+/** @param {Icon} name */
 export function icon(name) {
   const [svg, path] = ['svg', 'path'].map(tag => document.createElementNS('http://www.w3.org/2000/svg', tag));
   svg.setAttribute('viewBox', '0 0 24 24');

@@ -48,9 +48,17 @@ class Feed {
   #buffer;
   #leastDelay = Infinity;
   #cushion = leastCushion;
+  /** @type {HTMLVideoElement} */
   #video;
+  /** @type {() => void} */
   #giveUp;
 
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {MediaSource} source
+   * @param {string} type
+   * @param {() => void} giveUp is called when the call must be started again
+   */
   constructor(video, source, type, giveUp) {
     [this.#video, this.#giveUp] = [video, giveUp];
     video.disableRemotePlayback = true; // ManagedMediaSource does not open otherwise
@@ -67,6 +75,7 @@ class Feed {
     }, { once: true });
   }
 
+  /** @param {Uint8Array} data */
   add(data) {
     this.#queue.push(data);
     this.#step();
@@ -92,6 +101,10 @@ class Feed {
     }
   }
 
+  /**
+   * @param {number} start of what is buffered, in seconds
+   * @param {number} end
+   */
   #stayLive(start, end) {
     const video = this.#video;
     const delay = performance.now() / 1000 - end;

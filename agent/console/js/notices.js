@@ -8,9 +8,12 @@ import { describe, forPeople } from './words.js';
 const mostShown = 2;
 const passingTime = 6000;
 
-/** @type {{title: string, detail: string, lasting: boolean}[]} */
+/** @typedef {{title: string, detail: string, lasting: boolean}} Notice */
+
+/** @type {Notice[]} */
 let notices = [];
 
+/** @type {(title: string, detail: string, lasting: boolean) => void} */
 function show(title, detail, lasting) {
   const notice = { title, detail: forPeople(detail), lasting };
   notices = [...notices.filter(other => other.title !== title), notice].slice(-mostShown);
@@ -25,6 +28,7 @@ export const warn = (title, detail) => show(title, detail, true);
 /** @param {import('./types.js').Call} call */
 export const warnOfCall = call => warn(`${describe(call)} failed`, call.detail ?? '');
 
+/** @param {Notice} notice */
 function dismiss(notice) {
   notices = notices.filter(other => other !== notice);
   drawNotices();

@@ -36,7 +36,10 @@ function card(peer) {
       guarded(may('pull') ? 'pull' : 'remote', 'button', { 'aria-label': `Send to… from ${peer.name}`, onclick: () => chooseRemotePush(peer) }, 'send', 'Send to…')));
 }
 
-/** @param {Peer} peer */
+/**
+ * @param {Peer} peer
+ * @param {string} video
+ */
 function watchButton(peer, video) {
   const call = state.calls.find(c => c.receiving && c.state !== 'left' && c.state !== 'incoming' && c.from === peer.name && (c.video ?? video) === video && !c.via && !c.url);
   const attributes = { 'data-key': video, 'aria-label': `${video} of ${peer.name}` };

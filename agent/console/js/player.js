@@ -7,9 +7,13 @@ const retryTime = 700;
 /** How long WebRTC has to connect before MSE stands in for it. */
 const headStart = 2000;
 
+/** @param {number} milliseconds */
 const pause = milliseconds => new Promise(resolve => setTimeout(resolve, milliseconds));
 
-/** Returns a controller that is aborted with a signal, if not before. @param {AbortSignal} signal */
+/**
+ * Returns a controller that is aborted with a signal, if not before.
+ * @param {AbortSignal} signal
+ */
 function within(signal) {
   const controller = new AbortController();
   signal.addEventListener('abort', () => controller.abort(), { signal: controller.signal });

@@ -15,7 +15,9 @@ import { capital, forPeople, size } from './words.js';
 const patience = 10_000;
 const pageSize = 50;
 
+/** @param {Recording} recording */
 const title = ({ owner, video }) => video ? `${owner} · ${video}` : owner;
+/** @param {Recording} recording */
 const isHere = recording => recording.recorder === state.status.name;
 
 export async function listRecordings() {

@@ -24,6 +24,10 @@ export async function readRecords(what, signal, take) {
   return new Promise(resolve => { socket.onclose = resolve; });
 }
 
+/**
+ * @param {(kind: string, body: Uint8Array) => void} take
+ * @returns {(piece: Uint8Array) => void}
+ */
 function splitter(take) {
   let record = new Uint8Array(headerBytes);
   let filled = 0;

@@ -8,6 +8,7 @@ import { state } from './store.js';
 import { capital } from './words.js';
 
 /**
+ * @param {string} heading
  * @param {import('./types.js').Membership[]} memberships
  * @param {'affiliate'|'alias'} route
  */

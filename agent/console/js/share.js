@@ -13,6 +13,7 @@ import { origin } from './words.js';
 /** What to share: "@" and a way to face for this device's camera, or else a video of the node's. */
 let source = '@environment';
 
+/** @param {string} value */
 const isDevice = value => value.startsWith('@');
 
 /** @returns {[string, string][]} */
@@ -27,7 +28,10 @@ function sources() {
 /** The choice of what to share. */
 export const sourceSelector = () => selector(sources(), source, value => { source = value; });
 
-/** Runs work with the name of the chosen video, which it first turns on if it is this device's. */
+/**
+ * Runs work with the name of the chosen video, which it first turns on if it is this device's.
+ * @param {(video: string) => Promise<void>|Promise<void[]>|void} work
+ */
 function withSource(work) {
   if (!isDevice(source)) return work(source);
   if (camera.state === 'off') camera.facing = source.slice(1);

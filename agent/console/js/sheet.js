@@ -36,7 +36,11 @@ export function drawSheet() {
     h('div.content', {}, current.content()));
 }
 
-/** The label of a large button, on one or two lines. */
+/**
+ * The label of a large button, on one or two lines.
+ * @param {string} first
+ * @param {string} [second]
+ */
 export const lines = (first, second) => h('span.grow', {}, first, second && h('small.clip', {}, second));
 
 /**

@@ -39,7 +39,10 @@ export function drawTiles() {
   }
 }
 
-/** Scrolls to the tile of a call. @param {Call} call */
+/**
+ * Scrolls to the tile of a call.
+ * @param {Call} call
+ */
 export const reveal = call => tiles.get(call.id)?.element.scrollIntoView({ block: 'nearest' });
 
 /** @param {Call} call */
@@ -72,7 +75,11 @@ function drawTile(tile) {
     h('button', { onclick: () => release(call) }, icon('close'), call.to ? 'End' : 'Leave'));
 }
 
-/** @returns {[string, string]|undefined} a heading and an explanation */
+/**
+ * @param {Tile} tile
+ * @param {number} seconds the picture's age
+ * @returns {[string, string]|undefined} a heading and an explanation
+ */
 function troubleOf({ call, player, openedAt }, seconds) {
   const codec = codecName(call.codecs?.[0] ?? 'video');
   const wayOut = `Use another browser, or ${call.player ? `open ${call.player} in a player such as VLC` : `run “sidecast watch ${call.id} | ffplay -” at the node`}.`;

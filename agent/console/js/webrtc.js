@@ -21,6 +21,11 @@ export function negotiate(peer, route, signal) {
   });
 }
 
+/**
+ * @param {RTCPeerConnection} peer
+ * @param {string} route
+ * @param {AbortSignal} signal
+ */
 async function exchange(peer, route, signal) {
   await peer.setLocalDescription(await peer.createOffer());
   const response = await request(route, { method: 'POST', headers: { 'Content-Type': 'application/sdp' }, body: peer.localDescription.sdp, signal });

@@ -26,7 +26,11 @@ export async function playWebRTC(video, call, signal, takeOver) {
   if (!signal.aborted && picture.receiver.transport.state === 'closed') throw new Error('the node gave up sending this video over WebRTC');
 }
 
-/** Rejects if the browser receives the video and makes nothing of it. */
+/**
+ * Rejects if the browser receives the video and makes nothing of it.
+ * @param {RTCRtpReceiver} receiver
+ * @param {AbortSignal} signal
+ */
 function undecodable(receiver, signal) {
   return new Promise((_, reject) => {
     let [before, idle] = [{}, 0];

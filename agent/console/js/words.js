@@ -4,7 +4,9 @@ import { state } from './store.js';
 
 /** @typedef {import('./types.js').Call} Call */
 
+/** @param {string} name */
 const isMe = name => name === state.status.name;
+/** @param {string} name */
 const who = name => isMe(name) ? 'you' : name;
 
 /** @param {string} text */
@@ -13,14 +15,20 @@ export const capital = text => text.charAt(0).toUpperCase() + text.slice(1);
 /** @param {Call} call */
 const otherParty = call => isMe(call.from) ? call.to : call.from;
 
-/** Who gets the video that a call is about. @param {Call} call */
+/**
+ * Who gets the video that a call is about.
+ * @param {Call} call
+ */
 export function audience(call) {
   if (call.kind === 'two-way') return otherParty(call);
   if (call.kind === 'store') return `recorder ${call.to}`;
   return call.to ? who(call.to) : `group ${call.group}`;
 }
 
-/** Whose video a received call shows. @param {Call} call */
+/**
+ * Whose video a received call shows.
+ * @param {Call} call
+ */
 export const origin = call => call.kind === 'two-way' ? otherParty(call) : call.via?.[0] ?? call.from;
 
 /** @param {Call} call */
@@ -32,7 +40,10 @@ export function describe(call) {
   return `${isMe(owner) ? 'Your camera' : `${owner}’s ${call.video ?? 'video'}`} to ${audience(call)}`;
 }
 
-/** What an incoming call asks for, after the caller's name. @param {Call} call */
+/**
+ * What an incoming call asks for, after the caller's name.
+ * @param {Call} call
+ */
 export function wish(call) {
   if (call.kind === 'group-call') return `invites you to a call in group ${call.group}`;
   if (call.kind === 'two-way') return call.sending ? 'is calling. Accepting starts your camera.' : 'is calling';
@@ -41,7 +52,10 @@ export function wish(call) {
   return call.to ? `wants to show you ${video}` : `is showing ${video} to group ${call.group}`;
 }
 
-/** Drops a remedy that only the command line can follow. @param {string} message */
+/**
+ * Drops a remedy that only the command line can follow.
+ * @param {string} message
+ */
 export const forPeople = message => message.replace(/; [^;]*("sidecast |--[a-z]).*$/, '');
 
 /** @param {number} seconds */
