@@ -48,8 +48,8 @@ type Config struct {
 	// OneWay shows the group videos of members that send with a fixed Parity, even if they cannot
 	// hear this node. Such a member cannot prove that it is not a recording.
 	OneWay bool `json:"one-way"`
-	// Delivery is how group traffic reaches this node: auto (the default), multicast or unicast.
-	Delivery string `json:"delivery"`
+	// Delivery is auto by default.
+	Delivery Delivery `json:"delivery"`
 	// HTTP is the address of the console. It is off by default, like RTSP, CoT and Metrics.
 	HTTP string `json:"http"`
 	// RTSP is the address at which received videos are served to players.
@@ -71,14 +71,37 @@ type Config struct {
 	Harness *harness.Harness `json:"-"`
 }
 
+// Delivery is how group traffic travels to and from a node.
+type Delivery string
+
+// The ways of delivery.
+const (
+	// DeliveryAuto uses multicast, and unicast for each receiver that it serves better.
+	DeliveryAuto      Delivery = "auto"
+	DeliveryMulticast Delivery = "multicast"
+	DeliveryUnicast   Delivery = "unicast"
+)
+
+// Condition is what a trigger waits for.
+type Condition string
+
+// The conditions.
+const (
+	// WhenStart holds from the start.
+	WhenStart Condition = "start"
+	// WhenPeer holds while the trigger's Peer is in range.
+	WhenPeer Condition = "peer"
+	// WhenAlert holds while an emergency alert is in force.
+	WhenAlert Condition = "alert"
+)
+
 // Trigger pushes a video while a condition holds, and again whenever that push is cut off
 // (TS 23.281 7.4.2.3.2).
 type Trigger struct {
-	// When is "start", "peer" (Peer is in range) or "alert" (an emergency alert is in force).
-	When string `json:"when"`
-	// Peer is the name or alias that "peer" waits for. The default is To.
+	When Condition `json:"when"`
+	// Peer is the name or alias that WhenPeer waits for. The default is To.
 	Peer string `json:"peer"`
-	// To or Group is the target. With neither, an "alert" trigger pushes to the alert's group.
+	// To or Group is the target. With neither, WhenAlert pushes to the alert's group.
 	To       string           `json:"to"`
 	Group    string           `json:"group"`
 	Video    string           `json:"video"`

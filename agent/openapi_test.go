@@ -60,6 +60,7 @@ func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
 		}
 	}
 	sameSet(t, "routes", described, served)
+	must.KeepPromises(t, "../compat/testdata/promised/routes.txt", served)
 }
 
 func sameSet(t *testing.T, what string, described, actual []string) {

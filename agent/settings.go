@@ -65,10 +65,10 @@ func (c Config) parse() (s settings, err error) {
 	}
 	s.manual, s.selection.Names = c.Answer == control.AnswerManual, c.Interfaces
 	switch c.Delivery {
-	case "", "auto":
-	case "multicast":
+	case "", DeliveryAuto:
+	case DeliveryMulticast:
 		s.delivery = transport.Multicast
-	case "unicast":
+	case DeliveryUnicast:
 		s.delivery = transport.Unicast
 	default:
 		return s, fmt.Errorf("delivery cannot be %.20q; say auto, multicast or unicast", c.Delivery)

@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -19,13 +20,6 @@ const (
 	lastRetry  = 8 * time.Second
 )
 
-// The conditions of a trigger.
-const (
-	whenStart = "start"
-	whenPeer  = "peer"
-	whenAlert = "alert"
-)
-
 func (n *Node) checkTriggers() error {
 	for i, t := range n.config.Triggers {
 		if err := n.checkTrigger(t); err != nil {
@@ -37,15 +31,15 @@ func (n *Node) checkTriggers() error {
 
 func (n *Node) checkTrigger(t Trigger) error {
 	switch {
-	case !slices.Contains([]string{whenStart, whenPeer, whenAlert}, t.When):
+	case !slices.Contains([]Condition{WhenStart, WhenPeer, WhenAlert}, t.When):
 		return fmt.Errorf("when cannot be %.20q; say start, peer or alert", t.When)
-	case t.To == "" && (t.Store || t.Group == "" && t.When != whenAlert):
+	case t.To == "" && (t.Store || t.Group == "" && t.When != WhenAlert):
 		return fmt.Errorf("it has no target; give %s", either(t.Store, "the recorder as to", "to or group"))
 	case t.To != "" && t.Group != "" && !t.Store:
-		return fmt.Errorf("it has two targets; give either to or group")
-	case t.When == whenPeer && t.Peer == "" && t.To == "":
-		return fmt.Errorf("it does not say whom to wait for; give peer")
-	case t.When != whenPeer && t.Peer != "":
+		return errors.New("it has two targets; give either to or group")
+	case t.When == WhenPeer && t.Peer == "" && t.To == "":
+		return errors.New("it does not say whom to wait for; give peer")
+	case t.When != WhenPeer && t.Peer != "":
 		return fmt.Errorf("peer has no meaning with when: %s; remove it, or say when: peer", t.When)
 	}
 	for _, name := range []string{t.To, t.Peer} {
@@ -70,10 +64,10 @@ func (n *Node) startTriggers() {
 // cause reports whether a trigger's condition holds, and for an alert, in which group.
 func (n *Node) cause(t Trigger) (group string, holds bool) {
 	switch t.When {
-	case whenPeer:
+	case WhenPeer:
 		_, err := n.lookUp(cmp.Or(t.Peer, t.To))
 		return "", err == nil || hasReason(err, monp.AmbiguousAlias)
-	case whenAlert:
+	case WhenAlert:
 		alerts := n.machine.Alerts()
 		if len(alerts) == 0 {
 			return "", false
@@ -140,7 +134,7 @@ func (n *Node) pushFor(t Trigger, alerted string) (control.Call, error) {
 	}
 	err = await(n.ctx, n, func() bool {
 		c, err := n.named(started.ID)
-		if _, holds := n.cause(t); err == nil && !holds && t.When == whenAlert {
+		if _, holds := n.cause(t); err == nil && !holds && t.When == WhenAlert {
 			n.machine.Release(n.now(), c.ID)
 		}
 		return err != nil || isOver(c)

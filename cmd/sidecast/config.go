@@ -31,7 +31,7 @@ const configVersion = 1
 
 func defaultConfig() runConfig {
 	return runConfig{
-		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: "auto"},
+		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: agent.DeliveryAuto},
 		LogLevel: "info",
 		Version:  configVersion,
 	}
@@ -70,7 +70,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	duration(&c.Latency, "latency", "how long to wait for a picture to be mended")
 	f.IntVar(&c.Parity, "parity", c.Parity, "send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
 	toggle(&c.OneWay, "one-way", "show group videos from --parity senders that never hear this node, though they could be played back")
-	text(&c.Delivery, "delivery", "how group traffic reaches this node: auto, multicast or unicast")
+	text((*string)(&c.Delivery), "delivery", "how group traffic reaches this node: auto, multicast or unicast")
 	text(&c.LogLevel, "log-level", "debug, info, warn or error")
 	return f
 }

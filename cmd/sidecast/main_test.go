@@ -10,10 +10,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
 	"sidecast/internal/harness"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 )
 
@@ -117,4 +121,23 @@ func TestTheDemoDeliversEveryPicture(t *testing.T) {
 	if len(counts) != 3 || counts[0][1] != counts[0][2] || counts[0][1] == "0" || !strings.Contains(out, "requested: bob's pull") {
 		t.Errorf("the demo said:\n%s", out)
 	}
+}
+
+func TestCommandsAndFlagsAreThoseThatArePromised(t *testing.T) {
+	var offered []string
+	var list func(*cobra.Command)
+	list = func(cmd *cobra.Command) {
+		if cmd.Hidden {
+			return
+		}
+		offered = append(offered, cmd.CommandPath())
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			offered = append(offered, cmd.CommandPath()+" --"+flag.Name+" "+flag.Value.Type())
+		})
+		for _, child := range cmd.Commands() {
+			list(child)
+		}
+	}
+	list(rootCommand())
+	must.KeepPromises(t, "../../compat/testdata/promised/commands.txt", offered)
 }

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -29,7 +30,7 @@ func AACTrack(config []byte) (media.Track, error) {
 		channels = 8
 	}
 	if channels == 0 || parsed.SampleRate <= 0 {
-		return media.Track{}, fmt.Errorf("AAC with a custom channel layout or rate")
+		return media.Track{}, errors.New("AAC with a custom channel layout or rate")
 	}
 	return media.Track{Codec: media.AAC, SampleRate: parsed.SampleRate, Channels: channels, Config: config}, nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/team"
 	"sidecast/media/source"
@@ -129,7 +130,7 @@ func (c *checker) checkSources(path string, sources []Source) {
 func (c *checker) checkNode(path string, node *Node) {
 	c.expand(path+".peer", &node.Peers)
 	c.checkAnswer(path+".answer", node.Answer)
-	c.oneOf(path+".delivery", "delivery", node.Delivery, "auto", "multicast", "unicast")
+	c.oneOf(path+".delivery", "delivery", string(node.Delivery), texts([]agent.Delivery{agent.DeliveryAuto, agent.DeliveryMulticast, agent.DeliveryUnicast})...)
 	if node.Position != nil {
 		c.checkPosition(path+".position", node.Position)
 	}
@@ -138,12 +139,12 @@ func (c *checker) checkNode(path string, node *Node) {
 	}
 	for i, t := range node.Triggers {
 		at := item(path+".triggers", i)
-		c.oneOf(at+".when", "trigger", cmp.Or(t.When, " "), "start", "peer", "alert")
+		c.oneOf(at+".when", "trigger", string(cmp.Or(t.When, " ")), texts([]agent.Condition{agent.WhenStart, agent.WhenPeer, agent.WhenAlert})...)
 		c.checkPeer(at+".peer", t.Peer)
 		c.checkPeer(at+".to", t.To)
 		c.oneOf(at+".group", "group", t.Group, c.groups...)
 		c.oneOf(at+".video", "video", t.Video, c.videoNames...)
-		if node.Sources == nil || t.To == "" && t.Group == "" && t.When != "alert" {
+		if node.Sources == nil || t.To == "" && t.Group == "" && t.When != agent.WhenAlert {
 			c.fail(at, "a trigger needs a source at its node, and to or group")
 		}
 	}

@@ -90,7 +90,7 @@ type Node struct {
 	Latency    control.Duration `json:"latency"`
 	Parity     int              `json:"parity"`
 	OneWay     bool             `json:"one-way"`
-	Delivery   string           `json:"delivery"`
+	Delivery   agent.Delivery   `json:"delivery"`
 	Triggers   []agent.Trigger  `json:"triggers"`
 }
 
