@@ -75,7 +75,7 @@ func (c Config) parse() (s settings, err error) {
 	}
 	if c.Address != "" {
 		address, err := netip.ParseAddr(c.Address)
-		if err != nil || address.IsMulticast() || address.IsUnspecified() {
+		if err != nil || address.IsMulticast() || address.WithZone("").IsUnspecified() {
 			return s, fmt.Errorf("%.60q is not this node's address; give an IP address, such as 10.0.0.7", c.Address)
 		}
 		s.selection.Address = address.Unmap()

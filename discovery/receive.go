@@ -193,7 +193,7 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 		}
 	}
 	for _, other := range m.Others {
-		if addr := other.Addr(); addr.IsValid() && !addr.IsMulticast() && !addr.IsUnspecified() {
+		if addr := other.Addr().Unmap().WithZone(""); addr.IsValid() && !addr.IsMulticast() && !addr.IsUnspecified() {
 			if addr.IsLinkLocalUnicast() {
 				addr = addr.WithZone(e.From.Addr().Zone())
 			}

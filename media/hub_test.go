@@ -9,8 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/mediatest"
 	"sidecast/media"
-	"sidecast/media/internal/mediatest"
 )
 
 func TestHubStartsEachStreamAtAnEntryPoint(t *testing.T) {

@@ -48,6 +48,7 @@ type Frame struct {
 	// need not start at zero. DTS rises within a track and never exceeds PTS.
 	PTS, DTS time.Duration
 	// Units holds a picture's NAL units without start codes, or the single payload of other frames.
+	// None is empty, or shorter than its NAL header.
 	Units [][]byte
 	// Entry marks a picture at which decoding can start. Its units include the parameter sets.
 	Entry bool

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"sidecast/internal/plain"
 	"sidecast/internal/team"
 )
 
@@ -58,7 +59,7 @@ func ParseAddress(text string) (netip.AddrPort, error) {
 		address, err = netip.AddrPortFrom(ip, DefaultPort), nil
 	}
 	ip := address.Addr().Unmap()
-	if err != nil || address.Port() == 0 || ip.IsMulticast() || ip.IsUnspecified() {
+	if err != nil || address.Port() == 0 || ip.IsMulticast() || ip.WithZone("").IsUnspecified() || ip.Zone() != plain.Line(ip.Zone()) {
 		return netip.AddrPort{}, fmt.Errorf("%.60q is not a node's address; give IP or IP:PORT, such as 10.0.0.7 or [fd00::7]:8810 (host names need DNS)", text)
 	}
 	return netip.AddrPortFrom(ip, address.Port()), nil

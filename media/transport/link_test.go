@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/mediatest"
 	"sidecast/media"
-	"sidecast/media/internal/mediatest"
 )
 
 func TestUnicastFallback(t *testing.T) {

@@ -48,7 +48,7 @@ func newPair() *pair {
 // picture sends a frame and lets a thirtieth of a second pass.
 func (p *pair) picture(f *media.Frame) {
 	f.DTS = p.now
-	p.sender.Push(p.now, (*media.Frame)(f))
+	p.sender.Push(p.now, f)
 	for range 11 {
 		p.sender.Flush(p.now)
 		p.receiver.Flush(p.now)
@@ -57,6 +57,16 @@ func (p *pair) picture(f *media.Frame) {
 			p.sender.Receive(p.now, report, netip.AddrPort{})
 		}
 		p.now += 3 * ms
+	}
+}
+
+// The libraries that write MPEG-TS and RTP index into each unit unchecked.
+func TestAPictureWithAnEmptyUnitIsNotHandedOn(t *testing.T) {
+	p := newPair()
+	p.picture(&media.Frame{Entry: true, Units: [][]byte{{}, {0x65, 1}}})
+	p.picture(&media.Frame{Entry: true, Units: [][]byte{{0x65, 1}}})
+	if p.delivered != 1 {
+		t.Errorf("%d pictures were handed on, of one that is whole", p.delivered)
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/mediatest"
 	"sidecast/media"
-	"sidecast/media/internal/mediatest"
 	"sidecast/media/transport/internal/wire"
 )
 

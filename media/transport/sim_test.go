@@ -205,7 +205,7 @@ func (s *sim) join(h *host) {
 	h.machine = receive.New(receive.Config{
 		Session: s.session(h), Sender: s.source.addr, Group: s.group, OneWay: d.oneWay, From: s.sender.Entry(),
 		Random:  s.random,
-		Deliver: func(f *media.Frame) { h.got, h.gotAt = append(h.got, (*media.Frame)(f)), append(h.gotAt, s.now) },
+		Deliver: func(f *media.Frame) { h.got, h.gotAt = append(h.got, f), append(h.gotAt, s.now) },
 	})
 	h.receive = func(datagram []byte, _ netip.AddrPort, multicast bool) {
 		if kind := wire.Classify(datagram, d.ssrc); kind == wire.KindPacket || kind == wire.KindStatus {
@@ -244,7 +244,7 @@ func (s *sim) play(frames []*media.Frame) {
 	}
 	s.on(s.source, announceLead, func() { s.sender.Start(s.now, to) })
 	for _, f := range frames {
-		s.on(s.source, s.due(f), func() { s.sender.Push(s.now, (*media.Frame)(f)) })
+		s.on(s.source, s.due(f), func() { s.sender.Push(s.now, f) })
 	}
 	end := s.due(frames[len(frames)-1])
 	s.on(s.source, end, func() { s.sender.End(s.now) })

@@ -13,9 +13,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/mediatest"
 	"sidecast/internal/udp"
 	"sidecast/media"
-	"sidecast/media/internal/mediatest"
 )
 
 // playback is a stream that paces itself, as a file does.

@@ -19,8 +19,11 @@ import (
 	"go.uber.org/goleak"
 	"golang.org/x/time/rate"
 
+	"sidecast/agent/internal/mse"
+	"sidecast/agent/internal/primer"
 	"sidecast/internal/clip"
 	"sidecast/internal/codec"
+	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/internal/rtpin"
 	"sidecast/media"
@@ -313,6 +316,23 @@ func FuzzOffer(f *testing.F) {
 		}
 		if err != nil && strings.Contains(err.Error(), "\n") {
 			t.Errorf("the error is not one line: %q", err)
+		}
+	})
+}
+
+// The console may refuse a stream, but no member may crash another's node.
+func FuzzConsoleOutputs(f *testing.F) {
+	_, text := newViewer(f)
+	o := must.Get(parseOffer(text))(f)
+	mediatest.FuzzStreams(f, func(t *testing.T, open func() media.Stream) {
+		_ = mse.Write(t.Context(), primer.Wrap(open()), true, io.Discard)
+		frames, _ := mediatest.Drain(primer.Wrap(open()))
+		outlets, _ := chooseOutlets(new(webrtc.MediaEngine), o, open().Tracks(), frames[0])
+		for _, frame := range frames {
+			if outlets != nil && outlets[frame.Track] != nil {
+				outlets[frame.Track].started = true // it has no connection to ask for extensions
+				_ = outlets[frame.Track].send(t.Context(), frame, frame.PTS, rate.NewLimiter(rate.Inf, 0))
+			}
 		}
 	})
 }

@@ -2,6 +2,8 @@
 // no more of a bitstream than NAL unit headers, and limits nothing by the number of units.
 package payload
 
+import "slices"
+
 // Format is an RTP payload format.
 type Format uint8
 
@@ -33,6 +35,11 @@ func (f Format) headerSize() int {
 		return 2
 	}
 	return 1
+}
+
+// Complete reports whether each unit has at least its header, which is a byte for other than video.
+func (f Format) Complete(units [][]byte) bool {
+	return !slices.ContainsFunc(units, func(unit []byte) bool { return len(unit) < f.headerSize() })
 }
 
 func (f Format) unitType(unit []byte) byte {

@@ -79,12 +79,13 @@ func (r *Receiver) assemble(first, end int64) {
 	for i := first; i < end; i++ {
 		a.payloads = append(a.payloads, r.window.At(i).packet.Payload())
 	}
-	units, err := payload.Join(r.Tracks[head.Stream].Format, a.payloads)
+	format := r.Tracks[head.Stream].Format
+	units, err := payload.Join(format, a.payloads)
 	frame := &media.Frame{
 		Track: head.Stream, PTS: head.PTS, DTS: head.DTS, Units: units,
 		Entry: head.Has(wire.Entry), Disposable: head.Has(wire.Disposable),
 	}
-	if err != nil || frame.Size() > media.MaxFrameBytes {
+	if err != nil || !format.Complete(units) || frame.Size() > media.MaxFrameBytes {
 		return // References will show whether it mattered
 	}
 	if picture {
