@@ -56,7 +56,7 @@ a=extmap:3 urn:x-sidecast:counts
 m=video 5004 RTP/SAVPF 96 127
 a=rtcp-mux
 a=rtcp-rsize
-a=rtpmap:96 media.H264/90000
+a=rtpmap:96 H264/90000
 a=fmtp:96 packetization-mode=1
 a=rtpmap:127 x-sidecast-rs/90000
 a=crypto:1 AEAD_AES_128_GCM inline:YSBrZXkgb2Ygc2l4dGVlbiBhbmQgYSBzYWx0Lg==
