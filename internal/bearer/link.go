@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -18,8 +19,14 @@ import (
 	"sidecast/internal/udp"
 )
 
-// pollInterval is how often the link looks for interfaces and addresses that came or went.
-const pollInterval = 500 * time.Millisecond
+const (
+	// pollInterval is how often the link looks for interfaces and addresses that came or went.
+	pollInterval = 500 * time.Millisecond
+	// An address that is there but cannot be bound yet is tried at bindInterval, for bindPatience.
+	// IPv6 takes up to 2 s to see that one is unique, which leaves no time to lose after an outage.
+	bindInterval = 25 * time.Millisecond
+	bindPatience = 3 * time.Second
+)
 
 // Config describes a link.
 type Config struct {
@@ -89,19 +96,26 @@ func Open(config Config) (*Link, error) {
 }
 
 func (l *Link) watch() {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
-	for {
+	timer := time.NewTimer(pollInterval)
+	defer timer.Stop()
+	for unready := time.Duration(0); ; {
 		select {
 		case <-l.stop:
 			return
-		case <-ticker.C:
+		case <-timer.C:
 		}
 		changed, problems := l.attach()
 		l.report(problems)
 		if changed {
 			l.config.Changed()
 		}
+		next := pollInterval
+		if !errors.Is(errors.Join(problems...), syscall.EADDRNOTAVAIL) {
+			unready = 0
+		} else if unready += bindInterval; unready < bindPatience {
+			next = bindInterval
+		}
+		timer.Reset(next)
 	}
 }
 

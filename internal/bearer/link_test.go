@@ -6,10 +6,12 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/udp"
 )
@@ -120,6 +122,30 @@ func TestGroupsFollowTheInterfaceAndTheLastLeave(t *testing.T) {
 		}
 		if len(heard) != 2 || <-heard != "both" || <-heard != "one" || late.Problem() != "" {
 			t.Errorf("it should hear the group until the last leave; %d more were heard", len(heard))
+		}
+	})
+}
+
+// tentative refuses to bind until a moment, as IPv6 does while it checks an address.
+type tentative struct {
+	udp.Network
+	until time.Time
+}
+
+func (n tentative) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
+	if time.Now().Before(n.until) {
+		return nil, syscall.EADDRNOTAVAIL
+	}
+	return n.Network.Listen(iface, local)
+}
+
+func TestAnAddressIsUsedAsSoonAsItCanBeBound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network, changed := tentative{radio.New(1).Host("a"), time.Now().Add(1510 * time.Millisecond)}, make(chan time.Time, 1)
+		link := must.Get(Open(Config{Network: network, Changed: func() { changed <- time.Now() }}))(t)
+		defer link.Close()
+		if late := (<-changed).Sub(network.until); late > bindInterval {
+			t.Errorf("the address was used %v late", late)
 		}
 	})
 }
