@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/lend"
 	"sidecast/media"
 )
 
@@ -23,6 +24,7 @@ type freshStream struct {
 	tracks  []media.Track
 	opened  time.Time
 	started bool
+	lending bool
 
 	mu     sync.Mutex
 	stream media.Stream
@@ -39,11 +41,16 @@ func openFresh(ctx context.Context, open opener) (*freshStream, error) {
 
 func (s *freshStream) Tracks() []media.Track { return s.tracks }
 
+func (s *freshStream) Lend() { s.lending = true }
+
 func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
 	if !s.started {
 		s.started = true
 		if err := s.startOver(ctx); err != nil {
 			return nil, err
+		}
+		if s.lending {
+			lend.Borrow(s.stream)
 		}
 	}
 	return s.stream.Next(ctx)

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -20,12 +19,12 @@ import (
 )
 
 const (
-	// pollInterval is how often the link looks for interfaces and addresses that came or went.
-	pollInterval = 500 * time.Millisecond
-	// An address that is there but cannot be bound yet is tried at bindInterval, for bindPatience.
-	// IPv6 takes up to 2 s to see that one is unique, which leaves no time to lose after an outage.
-	bindInterval = 25 * time.Millisecond
-	bindPatience = 3 * time.Second
+	// pollInterval is how often the link looks for interfaces and addresses that came or went. Where
+	// the system tells of those and all is well, watchedInterval is enough.
+	pollInterval    = 500 * time.Millisecond
+	watchedInterval = 20 * time.Second
+	// settleTime gathers the notices of one change, and bounds the work that a restless driver causes.
+	settleTime = 20 * time.Millisecond
 )
 
 // Config describes a link.
@@ -96,12 +95,27 @@ func Open(config Config) (*Link, error) {
 }
 
 func (l *Link) watch() {
-	timer := time.NewTimer(pollInterval)
+	notices, relaxed := make(chan struct{}, 1), pollInterval
+	if watcher, ok := l.config.Network.(udp.Watcher); ok {
+		stop, err := watcher.Watch(func() {
+			select {
+			case notices <- struct{}{}:
+			default:
+			}
+		})
+		if err == nil {
+			defer stop()
+			relaxed = watchedInterval
+		}
+	}
+	timer := time.NewTimer(pollInterval) // this first look covers the time before the watch began
 	defer timer.Stop()
-	for unready := time.Duration(0); ; {
+	for {
 		select {
 		case <-l.stop:
 			return
+		case <-notices:
+			time.Sleep(settleTime)
 		case <-timer.C:
 		}
 		changed, problems := l.attach()
@@ -109,13 +123,11 @@ func (l *Link) watch() {
 		if changed {
 			l.config.Changed()
 		}
-		next := pollInterval
-		if !errors.Is(errors.Join(problems...), syscall.EADDRNOTAVAIL) {
-			unready = 0
-		} else if unready += bindInterval; unready < bindPatience {
-			next = bindInterval
+		if len(problems) > 0 {
+			timer.Reset(pollInterval)
+		} else {
+			timer.Reset(relaxed)
 		}
-		timer.Reset(next)
 	}
 }
 

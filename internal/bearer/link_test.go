@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"syscall"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -126,26 +126,35 @@ func TestGroupsFollowTheInterfaceAndTheLastLeave(t *testing.T) {
 	})
 }
 
-// tentative refuses to bind until a moment, as IPv6 does while it checks an address.
-type tentative struct {
-	udp.Network
-	until time.Time
+// watched tells of its changes, and counts the looks at its interfaces.
+type watched struct {
+	*radio.Host
+	notices chan func()
+	looks   atomic.Int32
 }
 
-func (n tentative) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
-	if time.Now().Before(n.until) {
-		return nil, syscall.EADDRNOTAVAIL
-	}
-	return n.Network.Listen(iface, local)
+func (w *watched) Watch(changed func()) (func(), error) {
+	w.notices <- changed
+	return func() {}, nil
 }
 
-func TestAnAddressIsUsedAsSoonAsItCanBeBound(t *testing.T) {
+func (w *watched) Interfaces() ([]udp.Interface, error) {
+	w.looks.Add(1)
+	return w.Host.Interfaces()
+}
+
+func TestAWatchedLinkRestsUntilItIsToldOfAChange(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		network, changed := tentative{radio.New(1).Host("a"), time.Now().Add(1510 * time.Millisecond)}, make(chan time.Time, 1)
-		link := must.Get(Open(Config{Network: network, Changed: func() { changed <- time.Now() }}))(t)
+		network := &watched{Host: radio.New(1).Host("a"), notices: make(chan func())}
+		link := must.Get(Open(Config{Network: network, Changed: func() {}}))(t)
 		defer link.Close()
-		if late := (<-changed).Sub(network.until); late > bindInterval {
-			t.Errorf("the address was used %v late", late)
+		tell := <-network.notices
+		time.Sleep(time.Minute)
+		looks, address := network.looks.Load(), network.Readdress()
+		tell()
+		time.Sleep(2 * settleTime)
+		if got := link.Attachments(); looks > 5 || len(got) != 1 || got[0].Address.Addr() != address {
+			t.Errorf("after %d looks in a quiet minute, and a move to %s, the link has %v", looks, address, got)
 		}
 	})
 }

@@ -12,7 +12,7 @@ import (
 // that finds the send buffer full is lost, as it would be on the link.
 func System() Network { return linux{} }
 
-type linux struct{}
+type linux struct{ host }
 
 func (linux) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
 	s, err := open(iface, local, func(fd int, iface Interface) error {

@@ -38,6 +38,12 @@ type Network interface {
 	Join(iface Interface, group netip.AddrPort) (Socket, error)
 }
 
+// Watcher is a Network that can say when its interfaces change, so that they need not be polled.
+type Watcher interface {
+	// Watch calls changed after each possible change, until stop has returned.
+	Watch(changed func()) (stop func(), err error)
+}
+
 // Socket moves datagrams in batches.
 type Socket interface {
 	// Read waits for at least one datagram. The caller may change the packets in place, and must

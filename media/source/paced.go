@@ -42,6 +42,8 @@ func newPaced(f *file) *paced {
 
 func (p *paced) Tracks() []media.Track { return p.file.Info().Tracks }
 
+func (p *paced) Lend() { p.file.Lend() }
+
 func (p *paced) Close() { p.close() }
 
 func (p *paced) Next(ctx context.Context) (*media.Frame, error) {

@@ -6,10 +6,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/lend"
 	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
@@ -32,6 +34,21 @@ func TestFilePlaysInRealTimeFromTheFirstNext(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestABorrowedFileYieldsTheSameFrames(t *testing.T) {
+	for _, name := range []string{"bframes.mp4", "phone.mov", "opus.mp4", "open.mp4", "bframes.ts", "bframes.h264"} {
+		synctest.Test(t, func(t *testing.T) {
+			s, _ := open(t, "testdata/"+name)
+			stream := play(t, s)
+			lend.Borrow(stream)
+			for i, want := range load(name).frames {
+				if got := must.OrPanic(stream.Next(t.Context())); !reflect.DeepEqual(got, want) {
+					t.Fatalf("%s: frame %d differs", name, i)
+				}
+			}
+		})
+	}
 }
 
 func TestAnInterruptedNextLosesNothingAndCloseEndsIt(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/lend"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/media/transport/internal/send"
@@ -99,6 +100,7 @@ func (s *Sender) Start(to netip.AddrPort) {
 
 func (s *Sender) read(ctx context.Context) {
 	defer s.stream.Close()
+	lend.Borrow(s.stream) // Push copies each frame into packets
 	for more := true; more; {
 		frame, err := s.stream.Next(ctx)
 		s.end.mu.Lock()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/lend"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 )
@@ -90,6 +91,13 @@ func (f *Feed) Info() demux.Info { return f.info }
 
 // Interval is the time between the last two pictures.
 func (f *Feed) Interval() time.Duration { return f.timeline.interval }
+
+// Lend implements lend.Lender. Only with exact times is no picture held back while the next is read.
+func (f *Feed) Lend() {
+	if lender, ok := f.reader.(lend.Lender); ok && f.info.Timing == demux.Exact {
+		lender.Lend()
+	}
+}
 
 // Next returns the next frame, or io.EOF.
 func (f *Feed) Next() (*media.Frame, error) {

@@ -33,6 +33,8 @@ type Reader struct {
 	all     []*track
 	chosen  []*track
 
+	lent []byte // the buffer of every picture, or nil if each has its own
+
 	fragmented bool
 	next       int64 // where the next top-level box starts
 	end        error // what Read returns once the queues are empty
@@ -76,6 +78,9 @@ func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error)
 // Info implements demux.Reader.
 func (r *Reader) Info() demux.Info { return r.info }
 
+// Lend lets each picture from now on overwrite the one before.
+func (r *Reader) Lend() { r.lent = []byte{} }
+
 // needs is the lowest offset that the reader may yet ask for.
 func (r *Reader) needs() int64 {
 	lowest := int64(math.MaxInt64)
@@ -100,7 +105,10 @@ func (r *Reader) read(offset, size int64) ([]byte, error) {
 			return nil, err
 		}
 	}
-	data := make([]byte, size)
+	return r.fill(make([]byte, size), offset)
+}
+
+func (r *Reader) fill(data []byte, offset int64) ([]byte, error) {
 	n, err := r.from.ReadAt(data, offset)
 	switch {
 	case n == len(data):
@@ -209,6 +217,14 @@ func (r *Reader) Read() (demux.Packet, error) {
 	}
 }
 
+func (r *Reader) sample(index int, s sample) ([]byte, error) {
+	if index != 0 || r.lent == nil || s.offset < 0 || s.offset > math.MaxInt64-s.size {
+		return r.read(s.offset, s.size)
+	}
+	r.lent = slices.Grow(r.lent[:0], int(s.size))
+	return r.fill(r.lent[:s.size], s.offset)
+}
+
 func (r *Reader) packet(index int, s sample) (demux.Packet, error) {
 	p := demux.Packet{Frame: media.Frame{Track: index, PTS: s.pts, DTS: s.dts}}
 	// Even a sample that is not used must lie within the file, or a false count would never end.
@@ -217,7 +233,7 @@ func (r *Reader) packet(index int, s sample) (demux.Packet, error) {
 		_, err := r.read(s.offset+s.size-1, 1)
 		return p, err
 	}
-	data, err := r.read(s.offset, s.size)
+	data, err := r.sample(index, s)
 	if err != nil || index != 0 {
 		p.Units = [][]byte{data}
 		return p, err
