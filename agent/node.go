@@ -98,7 +98,9 @@ func Start(config Config) (_ *Node, err error) {
 	}
 	n.onClose(unlock)
 	statedir.Reserve(config.State)
-	n.restoreUpdates()
+	issued := n.credential
+	n.credential, n.updates.latest = issued.Restore(config.State)
+	n.updates.restored = n.credential != issued
 	n.membership.offAliases = config.InactiveAliases
 	if unknown := without(config.InactiveAliases, n.credential.Aliases); len(unknown) > 0 {
 		// An update may have taken it away, which must not keep a drone from starting.

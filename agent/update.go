@@ -2,13 +2,10 @@ package agent
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"math/rand/v2"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -29,9 +26,6 @@ import (
 // is discovered again, fetches the whole update over libp2p, and can pass it on.
 const (
 	updateProtocol = "/sidecast/update/1"
-	// The files in the state folder.
-	grantFile  = "team.grant"
-	updateFile = "team.update"
 	// grantInterval limits how often one member is sent its grant.
 	grantInterval = 300 * time.Millisecond
 	updateTimeout = 30 * time.Second
@@ -55,27 +49,6 @@ func (n *Node) currentUpdate() *team.Update {
 	return nil
 }
 
-// restoreUpdates brings the credential up to where it was before a restart. Files that belong to
-// another credential, or are damaged, are passed over: the team hands the update on again.
-func (n *Node) restoreUpdates() {
-	read := func(name string) []byte {
-		data, err := os.ReadFile(filepath.Join(n.config.State, name))
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			n.log.Warn().Err(err).Msg("cannot read the stored team update")
-		}
-		return data
-	}
-	grants := [][]byte{read(grantFile)}
-	if update, err := n.credential.ParseUpdate(read(updateFile)); err == nil {
-		n.updates.latest, grants = update, append(grants, update.Grant(n.credential.Key))
-	}
-	for _, grant := range grants {
-		if renewed, err := n.credential.Renew(grant); err == nil {
-			n.credential, n.updates.restored = renewed, true
-		}
-	}
-}
-
 func (n *Node) applyUpdate(file []byte) (control.Status, error) {
 	return attempt(n, func() (control.Status, error) {
 		err := n.takeUpdate(file)
@@ -96,7 +69,7 @@ func (n *Node) takeUpdate(file []byte) error {
 		return refusal(monp.Revoked, "the update revokes %s, so this node cannot spread it; apply it on a member that remains", n.credential.Name)
 	}
 	peers, behind := n.table.Peers(), int(update.Epoch-n.credential.Epoch)
-	if err := atomicfile.Replace(filepath.Join(n.config.State, updateFile), update.File); err != nil {
+	if err := atomicfile.Replace(filepath.Join(n.config.State, team.UpdateFile), update.File); err != nil {
 		n.log.Warn().Err(err).Msg("cannot store the team update; after a restart the node fetches it again to pass it on")
 	}
 	n.updates.latest, n.updates.granted = update, nil
@@ -118,7 +91,7 @@ func (n *Node) takeGrant(grant []byte) {
 	if err != nil {
 		return
 	}
-	if err := statedir.Keep(n.config.State, grantFile, grant); err != nil {
+	if err := statedir.Keep(n.config.State, team.GrantFile, grant); err != nil {
 		n.warn("the team update is in force but will not survive a restart (%v); make room in the state folder", err)
 	}
 	n.credential = renewed

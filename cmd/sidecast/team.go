@@ -74,7 +74,7 @@ func teamAddCommand() *cobra.Command {
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), path)
 		if roster, err := team.ReadRoster(args[0]); err == nil && roster.Epoch > 0 {
-			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n", filepath.Join(args[0], "team.update"))
+			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n", filepath.Join(args[0], team.UpdateFile))
 		}
 		return nil
 	}

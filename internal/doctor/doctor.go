@@ -85,7 +85,8 @@ func (e Examination) credential() *team.Credential {
 		e.say("credential", Fail, "%v", err)
 		return nil
 	}
-	e.say("credential", OK, "%s, in groups %s, with rights %s", credential.ID(), strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
+	credential, _ = credential.Restore(e.Config.State)
+	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s", credential.ID(), credential.Epoch, strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
 	// Windows reports every writable file as 0666.
 	if info, err := os.Stat(e.Config.Cred); err == nil && info.Mode().Perm()&0o007 != 0 && filepath.Separator == '/' {
 		e.say("credential", Warn, `any user can read it; run "chmod 600 %s"`, e.Config.Cred)

@@ -5,10 +5,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"sidecast/agent"
 	"sidecast/internal/clip"
 	"sidecast/internal/harness"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
@@ -69,4 +71,29 @@ func TestFindings(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestARevokedNodeIsToldThatTheTeamHasNewKeys(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		air, tm := radio.New(1), teamtest.New(t)
+		configs := map[string]agent.Config{}
+		for _, name := range []string{"peer", "kept", "lost"} {
+			configs[name] = agent.Config{Cred: tm.Add(name, team.Grants{}), State: t.TempDir()}
+		}
+		update := tm.Update(team.Revoke(tm.Dir, "lost"))
+		for _, name := range []string{"peer", "kept"} {
+			write(t, filepath.Join(configs[name].State, team.UpdateFile), update)
+		}
+		config := configs["peer"]
+		config.Harness = &harness.Harness{Network: air.Host("peer"), Control: harness.NewPipes()}
+		defer must.Get(agent.Start(config))(t).Close()
+
+		for name, want := range map[string]Verdict{"kept": OK, "lost": Warn} {
+			var got Finding
+			Examination{Config: configs[name], Network: air.Host(name), Sysctl: t.TempDir(), Report: func(f Finding) { got = f }}.Run(t.Context())
+			if got.Check != "multicast" || got.Verdict != want || strings.Contains(got.Text, "revoked") != (want == Warn) {
+				t.Errorf("%s: %+v", name, got)
+			}
+		}
+	})
 }

@@ -63,7 +63,7 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	case len(members) > 0:
 		e.say("multicast", OK, "other members heard: %d", len(members))
 	case unreadable > 0:
-		e.say("multicast", OK, "the team is heard, under newer keys than the credential file's")
+		e.say("multicast", Warn, "the team is heard, but under newer keys; run the node in range to be updated, and if it then finds nobody it was revoked and needs a new credential")
 	default:
 		e.say("multicast", Warn, "it works here, but no other member was heard; if one is running in range, let the access point pass multicast, %s", fallback)
 	}

@@ -22,7 +22,6 @@ import (
 const (
 	keyFile    = "team.key"
 	rosterFile = "team.json"
-	updateFile = "team.update"
 )
 
 const defaultTransmissions = 4
@@ -166,7 +165,7 @@ func changeMember(dir, name string, apply func(r *Roster, index int) error) (str
 // change starts a new epoch. The roster is saved before the update is written, so that no epoch is
 // ever issued twice with different contents.
 func change(dir string, apply func(*Roster) error) (string, error) {
-	path := filepath.Join(dir, updateFile)
+	path := filepath.Join(dir, UpdateFile)
 	return path, edit(dir, func(a *authority) error {
 		if err := apply(&a.roster); err != nil {
 			return err

@@ -3,6 +3,8 @@ package team
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"sidecast/internal/textfile"
 )
@@ -58,3 +60,29 @@ func parseUpdate(authority Key, file []byte) (*Update, error) {
 
 // Grant returns what a member passes to Renew, or nil if the update leaves that member out.
 func (u *Update) Grant(member Key) []byte { return u.grants[member] }
+
+const (
+	// UpdateFile is the latest update, in a team's folder and in a node's.
+	UpdateFile = "team.update"
+	// GrantFile is the node's own part of it, which arrives first.
+	GrantFile = "team.grant"
+)
+
+// Restore brings a credential up to the epoch that its node had reached in a state folder, and
+// returns the update stored there, if any. Files that are damaged, or belong to another credential,
+// are passed over: the team hands the update on again.
+func (c *Credential) Restore(state string) (*Credential, *Update) {
+	grant, _ := os.ReadFile(filepath.Join(state, GrantFile))
+	file, _ := os.ReadFile(filepath.Join(state, UpdateFile))
+	grants := [][]byte{grant}
+	update, err := c.ParseUpdate(file)
+	if err == nil {
+		grants = append(grants, update.Grant(c.Key))
+	}
+	for _, grant := range grants {
+		if renewed, err := c.Renew(grant); err == nil {
+			c = renewed
+		}
+	}
+	return c, update
+}

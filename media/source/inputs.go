@@ -140,6 +140,10 @@ func portInput(uri string, warn demux.Warn) (*input, error) {
 			}
 		}
 		c.packets, err = readDatagrams(in.Session(ctx, senderSilence), warn)
+		if errors.Is(err, inlet.ErrSilent) && port.IsGroup() { // a membership goes with its interface
+			in.Close()
+			in = nil
+		}
 		return c, err
 	}
 	return &input{connect: connect, close: func() {

@@ -44,9 +44,12 @@ func ParsePort(uri string) (Port, error) {
 	return Port{address, options.Get("iface")}, nil
 }
 
+// IsGroup reports whether the address is a multicast group.
+func (p Port) IsGroup() bool { return p.address.IP.IsMulticast() }
+
 // Listen opens the port.
 func (p Port) Listen() (*Inlet, error) {
-	if p.address.IP.IsMulticast() {
+	if p.IsGroup() {
 		return p.join()
 	}
 	conn, err := net.ListenUDP("udp", p.address)
