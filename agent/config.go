@@ -21,7 +21,8 @@ type Config struct {
 	Address string `json:"address"`
 	// Port is the UDP port for all unicast traffic. The default is 8810, or any if that is taken.
 	Port uint16 `json:"port"`
-	// WaitLink waits for an interface that is down at the start, instead of failing.
+	// WaitLink waits for an interface that is down at the start, instead of failing. On Linux it also
+	// waits for the addresses of HTTP, RTSP and Metrics.
 	WaitLink bool `json:"wait-link"`
 	// Peers are addresses, as IP or IP:PORT, at which to look for the team without multicast.
 	Peers []string `json:"peer"`

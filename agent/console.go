@@ -43,11 +43,10 @@ type consoleServer struct {
 }
 
 func (n *Node) openConsole() (err error) {
-	listener, err := listenTCP("http", n.config.HTTP)
+	listener, err := n.listenTCP("http", n.config.HTTP)
 	if err != nil {
 		return err
 	}
-	n.onClose(func() { _ = listener.Close() })
 	c := &consoleServer{node: n, bound: listener.Addr().(*net.TCPAddr).AddrPort()}
 	if c.token, err = n.secret(tokenFile); err != nil {
 		return err
@@ -57,7 +56,7 @@ func (n *Node) openConsole() (err error) {
 	}
 	name, _, _ := net.SplitHostPort(n.config.HTTP)
 	c.guard = web.NewGuard(c.token, name)
-	served := listener
+	served := net.Listener(listener)
 	if !c.bound.Addr().IsLoopback() {
 		certificate, err := web.Certificate(filepath.Join(n.config.State, certificateFile), n.credential.Name, c.hosts())
 		if err != nil {

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"net"
 	"net/http"
-	"net/netip"
 	"path/filepath"
 	"strings"
 
@@ -37,7 +36,7 @@ func (n *Node) openOutputs() error {
 		}
 	}
 	if n.config.Metrics != "" {
-		listener, err := listenTCP("metrics", n.config.Metrics)
+		listener, err := n.listenTCP("metrics", n.config.Metrics)
 		if err != nil {
 			return err
 		}
@@ -47,22 +46,6 @@ func (n *Node) openOutputs() error {
 		n.log.Info().Msgf("metrics are at http://%s/metrics", listener.Addr())
 	}
 	return nil
-}
-
-// listenTCP opens the address given to a flag.
-func listenTCP(flag, address string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("cannot serve at %.60q (%w); give --%s a free IP:PORT of this machine, such as 127.0.0.1:8080", address, err, flag)
-	}
-	return listener, nil
-}
-
-// isLoopback reports whether only this machine can reach a HOST:PORT.
-func isLoopback(address string) bool {
-	host, _, _ := net.SplitHostPort(address)
-	ip, err := netip.ParseAddr(host)
-	return host == "localhost" || err == nil && ip.IsLoopback()
 }
 
 // secret returns the contents of a file in the state folder, which it fills at random the first time.
@@ -79,16 +62,20 @@ func (n *Node) secret(name string) (string, error) {
 	return value, nil
 }
 
-func (n *Node) openRTSP() (err error) {
+func (n *Node) openRTSP() error {
 	const passwordFile = "rtsp-password"
+	listener, err := n.listenTCP("rtsp", n.config.RTSP)
+	if err != nil {
+		return err
+	}
 	password := n.config.RTSPPassword
-	if password == "" && !n.config.RTSPOpen && !isLoopback(n.config.RTSP) {
+	if password == "" && !n.config.RTSPOpen && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		if password, err = n.secret(passwordFile); err != nil {
 			return err
 		}
 		n.log.Info().Msg("players need the RTSP password in " + filepath.Join(n.config.State, passwordFile))
 	}
-	n.outputs.rtsp, err = sink.NewRTSP(sink.RTSPOptions{Address: n.config.RTSP, Password: password, CoT: n.config.CoT, Node: n.credential.Name, Log: n.log})
+	n.outputs.rtsp, err = sink.NewRTSP(listener, sink.RTSPOptions{Password: password, CoT: n.config.CoT, Node: n.credential.Name, Log: n.log})
 	if err == nil {
 		n.onClose(func() { n.outputs.rtsp.Close() })
 	}

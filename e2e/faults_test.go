@@ -226,6 +226,27 @@ func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
 	}
 }
 
+func TestFullANodeServesAtAnAddressThatComesLater(t *testing.T) {
+	t.Parallel()
+	f := newField(t, 2)
+	drone := f.start("drone", liveCamera()...)
+	alice := f.start("alice", "--wait-link", "--rtsp", "10.88.0.2:8554", "--rtsp-open", "--metrics", "[fd00::2]:9100", "--http", "10.88.0.2:8443")
+	f.meet()
+	alice.sees(drone.do("push", "--to", "alice"), 10)
+
+	must.Succeed(t, alice.host.IP("addr add 10.88.0.2/24 dev lo", "addr add fd00::2/64 dev lo nodad"))
+	for want, line := range map[string]string{
+		"h264":          "ffprobe -v error -rtsp_transport tcp -show_streams rtsp://10.88.0.2:8554/drone",
+		"go_goroutines": "curl -sSf --noproxy * http://[fd00::2]:9100/metrics",
+		"<title>":       "curl -sSf --noproxy * --insecure https://10.88.0.2:8443/",
+	} {
+		words := strings.Fields(line)
+		if got := must.Get(finish(alice.host.Command(words[0], words[1:]...)))(t); !strings.Contains(got, want) {
+			t.Errorf("%s printed no %s:\n%s", line, want, got)
+		}
+	}
+}
+
 func TestFullCallsFollowANewAddress(t *testing.T) {
 	t.Parallel()
 	f := newField(t, 2)

@@ -111,6 +111,8 @@ func TestFullMistakesGetOneLine(t *testing.T) {
 		"video junk":                  run("--source", "junk="+damaged),
 		"is damaged":                  run("--cred", damaged),
 		"radio0 is down":              run("--iface", "radio0"),
+		"give --rtsp a free IP:PORT":  run("--log-level", "error", "--wait-link", "--rtsp", "8554"),
+		"add --wait-link if":          run("--log-level", "error", "--iface", "cable0", "--http", "10.88.0.2:8443"),
 		"no node is running":          idle.host.Command(binary, "peers", "--state", dir),
 		"another node is running":     idle.host.Command(binary, idle.arguments("--state", alice.State)...),
 		`no peer "nobody"`:            drone.command("push", "--to", "nobody"),

@@ -35,7 +35,7 @@
 
 # Interfaces to use. With none, every one that has multicast, except loopback and VPNs.
 #iface: []
-# Wait for an interface that is down at the start, instead of failing.
+# Wait for an interface that is down at the start, or for the address of http, rtsp or metrics, instead of failing.
 #wait-link: false
 # This node's own IP address, where interfaces cannot be listed (Android).
 #address: ""

@@ -66,7 +66,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	f.StringSliceVar(&c.Peers, "peer", c.Peers, "look for the team at `ADDR` too, where multicast fails; may be repeated")
 	text(&c.Address, "address", "this node's own `IP`, where interfaces cannot be listed")
 	f.Uint16Var(&c.Port, "port", c.Port, "the UDP `PORT` for unicast (default 8810, or any if that is taken)")
-	toggle(&c.WaitLink, "wait-link", "wait for an interface that is down, instead of failing")
+	toggle(&c.WaitLink, "wait-link", "wait for an interface that is down, or an address to serve at, instead of failing")
 	duration(&c.Latency, "latency", "how long to wait for a picture to be mended")
 	f.IntVar(&c.Parity, "parity", c.Parity, "send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
 	toggle(&c.OneWay, "one-way", "show group videos from --parity senders that never hear this node, though they could be played back")

@@ -57,14 +57,6 @@ func FuzzStreams(f *testing.F, use func(t *testing.T, open func() media.Stream))
 				frame.Units[i] = slices.Concat(unit, make([]byte, max(header-len(unit), 0)))
 			}
 		}
-		use(t, func() media.Stream {
-			hub := media.NewHub(tracks)
-			stream := hub.Subscribe()
-			for _, frame := range frames {
-				hub.Write(frame)
-			}
-			hub.End(nil)
-			return stream
-		})
+		use(t, func() media.Stream { return Finished(tracks, frames) })
 	})
 }

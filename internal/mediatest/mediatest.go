@@ -4,8 +4,11 @@ package mediatest
 import (
 	"context"
 	"math/rand/v2"
+	"net"
+	"testing"
 	"time"
 
+	"sidecast/internal/must"
 	"sidecast/media"
 )
 
@@ -51,4 +54,22 @@ func Drain(s media.Stream) (frames []*media.Frame, err error) {
 		}
 		frames = append(frames, f)
 	}
+}
+
+// Finished is a stream that holds the given frames and then ends.
+func Finished(tracks []media.Track, frames []*media.Frame) media.Stream {
+	hub := media.NewHub(tracks)
+	stream := hub.Subscribe()
+	for _, f := range frames {
+		hub.Write(f)
+	}
+	hub.End(nil)
+	return stream
+}
+
+// Listener opens a free TCP port on loopback, for a server of streams.
+func Listener(t testing.TB) *net.TCPListener {
+	listener := must.Get(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))(t)
+	t.Cleanup(func() { _ = listener.Close() })
+	return listener
 }

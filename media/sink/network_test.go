@@ -19,6 +19,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/clip"
+	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/internal/rtpin"
 	"sidecast/media"
@@ -42,21 +43,10 @@ func listenUDP(t *testing.T) (address string, next func() []byte) {
 	}
 }
 
-// finished is a stream that holds the given frames and then ends.
-func finished(frames []*media.Frame) media.Stream {
-	hub := media.NewHub(videoOnly)
-	stream := hub.Subscribe()
-	for _, f := range frames {
-		hub.Write(f)
-	}
-	hub.End(nil)
-	return stream
-}
-
 func TestSendAsRTP(t *testing.T) {
 	want := read(t, clip.MP4())[:10]
 	address, next := listenUDP(t)
-	if err := sink.Send(t.Context(), finished(want), "rtp://"+address); err != nil {
+	if err := sink.Send(t.Context(), mediatest.Finished(videoOnly, want), "rtp://"+address); err != nil {
 		t.Fatal(err)
 	}
 	var got []*media.Frame
@@ -76,7 +66,7 @@ func TestSendAsMPEGTS(t *testing.T) {
 	frames := read(t, clip.MP4())[:10]
 	address, next := listenUDP(t)
 	var want bytes.Buffer
-	if sink.MPEGTS(t.Context(), finished(frames), &want) != nil || sink.Send(t.Context(), finished(frames), "udp://"+address) != nil {
+	if sink.MPEGTS(t.Context(), mediatest.Finished(videoOnly, frames), &want) != nil || sink.Send(t.Context(), mediatest.Finished(videoOnly, frames), "udp://"+address) != nil {
 		t.Fatal("not sent")
 	}
 	for want.Len() > 0 {
@@ -88,20 +78,17 @@ func TestSendAsMPEGTS(t *testing.T) {
 
 func TestBadAddressesAreExplained(t *testing.T) {
 	for _, to := range []string{"", "127.0.0.1:5600", "tcp://127.0.0.1:1", "rtp://127.0.0.1", "udp://:5600", "udp://127.0.0.1:0"} {
-		if err := sink.Send(t.Context(), finished(nil), to); err == nil || !strings.Contains(err.Error(), "give rtp://HOST:PORT") {
+		if err := sink.Send(t.Context(), mediatest.Finished(videoOnly, nil), to); err == nil || !strings.Contains(err.Error(), "give rtp://HOST:PORT") {
 			t.Errorf("%q: %v", to, err)
 		}
 	}
-	for _, options := range []sink.RTSPOptions{{Address: "8554"}, {Address: "127.0.0.1:0", CoT: "6969"}} {
-		if _, err := sink.NewRTSP(options); err == nil || !strings.Contains(err.Error(), "HOST:PORT") {
-			t.Errorf("%+v: %v", options, err)
-		}
+	if _, err := sink.NewRTSP(mediatest.Listener(t), sink.RTSPOptions{CoT: "6969"}); err == nil || !strings.Contains(err.Error(), "HOST:PORT") {
+		t.Errorf("announcing to a bare port: %v", err)
 	}
 }
 
 func serve(t *testing.T, options sink.RTSPOptions) *sink.RTSP {
-	options.Address = "127.0.0.1:0"
-	server := must.OrPanic(sink.NewRTSP(options))
+	server := must.OrPanic(sink.NewRTSP(mediatest.Listener(t), options))
 	t.Cleanup(server.Close)
 	return server
 }
@@ -146,7 +133,7 @@ func TestPathsAreStableAndNamedForTheSender(t *testing.T) {
 func TestWithoutThePasswordNothingIsServedOrRevealed(t *testing.T) {
 	address, _ := serve(t, sink.RTSPOptions{Password: "secret"}).Publish("drone", func() media.Stream {
 		t.Error("a stranger was subscribed")
-		return finished(nil)
+		return mediatest.Finished(videoOnly, nil)
 	})
 	for _, request := range [][3]string{{"DESCRIBE"}, {"DESCRIBE", "-none"}, {"SETUP", "/trackID=0", overTCP}} {
 		_, ask := dial(t, address)

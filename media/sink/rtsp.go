@@ -26,8 +26,6 @@ const (
 
 // RTSPOptions configure an RTSP server.
 type RTSPOptions struct {
-	// Address is the HOST:PORT to listen on.
-	Address string
 	// Password is asked of players, with the name "sidecast". With none, anyone may watch.
 	Password string
 	// CoT, if set, is the UDP address to which streams are announced as Cursor-on-Target events.
@@ -57,28 +55,23 @@ type publication struct {
 	ctx       context.Context // ends when it is withdrawn
 }
 
-// NewRTSP starts a server that has no streams yet.
-func NewRTSP(options RTSPOptions) (*RTSP, error) {
+// NewRTSP starts a server that has no streams yet. Closing it closes the listener.
+func NewRTSP(listener *net.TCPListener, options RTSPOptions) (*RTSP, error) {
 	if options.CoT != "" {
 		if to, err := net.ResolveUDPAddr("udp", options.CoT); err != nil || to.IP == nil || to.Port == 0 {
 			return nil, fmt.Errorf("cannot announce streams to %q: give HOST:PORT, such as ATAK's 239.2.3.1:6969", options.CoT)
 		}
 	}
-	listener, err := net.Listen("tcp", options.Address)
-	if err != nil {
-		return nil, fmt.Errorf("cannot serve RTSP: %w; give a free HOST:PORT of this machine, such as 127.0.0.1:8554", err)
-	}
 	r := &RTSP{options: options, address: listener.Addr().(*net.TCPAddr), paths: map[string]*publication{}}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.server = &gortsplib.Server{
-		RTSPAddress: options.Address, Handler: rtspHandler{r}, WriteQueueSize: playerQueue,
+		RTSPAddress: r.address.String(), Handler: rtspHandler{r}, WriteQueueSize: playerQueue,
 		Listen: func(string, string) (net.Listener, error) {
 			return netutil.LimitListener(listener, maxConnections), nil
 		},
 	}
 	if err := r.server.Start(); err != nil {
 		r.cancel()
-		listener.Close()
 		return nil, fmt.Errorf("cannot serve RTSP: %w", err)
 	}
 	return r, nil

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
@@ -144,7 +145,7 @@ func TestASelfSignedCameraNeedsItsPin(t *testing.T) {
 
 func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 	const password = "hunter2/#@%?"
-	server := must.OrPanic(sink.NewRTSP(sink.RTSPOptions{Address: "127.0.0.1:0", Password: password}))
+	server := must.OrPanic(sink.NewRTSP(mediatest.Listener(t), sink.RTSPOptions{Password: password}))
 	defer server.Close()
 	for name, v := range map[string]video{"klv": withKLV(), "opus": load("opus.mp4"), "g711": load("phone.mov"), "h265": load("open.mp4")} {
 		t.Run(name, func(t *testing.T) {
