@@ -64,6 +64,7 @@ export async function withCamera(work) {
 async function start({ signal }) {
   Object.assign(camera, { state: 'starting', name: freeName() });
   changed();
+  /** @param {boolean} audio */
   const open = audio => navigator.mediaDevices.getUserMedia({ video: picture(), audio });
   const stream = await open(true).catch(() => open(false));
   const release = () => stream.getTracks().forEach(track => track.stop());
@@ -83,6 +84,7 @@ async function start({ signal }) {
 }
 
 function freeName() {
+  /** @param {string} name */
   const taken = name => state.status.videos.some(video => video.name === name);
   let name = 'phone';
   for (let i = 2; taken(name); i++) name = `phone-${i}`;

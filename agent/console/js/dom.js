@@ -8,7 +8,10 @@
 export const byId = id => /** @type {HTMLElement} */ (document.getElementById(id));
 
 /** @param {Child[]} children */
-const nodes = children => children.flat(Infinity).filter(Boolean).map(child => child instanceof Node ? child : new Text(child));
+const nodes = children => children.flat(Infinity).filter(Boolean).map(child => child instanceof Node ? child : new Text(String(child)));
+
+/** @param {Node} node */
+const keyOf = node => node instanceof Element ? node.getAttribute('data-key') : null;
 
 /**
  * Makes an element. An attribute that is false or undefined is left out.
@@ -21,7 +24,7 @@ export function h(spec, attributes = {}, ...children) {
   const element = document.createElement(tag);
   if (classes.length) element.className = classes.join(' ');
   for (const [name, value] of Object.entries(attributes)) {
-    if (typeof value === 'function') element[name] = value;
+    if (typeof value === 'function') Object.assign(element, { [name]: value });
     else if (value !== false && value !== undefined) element.setAttribute(name, String(value));
   }
   element.append(...nodes(children));
@@ -38,7 +41,7 @@ export function h(spec, attributes = {}, ...children) {
 export function draw(parent, ...children) {
   const spare = [...parent.childNodes];
   const pairs = nodes(children).map(wanted => {
-    const at = spare.findIndex(node => node.nodeName === wanted.nodeName && node.dataset?.key === wanted.dataset?.key);
+    const at = spare.findIndex(node => node.nodeName === wanted.nodeName && keyOf(node) === keyOf(wanted));
     return [at < 0 ? wanted : spare.splice(at, 1)[0], wanted];
   });
   for (const node of spare) node.remove();
@@ -49,14 +52,15 @@ export function draw(parent, ...children) {
 }
 
 /**
- * @param {HTMLElement|Text} node
- * @param {HTMLElement|Text} wanted of the same kind
+ * @param {Node} old
+ * @param {Node} fresh of the same kind
  */
-function update(node, wanted) {
-  if (node instanceof Text) {
-    if (node.data !== wanted.data) node.data = wanted.data;
+function update(old, fresh) {
+  if (old instanceof Text) {
+    if (old.data !== fresh.nodeValue) old.data = fresh.nodeValue;
     return;
   }
+  const [node, wanted] = /** @type {(HTMLElement|SVGElement)[]} */ ([old, fresh]);
   for (const name of node.getAttributeNames()) {
     if (!wanted.hasAttribute(name)) node.removeAttribute(name);
   }

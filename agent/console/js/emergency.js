@@ -25,19 +25,24 @@ export function chooseEmergency() {
   };
   const letGo = () => {
     if (!timer) return;
-    timer = clearTimeout(timer);
+    clearTimeout(timer);
+    timer = undefined;
     drawSheet();
   };
-  const press = ({ currentTarget: button }) => {
+  /** @param {Event} event */
+  const press = event => {
+    const button = /** @type {Element} */ (event.currentTarget);
     timer ??= setTimeout(() => button.isConnected && raise(), holdTime);
     drawSheet();
   };
   const handlers = {
     onpointerdown: press, onpointerup: letGo, onpointerleave: letGo, onpointercancel: letGo,
+    /** @param {KeyboardEvent} event */
     onkeydown: event => {
       if (!event.repeat && [' ', 'Enter'].includes(event.key)) press(event);
     },
     onkeyup: letGo, onblur: letGo,
+    /** @param {Event} event */
     oncontextmenu: event => event.preventDefault(),
   };
 

@@ -55,8 +55,9 @@ function takeAddress() {
 
 byId('locked').addEventListener('submit', async event => {
   event.preventDefault();
-  adoptToken(byId('address').value);
-  byId('address').value = '';
+  const address = /** @type {HTMLInputElement} */ (byId('address'));
+  adoptToken(address.value);
+  address.value = '';
   await refresh();
   byId('refused').hidden = state.link !== 'locked';
 });

@@ -33,7 +33,7 @@ export function playMSE(video, call, signal) {
       if (kind !== 'T') return;
       const type = new TextDecoder().decode(body);
       feed?.close();
-      if (Source?.isTypeSupported(type)) feed = new Feed(video, new Source(), type, resolve);
+      if (Source?.isTypeSupported(type)) feed = new Feed(video, new Source(), type, () => resolve(undefined));
       else reject(new Unplayable(type));
     }).then(resolve, reject);
     signal.addEventListener('abort', () => feed?.close());
@@ -124,6 +124,7 @@ class Feed {
  * The start and end of what has come since the last break. Firefox reports a hole wherever a
  * B-frame has yet to arrive, and those do not count.
  * @param {TimeRanges} ranges
+ * @returns {[number, number]}
  */
 function newestRun(ranges) {
   let first = ranges.length - 1;

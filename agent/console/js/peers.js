@@ -11,6 +11,7 @@ import { hasTile, reveal } from './tiles.js';
 
 export function drawPeers() {
   const online = state.link === 'online';
+  /** @param {Peer} peer */
   const rank = peer => peer.videos.length ? 0 : 1; // cameras first, then as the node lists them
   const peers = online ? [...state.peers].sort((a, b) => rank(a) - rank(b)) : [];
   const [heading, hint] = online

@@ -92,7 +92,8 @@ export class Player {
       const [attempt, timer] = [within(signal), setTimeout(startMSE, headStart)];
       const failure = await playWebRTC(this.video, this.#call, attempt.signal, () => {
         clearTimeout(timer);
-        standIn = standIn?.abort();
+        standIn?.abort();
+        standIn = undefined;
         this.unplayable = false;
         this.video.dataset.path = 'webrtc';
       }).catch(error => error);

@@ -12,7 +12,7 @@ const headerBytes = 5;
  */
 export async function readRecords(what, signal, take) {
   const split = splitter(take);
-  if (location.protocol === 'https:') return readAll(await request(`mse?${new URLSearchParams(what)}`, { signal }), split);
+  if (location.protocol === 'https:') return readAll(await request(`mse?${new URLSearchParams({ call: what.call, sound: String(what.sound) })}`, { signal }), split);
   // Without TLS there is no HTTP/2, and a few videos would use up the six connections that a browser
   // allows. WebSockets do not count towards those.
   const path = await ticket(what);

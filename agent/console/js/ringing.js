@@ -17,6 +17,7 @@ export function drawRinging() {
   const [call, ...waiting] = incoming();
   if (call && call.id !== shown && sheetTitle() !== emergencyTitle) closeSheet();
   shown = call?.id;
+  /** @param {'accept'|'reject'} route */
   const answer = route => ({ onclick: () => act('The call was not answered', route, { call: call.id }) });
   draw(byId('ringing'), call && h('div.ring', { 'data-key': call.id },
     h('div.row', {}, icon(call.urgency ? 'alert' : 'bell'), h('p.grow', {},

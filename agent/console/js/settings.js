@@ -1,6 +1,6 @@
 // The user's own groups, aliases and rights.
 
-import { act, may, rights } from './actions.js';
+import { act, rights } from './actions.js';
 import { h } from './dom.js';
 import { icon } from './icons.js';
 import { openSheet } from './sheet.js';
@@ -25,8 +25,9 @@ export const showSettings = () => openSheet('Settings', () => {
     switches('Your groups', groups, 'affiliate'),
     switches('Your aliases', aliases, 'alias'),
     h('h2', {}, 'Your rights'),
-    Object.entries(rights).map(([right, allows]) => h(`p.row.${may(right) ? '' : 'soft'}`, {},
-      icon(may(right) ? 'check' : 'lock'), may(right) ? capital(allows) : `You may not ${allows}`)),
+    Object.entries(rights).map(([right, allows]) => state.status.rights.includes(right)
+      ? h('p.row', {}, icon('check'), capital(allows))
+      : h('p.row.soft', {}, icon('lock'), `You may not ${allows}`)),
     h('h2', {}, 'Your node'),
     h('p', {}, answer === 'manual' ? 'Calls ring until you answer.' : 'Calls are answered automatically.', h('small.soft', {}, `Team ${team} · Sidecast ${version}`)),
   ];

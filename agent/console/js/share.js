@@ -18,7 +18,9 @@ const isDevice = value => value.startsWith('@');
 
 /** @returns {[string, string][]} */
 function sources() {
+  /** @type {[string, string][]} */
   const device = camera.state === 'off' ? [['@environment', 'Back camera'], ['@user', 'Front camera']] : [[isDevice(source) ? source : '@user', 'This device']];
+  /** @type {[string, string][]} */
   const videos = state.status.videos.filter(video => video.name !== camera.name).map(video => [video.name, video.name]);
   const options = [...navigator.mediaDevices ? device : [], ...videos];
   if (!options.some(([value]) => value === source)) source = options[0]?.[0] ?? source;
@@ -34,7 +36,7 @@ export const sourceSelector = () => selector(sources(), source, value => { sourc
  */
 function withSource(work) {
   if (!isDevice(source)) return work(source);
-  if (camera.state === 'off') camera.facing = source.slice(1);
+  if (camera.state === 'off') camera.facing = source === '@user' ? 'user' : 'environment';
   return withCamera(() => work(camera.name));
 }
 
@@ -47,8 +49,10 @@ export const share = (...targets) => withSource(video => Promise.all(targets.map
  * @param {(target: Target) => void} send
  */
 function targets({ groups, except = [], recorders = false }, send) {
+  /** @param {Target} target */
   const choose = target => ({ 'data-key': JSON.stringify(target), onclick: () => { closeSheet(); send(target); } });
   const peers = state.peers.filter(peer => !except.includes(peer.name));
+  /** @param {string} group */
   const near = group => state.peers.filter(peer => peer.groups.includes(group)).length;
   const buttons = [
     ...groups.map(group => h('button.choice', choose({ group }), icon('group'), lines(group, `Group · ${near(group)} nearby`))),
@@ -86,6 +90,7 @@ export function chooseRelay(call) {
 export function chooseRemotePush(peer) {
   let video = peer.videos[0].name;
   // With the pull right alone, a member can still have a video sent to one of its groups.
+  /** @param {Target} target */
   const send = target => place(may('remote') ? 'push' : 'pull', { ...target, from: peer.name, video });
   openSheet(`Have ${peer.name} send video`, () => [
     selector(peer.videos.map(({ name }) => [name, name]), video, value => { video = value; }),

@@ -33,7 +33,9 @@ export async function playWebRTC(video, call, signal, takeOver) {
  */
 function undecodable(receiver, signal) {
   return new Promise((_, reject) => {
-    let [before, idle] = [{}, 0];
+    /** @type {{packetsReceived?: number, framesDecoded?: number}} */
+    let before = {};
+    let idle = 0;
     const timer = setInterval(async () => {
       const now = [...(await receiver.getStats()).values()].find(entry => entry.type === 'inbound-rtp') ?? {};
       idle = now.packetsReceived > before.packetsReceived && now.framesDecoded === before.framesDecoded ? idle + 1 : 0;
