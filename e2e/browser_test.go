@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
@@ -38,6 +39,10 @@ var screens = []screen{{"desktop", 1280, 800}, {"landscape", 740, 360}, {"phone"
 
 func openBrowser(t testing.TB, host testnet.Host, address string) *browser {
 	t.Helper()
+	// Chromium abandons its requests when an address appears, as IPv6's does a second or two after the link.
+	eventually(t, "the IPv6 address of the browser's host", func() bool {
+		return must.Get(testnet.Output(host.Command("ip", "-6", "addr", "show", "dev", testnet.Interface, "-tentative")))(t) != ""
+	})
 	launcher := filepath.Join(t.TempDir(), "chromium")
 	script := fmt.Sprintf("#!/bin/sh\nexec ip netns exec %s chromium \"$@\"\n", host.Namespace)
 	b := &browser{t: t}
@@ -65,6 +70,16 @@ func openBrowser(t testing.TB, host testnet.Host, address string) *browser {
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
 	must.Succeed(b.t, chromedp.Do(b.ctx, steps...))
+}
+
+// block makes requests for some of the page's files fail, and no others.
+func (b *browser) block(files ...string) {
+	b.t.Helper()
+	patterns := []*network.BlockPattern{{URLPattern: "*://*:*/api/*"}} // the list may not be empty
+	for _, file := range files {
+		patterns = append(patterns, &network.BlockPattern{URLPattern: "*://*:*/" + file, Block: true})
+	}
+	must.Get(chromedp.Call(b.ctx, network.SetBlockedURLs, network.SetBlockedURLsParams{URLPatterns: patterns}))(b.t)
 }
 
 // evaluate returns the value of some JavaScript, which is formatted as by Sprintf.

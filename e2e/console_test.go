@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -256,4 +257,21 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 	b.until(hide, false)
 	b.plays("mse")
 	b.until("%s < 1.5", behind)
+}
+
+func TestFullConsoleLoadsAgainWhenAFileIsLost(t *testing.T) {
+	f := newField(t, 1)
+	alice := f.startAs("alice", "", "pull", "--http", "127.0.0.1:0")
+	b := openBrowser(t, alice.host, "about:blank")
+	for i, file := range []string{"js/store.js", "css/tiles.css"} {
+		b.block(file)
+		b.do(chromedp.Navigate(strings.Replace(alice.do("console"), "#", fmt.Sprintf("?%d#", i), 1)))
+		b.block()
+		b.waitFor("the page after losing "+file, func() bool {
+			// It is an error to ask while the page is being replaced.
+			back, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](
+				"performance.getEntriesByType('navigation')[0].type === 'reload' && probe.says('Nobody in range yet')"))
+			return back
+		})
+	}
 }

@@ -54,7 +54,7 @@ var makeReferenceClip = sync.OnceValues(func() (string, error) {
 // referenceClip is 4 s of the reference clip.
 func referenceClip(t *testing.T) string { return must.Get(makeReferenceClip())(t) }
 
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	if err := testnet.Until(holds); err != nil {
 		t.Fatalf("%s: %v", what, err)

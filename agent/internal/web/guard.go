@@ -17,8 +17,9 @@ import (
 )
 
 // policy lets the page use its own files and the node, and nothing else. Trusted Types make it an
-// error to hand any string to innerHTML.
-const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; media-src 'self' blob:; " +
+// error to hand any string to innerHTML. The hash is that of the one script inside index.html.
+const policy = "default-src 'none'; script-src 'self' 'sha256-HpMyEj/yLGZ6rxo9zhziP27m+IlEqym10U9xlZmAkU4='; " +
+	"style-src 'self'; img-src 'self'; media-src 'self' blob:; " +
 	"connect-src 'self'; manifest-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
 	"require-trusted-types-for 'script'"
 
