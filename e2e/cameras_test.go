@@ -262,7 +262,6 @@ func TestFullACallSurvivesItsCameraBeingKilled(t *testing.T) {
 	}
 }
 
-// With no camera to hand, a script stands in for ffmpeg and swaps the device for a test pattern.
 func TestFullAMulticastCameraReturnsWithItsInterface(t *testing.T) {
 	t.Parallel()
 	f, payload := newField(t, 2), must.Get(testnet.New(1))(t)
@@ -270,9 +269,7 @@ func TestFullAMulticastCameraReturnsWithItsInterface(t *testing.T) {
 	camera := payload.Hosts[0]
 	must.Succeed(t, payload.Plug(f.Hosts[0], "usb0", "10.88.0.1/24"))
 	must.Succeed(t, camera.IP("addr flush dev radio0", "addr add 10.88.0.2/24 dev radio0", "route add 224.0.0.0/4 dev radio0"))
-	sender := camera.Command("ffmpeg", "-v", "error", "-re", "-stream_loop", "40", "-i", smallClip, "-c", "copy", "-f", "mpegts", "udp://239.9.9.9:5000?pkt_size=1316")
-	must.Succeed(t, sender.Start())
-	t.Cleanup(func() { _, _ = sender.Process.Kill(), sender.Wait() })
+	background(t, words(camera, "ffmpeg -v error -re -stream_loop 40 -i "+smallClip+" -c copy -f mpegts udp://239.9.9.9:5000?pkt_size=1316"))
 	f.start("drone", "--iface", "radio0", "--source", "cam=udp://239.9.9.9:5000#iface=usb0")
 	alice := f.start("alice")
 	f.meet()
@@ -284,6 +281,7 @@ func TestFullAMulticastCameraReturnsWithItsInterface(t *testing.T) {
 	alice.sees(id, 45)
 }
 
+// With no camera to hand, a script stands in for ffmpeg and swaps the device for a test pattern.
 func TestFullAWebcamIsEncodedByFFmpeg(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

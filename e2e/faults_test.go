@@ -240,8 +240,7 @@ func TestFullANodeServesAtAnAddressThatComesLater(t *testing.T) {
 		"go_goroutines": "curl -sSf --noproxy * http://[fd00::2]:9100/metrics",
 		"<title>":       "curl -sSf --noproxy * --insecure https://10.88.0.2:8443/",
 	} {
-		words := strings.Fields(line)
-		if got := must.Get(finish(alice.host.Command(words[0], words[1:]...)))(t); !strings.Contains(got, want) {
+		if got := must.Get(finish(words(alice.host, line)))(t); !strings.Contains(got, want) {
 			t.Errorf("%s printed no %s:\n%s", line, want, got)
 		}
 	}

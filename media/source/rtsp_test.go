@@ -65,8 +65,6 @@ func interleave(conn net.Conn, pictures []*media.Frame) {
 	}
 }
 
-func listen() net.Listener { return must.OrPanic(net.Listen("tcp", "127.0.0.1:0")) }
-
 func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 	for name, c := range map[string]struct{ sdp, warning string }{
 		"SPS that is not base64": {videoSDP + "a=fmtp:96 sprop-parameter-sets=!,?\n", ""},
@@ -75,7 +73,7 @@ func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 		"unknown side tracks":    {videoSDP + "m=audio 0 RTP/AVP 9\nm=application 0 RTP/AVP 107\na=rtpmap:107 vnd.onvif.metadata/90000\n", "vnd.onvif.metadata"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			listener := listen()
+			listener := mediatest.Listener(t)
 			playing := fakeCamera(t, listener, c.sdp)
 			s, log := open(t, "rtsp://"+listener.Addr().String()+"/live")
 			want := load("bframes.mp4").pictures()[:20]
@@ -90,7 +88,7 @@ func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 
 func TestStreamsSurviveACameraThatHangsUpOrFallsSilent(t *testing.T) {
 	t.Parallel()
-	listener := listen()
+	listener := mediatest.Listener(t)
 	playing := fakeCamera(t, listener, videoSDP)
 	s, _ := open(t, "rtsp://"+listener.Addr().String())
 	want := load("bframes.mp4").pictures()
@@ -116,7 +114,7 @@ func TestStreamsSurviveACameraThatHangsUpOrFallsSilent(t *testing.T) {
 }
 
 func TestACameraWithAnotherCodecIsNamed(t *testing.T) {
-	listener := listen()
+	listener := mediatest.Listener(t)
 	fakeCamera(t, listener, "v=0\nm=video 0 RTP/AVP 26\n")
 	s, _ := open(t, "rtsp://"+listener.Addr().String())
 	if _, err := s.Play(patiently(t)); err == nil || !strings.Contains(err.Error(), "Motion JPEG") || !strings.Contains(err.Error(), "ffmpeg -i") {
@@ -127,7 +125,7 @@ func TestACameraWithAnotherCodecIsNamed(t *testing.T) {
 func TestASelfSignedCameraNeedsItsPin(t *testing.T) {
 	lender := httptest.NewTLSServer(nil) // of a certificate
 	lender.Close()
-	listener := tls.NewListener(listen(), &tls.Config{Certificates: lender.TLS.Certificates})
+	listener := tls.NewListener(mediatest.Listener(t), &tls.Config{Certificates: lender.TLS.Certificates})
 	playing := fakeCamera(t, listener, videoSDP)
 	uri, pin := "rtsps://"+listener.Addr().String()+"/live", fmt.Sprintf("#sha256=%x", sha256.Sum256(lender.Certificate().Raw))
 	for _, wrong := range []string{"", "#sha256=" + strings.Repeat("0", 64)} {

@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
-	"unicode/utf8"
+
+	"sidecast/internal/plain"
 )
 
 // variable is the width of a field whose length is sent before it.
@@ -74,7 +75,7 @@ func flag(name string, width int, at func(*Message) *bool) *field {
 
 // isLine reports whether a value is one line of text that cannot steer a terminal or reorder a line.
 func isLine(value []byte) bool {
-	return len(value) > 0 && utf8.Valid(value) && !strings.ContainsFunc(string(value), func(r rune) bool { return !unicode.IsGraphic(r) })
+	return len(value) > 0 && plain.Line(string(value)) == string(value)
 }
 
 func validID(value []byte) bool {

@@ -1,6 +1,6 @@
 // The user's own groups, aliases and rights.
 
-import { act, rights } from './actions.js';
+import { act, may, rights } from './actions.js';
 import { h } from './dom.js';
 import { icon } from './icons.js';
 import { openSheet } from './sheet.js';
@@ -25,7 +25,7 @@ export const showSettings = () => openSheet('Settings', () => {
     switches('Your groups', groups, 'affiliate'),
     switches('Your aliases', aliases, 'alias'),
     h('h2', {}, 'Your rights'),
-    Object.entries(rights).map(([right, allows]) => state.status.rights.includes(right)
+    Object.entries(rights).map(([right, allows]) => may(/** @type {keyof typeof rights} */ (right))
       ? h('p.row', {}, icon('check'), capital(allows))
       : h('p.row.soft', {}, icon('lock'), `You may not ${allows}`)),
     h('h2', {}, 'Your node'),

@@ -96,7 +96,10 @@ func (r *Reader) needs() int64 {
 }
 
 // read returns size bytes, or ErrTruncated.
-func (r *Reader) read(offset, size int64) ([]byte, error) {
+func (r *Reader) read(offset, size int64) ([]byte, error) { return r.readInto([]byte{}, offset, size) }
+
+// readInto is read, into a buffer that grows if it must.
+func (r *Reader) readInto(buffer []byte, offset, size int64) ([]byte, error) {
 	if offset < 0 || offset > math.MaxInt64-size {
 		return nil, demux.ErrTruncated
 	}
@@ -105,10 +108,7 @@ func (r *Reader) read(offset, size int64) ([]byte, error) {
 			return nil, err
 		}
 	}
-	return r.fill(make([]byte, size), offset)
-}
-
-func (r *Reader) fill(data []byte, offset int64) ([]byte, error) {
+	data := slices.Grow(buffer[:0], int(size))[:size]
 	n, err := r.from.ReadAt(data, offset)
 	switch {
 	case n == len(data):
@@ -218,11 +218,14 @@ func (r *Reader) Read() (demux.Packet, error) {
 }
 
 func (r *Reader) sample(index int, s sample) ([]byte, error) {
-	if index != 0 || r.lent == nil || s.offset < 0 || s.offset > math.MaxInt64-s.size {
+	if index != 0 || r.lent == nil {
 		return r.read(s.offset, s.size)
 	}
-	r.lent = slices.Grow(r.lent[:0], int(s.size))
-	return r.fill(r.lent[:s.size], s.offset)
+	data, err := r.readInto(r.lent, s.offset, s.size)
+	if err == nil {
+		r.lent = data
+	}
+	return data, err
 }
 
 func (r *Reader) packet(index int, s sample) (demux.Packet, error) {
