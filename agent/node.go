@@ -99,7 +99,10 @@ func Start(config Config) (_ *Node, err error) {
 	n.onClose(unlock)
 	statedir.Reserve(config.State)
 	issued := n.credential
-	n.credential, n.updates.latest = issued.Restore(config.State)
+	var unread error
+	if n.credential, n.updates.latest, unread = issued.Restore(config.State); unread != nil {
+		n.log.Warn().Err(unread).Msg("cannot read the stored team update; let this user read the state folder's files")
+	}
 	n.updates.restored = n.credential != issued
 	n.membership.offAliases = config.InactiveAliases
 	if unknown := without(config.InactiveAliases, n.credential.Aliases); len(unknown) > 0 {

@@ -85,7 +85,9 @@ func (e Examination) credential() *team.Credential {
 		e.say("credential", Fail, "%v", err)
 		return nil
 	}
-	credential, _ = credential.Restore(e.Config.State)
+	if credential, _, err = credential.Restore(e.Config.State); err != nil {
+		e.say("credential", Warn, "cannot read the stored team update (%v); run as the node's user", err)
+	}
 	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s", credential.ID(), credential.Epoch, strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
 	// Windows reports every writable file as 0666.
 	if info, err := os.Stat(e.Config.Cred); err == nil && info.Mode().Perm()&0o007 != 0 && filepath.Separator == '/' {

@@ -97,3 +97,13 @@ func TestARevokedNodeIsToldThatTheTeamHasNewKeys(t *testing.T) {
 		}
 	})
 }
+
+func TestAStoredUpdateThatCannotBeReadIsReported(t *testing.T) {
+	config := agent.Config{Cred: teamtest.New(t).Add("drone", team.Grants{}), State: t.TempDir()}
+	must.Succeed(t, os.Mkdir(filepath.Join(config.State, team.UpdateFile), 0o700))
+	var got []Finding
+	credential := Examination{Config: config, Report: func(f Finding) { got = append(got, f) }}.credential()
+	if credential == nil || len(got) != 2 || got[0].Verdict != Warn || !strings.Contains(got[0].Text, team.UpdateFile) {
+		t.Errorf("the findings are %+v", got)
+	}
+}

@@ -3,6 +3,7 @@ package team
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -70,12 +71,18 @@ const (
 
 // Restore brings a credential up to the epoch that its node had reached in a state folder, and
 // returns the update stored there, if any. Files that are damaged, or belong to another credential,
-// are passed over: the team hands the update on again.
-func (c *Credential) Restore(state string) (*Credential, *Update) {
-	grant, _ := os.ReadFile(filepath.Join(state, GrantFile))
-	file, _ := os.ReadFile(filepath.Join(state, UpdateFile))
-	grants := [][]byte{grant}
-	update, err := c.ParseUpdate(file)
+// are passed over: the team hands the update on again. So are files that cannot be read, which the
+// error names; the other results hold all the same.
+func (c *Credential) Restore(state string) (_ *Credential, _ *Update, unread error) {
+	read := func(name string) []byte {
+		data, err := os.ReadFile(filepath.Join(state, name))
+		if !errors.Is(err, fs.ErrNotExist) {
+			unread = errors.Join(unread, err)
+		}
+		return data
+	}
+	grants := [][]byte{read(GrantFile)}
+	update, err := c.ParseUpdate(read(UpdateFile))
 	if err == nil {
 		grants = append(grants, update.Grant(c.Key))
 	}
@@ -84,5 +91,5 @@ func (c *Credential) Restore(state string) (*Credential, *Update) {
 			c = renewed
 		}
 	}
-	return c, update
+	return c, update, unread
 }
