@@ -153,7 +153,7 @@ func (n *Node) deliverDNS(origin bearer.Origin, p udp.Packet) {
 			n.offer(func() { n.table.Hint(n.now(), address) })
 		}
 	} else if answer := n.link.dns.Answer(p.Data, origin.Local()); answer != nil {
-		_ = origin.Socket.Write([][]byte{answer}, p.From)
+		_ = origin.Socket.Write([][]byte{answer}, p.From, udp.BestEffort)
 	}
 }
 

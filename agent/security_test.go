@@ -12,6 +12,7 @@ import (
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
+	"sidecast/internal/udp"
 )
 
 func (m *member) epoch() uint32 { return must.Get(m.status(m.ctx))(m.site.t).Epoch }
@@ -160,7 +161,7 @@ func TestPlaybackStartsNoCameraAndShowsNoVideo(t *testing.T) {
 			}
 			before := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))
 			for _, d := range tapes {
-				must.Succeed(t, socket.Write([][]byte{d.data}, d.to))
+				must.Succeed(t, socket.Write([][]byte{d.data}, d.to, udp.BestEffort))
 				time.Sleep(10 * time.Millisecond)
 			}
 			after := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))

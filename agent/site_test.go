@@ -121,7 +121,7 @@ type tapedSocket struct {
 	m *member
 }
 
-func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort) error {
+func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
 	s.m.mu.Lock()
 	for _, data := range datagrams {
 		if len(data) > udp.MaxPayload {
@@ -132,7 +132,7 @@ func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort) error {
 		}
 	}
 	s.m.mu.Unlock()
-	return s.Socket.Write(datagrams, to)
+	return s.Socket.Write(datagrams, to, class)
 }
 
 func (m *member) record() {

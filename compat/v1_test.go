@@ -22,6 +22,7 @@ import (
 	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
+	"sidecast/internal/udp"
 	"sidecast/scenarios"
 	"sidecast/signalling/monp"
 )
@@ -93,7 +94,7 @@ func TestTheDatagramsStillMakeAVideo(t *testing.T) {
 			var data []byte
 			must.Get(fmt.Sscanf(line, "%d %s %x", &at, &to, &data))(t)
 			time.Sleep(at*time.Millisecond - time.Since(began))
-			must.Succeed(t, socket.Write([][]byte{data}, netip.MustParseAddrPort(to)))
+			must.Succeed(t, socket.Write([][]byte{data}, netip.MustParseAddrPort(to), udp.BestEffort))
 			synctest.Wait()
 		}
 		calls := must.Get(client.Calls(ctx, true))(t)

@@ -102,7 +102,7 @@ func flood(list string) error {
 				datagrams[i][pick%len(datagrams[i])] ^= 1
 			}
 		}
-		if err := socket.Write(datagrams, targets[sent/batch%len(targets)]); err != nil {
+		if err := socket.Write(datagrams, targets[sent/batch%len(targets)], udp.BestEffort); err != nil {
 			return err
 		}
 	}

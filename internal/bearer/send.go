@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+
+	"sidecast/internal/udp"
 )
 
 // maxRoutes bounds the addresses for which the link remembers an interface.
@@ -54,7 +56,7 @@ func (l *Link) Send(datagrams [][]byte, to netip.AddrPort) error {
 		if addr := to.Addr(); addr.Is6() && addr.IsLinkLocalUnicast() {
 			to = netip.AddrPortFrom(addr.WithZone(p.Interface.Name), to.Port())
 		}
-		return p.unicast.Write(datagrams, to)
+		return p.unicast.Write(datagrams, to, udp.BestEffort)
 	}
 	err := errNoLink
 	for _, p := range ports {
@@ -62,7 +64,7 @@ func (l *Link) Send(datagrams [][]byte, to netip.AddrPort) error {
 			continue
 		}
 		// One interface that works is success.
-		if failure := p.unicast.Write(datagrams, groupFor(p.Prefix.Addr(), to)); err != nil {
+		if failure := p.unicast.Write(datagrams, groupFor(p.Prefix.Addr(), to), udp.BestEffort); err != nil {
 			err = failure
 		}
 	}

@@ -65,7 +65,7 @@ func cross(t *testing.T, seed uint64, multicast bool, arrange func(*Air)) (o out
 		data := make([]byte, 125-HeaderBytes)
 		for n := range uint32(count) {
 			binary.BigEndian.PutUint32(data, n)
-			if err := from.Write([][]byte{data}, in.LocalAddr()); err != nil {
+			if err := from.Write([][]byte{data}, in.LocalAddr(), udp.BestEffort); err != nil {
 				t.Fatal(err)
 			}
 			time.Sleep(time.Millisecond)
@@ -161,7 +161,7 @@ func TestRateIsShared(t *testing.T) {
 		air.SetRate(1e6)
 		in, start := join(t, air.Host("c")), time.Now()
 		for _, name := range []string{"a", "b"} {
-			_ = listen(t, air.Host(name)).Write([][]byte{make([]byte, 1250-HeaderBytes)}, group)
+			_ = listen(t, air.Host(name)).Write([][]byte{make([]byte, 1250-HeaderBytes)}, group, udp.BestEffort)
 		}
 		for _, want := range []time.Duration{10 * time.Millisecond, 20 * time.Millisecond} {
 			if packets, _ := in.Read(); len(packets) != 1 || time.Since(start) != want {
@@ -175,7 +175,7 @@ func TestSockets(t *testing.T) {
 	air := New(1)
 	a := air.Host("a")
 	out, own, other := listen(t, a), join(t, a), join(t, air.Host("b"))
-	send := func(size int) error { return out.Write([][]byte{make([]byte, size)}, group) }
+	send := func(size int) error { return out.Write([][]byte{make([]byte, size)}, group, udp.BestEffort) }
 	if err := send(1); err != nil {
 		t.Fatal(err)
 	}
@@ -222,7 +222,7 @@ func BenchmarkMulticastTo50(b *testing.B) {
 		receivers = append(receivers, join(b, air.Host(string(rune('A'+i)))))
 	}
 	for b.Loop() {
-		_ = out.Write(batch, group)
+		_ = out.Write(batch, group, udp.BestEffort)
 		for _, s := range receivers {
 			_, _ = s.Read()
 		}

@@ -49,7 +49,7 @@ func newSocket(h *Host, local netip.AddrPort) *socket {
 
 func (s *socket) LocalAddr() netip.AddrPort { return s.local }
 
-func (s *socket) Write(datagrams [][]byte, to netip.AddrPort) error {
+func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
 	h := s.host
 	h.air.mu.Lock()
 	defer h.air.mu.Unlock()

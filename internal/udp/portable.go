@@ -124,7 +124,7 @@ func (s *portableSocket) Read() ([]Packet, error) {
 	}
 }
 
-func (s *portableSocket) Write(datagrams [][]byte, to netip.AddrPort) error {
+func (s *portableSocket) Write(datagrams [][]byte, to netip.AddrPort, _ Class) error {
 	if to.Addr().IsMulticast() && s.multicastErr != nil {
 		return fmt.Errorf("send multicast on %s: %w", s.iface, s.multicastErr)
 	}

@@ -71,7 +71,7 @@ func (s *socket) Read() ([]Packet, error) {
 	return s.reader.packets, nil
 }
 
-func (s *socket) Write(datagrams [][]byte, to netip.AddrPort) error {
+func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ Class) error {
 	if !to.IsValid() || to.Addr().Unmap().Is4() != s.local.Addr().Is4() {
 		return fmt.Errorf("send from %s to %s: %w", s.local, to, unix.EAFNOSUPPORT)
 	}

@@ -44,7 +44,7 @@ func opened(t testing.TB) func(Socket, error) Socket {
 
 func exchange(t *testing.T, from Socket, to netip.AddrPort, datagrams [][]byte, hearers ...Socket) {
 	t.Helper()
-	if err := from.Write(datagrams, to); err != nil {
+	if err := from.Write(datagrams, to, BestEffort); err != nil {
 		t.Fatal(err)
 	}
 	for _, s := range hearers {
@@ -122,7 +122,7 @@ func TestCloseEndsReadAndWrite(t *testing.T) {
 		if _, err := s.Read(); !errors.Is(err, net.ErrClosed) {
 			t.Errorf("Read: %v", err)
 		}
-		if err := s.Write([][]byte{{1}}, s.LocalAddr()); !errors.Is(err, net.ErrClosed) {
+		if err := s.Write([][]byte{{1}}, s.LocalAddr(), BestEffort); !errors.Is(err, net.ErrClosed) {
 			t.Errorf("Write: %v", err)
 		}
 	})

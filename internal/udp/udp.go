@@ -2,7 +2,10 @@
 // the tests supply other implementations of Network.
 package udp
 
-import "net/netip"
+import (
+	"net/netip"
+	"time"
+)
 
 // MaxPayload is the largest datagram that a node sends. It does not fragment at an MTU of 1280,
 // over IPv4 or IPv6.
@@ -24,7 +27,21 @@ type Interface struct {
 type Packet struct {
 	Data []byte
 	From netip.AddrPort
+	// Waited is how long the datagram had been in its socket when Read returned, or zero if unknown.
+	Waited time.Duration
 }
+
+// Class is a datagram's traffic class, as the DSCP that marks it (RFC 4594).
+type Class uint8
+
+// The classes. Wi-Fi takes its access category from the top three bits.
+const (
+	BestEffort Class = 0
+	// Video is AF41.
+	Video Class = 34
+	// Control is CS6.
+	Control Class = 48
+)
 
 // Network lists interfaces and opens sockets on them.
 type Network interface {
@@ -51,7 +68,7 @@ type Socket interface {
 	// net.ErrClosed.
 	Read() ([]Packet, error)
 	// Write sends datagrams in order and keeps none of them. It is safe for concurrent use.
-	Write(datagrams [][]byte, to netip.AddrPort) error
+	Write(datagrams [][]byte, to netip.AddrPort, class Class) error
 	LocalAddr() netip.AddrPort
 	Close() error
 }

@@ -37,7 +37,7 @@ steps:
 	}
 	for i, want := range []string{"", "", "b", "", "bc", "b", "bc", "c", "bc", "b", "bc"} {
 		before := c.Apply(s.Steps[i].Change)
-		if err := sockets[0].Write([][]byte{{1}}, group); err != nil {
+		if err := sockets[0].Write([][]byte{{1}}, group, udp.BestEffort); err != nil {
 			t.Fatal(err)
 		}
 		heard := ""

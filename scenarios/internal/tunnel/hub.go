@@ -50,7 +50,7 @@ func serve(w *wire, air *radio.Air) {
 	for packets, err := w.readBatch(); err == nil; packets, err = w.readBatch() {
 		for _, p := range packets {
 			// The writer has long gone on; to it, a refused datagram is a lost one.
-			_ = socket.Write([][]byte{p.Data}, p.From)
+			_ = socket.Write([][]byte{p.Data}, p.From, udp.BestEffort)
 		}
 	}
 }

@@ -83,7 +83,7 @@ func (s *socket) Read() ([]udp.Packet, error) {
 	return packets, nil
 }
 
-func (s *socket) Write(datagrams [][]byte, to netip.AddrPort) error {
+func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
 	if !to.Addr().Is4() {
 		return syscall.ENETUNREACH
 	}

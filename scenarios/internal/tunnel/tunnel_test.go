@@ -26,7 +26,7 @@ func TestSocketsActOnTheHubsAir(t *testing.T) {
 	out, in := must.OrPanic(a.Listen(iface, local)), must.OrPanic(b.Join(iface, group))
 	defer out.Close()
 	sent := [][]byte{[]byte("one"), {}, bytes.Repeat([]byte{7}, udp.MaxPayload)}
-	if err := out.Write(sent, group); err != nil {
+	if err := out.Write(sent, group, udp.BestEffort); err != nil {
 		t.Fatal(err)
 	}
 	for len(sent) > 0 {
