@@ -17,9 +17,9 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
-	"sidecast/internal/demo"
 	"sidecast/internal/harness"
 	"sidecast/internal/must"
+	"sidecast/internal/pictures"
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
@@ -45,7 +45,7 @@ func start(t *testing.T, config agent.Config, host *radio.Host) (*control.Client
 func expectHalfASecond(t *testing.T, recording string) {
 	t.Helper()
 	original := filepath.Join(t.TempDir(), "clip.mp4")
-	intact, _, err := demo.Intact(must.Get(original, os.WriteFile(original, clip.MP4(), 0o644))(t), recording)
+	intact, _, err := pictures.Intact(must.Get(original, os.WriteFile(original, clip.MP4(), 0o644))(t), recording)
 	if err != nil || intact < 15 {
 		t.Errorf("%s has %d pictures intact, %v", recording, intact, err)
 	}

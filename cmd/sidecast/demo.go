@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"sidecast/internal/demo"
+	"sidecast/cmd/sidecast/internal/demo"
 )
 
 func demoCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sidecast/internal/doctor"
+	"sidecast/cmd/sidecast/internal/doctor"
 	"sidecast/internal/statedir"
 	"sidecast/internal/udp"
 )

@@ -1,4 +1,5 @@
-package demo
+// Package pictures compares a recording with the file that was sent.
+package pictures
 
 import (
 	"github.com/rs/zerolog"

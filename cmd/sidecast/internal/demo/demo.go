@@ -15,6 +15,7 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
+	"sidecast/internal/pictures"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
 )
@@ -222,7 +223,7 @@ func (d *demo) check(ctx context.Context, id string, receivers ...string) error 
 		return err
 	}
 	for _, name := range receivers {
-		intact, sent, err := Intact(d.clip, ended[name].File)
+		intact, sent, err := pictures.Intact(d.clip, ended[name].File)
 		if err != nil {
 			return err
 		}
