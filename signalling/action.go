@@ -10,7 +10,7 @@ type Send struct {
 	To      monp.ID
 	Group   bool
 	Message *monp.Message
-	// Announces is set if the message announces this transmission, whose SDP the host may renew.
+	// Announces is set if the message announces this transmission.
 	Announces CallID
 }
 

@@ -46,6 +46,9 @@ type Config struct {
 	Admit func(call *Call, asker Party) Outcome
 	// GroupSDP describes a group call, which has an address and no media of its own.
 	GroupSDP func(group monp.ID) string
+	// TransmissionSDP gives the current SDP of a transmission, each time that it is announced. If it
+	// is nil or returns nothing, the announcement carries the SDP that came with Prepared.
+	TransmissionSDP func(id CallID) string
 }
 
 // procedure is one running state machine.

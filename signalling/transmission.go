@@ -1,6 +1,7 @@
 package signalling
 
 import (
+	"cmp"
 	"fmt"
 
 	"sidecast/signalling/monp"
@@ -144,6 +145,9 @@ func (t *transmission) tick() {
 }
 
 func (t *transmission) announce() {
+	if current := t.m.config.TransmissionSDP; current != nil {
+		t.sdp = cmp.Or(current(t.ID), t.sdp)
+	}
 	message := t.describe(monp.GroupAnnouncement)
 	message.CallType, message.Refresh = t.Urgency.callType(monp.Broadcast), uint16(refreshInterval.Milliseconds())
 	message.Start, message.Changed, message.Originator, message.Changer = t.start, t.start, t.Source, t.Source
