@@ -8,6 +8,7 @@ import (
 	"github.com/pion/transport/v5/replaydetector"
 
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/capability"
 	"sidecast/internal/team"
 )
 
@@ -29,6 +30,8 @@ type Profile struct {
 	Recorder   bool     `cbor:"4,keyasint,omitempty"`
 	// HasUpdate says that the node can pass on the team update of its epoch.
 	HasUpdate bool `cbor:"5,keyasint,omitempty"`
+	// Capabilities are the features that the node has beyond those of the first release.
+	Capabilities capability.Set `cbor:"6,keyasint,omitempty"`
 }
 
 // Peer is a verified team member. Its slices are never changed.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/capability"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
 )
@@ -127,6 +128,19 @@ func TestProfilesSpreadWithinTheCertificate(t *testing.T) {
 	want := Profile{Affiliated: []string{"all"}, Active: []string{"medic"}, Videos: []Video{{Name: "cam", Codec: "H264"}}}
 	if got := alice.Peers()[0].Profile; !reflect.DeepEqual(got, want) {
 		t.Errorf("alice sees %+v", got)
+	}
+}
+
+func TestCapabilitiesReachPeersWithUnknownBitsKept(t *testing.T) {
+	a, alice, bob := pair(t)
+	const later = capability.All | 1<<63
+	for _, stated := range []capability.Set{later, capability.None} {
+		bob.SetProfile(bob.now(), Profile{Capabilities: stated})
+		bob.flush()
+		a.run(10 * time.Millisecond)
+		if got := alice.Peers()[0].Capabilities; got != stated {
+			t.Errorf("bob states %#x, and alice sees %#x", stated, got)
+		}
 	}
 }
 

@@ -1,0 +1,19 @@
+// Package capability names the features that a node may use only with a peer that has them too.
+// A node states its Set in its discovery profile. A node of the first release states none.
+package capability
+
+// Set holds one bit for each capability. Bits that this build does not know are kept and ignored.
+type Set uint64
+
+// The capabilities. A bit's number is part of the wire format, so it is never changed or reused.
+// Each is listed in docs/protocol.md.
+const (
+	// None is what a node of the first release has.
+	None Set = 0
+)
+
+// All is what this build can do.
+const All = None
+
+// Has reports whether s holds every capability in wanted.
+func (s Set) Has(wanted Set) bool { return s&wanted == wanted }
