@@ -1,8 +1,10 @@
-// Package radio is a link in memory, with a seeded model of a bad radio channel. It starts no
-// goroutine and reads only the monotonic clock, so it also runs inside testing/synctest.
+// Package radio is a link in memory, with a seeded model of a bad radio channel. The channel has no
+// limit on rate, a plain one (SetRate), or Wi-Fi's (SetWiFi). The package keeps no goroutine and reads only
+// the monotonic clock, so it also runs inside testing/synctest.
 package radio
 
 import (
+	"cmp"
 	"hash/fnv"
 	"math/rand/v2"
 	"net/netip"
@@ -20,13 +22,17 @@ type Air struct {
 
 	mu        sync.Mutex
 	hosts     map[string]*Host
+	inOrder   []*Host
 	addresses map[netip.Addr]*Host
 	groups    map[netip.AddrPort][]*socket
 	last      netip.Addr
 	standard  Link
 	rate      float64
 	reach     float64
+	// busyUntil and booked are the end and the sum of all turns under the rate limit.
 	busyUntil time.Time
+	booked    time.Duration
+	wifi      *medium
 }
 
 // New returns an empty channel. With the same seed, the nth datagram from one named host to another
@@ -53,7 +59,8 @@ func (a *Air) host(name string) *Host {
 	h := a.hosts[name]
 	if h == nil {
 		h = &Host{air: a, name: name, ports: map[netip.AddrPort]*socket{}, paths: map[*Host]*path{}}
-		a.hosts[name] = h
+		h.station.random = a.random(name)
+		a.hosts[name], a.inOrder = h, append(a.inOrder, h)
 		h.readdress()
 	}
 	return h
@@ -70,7 +77,8 @@ func (a *Air) SetDefault(link Link) {
 func (a *Air) SetLink(from, to string, link Link) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.path(a.host(from), a.host(to)).own = &link
+	p, _ := a.link(a.host(from), a.host(to))
+	p.own = &link
 }
 
 // SetRate limits all hosts together to so many bits a second, headers included. A multicast
@@ -108,101 +116,47 @@ func (a *Air) Partition(sides ...[]string) {
 func (a *Air) Counters() map[string]Counters {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	now := time.Now()
+	if a.wifi != nil {
+		a.wifi.advance(now.Sub(a.wifi.epoch))
+	}
 	all := make(map[string]Counters, len(a.hosts))
 	for name, h := range a.hosts {
-		all[name] = h.counters
+		// The rate limit books airtime when a datagram is written, so what is still to come is taken off.
+		c := h.counters
+		c.Busy += a.booked - max(0, a.busyUntil.Sub(now))
+		for _, t := range h.queue {
+			c.Airtime -= min(max(0, t.end.Sub(now)), t.airtime)
+		}
+		all[name] = c
 	}
 	return all
 }
 
-func (a *Air) path(from, to *Host) *path {
+// random returns the generator of that name, which the seed alone decides.
+func (a *Air) random(name string) *rand.Rand {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(name))
+	return rand.New(rand.NewPCG(a.seed, hash.Sum64()))
+}
+
+// link returns the state and the description of one direction between two hosts.
+func (a *Air) link(from, to *Host) (*path, *Link) {
 	p := from.paths[to]
 	if p == nil {
-		names := fnv.New64a()
-		_, _ = names.Write([]byte(from.name + "\x00" + to.name))
-		p = &path{random: rand.New(rand.NewPCG(a.seed, names.Sum64()))}
+		p = &path{random: a.random(from.name + "\x00" + to.name)}
 		from.paths[to] = p
 	}
-	return p
+	return p, cmp.Or(p.own, &a.standard)
 }
 
-// occupy takes airtime for a datagram and returns when it is over. Each host has its own queue, so
-// one that floods the channel delays the others but does not make them drop anything.
-func (a *Air) occupy(h *Host, size int, now time.Time) (end time.Time, ok bool) {
-	if a.rate <= 0 {
-		return now, true
+// inRange is whether one host's signal reaches another, however faintly.
+func (a *Air) inRange(from, to *Host) bool {
+	if from.down || from.mute || to.down || to.mute || from.side != to.side {
+		return false
 	}
-	for len(h.queue) > 0 && !h.queue[0].end.After(now) {
-		h.queued -= h.queue[0].airtime
-		h.queue = h.queue[1:]
-	}
-	if h.queued >= QueueTime {
-		return now, false
-	}
-	airtime := time.Duration(float64(size*8) / a.rate * float64(time.Second))
-	a.busyUntil = later(a.busyUntil, now).Add(airtime)
-	h.queue, h.queued = append(h.queue, turn{a.busyUntil, airtime}), h.queued+airtime
-	return a.busyUntil, true
-}
-
-// send puts one datagram, which nobody changes from now on, on the air.
-func (a *Air) send(from *Host, d datagram, to netip.AddrPort, now time.Time) {
-	size, multicast := len(d.data)+HeaderBytes, to.Addr().IsMulticast()
-	var listeners []*socket
-	if multicast {
-		listeners = a.groups[to]
-	} else if h := a.addresses[to.Addr()]; h != nil {
-		if s := h.bound(to); s != nil {
-			listeners = []*socket{s}
-		}
-	}
-	for _, s := range listeners {
-		if s.host == from {
-			s.enqueue(d, now)
-		}
-	}
-	if from.mute || to.Addr() == from.address {
-		return
-	}
-	end, ok := a.occupy(from, size, now)
-	if !ok {
-		from.counters.Overflow++
-		return
-	}
-	from.counters.Sent[classify(d.data, d.from, to)] += uint64(size)
-
-	// A host's sockets are neighbours in the list, and share one fate.
-	var host *Host
-	var fate fate
-	for _, s := range listeners {
-		if s.host == from {
-			continue
-		}
-		if s.host != host {
-			host = s.host
-			fate = a.carry(from, host, multicast, end)
-			if fate.copies == 0 {
-				host.counters.Lost++
-			} else {
-				host.counters.Heard++
-			}
-		}
-		for range fate.copies {
-			s.enqueue(d, fate.due)
-		}
-	}
-}
-
-func (a *Air) carry(from, to *Host, multicast bool, sent time.Time) fate {
-	if to.down || to.mute || from.side != to.side {
-		return fate{}
-	}
-	p := a.path(from, to)
-	link := &a.standard
-	if p.own != nil {
-		link = p.own
-	}
-	return p.carry(link, multicast, fading(from.position, to.position, a.reach), sent)
+	x, y := from.position.X-to.position.X, from.position.Y-to.position.Y
+	return a.reach <= 0 || x*x+y*y < a.reach*a.reach
 }
 
 func later(a, b time.Time) time.Time {

@@ -1,6 +1,9 @@
 package radio
 
-import "net/netip"
+import (
+	"net/netip"
+	"time"
+)
 
 // HeaderBytes is what IPv4 and UDP add to each datagram. Counters and the rate limit include it.
 const HeaderBytes = 28
@@ -33,12 +36,23 @@ type Traffic [Classes]uint64
 
 // Counters are one host's totals.
 type Counters struct {
-	// Sent is what went on the air, whether or not anyone heard it.
+	// Sent is what went on the air, whether or not anyone heard it. A datagram counts once, however
+	// often Wi-Fi retries or relays it.
 	Sent Traffic
-	// Overflow counts the datagrams that the rate limit dropped before they went on the air.
+	// Overflow counts the datagrams that the transmit queue dropped, because it was full or they expired.
 	Overflow uint64
 	// Heard and Lost count other hosts' datagrams that one of this host's sockets was open for.
 	Heard, Lost uint64
+	// Airtime is how long the host has transmitted. On Wi-Fi that includes preambles, retries and the
+	// acknowledgements that it sent.
+	Airtime time.Duration
+	// Busy is how long the channel has been taken, by anyone that this host senses. On Wi-Fi it includes the
+	// wait for access before each frame, so it grows as fast as the clock when the channel is full.
+	Busy time.Duration
+	// Retries counts Wi-Fi's repeated tries of unicast frames, and GaveUp the frames whose last try failed.
+	Retries, GaveUp uint64
+	// Collisions counts the Wi-Fi frames for this host that another signal destroyed.
+	Collisions uint64
 }
 
 func classify(data []byte, from, to netip.AddrPort) Class {

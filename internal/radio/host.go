@@ -32,6 +32,7 @@ type Host struct {
 	paths      map[*Host]*path
 	queue      []turn
 	queued     time.Duration
+	station    station
 	counters   Counters
 }
 
@@ -103,7 +104,8 @@ func (h *Host) Listen(_ udp.Interface, local netip.AddrPort) (udp.Socket, error)
 	if local.Port() == 0 {
 		for range 1<<16 - firstFreePort {
 			h.lastPort = max(h.lastPort+1, firstFreePort)
-			if local = netip.AddrPortFrom(local.Addr(), h.lastPort); !h.taken(local) {
+			local = netip.AddrPortFrom(local.Addr(), h.lastPort)
+			if !h.taken(local) {
 				break
 			}
 		}
@@ -129,7 +131,8 @@ func (h *Host) Join(_ udp.Interface, group netip.AddrPort) (udp.Socket, error) {
 }
 
 func (h *Host) taken(local netip.AddrPort) bool {
-	return h.bound(local) != nil || local.Addr().IsUnspecified() && h.ports[netip.AddrPortFrom(h.address, local.Port())] != nil
+	specific := netip.AddrPortFrom(h.address, local.Port())
+	return h.bound(local) != nil || local.Addr().IsUnspecified() && h.ports[specific] != nil
 }
 
 // bound returns the socket that hears unicast to an address of this host, or nil.

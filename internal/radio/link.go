@@ -28,6 +28,8 @@ type Link struct {
 	Reorder float64
 	// Duplicate is the share that arrive twice.
 	Duplicate float64
+	// Rate is the link's unicast rate on Wi-Fi, in bits a second. Zero means the channel's.
+	Rate float64
 }
 
 // Position is a place on flat ground, in metres.
@@ -47,10 +49,13 @@ type fate struct {
 	due    time.Time
 }
 
-func (p *path) carry(link *Link, multicast bool, fade float64, sent time.Time) fate {
-	if p.loses(link) || multicast && p.chance(link.MulticastLoss) || p.chance(fade) {
-		return fate{}
-	}
+// drops draws whether the link loses its next transmission.
+func (p *path) drops(link *Link, multicast bool, fade float64) bool {
+	return p.loses(link) || multicast && p.chance(link.MulticastLoss) || p.chance(fade)
+}
+
+// arrival draws the fate of a datagram that was not lost.
+func (p *path) arrival(link *Link, sent time.Time) fate {
 	f := fate{copies: 1, due: sent.Add(link.Delay)}
 	if link.Jitter > 0 {
 		f.due = f.due.Add(time.Duration(p.random.Int64N(int64(link.Jitter))))

@@ -58,7 +58,8 @@ func cross(t *testing.T, seed uint64, multicast bool, arrange func(*Air)) (o out
 			for packets, err := in.Read(); err == nil; packets, err = in.Read() {
 				for _, p := range packets {
 					n := int(binary.BigEndian.Uint32(p.Data))
-					o.numbers, o.delays = append(o.numbers, n), append(o.delays, time.Since(start)-time.Duration(n)*time.Millisecond)
+					o.numbers = append(o.numbers, n)
+					o.delays = append(o.delays, time.Since(start)-time.Duration(n)*time.Millisecond)
 				}
 			}
 		}()
@@ -114,7 +115,8 @@ func TestShareThatArrives(t *testing.T) {
 		if c.want == 0 || c.want == 1 {
 			tolerance = 0
 		}
-		if got := float64(len(cross(t, 1, c.multicast, c.arrange).numbers)) / count; math.Abs(got-c.want) > tolerance {
+		got := float64(len(cross(t, 1, c.multicast, c.arrange).numbers)) / count
+		if math.Abs(got-c.want) > tolerance {
 			t.Errorf("%s: %.3f arrived, want %.2f", name, got, c.want)
 		}
 	}
@@ -133,10 +135,12 @@ func TestBurstLengthAndSeed(t *testing.T) {
 	if mean := float64(lost) / float64(bursts); math.Abs(mean-5) > 0.5 {
 		t.Errorf("mean burst %.1f, want 5", mean)
 	}
-	if c := o.air.Counters(); c["b"].Lost != uint64(lost) || c["b"].Heard != uint64(count-lost) || c["a"].Sent != (Traffic{QUIC: count * 125}) {
+	c := o.air.Counters()
+	if c["b"].Lost != uint64(lost) || c["b"].Heard != uint64(count-lost) || c["a"].Sent != (Traffic{QUIC: count * 125}) {
 		t.Errorf("counters %+v after %d lost", c, lost)
 	}
-	if !slices.Equal(o.numbers, cross(t, 1, true, bursty).numbers) || slices.Equal(o.numbers, cross(t, 2, true, bursty).numbers) {
+	same, other := cross(t, 1, true, bursty), cross(t, 2, true, bursty)
+	if !slices.Equal(o.numbers, same.numbers) || slices.Equal(o.numbers, other.numbers) {
 		t.Error("the losses do not follow the seed")
 	}
 }
@@ -144,13 +148,16 @@ func TestBurstLengthAndSeed(t *testing.T) {
 func TestTiming(t *testing.T) {
 	const ms = time.Millisecond
 	o := cross(t, 1, false, with(Link{Delay: 20 * ms, Jitter: 5 * ms}))
-	if low, high := slices.Min(o.delays), slices.Max(o.delays); low < 20*ms || high > 25*ms || high-low < 3*ms || !slices.IsSorted(o.numbers) {
+	low, high := slices.Min(o.delays), slices.Max(o.delays)
+	if low < 20*ms || high > 25*ms || high-low < 3*ms || !slices.IsSorted(o.numbers) {
 		t.Errorf("delays from %v to %v, in order %t", low, high, slices.IsSorted(o.numbers))
 	}
-	if o = cross(t, 1, false, with(Link{Reorder: 0.1})); len(o.numbers) != count || slices.IsSorted(o.numbers) {
+	o = cross(t, 1, false, with(Link{Reorder: 0.1}))
+	if len(o.numbers) != count || slices.IsSorted(o.numbers) {
 		t.Errorf("%d arrived, in order %t", len(o.numbers), slices.IsSorted(o.numbers))
 	}
-	if high := slices.Max(cross(t, 1, false, func(a *Air) { a.SetRate(500e3) }).delays); high < QueueTime-5*ms || high > QueueTime+5*ms {
+	high = slices.Max(cross(t, 1, false, func(a *Air) { a.SetRate(500e3) }).delays)
+	if high < QueueTime-5*ms || high > QueueTime+5*ms {
 		t.Errorf("a full queue delays by %v", high)
 	}
 }
@@ -166,6 +173,9 @@ func TestRateIsShared(t *testing.T) {
 		for _, want := range []time.Duration{10 * time.Millisecond, 20 * time.Millisecond} {
 			if packets, _ := in.Read(); len(packets) != 1 || time.Since(start) != want {
 				t.Errorf("%d datagrams after %v, want one after %v", len(packets), time.Since(start), want)
+			}
+			if c := air.Counters(); c["c"].Busy != want || c["a"].Airtime+c["b"].Airtime != want || c["c"].Airtime != 0 {
+				t.Errorf("counters after %v: %+v", want, c)
 			}
 		}
 	})
@@ -207,7 +217,8 @@ func TestSockets(t *testing.T) {
 }
 
 func TestClasses(t *testing.T) {
-	for data, want := range map[string]Class{"\x11x": Sealed, "\x80\x60": Media, "\x81\xc9": Feedback, "\x40x": QUIC, "\xc3x": QUIC} {
+	classes := map[string]Class{"\x11x": Sealed, "\x80\x60": Media, "\x81\xc9": Feedback, "\x40x": QUIC, "\xc3x": QUIC}
+	for data, want := range classes {
 		if got := classify([]byte(data), group, group); got != want {
 			t.Errorf("%q is %v, want %v", data, got, want)
 		}

@@ -30,6 +30,8 @@ type socket struct {
 	host  *Host
 	local netip.AddrPort
 	wake  chan struct{}
+	// alone is a list of just this socket, which saves an allocation for each unicast datagram.
+	alone [1]*socket
 
 	mu     sync.Mutex
 	closed bool
@@ -44,12 +46,14 @@ type socket struct {
 }
 
 func newSocket(h *Host, local netip.AddrPort) *socket {
-	return &socket{host: h, local: local, wake: make(chan struct{}, 1)}
+	s := &socket{host: h, local: local, wake: make(chan struct{}, 1)}
+	s.alone[0] = s
+	return s
 }
 
 func (s *socket) LocalAddr() netip.AddrPort { return s.local }
 
-func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
+func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
 	h := s.host
 	h.air.mu.Lock()
 	defer h.air.mu.Unlock()
@@ -65,7 +69,7 @@ func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error
 		if len(data)+HeaderBytes > MTU {
 			return fmt.Errorf("write to %s: %w", to, syscall.EMSGSIZE)
 		}
-		h.air.send(h, datagram{data: slices.Clone(data), from: from}, to, now)
+		h.air.send(h, datagram{data: slices.Clone(data), from: from}, to, class, now)
 	}
 	return nil
 }
@@ -138,7 +142,7 @@ func (s *socket) collect() (time.Duration, error) {
 		}
 		start := len(s.buffer)
 		s.buffer = append(s.buffer, d.data...)
-		s.packets = append(s.packets, udp.Packet{Data: slices.Clip(s.buffer[start:]), From: d.from})
+		s.packets = append(s.packets, udp.Packet{Data: slices.Clip(s.buffer[start:]), From: d.from, Waited: now.Sub(d.due)})
 		d.data = nil
 	}
 	return 0, nil
