@@ -46,7 +46,7 @@ type node struct {
 	due        time.Duration
 	off        bool
 	changes    []string
-	// heard holds every envelope that reached it, for playing back.
+	// heard holds every envelope that reached it, for replaying.
 	heard []seal.Envelope
 }
 
@@ -66,7 +66,9 @@ func (a *air) add(name string, seeds ...netip.AddrPort) *node {
 
 func (n *node) boot(seeds ...netip.AddrPort) {
 	n.session, n.seq, n.booted, n.off = n.air.random.Uint64(), 0, n.air.now, false
-	n.Table = New(0, Config{Credential: n.credential, Profile: Profile{Affiliated: []string{"all"}}, Seeds: seeds, Random: n.air.random})
+	n.Table = New(0, Config{
+		Credential: n.credential, Profile: Profile{Affiliated: []string{"all"}}, Seeds: seeds, Random: n.air.random,
+	})
 	n.flush()
 }
 
@@ -74,7 +76,9 @@ func (n *node) now() time.Duration { return n.air.now - n.booted }
 
 func (n *node) envelope(payload []byte) seal.Envelope {
 	n.seq++
-	return seal.Envelope{Sender: n.credential.Key, Session: n.session, Seq: n.seq, Uptime: n.now(), Payload: payload, From: n.address}
+	return seal.Envelope{
+		Sender: n.credential.Key, Session: n.session, Seq: n.seq, Uptime: n.now(), Payload: payload, From: n.address,
+	}
 }
 
 func (n *node) flush() {
@@ -82,7 +86,8 @@ func (n *node) flush() {
 	datagrams, changes := n.Drain()
 	for _, c := range changes {
 		if c.Kind != Updated {
-			n.changes = append(n.changes, fmt.Sprint([]string{"found", "", "lost", "left", "restarted", "expelled", "forgotten"}[c.Kind], " ", c.Peer.Name))
+			kinds := []string{"found", "", "lost", "left", "restarted", "expelled", "forgotten"}
+			n.changes = append(n.changes, fmt.Sprint(kinds[c.Kind], " ", c.Peer.Name))
 		}
 	}
 	for _, d := range datagrams {
@@ -114,14 +119,16 @@ func (a *air) run(d time.Duration) {
 		switch {
 		case len(a.flying) > 0 && a.flying[0].at <= min(next.due, end):
 			f := a.flying[0]
-			if a.now, a.flying = max(a.now, f.at), a.flying[1:]; !f.to.off {
+			a.now, a.flying = max(a.now, f.at), a.flying[1:]
+			if !f.to.off {
 				f.to.heard = append(f.to.heard, f.envelope)
 				f.to.receive(f.envelope)
 			}
 		case next.due <= end:
 			a.now = max(a.now, next.due)
 			next.Tick(next.now())
-			if next.flush(); next.due < a.now || next.due == a.now && len(next.greeting.gaps) == 0 && len(next.tries) == 0 {
+			next.flush()
+			if next.due < a.now || next.due == a.now && len(next.greeting.gaps) == 0 && len(next.tries) == 0 {
 				a.t.Fatalf("%s is still due after its tick", next.credential.Name)
 			}
 		default:

@@ -50,7 +50,8 @@ func (d DNS) Answer(packet []byte, local netip.AddrPort) []byte {
 	if len(packet) > maxDNSBytes || query.Unpack(packet) != nil || query.Response || query.Opcode != dns.OpcodeQuery {
 		return nil
 	}
-	zone, err := mdns.NewMDNSService(d.instance, service, "", d.instance+".local.", int(local.Port()), []net.IP{local.Addr().AsSlice()}, []string{"v=1", d.tag})
+	host, addresses, text := d.instance+".local.", []net.IP{local.Addr().AsSlice()}, []string{"v=1", d.tag}
+	zone, err := mdns.NewMDNSService(d.instance, service, "", host, int(local.Port()), addresses, text)
 	if err != nil {
 		return nil
 	}

@@ -37,13 +37,14 @@ type message struct {
 	// Moved says that the sender's addresses have changed.
 	Moved   bool `cbor:"9,keyasint,omitempty"`
 	Goodbye bool `cbor:"10,keyasint,omitempty"`
-	// Deaf asks the one recipient for unicast copies of what it multicasts.
-	Deaf bool `cbor:"11,keyasint,omitempty"`
-	// Company is a digest of who the sender knows, and Others are their addresses.
-	Company uint32           `cbor:"12,keyasint,omitempty"`
-	Others  []netip.AddrPort `cbor:"13,keyasint,omitempty"`
-	// MayBeDeaf says that the sender may never hear a solicitation.
-	MayBeDeaf bool `cbor:"14,keyasint,omitempty"`
+	// WantsCopies asks the one recipient for unicast copies of what it multicasts.
+	WantsCopies bool `cbor:"11,keyasint,omitempty"`
+	// PeerSetDigest sums up which members the sender knows, and Others are their addresses. Only a
+	// message to one recipient has the digest.
+	PeerSetDigest uint32           `cbor:"12,keyasint,omitempty"`
+	Others        []netip.AddrPort `cbor:"13,keyasint,omitempty"`
+	// OneWay says that the sender's link may have no return path, so that it hears no solicitation.
+	OneWay bool `cbor:"14,keyasint,omitempty"`
 }
 
 func shortKey(key team.Key) uint32 { return binary.BigEndian.Uint32(key[:]) }

@@ -43,12 +43,12 @@ type Peer struct {
 	Heard time.Duration
 	// Quality is the share of its recent announcements that arrived by multicast.
 	Quality float64
-	// Presumed is set if it has not proved that it is there now. Its messages may be played back.
+	// Presumed is set if it has not proved that it is there now. Its messages may be replays.
 	Presumed bool
 }
 
 const (
-	// maxAge is how much longer than usual a message may take before it counts as played back.
+	// maxAge is how much longer than usual a message may take before it counts as a replay.
 	maxAge = 3 * time.Second
 	// driftDivisor lets two monotonic clocks differ in rate by one part in this many.
 	driftDivisor = 1000
@@ -69,7 +69,10 @@ type session struct {
 }
 
 func newSession(now time.Duration, e *seal.Envelope) session {
-	return session{id: e.Session, first: e.Seq, seen: replaydetector.New(replayWindow, 1<<32-1), offset: now - e.Uptime, adjusted: now}
+	return session{
+		id: e.Session, first: e.Seq, seen: replaydetector.New(replayWindow, 1<<32-1),
+		offset: now - e.Uptime, adjusted: now,
+	}
 }
 
 // timely reports whether a message is of this session and was made just now.
@@ -102,8 +105,8 @@ type record struct {
 	// departed is set by a goodbye, after which the session is over.
 	departed bool
 	watched  bool
-	// doubtedUntil is set after a change of epoch, until the peer shows a new certificate.
-	doubtedUntil time.Duration
+	// reverifyBy is set after a change of epoch, until the peer shows a new certificate.
+	reverifyBy time.Duration
 
 	addressHeard   time.Duration
 	multicastHeard time.Duration
@@ -111,10 +114,10 @@ type record struct {
 	beaconCount    int
 	lastBeacon     uint16
 
-	solicited  time.Duration
-	asked      time.Duration // when it was last told whether to send copies by unicast
-	copyUntil  time.Duration // it wants such copies until then
-	introduced time.Duration
+	solicited       time.Duration
+	copiesRequested time.Duration // when it was last told whether to send copies by unicast
+	copyUntil       time.Duration // it wants such copies until then
+	introduced      time.Duration
 }
 
 func (r *record) noteBeacon(number uint16) {
@@ -130,10 +133,10 @@ func (r *record) noteBeacon(number uint16) {
 	r.Quality = float64(bits.OnesCount16(r.beacons)) / float64(r.beaconCount)
 }
 
-// deafFrom is when this node will count as hearing the peer's multicast too badly to rely on it.
-func (r *record) deafFrom() time.Duration {
+// multicastFailsAt is when this node will count as hearing the peer's multicast too badly to rely on it.
+func (r *record) multicastFailsAt() time.Duration {
 	if r.beaconCount >= qualityWindow/4 && r.Quality < 0.5 {
-		return never
+		return longAgo
 	}
 	return r.multicastHeard + quietAfter
 }

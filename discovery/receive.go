@@ -42,7 +42,7 @@ func (t *Table) Admit(now time.Duration, e *seal.Envelope) (Peer, bool) {
 // Vouch returns a member in good standing that has just been heard on the one-to-one link.
 func (t *Table) Vouch(now time.Duration, key team.Key) (Peer, bool) {
 	r := t.find(key)
-	if r == nil || r.departed || r.doubtedUntil != 0 {
+	if r == nil || r.departed || r.reverifyBy != 0 {
 		return Peer{}, false
 	}
 	r.addressHeard = now
@@ -56,7 +56,7 @@ func (t *Table) judge(now time.Duration, r *record, e *seal.Envelope) verdict {
 		return unverified
 	case r.departed && e.Session == r.session.id, r.present && e.Session == r.previous:
 		return repeated
-	case r.doubtedUntil != 0 || !r.session.timely(now, e):
+	case r.reverifyBy != 0 || !r.session.timely(now, e):
 		return unverified
 	case r.session.novel(e):
 		return accepted
@@ -105,9 +105,10 @@ func (t *Table) Receive(now time.Duration, e *seal.Envelope) {
 	verdict := t.judge(now, r, e)
 	proved := t.fresh(now, m.Echo)
 	// What is merely presumed never displaces a peer that is present on proof.
-	presumed := t.config.Presume && m.MayBeDeaf && (r == nil || r.Presumed || !r.present)
+	presumed := t.config.Presume && m.OneWay && (r == nil || r.Presumed || !r.present)
 	if verdict == unverified && (proved || presumed) {
-		if r = t.verify(now, r, e, m); r != nil {
+		r = t.verify(now, r, e, m)
+		if r != nil {
 			verdict, r.Presumed = accepted, true
 		}
 	}
@@ -150,7 +151,7 @@ func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *messag
 			return nil
 		}
 		r.session.offset, r.session.adjusted = now-e.Uptime, now
-		r.Member, r.doubtedUntil, r.revision = member, 0, 0
+		r.Member, r.reverifyBy, r.revision = member, 0, 0
 		return r
 	case r == nil:
 		r = &record{Peer: Peer{Member: member}}
@@ -160,7 +161,7 @@ func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *messag
 	}
 	*r = record{
 		Peer: Peer{Member: member}, session: newSession(now, e), previous: r.session.id,
-		addressHeard: never, multicastHeard: never, introduced: never, solicited: now, asked: now,
+		addressHeard: longAgo, multicastHeard: longAgo, introduced: longAgo, solicited: now, copiesRequested: now,
 	}
 	if at, greeted := t.greeted[e.Sender]; greeted {
 		r.multicastHeard, r.Quality = at, 1
@@ -187,8 +188,9 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 	if m.Beacon != 0 && e.Multicast {
 		r.noteBeacon(m.Beacon)
 	}
-	if m.Company != 0 { // it was sent to this node alone
-		if r.copyUntil = 0; m.Deaf {
+	if m.PeerSetDigest != 0 { // it was sent to this node alone
+		r.copyUntil = 0
+		if m.WantsCopies {
 			r.copyUntil = now + copyLease
 		}
 	}
@@ -207,7 +209,8 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 func (t *Table) respond(now time.Duration, r *record, e *seal.Envelope, m *message) {
 	reply := &message{}
 	if m.Challenge != 0 && !slices.Contains(m.Known, shortKey(t.config.Credential.Key)) {
-		if reply.Echo = m.Challenge; !m.Brief {
+		reply.Echo = m.Challenge
+		if !m.Brief {
 			t.withProfile(reply)
 		}
 	}
@@ -215,10 +218,12 @@ func (t *Table) respond(now time.Duration, r *record, e *seal.Envelope, m *messa
 		reply.Challenge, r.solicited = t.nonce(now), now
 	}
 	// Where multicast fails both ways, members find each other only by introduction.
-	if m.Deaf && now >= r.deafFrom() && m.Company != t.company() && now-r.introduced >= introduceInterval {
+	noMulticast := m.WantsCopies && now >= r.multicastFailsAt()
+	if noMulticast && m.PeerSetDigest != t.peerSetDigest() && now-r.introduced >= introduceInterval {
 		for _, i := range t.config.Random.Perm(len(t.peers)) {
 			if other := t.peers[i]; other != r && other.present && len(reply.Others) < maxIntroductions {
-				reply.Others = append(reply.Others, netip.AddrPortFrom(other.Address.Addr().WithZone(""), other.Address.Port()))
+				address := netip.AddrPortFrom(other.Address.Addr().WithZone(""), other.Address.Port())
+				reply.Others = append(reply.Others, address)
 				r.introduced = now
 			}
 		}
@@ -229,7 +234,7 @@ func (t *Table) respond(now time.Duration, r *record, e *seal.Envelope, m *messa
 }
 
 // strangerAnswers is how many unverified solicitations are answered in a second: enough for a
-// whole team that starts at once, and a bound on what recordings of them can make a node send.
+// whole team that starts at once, and a bound on what replays of them can make a node send.
 const strangerAnswers = 2 * team.MaxMembers
 
 func (t *Table) mayAnswerStranger(now time.Duration) bool {

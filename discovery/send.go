@@ -28,7 +28,9 @@ func (t *Table) Hint(now time.Duration, address netip.AddrPort) {
 }
 
 func (t *Table) knownAt(address netip.AddrPort) bool {
-	return slices.ContainsFunc(t.peers, func(r *record) bool { return r.present && r.doubtedUntil == 0 && r.Address == address })
+	return slices.ContainsFunc(t.peers, func(r *record) bool {
+		return r.present && r.reverifyBy == 0 && r.Address == address
+	})
 }
 
 // try keeps an address's place until its solicitations are spent, which also limits their rate.
@@ -61,8 +63,8 @@ func (r *record) expiresAt() time.Duration {
 	if r.present {
 		at = r.Heard + lostAfter
 	}
-	if r.doubtedUntil != 0 {
-		at = min(at, r.doubtedUntil)
+	if r.reverifyBy != 0 {
+		at = min(at, r.reverifyBy)
 	}
 	return at
 }
@@ -73,29 +75,29 @@ func (t *Table) solicitAt(r *record) time.Duration {
 	switch {
 	case r.departed:
 		return forever
-	case r.doubtedUntil != 0:
+	case r.reverifyBy != 0:
 		return soonest
 	case r.Presumed && r.present:
-		return r.solicited + askInterval
+		return r.solicited + renewInterval
 	case r.watched && r.solicited < r.Heard+watchedUntil:
-		return max(soonest, min(r.Heard+watchedQuietAfter, t.askAt(r)))
+		return max(soonest, min(r.Heard+watchedQuietAfter, t.renewAt(r)))
 	case r.present:
-		return max(soonest, min(r.Heard+quietAfter, t.askAt(r)))
+		return max(soonest, min(r.Heard+quietAfter, t.renewAt(r)))
 	case r.multicastHeard < r.Heard-quietAfter: // no announcement will bring it back
-		return r.solicited + askInterval
+		return r.solicited + renewInterval
 	}
 	return forever
 }
 
-// askAt is when a request for unicast copies is next due.
-func (t *Table) askAt(r *record) time.Duration {
+// renewAt is when a request for unicast copies is next due.
+func (t *Table) renewAt(r *record) time.Duration {
 	switch {
 	case t.config.NeverUnicast:
 		return r.Heard + forgetAfter
 	case t.config.AlwaysUnicast:
-		return r.asked + askInterval
+		return r.copiesRequested + renewInterval
 	}
-	return max(r.deafFrom(), r.asked+askInterval)
+	return max(r.multicastFailsAt(), r.copiesRequested+renewInterval)
 }
 
 // Tick does whatever is due.
@@ -145,7 +147,7 @@ func (t *Table) expire(now time.Duration, r *record) bool {
 	switch {
 	case now < r.expiresAt():
 		return false
-	case r.doubtedUntil != 0 && now >= r.doubtedUntil:
+	case r.reverifyBy != 0 && now >= r.reverifyBy:
 		t.report(Expelled, r)
 	case r.present:
 		r.present = false
@@ -159,22 +161,22 @@ func (t *Table) expire(now time.Duration, r *record) bool {
 
 func (t *Table) greet(now time.Duration) {
 	m := t.withProfile(&message{Challenge: t.nonce(now), Moved: t.greeting.moved})
-	var deaf []netip.AddrPort
+	var copies []netip.AddrPort
 	for _, r := range t.peers {
-		if r.present && r.doubtedUntil == 0 && r.Heard > t.greeting.since {
+		if r.present && r.reverifyBy == 0 && r.Heard > t.greeting.since {
 			m.Known = append(m.Known, shortKey(r.Key))
 		} else if !r.departed && (now < r.copyUntil || r.multicastHeard < r.Heard-quietAfter) {
-			deaf = append(deaf, r.Address)
+			copies = append(copies, r.Address)
 		}
 	}
 	m.Revision = t.revision
-	t.datagrams = append(t.datagrams, Datagram{Multicast: true, To: deaf, Payload: m.marshal()})
+	t.datagrams = append(t.datagrams, Datagram{Multicast: true, To: copies, Payload: m.marshal()})
 }
 
 func (t *Table) solicit(now time.Duration, r *record) {
 	r.solicited = now
 	m := &message{Challenge: t.nonce(now), Brief: true}
-	if r.doubtedUntil != 0 {
+	if r.reverifyBy != 0 {
 		m.Brief = false
 		t.withProfile(m)
 	}
@@ -182,7 +184,7 @@ func (t *Table) solicit(now time.Duration, r *record) {
 }
 
 func (t *Table) withProfile(m *message) *message {
-	m.Certificate, m.Profile, m.MayBeDeaf = t.config.Credential.Certificate, &t.config.Profile, t.config.MayBeDeaf
+	m.Certificate, m.Profile, m.OneWay = t.config.Credential.Certificate, &t.config.Profile, t.config.MayBeDeaf
 	return m
 }
 
@@ -193,16 +195,16 @@ func (t *Table) multicast(now time.Duration, m *message) {
 
 // unicast sends to one address, where r is the peer if it is verified.
 func (t *Table) unicast(now time.Duration, r *record, to netip.AddrPort, m *message) {
-	m.Revision, m.Company = t.revision, t.company()
-	m.Deaf = !t.config.NeverUnicast && (t.config.AlwaysUnicast || r == nil || now >= r.deafFrom())
+	m.Revision, m.PeerSetDigest = t.revision, t.peerSetDigest()
+	m.WantsCopies = !t.config.NeverUnicast && (t.config.AlwaysUnicast || r == nil || now >= r.multicastFailsAt())
 	if r != nil {
-		r.asked = now
+		r.copiesRequested = now
 	}
 	t.datagrams = append(t.datagrams, Datagram{To: []netip.AddrPort{to}, Payload: m.marshal()})
 }
 
-// company is the same at two nodes that know the same members.
-func (t *Table) company() uint32 {
+// peerSetDigest is the same at two nodes that know the same members.
+func (t *Table) peerSetDigest() uint32 {
 	digest := shortKey(t.config.Credential.Key)
 	for _, r := range t.peers {
 		if r.present {

@@ -1,6 +1,6 @@
 // Package discovery finds the team members in range, by ProSe group member discovery: periodic
 // announcements (Model A), and solicitation and response (Model B). A solicitation carries a nonce,
-// so its response also proves that the peer is there now, and not a recording of it.
+// so its response also proves that the peer is there now, and that the response is no replay.
 //
 // A Table is a pure state machine. Time is the node's uptime, passed in; what to send and what has
 // changed come out of Drain.
@@ -30,17 +30,17 @@ const (
 	watchedUntil      = 15 * time.Second
 	// forgetAfter drops a lost peer's session. Until then any message brings it straight back.
 	forgetAfter = time.Minute
-	// A request for unicast copies is renewed at askInterval and lasts copyLease.
-	askInterval = 3200 * time.Millisecond
-	copyLease   = 10 * time.Second
+	// A request for unicast copies is renewed at renewInterval and lasts copyLease.
+	renewInterval = 3200 * time.Millisecond
+	copyLease     = 10 * time.Second
 	// seedInterval is how often a configured address is tried while nobody is known there.
 	seedInterval = time.Second
 	// A nonce is handed out for nonceLife, and its echo is accepted for as long again.
 	nonceLife = 2 * time.Second
-	// doubtTime is how long a peer has, after a change of epoch, to show that it is still a member.
-	doubtTime = 4 * time.Second
-	// never is a moment long before the start.
-	never = time.Duration(math.MinInt64 / 2)
+	// reverifyTime is how long a peer has, after a change of epoch, to show that it is still a member.
+	reverifyTime = 4 * time.Second
+	// longAgo is a moment long before the start.
+	longAgo = time.Duration(math.MinInt64 / 2)
 )
 
 // greetingGaps space the solicitations that a node multicasts when it arrives on a link.
@@ -54,8 +54,8 @@ type Config struct {
 	Seeds []netip.AddrPort
 	// AlwaysUnicast and NeverUnicast override the choice of asking peers for unicast copies.
 	AlwaysUnicast, NeverUnicast bool
-	// MayBeDeaf puts the profile in every announcement, for a link with no return path. Presume
-	// takes such a peer on trust until it has answered.
+	// MayBeDeaf is for a one-way link, with no return path: it puts the profile in every announcement.
+	// Presume takes such a peer on trust until it has answered.
 	MayBeDeaf, Presume bool
 	// Random supplies the nonces, so outside tests it must be unpredictable.
 	Random *rand.Rand
@@ -130,7 +130,7 @@ type greeting struct {
 
 // New returns a table that greets the team at its first Tick.
 func New(now time.Duration, config Config) *Table {
-	t := &Table{config: config, revision: 1, nonceAt: never, greeted: map[team.Key]time.Duration{}}
+	t := &Table{config: config, revision: 1, nonceAt: longAgo, greeted: map[team.Key]time.Duration{}}
 	t.announceAt = now + time.Duration(config.Random.Int64N(int64(announceInterval)))
 	t.LinkChanged(now)
 	return t
@@ -194,14 +194,14 @@ func (t *Table) LinkChanged(now time.Duration) {
 		t.Hint(now, seed)
 	}
 	for _, r := range t.peers {
-		r.addressHeard = never
+		r.addressHeard = longAgo
 	}
 }
 
 // Search solicits the members that this node does not know yet.
 func (t *Table) Search(now time.Duration) {
 	if len(t.greeting.gaps) == 0 {
-		t.greeting = greeting{gaps: greetingGaps, last: now, since: never}
+		t.greeting = greeting{gaps: greetingGaps, last: now, since: longAgo}
 	}
 }
 
@@ -210,18 +210,18 @@ func (t *Table) Rekey(now time.Duration, credential *team.Credential, profile Pr
 	t.config.Credential, t.config.Profile = credential, profile
 	t.revision++
 	for _, r := range t.peers {
-		if r.doubtedUntil == 0 {
-			r.doubtedUntil = now + doubtTime
+		if r.reverifyBy == 0 {
+			r.reverifyBy = now + reverifyTime
 		}
 		r.solicited = now
 	}
-	t.greeting = greeting{gaps: greetingGaps, last: now, since: never}
+	t.greeting = greeting{gaps: greetingGaps, last: now, since: longAgo}
 }
 
 // Expel drops at once the doubted peers that are known not to be members any more.
 func (t *Table) Expel(isMember func(team.Key) bool) {
 	t.peers = slices.DeleteFunc(t.peers, func(r *record) bool {
-		expelled := r.doubtedUntil != 0 && !isMember(r.Key)
+		expelled := r.reverifyBy != 0 && !isMember(r.Key)
 		if expelled {
 			t.report(Expelled, r)
 		}

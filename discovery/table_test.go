@@ -71,7 +71,7 @@ func TestFiftyNodesAreQuickAndQuiet(t *testing.T) {
 	a.run(4 * time.Second)
 	a.bytes = 0
 	a.run(20 * time.Second)
-	if rate := a.bytes * 8 / 20; rate > 35_000 {
+	if rate := a.bytes * 8 / 20; rate < 20_000 || rate > 35_000 {
 		t.Errorf("idle traffic is %d bit/s", rate)
 	}
 }
@@ -103,7 +103,8 @@ func TestOneAddressIsEnoughWithoutMulticast(t *testing.T) {
 	a.expectAllKnown()
 	a.run(time.Minute)
 	for _, n := range a.nodes {
-		if copies := n.Copies(n.now(), "all"); len(copies) != 5 || len(n.changes) != 5 || len(n.Copies(n.now(), "other")) != 0 {
+		copies := n.Copies(n.now(), "all")
+		if len(copies) != 5 || len(n.changes) != 5 || len(n.Copies(n.now(), "other")) != 0 {
 			t.Errorf("%s sends copies to %v and saw %q", n.credential.Name, copies, n.changes)
 		}
 	}
@@ -157,7 +158,7 @@ func TestAPeerIsFollowedToANewAddress(t *testing.T) {
 	alice.expect()
 }
 
-func TestPlaybackIsNeverAdmitted(t *testing.T) {
+func TestAReplayIsNeverAdmitted(t *testing.T) {
 	a, alice, bob := pair(t)
 	admitted := func(e seal.Envelope) bool {
 		_, ok := alice.Admit(alice.now(), &e)
@@ -173,11 +174,14 @@ func TestPlaybackIsNeverAdmitted(t *testing.T) {
 		t.Error("a message that was held back was admitted")
 	}
 
-	recording := slices.Clone(alice.heard)
+	captured := slices.Clone(alice.heard)
+	if !slices.ContainsFunc(captured, func(e seal.Envelope) bool { m, _ := parseMessage(e.Payload); return m.Echo != 0 }) {
+		t.Fatal("the capture lacks the response that verified bob")
+	}
 	bob.off = true
 	alice.boot()
 	a.run(time.Second)
-	for _, e := range recording {
+	for _, e := range captured {
 		alice.receive(e)
 		a.run(time.Millisecond)
 	}
@@ -192,6 +196,11 @@ func TestASuspendedClockRecovers(t *testing.T) {
 	a.run(20 * time.Second)
 	bob.booted += 5 * time.Second // bob's uptime stood still, so its messages look old
 	bob.flush()
+	late := bob.envelope(nil)
+	if _, ok := alice.Admit(alice.now(), &late); ok {
+		t.Error("a message that looks 5 s old was admitted")
+	}
+	alice.flush()
 	a.run(9 * time.Second)
 	e := bob.envelope(nil)
 	if _, ok := alice.Admit(alice.now(), &e); !ok || slices.Contains(alice.changes, "restarted bob") {
@@ -212,6 +221,14 @@ func TestStrangersAndImpostorsAreNotFound(t *testing.T) {
 	a.flying = nil
 	a.run(5 * time.Second)
 	alice.expect()
+	for _, n := range []*node{stranger, impostor} {
+		if !slices.ContainsFunc(alice.heard, func(e seal.Envelope) bool {
+			m, _ := parseMessage(e.Payload)
+			return e.Sender == n.credential.Key && m.Echo != 0 && m.Certificate != nil
+		}) {
+			t.Errorf("%s never answered alice, so was never refused", n.credential.Name)
+		}
+	}
 }
 
 func TestANewEpochExpelsWhoeverIsNotInIt(t *testing.T) {
@@ -229,7 +246,7 @@ func TestANewEpochExpelsWhoeverIsNotInIt(t *testing.T) {
 	if _, ok := alice.Vouch(alice.now(), a.nodes[2].credential.Key); ok {
 		t.Error("the revoked member is still vouched for")
 	}
-	a.run(doubtTime)
+	a.run(reverifyTime)
 	alice.expect("expelled carol")
 	if peers := alice.Peers(); len(peers) != 1 || peers[0].Epoch != 1 {
 		t.Errorf("alice knows %+v", peers)
@@ -256,7 +273,8 @@ func FuzzReceive(f *testing.F) {
 	tm := teamtest.New(f)
 	alice, bob := tm.Member("alice", team.Grants{}), tm.Member("bob", team.Grants{})
 	from := netip.MustParseAddrPort("10.0.0.2:8810")
-	f.Add((&message{Revision: 9, Beacon: 1, Challenge: 5, Profile: &Profile{Videos: []Video{{Name: "cam"}}}, Others: []netip.AddrPort{from}}).marshal())
+	profile := &Profile{Videos: []Video{{Name: "cam"}}}
+	f.Add((&message{Revision: 9, Beacon: 1, Challenge: 5, Profile: profile, Others: []netip.AddrPort{from}}).marshal())
 	dns := NewDNS(alice.Authority)
 	f.Add(dns.Answer(dns.Query(), from))
 	f.Add(dns.Query())

@@ -126,7 +126,10 @@ func (m *Machine) receiveAlert(from Party, message *monp.Message) {
 	if message.Originator != from.ID {
 		return
 	}
-	heard := &alert{m: m, Alert: Alert{From: from.ID, Group: message.Group}, instance: message.Instance, next: idle, acknowledged: -time.Second}
+	heard := &alert{
+		m: m, Alert: Alert{From: from.ID, Group: message.Group}, instance: message.Instance,
+		next: idle, acknowledged: -time.Second,
+	}
 	if _, cancelled := m.recall(heard.subject()); cancelled {
 		return
 	}

@@ -25,7 +25,8 @@ func (m *Machine) contenders(group monp.ID) []contender {
 	for _, t := range all(m, func(t *transmission) bool { return t.Group == group && t.announced() }) {
 		list = append(list, contender{&t.Call, t.start, t})
 	}
-	for _, r := range all(m, func(r *reception) bool { return r.Group == group && r.sdp != "" && m.now-r.heard < slotTime }) {
+	holdsSlot := func(r *reception) bool { return r.Group == group && r.sdp != "" && m.now-r.heard < slotTime }
+	for _, r := range all(m, holdsSlot) {
 		list = append(list, contender{&r.Call, r.start, nil})
 	}
 	slices.SortFunc(list, func(a, b contender) int {
@@ -64,7 +65,8 @@ func (m *Machine) limitReached(group monp.ID, holders []contender) Outcome {
 	for _, c := range holders {
 		names = append(names, c.Source.Name())
 	}
-	return m.outcome(monp.LimitReached, fmt.Sprintf("%s allows %d at once, now %s", group.Name(), len(holders), strings.Join(names, ", ")))
+	detail := fmt.Sprintf("%s allows %d at once, now %s", group.Name(), len(holders), strings.Join(names, ", "))
+	return m.outcome(monp.LimitReached, detail)
 }
 
 // yield stops this node's transmissions that have lost their place.

@@ -235,7 +235,7 @@ func outcomeOf(m *monp.Message, by monp.ID, unsaid monp.Reason) Outcome {
 	return Outcome{Reason: unsaid, Detail: m.Detail, By: by}
 }
 
-// with returns the list with id in it, and whether that is news. It never changes the list.
+// with returns the list with id in it, and whether id was added. It never changes the list.
 func with(list []monp.ID, id monp.ID) ([]monp.ID, bool) {
 	if slices.Contains(list, id) {
 		return list, false

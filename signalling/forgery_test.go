@@ -33,7 +33,8 @@ func TestAMemberCannotSignalAsAnother(t *testing.T) {
 	w, alice, drone, mallory, actions := trio(t)
 	start := func() {
 		for _, call := range []Call{
-			{Kind: Pull, Source: drone.party.ID}, {Kind: Pull, Source: drone.party.ID, Group: group("g")}, {Kind: Push, Group: group("g"), Priority: 9},
+			{Kind: Pull, Source: drone.party.ID}, {Kind: Pull, Source: drone.party.ID, Group: group("g")},
+			{Kind: Push, Group: group("g"), Priority: 9},
 			{Kind: RemotePush, Source: drone.party.ID, Recipient: user("nobody")},
 		} {
 			alice.Start(w.now, call)
@@ -54,8 +55,12 @@ func TestAMemberCannotSignalAsAnother(t *testing.T) {
 
 	for _, during := range []bool{false, true} {
 		alice.boot(rand.NewPCG(1, 1)) // the same call IDs again
-		if drone.boot(rand.NewPCG(2, 2)); during {
+		drone.boot(rand.NewPCG(2, 2))
+		if during {
 			start()
+			if len(alice.Calls()) == 0 || len(drone.Calls()) == 0 {
+				t.Fatal("there are no calls for mallory to disturb")
+			}
 		}
 		*actions = nil
 		for _, a := range said {
@@ -81,28 +86,39 @@ func TestARankWithoutTheRightPreEmptsNobody(t *testing.T) {
 	id, _ := alice.Start(w.now, Call{Kind: Push, Group: group("g")})
 	alice.settle()
 	w.run(time.Second)
-	for i, requester := range []monp.ID{"", user("drone")} {
+	announceEmergency := func(number uint16, requester monp.ID, indication monp.Indication) {
 		alice.Receive(w.now, mallory, group("g"), &monp.Message{
-			Type: monp.GroupAnnouncement, CallID: uint16(i), CallType: monp.EmergencyGroup, Priority: 255, Start: 99, Group: group("g"), SDP: "v=0",
-			Originator: mallory.ID, Requester: requester, Indication: []monp.Indication{monp.Push, monp.Pull}[i],
+			Type: monp.GroupAnnouncement, CallID: number, CallType: monp.EmergencyGroup, Priority: 255, Start: 99,
+			Group: group("g"), SDP: "v=0", Originator: mallory.ID, Requester: requester, Indication: indication,
 		})
-		if alice.settle(); alice.session(id) == nil {
-			t.Fatalf("a false emergency in the name of %q cut alice off", requester)
-		}
+		alice.settle()
+	}
+	announceEmergency(0, "", monp.Push)
+	announceEmergency(1, user("drone"), monp.Pull)
+	if alice.session(id) == nil {
+		t.Fatal("a false emergency cut alice off")
+	}
+	mallory.Rights |= team.Priority
+	announceEmergency(2, "", monp.Push)
+	if alice.session(id) != nil {
+		t.Error("the same emergency with the priority right did not pre-empt alice")
 	}
 }
 
 func TestAFailureThatOvertakesItsRequestIsStillTold(t *testing.T) {
 	w, alice, drone, mallory, actions := trio(t)
 	for _, from := range []Party{drone.party, mallory} {
-		message := &monp.Message{Type: monp.GroupPull, CallID: 7, Group: group("g"), Requester: mallory.ID, Originator: drone.party.ID}
+		message := &monp.Message{
+			Type: monp.GroupPull, CallID: 7, Group: group("g"), Requester: mallory.ID, Originator: drone.party.ID,
+		}
 		if from.ID == drone.party.ID {
 			message.Type, message.Reason = monp.GroupFailed, monp.UnknownVideo
 		}
 		alice.Receive(w.now, from, group("g"), message)
 		alice.settle()
 	}
-	if got := *actions; len(got) != 2 || got[1].(Notice).Kind != RequestFailed || got[1].(Notice).Call.Reason != monp.UnknownVideo {
+	got := *actions
+	if len(got) != 2 || got[1].(Notice).Kind != RequestFailed || got[1].(Notice).Call.Reason != monp.UnknownVideo {
 		t.Errorf("alice was told %+v", got)
 	}
 }
@@ -131,7 +147,8 @@ func FuzzReceive(f *testing.F) {
 	w, alice, _, _, actions := trio(f)
 	everything := func(n *node, peer monp.ID) {
 		for _, call := range []Call{
-			{Kind: TwoWay, Recipient: peer}, {Kind: Pull, Source: peer, Group: group("g")}, {Kind: GroupCall, Group: group("g")},
+			{Kind: TwoWay, Recipient: peer}, {Kind: Pull, Source: peer, Group: group("g")},
+			{Kind: GroupCall, Group: group("g")},
 			{Kind: RemotePush, Source: peer, Recipient: user("x")}, {Kind: Push, Group: group("g"), Confirm: true},
 		} {
 			n.Start(n.w.now, call)
@@ -168,7 +185,8 @@ func FuzzReceive(f *testing.F) {
 		}
 		alice.Shutdown(w.now)
 		alice.settle()
-		if w.run(time.Minute); alice.Deadline() != never || len(alice.media) > 0 {
+		w.run(time.Minute)
+		if alice.Deadline() != never || len(alice.media) > 0 {
 			t.Errorf("%d procedures and %d media are left", len(alice.procedures), len(alice.media))
 		}
 	})

@@ -24,8 +24,8 @@ type groupCall struct {
 	start, changed uint64
 	changer        monp.ID
 	probed         bool
-	// backedUntil is when the urgency lapses, unless a holder of the priority right repeats it.
-	backedUntil time.Duration
+	// urgentUntil is when the urgency lapses, unless a holder of the priority right repeats it.
+	urgentUntil time.Duration
 }
 
 func (m *Machine) groupCall(group monp.ID) *groupCall {
@@ -38,7 +38,7 @@ func (m *Machine) startGroupCall(call Call) (CallID, Outcome) {
 		if o := m.makeRoom(&call); o.Reason != 0 {
 			return CallID{}, o
 		}
-		g = &groupCall{base: newBase(m, call), phase: offering, member: true, backedUntil: never}
+		g = &groupCall{base: newBase(m, call), phase: offering, member: true, urgentUntil: never}
 		m.add(g)
 		g.next = starting(m.now, nil, probeInterval)
 		g.wait(probeTime)
@@ -51,12 +51,12 @@ func (m *Machine) startGroupCall(call Call) (CallID, Outcome) {
 	return g.ID, Outcome{}
 }
 
-func (g *groupCall) deadline() time.Duration { return min(g.base.deadline(), g.backedUntil) }
+func (g *groupCall) deadline() time.Duration { return min(g.base.deadline(), g.urgentUntil) }
 
 func (g *groupCall) tick() {
 	switch now := g.m.now; {
-	case now >= g.backedUntil:
-		g.backedUntil, g.Urgency = never, Ordinary
+	case now >= g.urgentUntil:
+		g.urgentUntil, g.Urgency = never, Ordinary
 		g.update()
 	case now >= g.limit && g.State == Incoming:
 		g.leave(g.m.outcome(monp.NoAnswer, ""))
@@ -77,8 +77,9 @@ func (g *groupCall) tick() {
 	}
 }
 
-// provable is the urgency that this node can get others to believe.
-func (g *groupCall) provable() Urgency {
+// authorisedUrgency is the call's urgency if this node holds the priority right. Without that right,
+// other members would ignore the urgency in its announcements.
+func (g *groupCall) authorisedUrgency() Urgency {
 	if g.m.self.Rights.Has(team.Priority) {
 		return g.Urgency
 	}
@@ -87,19 +88,21 @@ func (g *groupCall) provable() Urgency {
 
 func (g *groupCall) announce() {
 	message := g.ID.header(monp.GroupAnnouncement)
-	message.CallType, message.Refresh = g.provable().callType(monp.BasicGroup), uint16(groupRefresh.Milliseconds())
+	message.CallType, message.Refresh = g.authorisedUrgency().callType(monp.BasicGroup), uint16(groupRefresh.Milliseconds())
 	message.Start, message.Changed, message.Originator, message.Changer = g.start, g.changed, g.ID.Owner, g.changer
-	message.Group, message.SDP, message.Confirm, message.RequesterAlias = g.Group, g.m.config.GroupSDP(g.Group), g.Confirm, g.RequesterAlias
+	message.Group, message.SDP = g.Group, g.m.config.GroupSDP(g.Group)
+	message.Confirm, message.RequesterAlias = g.Confirm, g.RequesterAlias
 	message.ProbeResponse, g.probed = g.probed, false
 	g.m.do(Send{To: g.Group, Group: true, Message: message})
 	if g.next.at == never {
-		g.rest()
+		g.scheduleRefresh()
 	}
 }
 
-// rest sets TFG2, after this node or another has announced the call.
-func (g *groupCall) rest() {
-	if g.next.gaps, g.next.at = nil, never; g.member {
+// scheduleRefresh sets TFG2, after this node or another has announced the call.
+func (g *groupCall) scheduleRefresh() {
+	g.next.gaps, g.next.at = nil, never
+	if g.member {
 		g.next.at = g.m.now + groupRefresh*2/3 + time.Duration(g.m.config.Random.Int64N(int64(groupRefresh*2/3)))
 	}
 }
@@ -113,11 +116,11 @@ func (g *groupCall) announceSoon(group monp.ID, probed bool) {
 
 func (g *groupCall) accept() {
 	g.member, g.expires, g.limit = true, never, never
-	if g.provable() != Ordinary {
-		g.backedUntil = never
+	if g.authorisedUrgency() != Ordinary {
+		g.urgentUntil = never
 	}
 	g.startLimit(0)
-	g.rest()
+	g.scheduleRefresh()
 	g.join()
 }
 
@@ -127,19 +130,21 @@ func (g *groupCall) join() {
 		g.m.confirm(&g.Call, monp.BasicGroup)
 		g.enter(Active)
 	}
-	g.gather()
-	for _, r := range all(g.m, func(r *reception) bool { return r.Parent == g.ID && r.State != Active && r.Reason != monp.Loop }) {
+	g.adoptTransmissions()
+	joinable := func(r *reception) bool { return r.Parent == g.ID && r.State != Active && r.Reason != monp.Loop }
+	for _, r := range all(g.m, joinable) {
 		r.accept()
 	}
 }
 
-// gather points the group's transmissions at the call.
-func (g *groupCall) gather() {
+// adoptTransmissions makes this call the parent of the group's in-call transmissions.
+func (g *groupCall) adoptTransmissions() {
 	for _, r := range all(g.m, func(r *reception) bool { return r.Group == g.Group && r.inCall && r.Parent != g.ID }) {
 		r.Parent = g.ID
 		r.update()
 	}
-	for _, t := range all(g.m, func(t *transmission) bool { return t.Group == g.Group && t.Parent != CallID{} && t.Parent != g.ID }) {
+	inOtherCall := func(t *transmission) bool { return t.Group == g.Group && t.Parent != CallID{} && t.Parent != g.ID }
+	for _, t := range all(g.m, inOtherCall) {
 		t.Parent = g.ID
 		t.update()
 	}
@@ -148,7 +153,7 @@ func (g *groupCall) gather() {
 func (g *groupCall) reject()  { g.release() }
 func (g *groupCall) release() { g.leave(g.userOutcome()) }
 
-// leave is silent. The node keeps track of the call while others announce it.
+// leave sends no message. The node keeps track of the call while others announce it.
 func (g *groupCall) leave(o Outcome) {
 	if g.phase == offering {
 		g.end(o)
@@ -182,21 +187,22 @@ func (g *groupCall) raise(urgency Urgency) {
 	}
 }
 
-// retype counts on from the last change, so that the order of changes does not rest on clocks.
+// retype changes the call type. It stamps the change later than the last one, so that the order of
+// changes does not rest on clocks.
 func (g *groupCall) retype(urgency Urgency) {
-	g.Urgency, g.backedUntil = urgency, never
+	g.Urgency, g.urgentUntil = urgency, never
 	g.changed, g.changer = min(max(g.m.config.Clock(), g.changed+1), maxStart), g.m.self.ID
 	g.update()
 }
 
-// calm takes the urgency off this node's transmissions in the call.
-func (g *groupCall) calm() {
+// downgrade takes the urgency off this node's transmissions in the call.
+func (g *groupCall) downgrade() {
 	for _, t := range all(g.m, func(t *transmission) bool { return t.Parent == g.ID && t.Urgency != Ordinary }) {
-		t.calm()
+		t.downgrade()
 	}
 }
 
-func (t *transmission) calm() {
+func (t *transmission) downgrade() {
 	t.Urgency = Ordinary
 	t.next.hasten(t.m.now)
 	t.update()
@@ -207,12 +213,13 @@ func (m *Machine) Downgrade(now time.Duration, id CallID) Outcome {
 	m.now = now
 	s := m.session(id)
 	if t, ok := s.(*transmission); ok && t.Urgency != Ordinary {
-		t.calm()
+		t.downgrade()
 		return Outcome{}
 	}
 	g, ok := s.(*groupCall)
 	if !ok || g.Urgency == Ordinary || g.phase != established {
-		return m.outcome(monp.UnknownCall, fmt.Sprintf("%s is neither an urgent group call nor an urgent transmission of this node", id))
+		detail := fmt.Sprintf("%s is neither an urgent group call nor an urgent transmission of this node", id)
+		return m.outcome(monp.UnknownCall, detail)
 	}
 	if o := m.authorise(m.self.Party, team.Priority, &Call{}, ""); o.Reason != 0 {
 		return o
@@ -222,7 +229,7 @@ func (m *Machine) Downgrade(now time.Duration, id CallID) Outcome {
 		message.Type = monp.EmergencyEnd
 	}
 	g.retype(Ordinary)
-	g.calm()
+	g.downgrade()
 	message.Changed, message.Changer, message.Group, message.Originator = g.changed, g.changer, g.Group, g.ID.Owner
 	m.repeat(subject{topic: topicGroupCall, id: g.ID}, Send{To: g.Group, Group: true, Message: message}, endGaps)
 	return Outcome{}
@@ -237,7 +244,7 @@ func (m *Machine) ReleaseGroupCall(now time.Duration, id CallID) Outcome {
 	case !ok:
 		return m.outcome(monp.UnknownCall, id.String()+" is not a group call")
 	case !mayRelease(m.self.Party, id):
-		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s did not start the call and lacks the priority right", m.self.ID.Name()))
+		return m.outcome(monp.NotAuthorised, m.self.ID.Name()+" did not start the call and lacks the priority right")
 	}
 	m.repeat(subject{topic: topicGroupCall, id: id}, groupRelease(id, g.Group), endGaps)
 	g.releasedBy(m.self.ID)

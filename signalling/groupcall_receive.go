@@ -16,21 +16,25 @@ func (m *Machine) receiveGroupCall(from Party, message *monp.Message) {
 		}
 		return
 	}
-	call := Call{ID: id, Kind: GroupCall, Group: message.Group, Confirm: message.Confirm, RequesterAlias: message.RequesterAlias}
-	heard := &groupCall{base: newBase(m, call), phase: established, start: message.Start, changed: message.Changed, changer: message.Changer, backedUntil: never}
+	call := Call{ID: id, Kind: GroupCall, Group: message.Group}
+	call.Confirm, call.RequesterAlias = message.Confirm, message.RequesterAlias
+	heard := &groupCall{
+		base: newBase(m, call), phase: established, urgentUntil: never,
+		start: message.Start, changed: message.Changed, changer: message.Changer,
+	}
 	holder := from.Rights.Has(team.Priority)
 	if urgency := urgencyOf(message.CallType); holder && urgency != Ordinary {
-		heard.Urgency, heard.backedUntil = urgency, m.now+silenceTimeout
+		heard.Urgency, heard.urgentUntil = urgency, m.now+silenceTimeout
 	}
 	switch g := m.groupCall(message.Group); {
 	case g != nil && g.ID == id:
 		g.refresh(heard, holder)
-	case m.session(id) != nil || m.crowded():
+	case m.session(id) != nil || m.atCapacity():
 	case g == nil:
 		heard.arrive(from)
 	case g.phase == offering || heard.outranks(g):
 		heard.replace(g)
-	case g.provable() == g.Urgency: // otherwise the two would only answer each other
+	case g.authorisedUrgency() == g.Urgency: // otherwise the two would only answer each other
 		g.announceSoon(g.Group, false)
 	}
 }
@@ -47,7 +51,7 @@ func (g *groupCall) arrive(from Party) {
 	case m.rings(&g.Call, from.Rights):
 		g.limit = m.now + answerTimeout
 		g.enter(Incoming)
-		g.gather()
+		g.adoptTransmissions()
 	default:
 		g.join()
 	}
@@ -72,7 +76,7 @@ func (g *groupCall) replace(old *groupCall) {
 	default:
 		g.limit, g.Outcome = old.limit, outcome
 		g.enter(state)
-		g.gather()
+		g.adoptTransmissions()
 	}
 	old.Parent = g.ID
 	old.finish(g.m.outcome(monp.Merged, "it goes on as call "+g.ID.String()))
@@ -86,9 +90,9 @@ func (g *groupCall) refresh(heard *groupCall, fromHolder bool) {
 	if fromHolder {
 		g.takeType(heard)
 	}
-	// An announcement that says less than this node's would does not stand in for it.
-	if g.provable() <= heard.Urgency {
-		g.rest()
+	// Another member's announcement suppresses this node's, unless it carries a lower urgency.
+	if g.authorisedUrgency() <= heard.Urgency {
+		g.scheduleRefresh()
 	}
 }
 
@@ -98,15 +102,15 @@ func (g *groupCall) takeType(heard *groupCall) {
 		return
 	}
 	was := g.Urgency
-	g.Urgency, g.changed, g.changer, g.backedUntil = heard.Urgency, heard.changed, heard.changer, heard.backedUntil
-	if g.member && g.provable() != Ordinary {
-		g.backedUntil = never
+	g.Urgency, g.changed, g.changer, g.urgentUntil = heard.Urgency, heard.changed, heard.changer, heard.urgentUntil
+	if g.member && g.authorisedUrgency() != Ordinary {
+		g.urgentUntil = never
 	}
 	if g.Urgency != was {
 		g.update()
 	}
 	if g.Urgency == Ordinary && was != Ordinary {
-		g.calm()
+		g.downgrade()
 	}
 }
 
@@ -120,6 +124,6 @@ func (m *Machine) receiveGroupCallChange(from Party, message *monp.Message) {
 			g.releasedBy(from.ID)
 		}
 	case from.Rights.Has(team.Priority) && message.Changer == from.ID:
-		g.takeType(&groupCall{changed: message.Changed, changer: from.ID, backedUntil: never})
+		g.takeType(&groupCall{changed: message.Changed, changer: from.ID, urgentUntil: never})
 	}
 }

@@ -169,7 +169,7 @@ func (m *Machine) do(a Action) { m.actions = append(m.actions, a) }
 
 func (m *Machine) add(p procedure) { m.procedures = append(m.procedures, p) }
 
-func (m *Machine) crowded() bool { return len(m.procedures) >= maxProcedures }
+func (m *Machine) atCapacity() bool { return len(m.procedures) >= maxProcedures }
 
 // all lists the running procedures of one type that match. A nil match selects every one.
 func all[P procedure](m *Machine, match func(P) bool) []P {

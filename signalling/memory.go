@@ -12,7 +12,7 @@ type topic uint8
 
 const (
 	topicPrivate topic = iota
-	topicErrand
+	topicRemotePush
 	topicTransmission
 	topicReception
 	topicRequest
@@ -73,17 +73,17 @@ type repeater struct {
 	cadence
 }
 
-// repeat sends a message now, and again after each gap unless that is called off.
+// repeat sends a message now, and again after each gap until cancelRepeats.
 func (m *Machine) repeat(s subject, send Send, gaps []time.Duration) {
-	m.callOff(s)
+	m.cancelRepeats(s)
 	r := &repeater{m: m, subject: s, send: send, cadence: starting(m.now, gaps, 0)}
 	r.tick()
-	if !m.crowded() {
+	if !m.atCapacity() {
 		m.add(r)
 	}
 }
 
-func (m *Machine) callOff(s subject) {
+func (m *Machine) cancelRepeats(s subject) {
 	for _, r := range all(m, func(r *repeater) bool { return r.subject == s }) {
 		r.cadence = idle
 	}
@@ -98,8 +98,8 @@ func (r *repeater) tick() {
 	}
 }
 
-// Settled reports whether each farewell has been acknowledged or, to a group, sent often enough. A
-// node that is shutting down waits a moment for this.
+// Settled reports whether each release has been acknowledged, and each end message to a group sent
+// often enough. A node that is shutting down waits a moment for this.
 func (m *Machine) Settled() bool {
 	return first(m, func(r *repeater) bool { return !r.send.Group || len(r.gaps) > len(endGaps)-3 }) == nil
 }

@@ -129,7 +129,7 @@ func (p *privateCall) establish() {
 	}
 	p.m.tellRelayed(&p.Call)
 	p.m.announceRecording(&p.Call)
-	p.m.reportErrands(p)
+	p.m.notifyRequesters(p)
 }
 
 func (p *privateCall) tick() {
@@ -174,14 +174,14 @@ func (p *privateCall) abort(o Outcome) {
 }
 
 func (p *privateCall) end(o Outcome) {
-	farewell := monp.PrivateRelease
+	kind := monp.PrivateRelease
 	if !p.outgoing && p.phase < accepting {
-		farewell = monp.PrivateReject
+		kind = monp.PrivateReject
 	}
-	message := o.into(p.ID.header(farewell))
+	message := o.into(p.ID.header(kind))
 	switch {
 	case p.outgoing && p.phase < offering: // the peer has heard nothing of it
-	case farewell == monp.PrivateReject: // the caller repeats its setup until it has this
+	case kind == monp.PrivateReject: // the caller repeats its setup until it has this
 		p.m.do(p.addressed(message))
 	default:
 		p.m.repeat(p.subject(), p.addressed(message), releaseGaps)
@@ -189,7 +189,7 @@ func (p *privateCall) end(o Outcome) {
 	p.close(o)
 }
 
-// close ends the call without a word to the peer.
+// close ends the call and sends the peer nothing.
 func (p *privateCall) close(o Outcome) {
 	p.finish(o)
 	if p.peer != "" {
@@ -198,5 +198,5 @@ func (p *privateCall) close(o Outcome) {
 	if p.phase == established {
 		p.m.announceRecording(&p.Call)
 	}
-	p.m.reportErrands(p)
+	p.m.notifyRequesters(p)
 }

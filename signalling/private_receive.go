@@ -37,8 +37,8 @@ func (m *Machine) receivePrivateCall(from Party, message *monp.Message) {
 			reply(monp.PrivateReject, past.Outcome)
 		}
 	case monp.PrivateRelease, monp.PrivateReleaseAck, monp.PrivateReject:
-		m.callOff(s)
-		if !known { // a setup that it overtook must not start a call
+		m.cancelRepeats(s)
+		if !known { // remember the release, so that a setup that arrives after it starts no call
 			m.remember(s, Call{Outcome: outcomeOf(message, from.ID, monp.Cancelled)})
 		}
 	default:
@@ -81,9 +81,10 @@ func (m *Machine) incomingCall(from Party, s subject, setup *monp.Message) Outco
 		m.refuse(s, from.ID, call, o)
 		return o
 	}
-	p := &privateCall{base: newBase(m, call), peer: from.ID, remote: setup.SDP, ownVideoOver: call.Kind == TwoWay && !call.Sending}
+	p := &privateCall{base: newBase(m, call), peer: from.ID, remote: setup.SDP}
+	p.ownVideoOver = call.Kind == TwoWay && !call.Sending
 	m.add(p)
-	// A recorder's part needs no user, and no camera starts for it.
+	// Storing a video or serving a recording never rings, since neither starts a camera.
 	if call.Kind != Store && call.URL == "" && m.rings(&call, from.Rights) {
 		p.prompt()
 		p.send(monp.PrivateRinging)
@@ -97,7 +98,8 @@ func (m *Machine) checkSetup(from Party, call *Call) Outcome {
 	switch {
 	case call.Kind > Store:
 		return m.outcome(monp.Unsupported, "this kind of call needs a newer Sidecast at "+m.self.ID.Name())
-	case (call.Kind == RemotePush) == (call.ID.Owner == from.ID), call.ID.Owner == m.self.ID, call.URL != "" && call.Kind != Pull:
+	case (call.Kind == RemotePush) == (call.ID.Owner == from.ID), call.ID.Owner == m.self.ID,
+		call.URL != "" && call.Kind != Pull:
 		return m.outcome(monp.Unsupported, "the setup contradicts itself")
 	case slices.Contains(call.Via, m.self.ID):
 		return m.outcome(monp.Loop, "the video has already been through "+m.self.ID.Name())
@@ -157,7 +159,8 @@ func (p *privateCall) receiveAnswer(message *monp.Message) {
 }
 
 func (p *privateCall) notePeerVideo(message *monp.Message) {
-	if p.peerVideoOver = p.peerVideoOver || message.Ended; p.peerVideoOver && p.ownVideoOver {
+	p.peerVideoOver = p.peerVideoOver || message.Ended
+	if p.peerVideoOver && p.ownVideoOver {
 		p.end(p.m.outcome(monp.Completed, ""))
 	}
 }

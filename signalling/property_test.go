@@ -52,15 +52,15 @@ type schedule struct {
 	open, owed map[*node]map[CallID]Call
 	consented  map[*node][]CallID
 	ended      map[*node][]CallID
-	// alone says since when a node has been transmitting privately to one that is not listening.
-	alone       map[*fakeMedia]time.Duration
-	established int
+	// unheardSince says since when a node has been transmitting privately to one that is not listening.
+	unheardSince map[*fakeMedia]time.Duration
+	established  int
 }
 
 func runSchedule(t *testing.T, seed uint64) int {
 	s := &schedule{
 		t: t, open: map[*node]map[CallID]Call{}, owed: map[*node]map[CallID]Call{},
-		consented: map[*node][]CallID{}, ended: map[*node][]CallID{}, alone: map[*fakeMedia]time.Duration{},
+		consented: map[*node][]CallID{}, ended: map[*node][]CallID{}, unheardSince: map[*fakeMedia]time.Duration{},
 	}
 	s.world = newWorld(seed, func(format string, args ...any) {
 		t.Helper()
@@ -121,7 +121,8 @@ func (s *schedule) step(n *node) {
 		s.start(n, pick(r,
 			Call{Kind: Push, Recipient: peer.party.ID}, Call{Kind: Pull, Source: peer.party.ID},
 			Call{Kind: Push, Group: g}, Call{Kind: Pull, Source: peer.party.ID, Group: g},
-			Call{Kind: RemotePush, Source: peer.party.ID, Recipient: third}, Call{Kind: RemotePush, Source: peer.party.ID, Group: g},
+			Call{Kind: RemotePush, Source: peer.party.ID, Recipient: third},
+			Call{Kind: RemotePush, Source: peer.party.ID, Group: g},
 			Call{Kind: Store, Recipient: peer.party.ID, Group: g}, Call{Kind: TwoWay, Recipient: peer.party.ID},
 			Call{Kind: GroupCall, Group: g}, Call{Kind: Push, Recipient: peer.party.ID, Relays: existing.ID},
 		))
@@ -169,8 +170,10 @@ func (s *schedule) step(n *node) {
 
 func (s *schedule) start(n *node, call Call) {
 	r := s.random
-	call.Video, call.Confirm, call.Manual = pick(r, "cam", "cam", "thermal"), call.Group != "" && r.IntN(4) == 0, r.IntN(10) == 0
-	call.Priority, call.Urgency = pick[uint8](r, 0, 0, 0, 5), pick(r, Ordinary, Ordinary, Ordinary, Ordinary, ImminentPeril, Emergency)
+	call.Video = pick(r, "cam", "cam", "thermal")
+	call.Confirm, call.Manual = call.Group != "" && r.IntN(4) == 0, r.IntN(10) == 0
+	call.Priority = pick[uint8](r, 0, 0, 0, 5)
+	call.Urgency = pick(r, Ordinary, Ordinary, Ordinary, Ordinary, ImminentPeril, Emergency)
 	call.TimeLimit = pick(r, 0, 0, 0, 2*time.Second)
 	if id, o := n.Start(s.now, call); o.Reason == 0 {
 		s.owed[n][id] = call
@@ -194,7 +197,8 @@ func (s *schedule) check(n *node, action Action) {
 		if c.Recipient != "" && slices.Contains(s.ended[n], c.ID) {
 			s.fatal("%s: call %v changed after its end", n.party.ID, c.ID)
 		}
-		if s.open[n][c.ID] = c; c.State == Ended {
+		s.open[n][c.ID] = c
+		if c.State == Ended {
 			if c.Reason == 0 || n.media[c.ID] != nil {
 				s.fatal("%s: call %v ended without a reason, or with its media running", n.party.ID, c.ID)
 			}
@@ -247,15 +251,16 @@ func (s *schedule) pass(d time.Duration) {
 				}
 				peer := s.node(m.call.Peer(n.party.ID))
 				if heard := peer.media[id]; heard != nil && heard.listening && peer.side == n.side {
-					delete(s.alone, m)
-				} else if since, alone := s.alone[m]; !alone {
-					s.alone[m] = s.now
+					delete(s.unheardSince, m)
+				} else if since, unheard := s.unheardSince[m]; !unheard {
+					s.unheardSince[m] = s.now
 				} else if s.now-since > 15*time.Second {
 					s.fatal("%s has been transmitting %v to nobody since %v", n.party.ID, id, since)
 				}
 			}
 		}
-		if d -= time.Second; d <= 0 {
+		d -= time.Second
+		if d <= 0 {
 			return
 		}
 	}
@@ -274,7 +279,7 @@ func (s *schedule) checkAgreement() {
 			}
 		}
 		if g := n.groupCall(group("g")); g != nil && g.member {
-			groupCalls[g.ID], urgent = true, urgent || g.Urgency != g.provable()
+			groupCalls[g.ID], urgent = true, urgent || g.Urgency != g.authorisedUrgency()
 		}
 	}
 	if len(transmitters) > s.limit {

@@ -19,8 +19,9 @@ type reception struct {
 	probed time.Duration
 	// inCall is set if the transmission is part of the group's call.
 	inCall bool
-	// backed is the request, if this node made it and the source lacks the rights on its own.
-	backed *monp.Message
+	// standingRequest is this node's request, which it repeats if the source lacks the rights to send
+	// unasked. Members that hear it accept the transmission on this node's rights.
+	standingRequest *monp.Message
 }
 
 func receptionSubject(id CallID, source monp.ID) subject {
@@ -36,7 +37,7 @@ func (r *reception) requestType() monp.Type {
 	return monp.GroupRemotePush
 }
 
-// requestTransmission asks a member, in front of the whole group, to send to it (step 1).
+// requestTransmission multicasts to the group a request that one member send to it (step 1).
 func (m *Machine) requestTransmission(call Call) {
 	call.Receiving = true
 	r := &reception{base: newBase(m, call), phase: offering}
@@ -46,7 +47,7 @@ func (m *Machine) requestTransmission(call Call) {
 	r.enter(Calling)
 }
 
-// probeAt is when to ask after a transmission that has gone quiet. Its end may have been missed,
+// probeAt is when to probe for a transmission that has gone quiet. Its end may have been missed,
 // and must not be taken for a failure.
 func (r *reception) probeAt() time.Duration {
 	if r.State != Active {
@@ -61,7 +62,8 @@ func (r *reception) tick() {
 	switch now := r.m.now; {
 	case now >= r.probeAt():
 		r.probed = now
-		r.m.do(Send{To: r.Group, Group: true, Message: &monp.Message{Type: monp.GroupProbe, Group: r.Group, Instance: r.ID.Instance}})
+		probe := &monp.Message{Type: monp.GroupProbe, Group: r.Group, Instance: r.ID.Instance}
+		r.m.do(Send{To: r.Group, Group: true, Message: probe})
 	case now >= r.limit: // while it rings, limit is the time to answer
 		r.leave(r.m.outcome(monp.NoAnswer, ""))
 	case now >= r.expires && r.sdp == "":
@@ -74,7 +76,7 @@ func (r *reception) tick() {
 	case r.phase == offering:
 		r.m.do(Send{To: r.Group, Group: true, Message: r.request(r.requestType())})
 	default:
-		r.m.do(Send{To: r.Group, Group: true, Message: r.backed})
+		r.m.do(Send{To: r.Group, Group: true, Message: r.standingRequest})
 	}
 }
 
@@ -94,7 +96,7 @@ func (r *reception) accept() {
 
 func (r *reception) reject() { r.leave(r.userOutcome()) }
 
-// leave is silent, and keeps track of the transmission so that the user can rejoin it.
+// leave sends no message, and keeps track of the transmission so that the user can rejoin it.
 func (r *reception) leave(o Outcome) {
 	if r.sdp == "" {
 		r.end(o)

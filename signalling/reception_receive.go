@@ -15,8 +15,8 @@ func (m *Machine) reception(id CallID, source, group monp.ID) *reception {
 	return first(m, func(r *reception) bool { return r.ID == id && r.Source == source && r.Group == group })
 }
 
-// receiveProbe has whatever is going on in the group announced. A probe that names a transmission
-// which has ended gets that end again.
+// receiveProbe repeats this node's announcements to the group. If the probe names a transmission
+// that has ended, it repeats the end message.
 func (m *Machine) receiveProbe(probe *monp.Message) {
 	m.repeatAnnouncements(probe.Group, true)
 	for _, r := range all(m, func(r *reception) bool { return r.Group == probe.Group && r.ID.Instance == probe.Instance }) {
@@ -50,7 +50,8 @@ func (m *Machine) receiveGroupRequest(from Party, message *monp.Message) {
 	s := requestSubject(call.ID, call.Source)
 	if _, known := m.recall(s); !known && !message.Standing {
 		m.do(Notice{Kind: Requested, From: from.ID, Call: call})
-		if past, ended := m.recall(receptionSubject(call.ID, call.Source)); ended && past.State == "" { // the answer came first
+		past, ended := m.recall(receptionSubject(call.ID, call.Source))
+		if ended && past.State == "" { // the failure arrived before the request
 			m.requestFailed(call, past.Outcome)
 		}
 	}
@@ -80,16 +81,17 @@ func (m *Machine) receiveAnnouncement(from Party, message *monp.Message) {
 		return
 	}
 	r := m.reception(call.ID, from.ID, call.Group)
-	if o := m.vet(from, &call, r); o.Reason != 0 {
+	if o := m.authoriseAnnouncement(from, &call, r); o.Reason != 0 {
 		if ownCall { // otherwise the request may just not have been heard yet
 			call.Outcome = o
-			m.notifyOnce(subject{topic: topicRefusal, id: call.ID, party: from.ID}, Notice{Kind: Refused, From: from.ID, Call: call})
+			refusal := subject{topic: topicRefusal, id: call.ID, party: from.ID}
+			m.notifyOnce(refusal, Notice{Kind: Refused, From: from.ID, Call: call})
 		}
 		return
 	}
 	if r == nil {
 		r = &reception{base: newBase(m, call), phase: established}
-		if _, ended := m.recall(r.subject()); ended || m.session(call.ID) != nil || m.crowded() {
+		if _, ended := m.recall(r.subject()); ended || m.session(call.ID) != nil || m.atCapacity() {
 			return
 		}
 		m.add(r)
@@ -98,9 +100,9 @@ func (m *Machine) receiveAnnouncement(from Party, message *monp.Message) {
 	m.yield(call.Group)
 }
 
-// vet admits a transmission on the rights of its source, or of the member heard asking for it. A
-// rank that neither of them may claim counts as none.
-func (m *Machine) vet(from Party, call *Call, known *reception) Outcome {
+// authoriseAnnouncement admits a transmission on the rights of its source, or of the member whose
+// request for it was heard. It clears a priority or urgency that neither of them may claim.
+func (m *Machine) authoriseAnnouncement(from Party, call *Call, known *reception) Outcome {
 	backing, backed := m.recall(requestSubject(call.ID, from.ID))
 	backed = backed && backing.Reason == 0 && backing.Group == call.Group
 	if known != nil && !backed {
@@ -128,8 +130,8 @@ func (r *reception) announced(from Party, call *Call, message *monp.Message) {
 		r.phase, r.next = established, idle
 		// Latecomers need to hear the request too, unless the source could have sent unasked.
 		if r.m.authorise(from, team.Push, &r.Call, "").Reason != 0 {
-			r.backed = r.request(r.requestType())
-			r.backed.Standing = true
+			r.standingRequest = r.request(r.requestType())
+			r.standingRequest.Standing = true
 			r.next = starting(r.m.now, nil, refreshInterval)
 		}
 	}

@@ -17,7 +17,8 @@ func (m *Machine) announceRecording(call *Call) {
 		Type: monp.RecordingNotice, Group: call.Group, Sender: m.self.ID, Originator: call.Source, Recipient: call.Recipient,
 		URL: call.URL, Conversation: call.Conversation, Video: call.Video, Ended: call.State == Ended,
 	}
-	m.repeat(subject{topic: topicNotice, id: call.ID, text: call.URL}, Send{To: call.Group, Group: true, Message: message}, noticeGaps)
+	about := subject{topic: topicNotice, id: call.ID, text: call.URL}
+	m.repeat(about, Send{To: call.Group, Group: true, Message: message}, noticeGaps)
 	m.noticeRecording(message)
 }
 

@@ -44,7 +44,8 @@ func (m *Machine) tellRelayed(call *Call) {
 	sender := s.state().Peer(m.self.ID)
 	message := call.Relays.header(monp.PushNotify)
 	message.Requester, message.Sender, message.Notified, message.PassedOn = call.Relays.Owner, m.self.ID, sender, true
-	if message.Recipient = call.Recipient; call.Recipient == "" {
+	message.Recipient = call.Recipient
+	if call.Recipient == "" {
 		message.Group = call.Group
 	}
 	m.repeat(subject{topic: topicNotice, id: call.ID}, Send{To: sender, Message: message}, noticeGaps)
@@ -60,5 +61,6 @@ func (m *Machine) receivePassedOn(from Party, message *monp.Message) {
 		return
 	}
 	call.Recipient, call.RecipientAlias, call.Group = message.Recipient, "", message.Group
-	m.notifyOnce(subject{topicNotice, call.ID, from.ID, string(call.Recipient + call.Group)}, Notice{Kind: PassedOn, From: from.ID, Call: call})
+	about := subject{topicNotice, call.ID, from.ID, string(call.Recipient + call.Group)}
+	m.notifyOnce(about, Notice{Kind: PassedOn, From: from.ID, Call: call})
 }

@@ -22,8 +22,8 @@ func releaseRequest(call *Call, byID bool) Send {
 	return Send{To: call.Source, Message: message}
 }
 
-// releaseOrder is a remote release for a push that this node is not following.
-type releaseOrder struct{ base }
+// remoteRelease is the requester's side of a remote release, for a push that this node is not following.
+type remoteRelease struct{ base }
 
 // ReleaseRemote asks source to end its push to a recipient or group. It returns the call whose end
 // brings the answer.
@@ -31,16 +31,17 @@ func (m *Machine) ReleaseRemote(now time.Duration, source, recipient, group monp
 	m.now = now
 	if s := first(m, func(s releaser) bool {
 		c := s.state()
-		return c.ID.Owner == m.self.ID && c.Source == source && c.Group == group && (c.Recipient == recipient || c.RecipientAlias == recipient && group == "")
+		sameRecipient := c.Recipient == recipient || c.RecipientAlias == recipient && group == ""
+		return c.ID.Owner == m.self.ID && c.Source == source && c.Group == group && sameRecipient
 	}); s != nil {
 		s.release()
 		return s.state().ID, Outcome{}
 	}
 	call := Call{ID: m.newID(), Kind: RemotePush, Source: source, Recipient: recipient, Group: group}
-	if m.crowded() {
+	if m.atCapacity() {
 		return CallID{}, m.outcome(monp.Busy, "too many requests are pending")
 	}
-	r := &releaseOrder{newBase(m, call)}
+	r := &remoteRelease{newBase(m, call)}
 	m.add(r)
 	r.next = starting(now, nil, retryInterval)
 	r.wait(responseTimeout)
@@ -48,7 +49,7 @@ func (m *Machine) ReleaseRemote(now time.Duration, source, recipient, group monp
 	return call.ID, Outcome{}
 }
 
-func (r *releaseOrder) tick() {
+func (r *remoteRelease) tick() {
 	if r.m.now >= r.expires {
 		r.end(Outcome{Reason: monp.Unreachable, By: r.Source})
 	} else if r.next.due(r.m.now) {
@@ -56,13 +57,13 @@ func (r *releaseOrder) tick() {
 	}
 }
 
-func (r *releaseOrder) end(o Outcome)      { r.finish(o) }
-func (r *releaseOrder) released(o Outcome) { r.finish(o) }
-func (r *releaseOrder) release()           { r.finish(r.userOutcome()) }
+func (r *remoteRelease) end(o Outcome)      { r.finish(o) }
+func (r *remoteRelease) released(o Outcome) { r.finish(o) }
+func (r *remoteRelease) release()           { r.finish(r.userOutcome()) }
 
 func (m *Machine) receiveReleaseResponse(from Party, message *monp.Message) {
 	id := idOf(message, m.self.ID)
-	m.callOff(subject{topic: topicRelease, id: id, party: from.ID})
+	m.cancelRepeats(subject{topic: topicRelease, id: id, party: from.ID})
 	if r, ok := m.session(id).(releaser); ok && r.state().Source == from.ID {
 		outcome := outcomeOf(message, from.ID, monp.Released)
 		if !message.Failed {
@@ -80,7 +81,8 @@ func (m *Machine) receiveRemoteRelease(from Party, message *monp.Message) {
 	past, known := m.recall(s)
 	if !known {
 		past = Call{ID: s.id, Kind: RemotePush, Source: m.self.ID, Recipient: message.Recipient, Group: message.Group}
-		if past.Outcome = m.releaseFor(from, &past, message.Standing); past.Reason.Failure() {
+		past.Outcome = m.releaseFor(from, &past, message.Standing)
+		if past.Reason.Failure() {
 			m.refuse(s, from.ID, past, past.Outcome)
 		} else {
 			m.remember(s, past)
@@ -102,17 +104,21 @@ func (m *Machine) releaseFor(from Party, target *Call, byID bool) Outcome {
 			(c.Recipient == target.Recipient || target.Recipient != "" && c.RecipientAlias == target.Recipient)
 	}
 	found := false
-	for _, e := range all(m, func(e *errand) bool { return e.id.Owner == from.ID && matches(e.id, &e.call.Call) }) {
-		if found = true; e.over() {
+	requested := func(push *remotePushSource) bool {
+		return push.id.Owner == from.ID && matches(push.id, &push.call.Call)
+	}
+	for _, push := range all(m, requested) {
+		found = true
+		if push.over() {
 			continue
 		}
-		if e.call.ID == e.id {
-			e.call.end(released)
+		if push.call.ID == push.id {
+			push.call.end(released)
 			continue
 		}
 		// The call was there before the request, so it is not the requester's to end.
-		m.remember(errandSubject(e.id), Call{State: Ended, Outcome: released})
-		e.call = nil
+		m.remember(remotePushSubject(push.id), Call{State: Ended, Outcome: released})
+		push.call = nil
 	}
 	for _, t := range all(m, func(t *transmission) bool { return t.ID.Owner == from.ID && matches(t.ID, &t.Call) }) {
 		found = true
@@ -121,7 +127,7 @@ func (m *Machine) releaseFor(from Party, target *Call, byID bool) Outcome {
 	if byID {
 		if !found { // the request may yet arrive, and must then start nothing
 			gone := Call{ID: target.ID, State: Ended, Source: m.self.ID, Group: target.Group, Outcome: released}
-			m.remember(errandSubject(target.ID), gone)
+			m.remember(remotePushSubject(target.ID), gone)
 			m.remember(transmissionSubject(target.ID), gone)
 		}
 		return released

@@ -34,7 +34,7 @@ type base struct {
 	// expires ends the present wait, limit ends the call, and next paces its messages.
 	expires, limit time.Duration
 	next           cadence
-	// hasMedia is set while the host owes a Stop.
+	// hasMedia is set from the first media action until Stop.
 	hasMedia bool
 }
 
@@ -51,7 +51,8 @@ func (b *base) enter(state State) {
 	if state == b.State {
 		return
 	}
-	if b.State = state; state == Active && b.Began == 0 {
+	b.State = state
+	if state == Active && b.Began == 0 {
 		b.Began = b.m.now
 	}
 	b.update()
@@ -106,7 +107,8 @@ func (m *Machine) authorise(asker Party, needed team.Rights, call *Call, alias m
 		needed |= team.Priority
 	}
 	if missing := needed &^ asker.Rights; missing != 0 {
-		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s lacks the %s right", asker.ID.Name(), strings.Join(missing.Names(), " and the ")))
+		rights := strings.Join(missing.Names(), " and the ")
+		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s lacks the %s right", asker.ID.Name(), rights))
 	}
 	if alias != "" && !slices.Contains(asker.Aliases, alias) {
 		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s may not use the alias %s", asker.ID.Name(), alias.Name()))
@@ -133,7 +135,7 @@ func (m *Machine) admit(asker Party, needed team.Rights, call *Call, askerAlias,
 
 // makeRoom keeps the node within maxCalls, by pre-empting a private call of lower rank if need be.
 func (m *Machine) makeRoom(call *Call) Outcome {
-	if len(all(m, func(s session) bool { return s.state().State != Left })) < maxCalls && !m.crowded() {
+	if len(all(m, func(s session) bool { return s.state().State != Left })) < maxCalls && !m.atCapacity() {
 		return Outcome{}
 	}
 	lower := all(m, func(p *privateCall) bool { return p.rank() < call.rank() })

@@ -34,7 +34,7 @@ const (
 	slotTime = 4 * time.Second
 	// limitGrace leaves it to the sender to end a call at its time limit.
 	limitGrace = time.Second
-	// memoryTime is how long an ended call's late and repeated messages are known for what they are.
+	// memoryTime is how long an ended call is remembered, so that late and repeated messages start nothing.
 	memoryTime = 20 * time.Second
 	// alertInterval and alertLife are TFE2 and TFE1.
 	alertInterval = 5 * time.Second
@@ -47,7 +47,9 @@ const MaxTimeLimit = 30 * 24 * time.Hour
 // Gaps between the first copies of a multicast message, which nothing acknowledges.
 var (
 	burstGaps = []time.Duration{25 * time.Millisecond, 25 * time.Millisecond, 100 * time.Millisecond, 250 * time.Millisecond}
-	endGaps   = []time.Duration{30 * time.Millisecond, 70 * time.Millisecond, 200 * time.Millisecond, 700 * time.Millisecond, 2 * time.Second}
+	endGaps   = []time.Duration{
+		30 * time.Millisecond, 70 * time.Millisecond, 200 * time.Millisecond, 700 * time.Millisecond, 2 * time.Second,
+	}
 	// releaseGaps repeat a private release, in case its connection is replaced.
 	releaseGaps = []time.Duration{500 * time.Millisecond, 1500 * time.Millisecond, 2 * time.Second}
 	noticeGaps  = []time.Duration{200 * time.Millisecond, 800 * time.Millisecond}

@@ -78,10 +78,13 @@ func (s *script) label(id CallID) string {
 
 func (s *script) print(n *node, text string) {
 	text = callNumber.ReplaceAllStringFunc(text, func(match string) string {
-		i := slices.IndexFunc(s.calls, func(id CallID) bool { return strings.HasSuffix(match, fmt.Sprintf("%04x", id.Number)) })
+		i := slices.IndexFunc(s.calls, func(id CallID) bool {
+			return strings.HasSuffix(match, fmt.Sprintf("%04x", id.Number))
+		})
 		return fmt.Sprint("#", i+1)
 	})
-	fmt.Fprintf(&s.out, "  %6.2f %-6s %s\n", (s.now - time.Second).Seconds(), n.party.ID.Name(), strings.Join(strings.Fields(text), " "))
+	text = strings.Join(strings.Fields(text), " ")
+	fmt.Fprintf(&s.out, "  %6.2f %-6s %s\n", (s.now - time.Second).Seconds(), n.party.ID.Name(), text)
 }
 
 func outcome(o Outcome) string {
@@ -121,7 +124,8 @@ func (s *script) write(n *node, action Action) {
 		s.print(n, text)
 	case Notice:
 		kind := []string{"request", "request failed", "refused", "passed on", "recording", "alert", "alert ended"}[a.Kind]
-		s.print(n, fmt.Sprintf("(%s, from %s) %s %s %s %s", kind, a.From.Name(), a.Call.URL, a.Call.Conversation, a.Location, outcome(a.Call.Outcome)))
+		details := []string{a.Call.URL, a.Call.Conversation, a.Location, outcome(a.Call.Outcome)}
+		s.print(n, fmt.Sprintf("(%s, from %s) %s", kind, a.From.Name(), strings.Join(details, " ")))
 	case Prepare:
 		if a.Call.Sending {
 			s.print(n, "opens its video")
@@ -172,7 +176,8 @@ func (s *script) do(w words) {
 		s.run(d)
 	case "cut": // these nodes hear only each other
 		for _, n := range s.nodes {
-			if n.side = 0; w.has(n.party.ID.Name()) {
+			n.side = 0
+			if w.has(n.party.ID.Name()) {
 				n.side = 1
 			}
 		}

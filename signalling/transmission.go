@@ -8,7 +8,7 @@ import (
 )
 
 // transmission is one video that this node sends to a group: of its own accord, or because a member
-// pulled it to the group (7.3.3.4) or ordered the push (7.4.3.5). It is a broadcast call: only this
+// pulled it to the group (7.3.3.4) or requested a remote push (7.4.3.5). It is a broadcast call: only this
 // node announces it and ends it.
 type transmission struct {
 	base
@@ -83,7 +83,8 @@ func (m *Machine) checkNotSending(call *Call) Outcome {
 	if t == nil {
 		return Outcome{}
 	}
-	return m.outcome(monp.AlreadyTransmitting, fmt.Sprintf("%s is already sending %s to %s in call %s", m.self.ID.Name(), t.Video, t.Group.Name(), t.ID))
+	detail := fmt.Sprintf("%s is already sending %s to %s in call %s", m.self.ID.Name(), t.Video, t.Group.Name(), t.ID)
+	return m.outcome(monp.AlreadyTransmitting, detail)
 }
 
 // answerRequest keeps the requester from giving up while the user or the camera takes its time.
@@ -198,7 +199,8 @@ func (m *Machine) receiveConfirmation(from Party, message *monp.Message) {
 	}
 	if call := s.state(); call.Confirm && call.Group == message.Group && call.Recipient == "" {
 		var news bool
-		if call.Confirmed, news = with(call.Confirmed, from.ID); news {
+		call.Confirmed, news = with(call.Confirmed, from.ID)
+		if news {
 			m.do(Update{*call})
 		}
 	}
@@ -211,6 +213,7 @@ func (m *Machine) confirm(call *Call, ordinary monp.CallType) {
 	}
 	call.Confirmed, _ = with(call.Confirmed, m.self.ID)
 	message := call.ID.header(monp.GroupAccept)
-	message.CallType, message.Group, message.Sender, message.Requester = call.Urgency.callType(ordinary), call.Group, m.self.ID, call.ID.Owner
+	message.CallType, message.Group = call.Urgency.callType(ordinary), call.Group
+	message.Sender, message.Requester = m.self.ID, call.ID.Owner
 	m.repeat(subject{topic: topicNotice, id: call.ID}, Send{To: call.Group, Group: true, Message: message}, noticeGaps)
 }

@@ -38,15 +38,15 @@ func (m *Machine) Start(now time.Duration, call Call) (CallID, Outcome) {
 	case toGroup:
 		m.requestTransmission(call)
 	case call.Kind == RemotePush:
-		m.startOrder(call)
+		m.requestRemotePush(call)
 	default:
 		m.startPrivateCall(call)
 	}
 	return call.ID, Outcome{}
 }
 
-// checkOwn leaves rights to the node that is asked, except where a whole group is asked, since a
-// group does not answer.
+// checkOwn checks a call that this node's user starts. It checks rights only for calls to a group,
+// which sends no refusal. In other calls the node that is asked checks them.
 func (m *Machine) checkOwn(call *Call) Outcome {
 	if alias := call.RequesterAlias; alias != "" && !slices.Contains(m.self.Aliases, alias) {
 		return m.outcome(monp.InactiveAlias, fmt.Sprintf("%s is not active at %s", alias.Name(), m.self.ID.Name()))
@@ -73,20 +73,22 @@ func (m *Machine) checkOwn(call *Call) Outcome {
 func (m *Machine) Accept(now time.Duration, id CallID) bool {
 	m.now = now
 	s, ok := m.session(id).(answerable)
-	if ok = ok && (s.state().State == Incoming || s.state().State == Left); ok {
-		s.accept()
+	if !ok || s.state().State != Incoming && s.state().State != Left {
+		return false
 	}
-	return ok
+	s.accept()
+	return true
 }
 
 // Reject declines a call, and reports whether it was ringing here.
 func (m *Machine) Reject(now time.Duration, id CallID) bool {
 	m.now = now
 	s, ok := m.session(id).(answerable)
-	if ok = ok && s.state().State == Incoming; ok {
-		s.reject()
+	if !ok || s.state().State != Incoming {
+		return false
 	}
-	return ok
+	s.reject()
+	return true
 }
 
 // Release ends, cancels or leaves a call. One that this node asked another to transmit ends when

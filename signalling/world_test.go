@@ -145,7 +145,8 @@ func (n *node) settle() {
 		n.w.observe(n, action)
 		n.carryOut(action)
 	}
-	if n.due = n.Deadline(); n.due <= n.w.now {
+	n.due = n.Deadline()
+	if n.due <= n.w.now {
 		n.w.fatal("%s has a deadline in the past", n.party.ID)
 	}
 }
@@ -177,7 +178,8 @@ func (n *node) carryOut(action Action) {
 		n.mediaOf(a.Call)
 		n.later(time.Millisecond, a.Call.ID, func() {
 			for _, other := range n.w.nodes {
-				if other.side == n.side && (other.party.ID == a.Call.Recipient || slices.Contains(other.self.Aliases, a.Call.Recipient)) {
+				named := other.party.ID == a.Call.Recipient || slices.Contains(other.self.Aliases, a.Call.Recipient)
+				if other.side == n.side && named {
 					n.Located(n.w.now, a.Call.ID, other.party.ID)
 					return
 				}

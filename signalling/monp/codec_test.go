@@ -26,22 +26,55 @@ var samples = []struct {
 	{"16 81 0001 67", Message{Type: GroupProbe, Group: "g"}},
 	{
 		"16 82 1234 03 2710 0000000064 00000000c8 0001 67 0003 763d30 0001 61 0001 62 80 81",
-		Message{Type: GroupAnnouncement, CallID: 0x1234, CallType: EmergencyGroup, Refresh: 10000, Start: 100, Changed: 200, Group: "g", SDP: "v=0", Originator: "a", Changer: "b", Confirm: true, ProbeResponse: true},
+		Message{
+			Type: GroupAnnouncement, CallID: 0x1234, CallType: EmergencyGroup, Refresh: 10000, Start: 100,
+			Changed: 200, Group: "g", SDP: "v=0", Originator: "a", Changer: "b", Confirm: true, ProbeResponse: true,
+		},
 	},
-	{"16 83 0001 01 0001 67 0001 61", Message{Type: GroupAccept, CallID: 1, CallType: BasicGroup, Group: "g", Sender: "a"}},
-	{"16 84 0001 0000000009 0001 62 0001 67 0001 61", Message{Type: EmergencyEnd, CallID: 1, Changed: 9, Changer: "b", Group: "g", Originator: "a"}},
-	{"16 87 0001 0001 67 0001 61 33 01 02", Message{Type: BroadcastEnd, CallID: 1, Group: "g", Originator: "a", Reason: Completed}},
+	{
+		"16 83 0001 01 0001 67 0001 61",
+		Message{Type: GroupAccept, CallID: 1, CallType: BasicGroup, Group: "g", Sender: "a"},
+	},
+	{
+		"16 84 0001 0000000009 0001 62 0001 67 0001 61",
+		Message{Type: EmergencyEnd, CallID: 1, Changed: 9, Changer: "b", Group: "g", Originator: "a"},
+	},
+	{
+		"16 87 0001 0001 67 0001 61 33 01 02",
+		Message{Type: BroadcastEnd, CallID: 1, Group: "g", Originator: "a", Reason: Completed},
+	},
 	{
 		"16 88 ffff 01 05 0001 61 0001 62 0001 73 78 0001 78 30 01 02 32 03 63616d 3c 01 63 3c 01 64 41 04 00000007 e0",
-		Message{Type: PrivateSetup, CallID: 0xffff, Manual: true, CallType: Private, Caller: "a", Callee: "b", SDP: "s", Location: "x", Indication: Pull, Video: "cam", Via: []ID{"c", "d"}, Instance: 7, Automatic: true},
+		Message{
+			Type: PrivateSetup, CallID: 0xffff, Manual: true, CallType: Private, Caller: "a", Callee: "b", SDP: "s",
+			Location: "x", Indication: Pull, Video: "cam", Via: []ID{"c", "d"}, Instance: 7, Automatic: true,
+		},
 	},
-	{"16 8a 0002 0001 61 0001 62 0001 73 37 04 000007d0 3d 01 75", Message{Type: PrivateAccept, CallID: 2, Caller: "a", Callee: "b", SDP: "s", TimeLimit: 2000, URL: "u"}},
-	{"16 8b 0002 04 0001 61 0001 62 33 01 0a 34 02 6e6f", Message{Type: PrivateReject, CallID: 2, Caller: "a", Callee: "b", Reason: NotAuthorised, Detail: "no"}},
+	{
+		"16 8a 0002 0001 61 0001 62 0001 73 37 04 000007d0 3d 01 75",
+		Message{Type: PrivateAccept, CallID: 2, Caller: "a", Callee: "b", SDP: "s", TimeLimit: 2000, URL: "u"},
+	},
+	{
+		"16 8b 0002 04 0001 61 0001 62 33 01 0a 34 02 6e6f",
+		Message{Type: PrivateReject, CallID: 2, Caller: "a", Callee: "b", Reason: NotAuthorised, Detail: "no"},
+	},
 	{"16 8f 0001 67 0001 61 0001 6f", Message{Type: Alert, Group: "g", Originator: "a", Organisation: "o"}},
-	{"16 93 0003 0001 61 0001 62 0001 63 79 0004 00 0001 62", Message{Type: PrivateRemotePush, CallID: 3, Requester: "a", Originator: "b", Recipient: "c", VideoSource: "b"}},
-	{"16 95 0003 7a 0001 63 3f 01 62 40 01 61", Message{Type: PushTrying, CallID: 3, Recipient: "c", Sender: "b", Notified: "a"}},
-	{"16 96 0003 01 0001 62 0001 61 7b 0001 67 20 02 33 01 09", Message{Type: PushNotify, CallID: 3, Failed: true, Sender: "b", Notified: "a", Group: "g", Reason: Busy}},
-	{"16 e0 0004 0001 61 0001 62 0001 67 35 01 05", Message{Type: GroupPull, CallID: 4, Requester: "a", Originator: "b", Group: "g", Priority: 5}},
+	{
+		"16 93 0003 0001 61 0001 62 0001 63 79 0004 00 0001 62",
+		Message{Type: PrivateRemotePush, CallID: 3, Requester: "a", Originator: "b", Recipient: "c", VideoSource: "b"},
+	},
+	{
+		"16 95 0003 7a 0001 63 3f 01 62 40 01 61",
+		Message{Type: PushTrying, CallID: 3, Recipient: "c", Sender: "b", Notified: "a"},
+	},
+	{
+		"16 96 0003 01 0001 62 0001 61 7b 0001 67 20 02 33 01 09",
+		Message{Type: PushNotify, CallID: 3, Failed: true, Sender: "b", Notified: "a", Group: "g", Reason: Busy},
+	},
+	{
+		"16 e0 0004 0001 61 0001 62 0001 67 35 01 05",
+		Message{Type: GroupPull, CallID: 4, Requester: "a", Originator: "b", Group: "g", Priority: 5},
+	},
 }
 
 func TestSamplesBothWays(t *testing.T) {
@@ -61,10 +94,19 @@ func TestParseIsForgiving(t *testing.T) {
 		wire string
 		want Message
 	}{
-		"unknown elements of each framing": {"16 81 0001 67 f7 6f 02 aabb 7f 0001 cc 35 01 09", Message{Type: GroupProbe, Group: "g", Priority: 9}},
-		"decimal identifiers":              {"16 81 0001 67 50 51", Message{Type: GroupProbe, Group: "g", Confirm: true, ProbeResponse: true}},
-		"a standard reason alone":          {"16 8b 0002 02 0001 61 0001 62", Message{Type: PrivateReject, CallID: 2, Caller: "a", Callee: "b", Reason: Busy}},
-		"no second say for a field":        {"16 81 0001 67 7b 0001 68", Message{Type: GroupProbe, Group: "g"}},
+		"unknown elements of each framing": {
+			"16 81 0001 67 f7 6f 02 aabb 7f 0001 cc 35 01 09",
+			Message{Type: GroupProbe, Group: "g", Priority: 9},
+		},
+		"decimal identifiers": {
+			"16 81 0001 67 50 51",
+			Message{Type: GroupProbe, Group: "g", Confirm: true, ProbeResponse: true},
+		},
+		"a standard reason alone": {
+			"16 8b 0002 02 0001 61 0001 62",
+			Message{Type: PrivateReject, CallID: 2, Caller: "a", Callee: "b", Reason: Busy},
+		},
+		"no second say for a field": {"16 81 0001 67 7b 0001 68", Message{Type: GroupProbe, Group: "g"}},
 	} {
 		if got, err := Parse(unhex(t, test.wire)); err != nil || !reflect.DeepEqual(*got, test.want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
@@ -109,7 +151,8 @@ func TestCleanMakesAnyTextSendable(t *testing.T) {
 }
 
 func TestStringHidesKeys(t *testing.T) {
-	m := Message{Type: PrivateAccept, CallID: 0xab, Caller: "sip:a@t", Callee: "sip:b@t", SDP: "a=crypto:1 secret", Video: "cam"}
+	m := Message{Type: PrivateAccept, CallID: 0xab, Caller: "sip:a@t", Callee: "sip:b@t", Video: "cam"}
+	m.SDP = "a=crypto:1 secret"
 	if got, want := m.String(), `private-call-accept call=00ab caller=a callee=b video="cam"`; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -128,11 +171,14 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("%q is not plain text", line)
 		}
 		again, err := m.Marshal()
-		if err != nil && len(data) < maxBytes-8 { // a standard reason gains its finer element
-			t.Fatalf("%v does not encode: %v", m, err)
+		if err != nil {
+			if len(data) < maxBytes-8 { // a standard reason gains its finer element
+				t.Fatalf("%v does not encode: %v", m, err)
+			}
+			return
 		}
-		if back, err := Parse(again); err == nil && m.Reason != NoReason && !reflect.DeepEqual(back, m) {
-			t.Fatalf("%+v came back as %+v", m, back)
+		if back, err := Parse(again); err != nil || m.Reason != NoReason && !reflect.DeepEqual(back, m) {
+			t.Fatalf("%+v came back as %+v, %v", m, back, err)
 		}
 	})
 }

@@ -108,7 +108,11 @@ func identity(name string, at func(*Message) *ID) *field {
 	return bytesField(validID, func(id ID) string { return " " + name + "=" + id.Name() }, at)
 }
 
-var sdp = bytesField(func(value []byte) bool { return len(value) > 0 }, func(string) string { return "" }, func(m *Message) *string { return &m.SDP })
+var sdp = bytesField(
+	func(value []byte) bool { return len(value) > 0 },
+	func(string) string { return "" },
+	func(m *Message) *string { return &m.SDP },
+)
 
 // standardReason yields to the finer element, which always follows it.
 var standardReason = &field{

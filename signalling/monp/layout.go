@@ -28,8 +28,10 @@ type layout struct {
 }
 
 var layouts = map[Type]layout{
-	GroupProbe:        {"group-call-probe", []*field{group}},
-	GroupAnnouncement: {"group-call-announcement", []*field{callID, callType, refresh, start, changed, group, sdp, originator, changer}},
+	GroupProbe: {"group-call-probe", []*field{group}},
+	GroupAnnouncement: {"group-call-announcement", []*field{
+		callID, callType, refresh, start, changed, group, sdp, originator, changer,
+	}},
 	GroupAccept:       {"group-call-accept", []*field{callID, callType, group, sender}},
 	EmergencyEnd:      {"emergency-end", []*field{callID, changed, changer, group, originator}},
 	ImminentPerilEnd:  {"imminent-peril-end", []*field{callID, changed, changer, group, originator}},

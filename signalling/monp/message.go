@@ -1,5 +1,9 @@
 // Package monp encodes the call control messages of the MCVideo off-network protocol (TS 24.281),
 // and Sidecast's additions to it. docs/protocol.md says which is which.
+//
+// The codec is written by hand because no Go library for MONP was found. The 3GPP codecs that exist,
+// such as free5gc/nas, have a type for each message of their own protocol and none for these. The
+// fields are octets at fixed places followed by tagged elements, which no CBOR or ASN.1 library reads.
 package monp
 
 import (

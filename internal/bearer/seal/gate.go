@@ -8,9 +8,9 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Limits on the signatures that a node checks in a second. Only someone with a key, or with a
-// recording, gets a datagram as far as a check. Each kind has its own allowance, so that neither
-// playback nor a revoked device can use up that of the members.
+// Limits on the signatures that a node checks in a second. Only a datagram made with a key, or a
+// replay of one, gets as far as a check. Each kind has its own allowance, so that neither
+// replays nor a revoked device can use up that of the members.
 const (
 	// checksPerSecond takes about a fifth of a core, and is three times what a full team needs.
 	checksPerSecond = 4000
@@ -22,7 +22,8 @@ const (
 )
 
 const (
-	// maxRuns bounds the runs of nodes that are remembered. The half heard longest ago makes room.
+	// maxRuns bounds the senders' sessions that are remembered. When it is reached, the half that was
+	// heard longest ago is dropped.
 	maxRuns = 8192
 	// runWindow is how far out of order a message may be and still count as new.
 	runWindow = 256
@@ -78,7 +79,8 @@ func (g *Gate) seen(from run, seq uint64) bool {
 	return !isNew
 }
 
-// note is for verified messages only, or a forged number could make a member's own look old.
+// note records a sequence number in the sender's replay window. It is for verified messages only,
+// since a forged number could move the window past the member's real ones.
 func (g *Gate) note(from run, seq uint64) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -86,7 +88,8 @@ func (g *Gate) note(from run, seq uint64) {
 	if numbers == nil {
 		numbers = replaydetector.New(runWindow, 1<<32-1)
 	}
-	if g.recent[from] = numbers; len(g.recent) >= maxRuns/2 {
+	g.recent[from] = numbers
+	if len(g.recent) >= maxRuns/2 {
 		g.recent, g.older = map[run]replaydetector.ReplayDetector{}, g.recent
 	}
 	if accept, isNew := numbers.Check(seq); isNew {

@@ -1,6 +1,10 @@
 // Package seal protects the datagrams of discovery and group call control. Each message is signed
 // by its sender, then encrypted under a key that the team or one group shares. Opening a message
 // proves who made it; whether it is fresh is for discovery to say.
+//
+// The framing is written by hand around the standard library's ciphers. DTLS and Noise protect a
+// pair of hosts after a handshake, so cannot carry multicast. SRTP can, but any holder of its group
+// key can forge another's packets.
 package seal
 
 import (
@@ -176,7 +180,8 @@ func (s *Sealer) Open(datagram []byte) (Unverified, bool) {
 			continue
 		}
 		message := s.pieces.add(piece)
-		if len(message) < headerBytes+ed25519.SignatureSize || binary.BigEndian.Uint64(message[len(team.Key{}):]) == s.session {
+		whole := len(message) >= headerBytes+ed25519.SignatureSize
+		if !whole || binary.BigEndian.Uint64(message[len(team.Key{}):]) == s.session {
 			break
 		}
 		return Unverified{key: k, message: message}, true
@@ -184,7 +189,7 @@ func (s *Sealer) Open(datagram []byte) (Unverified, bool) {
 	return Unverified{}, false
 }
 
-// Unverified is a message that someone with the key once made.
+// Unverified is a decrypted message whose signature has not been checked. It may be a replay.
 type Unverified struct {
 	key     *key
 	message []byte
@@ -192,7 +197,8 @@ type Unverified struct {
 
 // Verify checks the sender's signature.
 func (u Unverified) Verify() (Envelope, bool) {
-	body, signature := u.message[:len(u.message)-ed25519.SignatureSize], u.message[len(u.message)-ed25519.SignatureSize:]
+	end := len(u.message) - ed25519.SignatureSize
+	body, signature := u.message[:end], u.message[end:]
 	sender := team.Key(body)
 	if !ed25519.Verify(sender[:], u.key.signed(body), signature) {
 		return Envelope{}, false

@@ -43,7 +43,8 @@ func TestEverySizeArrivesInAnyOrder(t *testing.T) {
 		payload := bytes.Repeat([]byte("alice"), size)[:size]
 		datagrams := mustSeal(t, alice, Scope{Group: "g"}, payload)
 		for _, d := range datagrams {
-			if len(d) > udp.MaxPayload || !IsSealed(d) || bytes.Contains(d, []byte("alice")) || bytes.Contains(d, sender.Key[:]) {
+			showsSender := bytes.Contains(d, []byte("alice")) || bytes.Contains(d, sender.Key[:])
+			if len(d) > udp.MaxPayload || !IsSealed(d) || showsSender {
 				t.Errorf("a datagram of %d bytes is too long, or shows its sender", len(d))
 			}
 		}
@@ -64,7 +65,11 @@ func TestOnlyHoldersOfTheKeyOpen(t *testing.T) {
 	credential := tm.Member("alice", inGroups("g"))
 	alice, bob, outsider := New(credential), New(tm.Member("bob", inGroups("g"))), New(tm.Member("carol", inGroups("h")))
 	datagram := mustSeal(t, alice, Scope{Group: "g"}, []byte("hello"))[0]
-	for name, s := range map[string]*Sealer{"its sender": alice, "another group": outsider, "another team": New(teamtest.New(t).Member("bob", inGroups("g")))} {
+	if _, ok := open(bob, datagram); !ok {
+		t.Fatal("a member of the group cannot open it")
+	}
+	stranger := New(teamtest.New(t).Member("bob", inGroups("g")))
+	for name, s := range map[string]*Sealer{"its sender": alice, "another group": outsider, "another team": stranger} {
 		if _, ok := open(s, datagram); ok {
 			t.Errorf("%s opened it", name)
 		}
@@ -120,9 +125,9 @@ func TestGateBoundsAFloodAndLetsNewsThrough(t *testing.T) {
 		u, _ := bob.Open(mustSeal(t, from, Scope{}, nil)[0])
 		return u
 	}
-	var tape, fromLost []Unverified
+	var captured, fromLost []Unverified
 	for range checksPerSecond + 1000 {
-		tape, fromLost = append(tape, hear(alice)), append(fromLost, hear(lost))
+		captured, fromLost = append(captured, hear(alice)), append(fromLost, hear(lost))
 	}
 	synctest.Test(t, func(t *testing.T) {
 		gate := NewGate()
@@ -134,14 +139,15 @@ func TestGateBoundsAFloodAndLetsNewsThrough(t *testing.T) {
 			}
 			return count
 		}
-		if first := passed(tape...); first != checksPerSecond {
+		if first := passed(captured...); first != checksPerSecond {
 			t.Errorf("%d new messages were checked in a second", first)
 		}
 		time.Sleep(time.Second)
-		passed(tape[checksPerSecond:]...)
+		passed(captured[checksPerSecond:]...)
 		time.Sleep(time.Second)
-		if replayed, revoked := passed(tape...), passed(fromLost...); replayed != repeatsPerSecond || revoked != behindPerSecond {
-			t.Errorf("%d messages that were played back, and %d of a revoked device, were checked in a second", replayed, revoked)
+		replayed, revoked := passed(captured...), passed(fromLost...)
+		if replayed != repeatsPerSecond || revoked != behindPerSecond {
+			t.Errorf("%d replays, and %d messages of a revoked device, were checked in a second", replayed, revoked)
 		}
 		forged := hear(alice)
 		binary.BigEndian.PutUint32(forged.message[seqOffset:], math.MaxUint32)

@@ -6,37 +6,42 @@ import (
 	"sidecast/signalling/monp"
 )
 
-// errand is the source's duty to the requester of a remotely initiated push (7.4.3.4): to say how
-// the private call that carries it stands. That call has the errand's ID, unless the video was
-// already going to the recipient.
-type errand struct {
+// remotePushSource is the source's side of a remotely initiated push to a member (7.4.3.4). It
+// reports the state of the private call that carries the video to the requester. That call has the
+// request's ID, unless the video was already going to the recipient.
+type remotePushSource struct {
 	id   CallID
-	call *privateCall // nil once the errand is over
+	call *privateCall // nil once the remote push is over
 }
 
-func (e *errand) deadline() time.Duration { return never }
-func (e *errand) tick()                   {}
-func (e *errand) over() bool              { return e.call == nil }
+func (s *remotePushSource) deadline() time.Duration { return never }
+func (s *remotePushSource) tick()                   {}
+func (s *remotePushSource) over() bool              { return s.call == nil }
 
-func errandSubject(id CallID) subject { return subject{topic: topicErrand, id: id, party: id.Owner} }
+func remotePushSubject(id CallID) subject {
+	return subject{topic: topicRemotePush, id: id, party: id.Owner}
+}
 
 func (m *Machine) receiveRemotePush(from Party, message *monp.Message) {
 	if message.Requester != from.ID || message.Originator != m.self.ID {
 		return
 	}
 	id := idOf(message, from.ID)
-	if e := first(m, func(e *errand) bool { return e.id == id }); e != nil {
-		m.report(id, &e.call.Call)
+	if s := first(m, func(s *remotePushSource) bool { return s.id == id }); s != nil {
+		m.report(id, &s.call.Call)
 		return
 	}
-	call, known := m.recall(errandSubject(id))
+	call, known := m.recall(remotePushSubject(id))
 	if !known {
 		call = described(id, message)
 		call.Kind, call.Source, call.Recipient, call.Sending = RemotePush, m.self.ID, message.Recipient, true
 		call.Group, call.URL, call.Via = "", "", nil
 		if message.Standing {
 			call.Outcome = m.outcome(monp.UnknownCall, m.self.ID.Name()+" no longer has the call")
-		} else if call.Outcome = m.startErrand(from, call); call.Reason == 0 {
+		} else {
+			call.Outcome = m.acceptRemotePush(from, call)
+		}
+		if call.Reason == 0 {
 			return
 		}
 		call.State = Ended
@@ -44,20 +49,20 @@ func (m *Machine) receiveRemotePush(from Party, message *monp.Message) {
 	m.report(id, &call)
 }
 
-func (m *Machine) startErrand(from Party, call Call) Outcome {
+func (m *Machine) acceptRemotePush(from Party, call Call) Outcome {
 	o := m.admit(from, RemotePush.rights(), &call, call.RequesterAlias, call.SourceAlias)
 	if o.Reason == 0 {
 		o = m.makeRoom(&call)
 	}
 	if o.Reason != 0 {
-		m.refuse(errandSubject(call.ID), from.ID, call, o)
+		m.refuse(remotePushSubject(call.ID), from.ID, call, o)
 		return o
 	}
 	rings := m.rings(&call, from.Rights)
 	call.Manual, call.Automatic = false, false // they were meant for this node, not the recipient
 	p := &privateCall{base: newBase(m, call), outgoing: true}
 	m.add(p)
-	m.add(&errand{id: call.ID, call: p})
+	m.add(&remotePushSource{id: call.ID, call: p})
 	if rings {
 		p.prompt()
 	} else {
@@ -96,21 +101,21 @@ func (p *privateCall) located(recipient monp.ID) {
 		p.prepare()
 		return
 	}
-	for _, e := range all(m, func(e *errand) bool { return e.call == p }) {
-		e.call = running
-		m.report(e.id, &running.Call)
+	for _, s := range all(m, func(s *remotePushSource) bool { return s.call == p }) {
+		s.call = running
+		m.report(s.id, &running.Call)
 	}
 	p.finish(m.outcome(monp.Merged, "the video is already going there in call "+running.ID.String()))
 }
 
-// reportErrands tells the requesters that a private call has been accepted (step 5) or has ended
+// notifyRequesters tells the requesters that a private call has been accepted (step 5) or has ended
 // (note 6).
-func (m *Machine) reportErrands(p *privateCall) {
-	for _, e := range all(m, func(e *errand) bool { return e.call == p }) {
-		m.report(e.id, &p.Call)
+func (m *Machine) notifyRequesters(p *privateCall) {
+	for _, s := range all(m, func(s *remotePushSource) bool { return s.call == p }) {
+		m.report(s.id, &p.Call)
 		if p.over() {
-			m.remember(errandSubject(e.id), p.Call)
-			e.call = nil
+			m.remember(remotePushSubject(s.id), p.Call)
+			s.call = nil
 		}
 	}
 }
