@@ -52,11 +52,14 @@ func TestFullLab(t *testing.T) {
 	for name, test := range map[string]func(*testing.T){
 		"docker": func(t *testing.T) {
 			out := t.TempDir()
-			checkNothingIsLeft(t, play(t, "--backend", "docker", "--jobs", "2", "--out", out, "kill", "dozen", "pull-to-group"), 3)
+			progress := play(t, "--backend", "docker", "--jobs", "2", "--out", out, "kill", "dozen", "pull-to-group")
+			checkNothingIsLeft(t, progress, 3)
 			contains(t, "the log", string(read(t, out, "kill", "bob", "node.log")), "peer-lost")
-			packets := run(t, "tshark", "-r", filepath.Join(out, "pull-to-group", "call-control.pcap"), "-o", "ip.check_checksum:TRUE",
-				"-T", "fields", "-e", "ip.checksum.status", "-e", "ip.src", "-e", "ip.dst", "-e", "udp.dstport", "-e", "udp.payload")
-			contains(t, "tshark's listing", packets, "1\t10.77.0.1\t239.192.0.1\t8809\t16e0", "1\t10.77.0.2\t239.192.0.1\t8809\t1682")
+			capture := filepath.Join(out, "pull-to-group", "call-control.pcap")
+			packets := run(t, "tshark", "-r", capture, "-o", "ip.check_checksum:TRUE", "-T", "fields",
+				"-e", "ip.checksum.status", "-e", "ip.src", "-e", "ip.dst", "-e", "udp.dstport", "-e", "udp.payload")
+			contains(t, "tshark's listing", packets,
+				"1\t10.77.0.1\t239.192.0.1\t8809\t16e0", "1\t10.77.0.2\t239.192.0.1\t8809\t1682")
 		},
 		"interrupt": func(t *testing.T) { testInterrupt(t, sidecast) },
 		"compose":   func(t *testing.T) { testCompose(t, sidecast) },
@@ -103,7 +106,8 @@ func testInterrupt(t *testing.T, sidecast string) {
 
 func testCompose(t *testing.T, sidecast string) {
 	// YAML would read these names as a number and a truth value.
-	scenario := writeFile(t, "s.yaml", "about: ${HOME}\nnodes: {007: {source: clip}, no: {peer: 007}, later: {absent: true}}")
+	scenario := writeFile(t, "s.yaml",
+		"about: ${HOME}\nnodes: {007: {source: clip}, no: {peer: 007}, later: {absent: true}}")
 	dir := filepath.Join(t.TempDir(), "sidecast-test-"+strings.ToLower(rand.Text()[:8]))
 	run(t, sidecast, "lab", "compose", scenario, "--out", dir)
 	if exec.Command(sidecast, "lab", "compose", scenario, "--out", dir).Run() == nil {

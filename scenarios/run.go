@@ -67,7 +67,8 @@ func Run(ctx context.Context, options Options, scenarios ...*Scenario) error {
 			failed = append(failed, r.Script.Name)
 		}
 	}
-	if err = cmp.Or(err, ctx.Err()); err == nil && failed != nil {
+	err = cmp.Or(err, ctx.Err())
+	if err == nil && failed != nil {
 		err = fmt.Errorf("%d of %d scenarios %w: %s", len(failed), len(results), errFailed, strings.Join(failed, ", "))
 	}
 	return err
@@ -79,7 +80,8 @@ func play(ctx context.Context, s *Scenario, options Options, progress *report.Pr
 	if options.Out != "" {
 		o.Out = filepath.Join(options.Out, s.Name())
 		// The capture marks the folder as the lab's from the start.
-		if err := cmp.Or(os.RemoveAll(o.Out), os.Mkdir(o.Out, 0o755), os.WriteFile(filepath.Join(o.Out, report.CaptureName), nil, 0o644)); err != nil {
+		capture := filepath.Join(o.Out, report.CaptureName)
+		if err := cmp.Or(os.RemoveAll(o.Out), os.Mkdir(o.Out, 0o755), os.WriteFile(capture, nil, 0o644)); err != nil {
 			return nil, unwritable(err)
 		}
 	}
@@ -93,7 +95,9 @@ func play(ctx context.Context, s *Scenario, options Options, progress *report.Pr
 
 const pageName = "report.html"
 
-var reports = map[string]func(io.Writer, []*stage.Result) error{pageName: report.HTML, "junit.xml": report.JUnit, "results.json": report.JSON}
+var reports = map[string]func(io.Writer, []*stage.Result) error{
+	pageName: report.HTML, "junit.xml": report.JUnit, "results.json": report.JSON,
+}
 
 func unwritable(err error) error {
 	return fmt.Errorf("cannot write the results (%w); name another folder with --out", err)
@@ -113,7 +117,8 @@ func prepare(out string, scenarios []*Scenario) error {
 		dir := filepath.Join(out, s.Name())
 		_, exists := os.Lstat(dir)
 		if _, marked := os.Stat(filepath.Join(dir, report.CaptureName)); exists == nil && marked != nil {
-			return fmt.Errorf("%s is in the way, and the lab did not write it; move it, or name another folder with --out", dir)
+			return fmt.Errorf("%s is in the way, and the lab did not write it; "+
+				"move it, or name another folder with --out", dir)
 		}
 	}
 	if err := os.MkdirAll(out, 0o755); err != nil {

@@ -76,7 +76,8 @@ func TestFalseExpectationsFailAndAreReported(t *testing.T) {
 	if !errors.Is(err, errFailed) {
 		t.Fatalf("got %v\n%s", err, &progress)
 	}
-	contains(t, "the progress", progress.String(), "wrong.yaml:18:\n    expected: ended (rejected) at bob\n    observed: ended (completed)\n")
+	contains(t, "the progress", progress.String(),
+		"wrong.yaml:18:\n    expected: ended (rejected) at bob\n    observed: ended (completed)\n")
 
 	var results struct {
 		Version   int
@@ -101,7 +102,8 @@ func TestFalseExpectationsFailAndAreReported(t *testing.T) {
 	}
 
 	page := string(read(t, out, "report.html"))
-	contains(t, "the page", page, "What went wrong", "The story: partition carol", "not received by carol", "&lt;script&gt;", "&lt;img src=x&gt;", "&lt;i&gt;video")
+	contains(t, "the page", page, "What went wrong", "The story: partition carol", "not received by carol",
+		"&lt;script&gt;", "&lt;img src=x&gt;", "&lt;i&gt;video")
 	for _, markup := range []string{"<script", "<img", "<i>video", "ZgotmplZ", "NaN", "http:", "https:"} {
 		if strings.Contains(page, markup) {
 			t.Errorf("the page holds %q", markup)
@@ -143,9 +145,11 @@ func TestAStepThatFailsEndsTheStory(t *testing.T) {
 		"{node: a, push: {to: b, answer: manual}, within: 1s}": "no answer within 1 s",
 		"{until: {at: a, event: alert}, within: 10ms}":         "no such event",
 	} {
-		text := "nodes: {a: {source: clip}, b: {rights: none}}\nsteps:\n- meet: everyone\n- " + step + "\n- wait: 1m\nexpect: {at: a, sees: b}"
+		text := "nodes: {a: {source: clip}, b: {rights: none}}\n" +
+			"steps:\n- meet: everyone\n- " + step + "\n- wait: 1m\nexpect: {at: a, sees: b}"
 		var progress strings.Builder
-		if err := Run(t.Context(), Options{Progress: &progress}, load(t, writeFile(t, "s.yaml", text))); !errors.Is(err, errFailed) {
+		err := Run(t.Context(), Options{Progress: &progress}, load(t, writeFile(t, "s.yaml", text)))
+		if !errors.Is(err, errFailed) {
 			t.Errorf("%s: %v", step, err)
 		}
 		contains(t, step, progress.String(), "s.yaml:4:", "observed: "+observed, "skip  b in view")
@@ -173,7 +177,8 @@ func TestOutKeepsOtherFilesAndAnInterruptedRunsReport(t *testing.T) {
 		contains(t, "the page", string(read(t, out, "report.html")), "the run was interrupted")
 	}
 	precious := writeFile(t, "mine", "precious")
-	if err := Run(t.Context(), Options{Out: filepath.Dir(precious)}, s); err == nil || string(read(t, precious)) != "precious" {
+	err := Run(t.Context(), Options{Out: filepath.Dir(precious)}, s)
+	if err == nil || string(read(t, precious)) != "precious" {
 		t.Errorf("a file in the way gave %v", err)
 	}
 	if err := Run(t.Context(), Options{Out: out}, s, s); err == nil || !strings.Contains(err.Error(), "used twice") {
@@ -198,7 +203,8 @@ expect: {call: video, at: bob, recorded: 90}
 	synctest.Test(t, func(t *testing.T) {
 		var progress strings.Builder
 		out := t.TempDir()
-		if err := Run(t.Context(), Options{Out: out, Progress: &progress}, load(t, writeFile(t, "s.yaml", text))); err != nil {
+		s := load(t, writeFile(t, "s.yaml", text))
+		if err := Run(t.Context(), Options{Out: out, Progress: &progress}, s); err != nil {
 			t.Fatalf("%v\n%s", err, &progress)
 		}
 		contains(t, "the progress", progress.String(), "10.00 s  ok    bob: pull from alice")
@@ -211,7 +217,8 @@ expect: {call: video, at: bob, recorded: 90}
 
 func TestContainersNeedAStaticBinary(t *testing.T) {
 	s, notAProgram := load(t, "push-to-peer"), writeFile(t, "sidecast", "text")
-	for _, err := range []error{Run(t.Context(), Options{Docker: true, Binary: notAProgram}, s), s.Compose(t.TempDir(), notAProgram)} {
+	docker := Options{Docker: true, Binary: notAProgram}
+	for _, err := range []error{Run(t.Context(), docker, s), s.Compose(t.TempDir(), notAProgram)} {
 		if err == nil || !strings.Contains(err.Error(), "CGO_ENABLED=0") {
 			t.Errorf("got %v", err)
 		}

@@ -56,7 +56,8 @@ func Load(name string) (*Scenario, error) {
 	case errors.Is(err, fs.ErrNotExist) && !strings.ContainsAny(name, `./\`):
 		return nil, errors.New(yamlfile.Unknown("scenario", name, Names()))
 	case errors.As(err, &unreadable):
-		return nil, fmt.Errorf("cannot read the scenario %s (%w); name a YAML file, or one from \"sidecast lab list\"", name, unreadable.Err)
+		return nil, fmt.Errorf("cannot read the scenario %s (%w); "+
+			"name a YAML file, or one from \"sidecast lab list\"", name, unreadable.Err)
 	case err != nil:
 		return nil, err
 	}

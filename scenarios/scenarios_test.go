@@ -65,7 +65,8 @@ func TestBuiltIn(t *testing.T) {
 func TestSideBySideInRealTime(t *testing.T) {
 	t.Parallel()
 	options := Options{Jobs: 3, Slack: slack, Progress: t.Output()}
-	if err := Run(t.Context(), options, load(t, "push-to-peer"), load(t, "pull-to-group"), load(t, "remote-release")); err != nil {
+	err := Run(t.Context(), options, load(t, "push-to-peer"), load(t, "pull-to-group"), load(t, "remote-release"))
+	if err != nil {
 		t.Error(err)
 	}
 }
@@ -75,7 +76,8 @@ func TestTheManualsExample(t *testing.T) {
 	_, rest, _ := strings.Cut(string(read(t, "../docs/lab.md")), "```yaml\n")
 	example, _, _ := strings.Cut(rest, "```")
 	synctest.Test(t, func(t *testing.T) {
-		if err := Run(t.Context(), Options{Progress: t.Output()}, load(t, writeFile(t, "example.yaml", example))); err != nil {
+		s := load(t, writeFile(t, "example.yaml", example))
+		if err := Run(t.Context(), Options{Progress: t.Output()}, s); err != nil {
 			t.Error(err)
 		}
 	})

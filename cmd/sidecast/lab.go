@@ -115,7 +115,8 @@ func labListCommand() *cobra.Command {
 			var entries []entry
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 			for _, s := range loaded {
-				if entries = append(entries, entry{s.Name(), s.About()}); !asJSON {
+				entries = append(entries, entry{s.Name(), s.About()})
+				if !asJSON {
 					fmt.Fprintf(table, "%s\t%s\n", s.Name(), s.About())
 				}
 			}

@@ -78,7 +78,8 @@ func (c *Channel) changeAll(change script.Channel) {
 
 func (c *Channel) changeSome(link script.Link) {
 	end := func(nodes []string) []string {
-		if nodes = append(nodes, link.Between...); len(nodes) > 0 {
+		nodes = append(nodes, link.Between...)
+		if len(nodes) > 0 {
 			return nodes
 		}
 		return c.nodes

@@ -40,13 +40,14 @@ func command(ctx context.Context, args ...string) *exec.Cmd {
 func run(in io.Reader, out io.Writer, args ...string) error {
 	ctx, cancel := context.WithTimeout(context.Background(), commandTime)
 	defer cancel()
-	var complaint bytes.Buffer
+	var stderr bytes.Buffer
 	cmd := command(ctx, args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = in, out, &complaint
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = in, out, &stderr
 	if err := cmd.Run(); errors.Is(err, exec.ErrNotFound) {
 		return errors.New("there is no docker command; install Docker, or use --backend local")
 	} else if err != nil {
-		return fmt.Errorf("docker %s failed: %s", args[0], cmp.Or(strings.Join(strings.Fields(complaint.String()), " "), err.Error()))
+		oneLine := strings.Join(strings.Fields(stderr.String()), " ")
+		return fmt.Errorf("docker %s failed: %s", args[0], cmp.Or(oneLine, err.Error()))
 	}
 	return nil
 }
@@ -54,8 +55,10 @@ func run(in io.Reader, out io.Writer, args ...string) error {
 // staticBinary returns the path of a sidecast that runs in an empty container: the one named, or
 // else this program.
 func staticBinary(named string) (path string, err error) {
-	if path = named; path == "" {
-		if path, err = os.Executable(); err != nil {
+	path = named
+	if path == "" {
+		path, err = os.Executable()
+		if err != nil {
 			return "", fmt.Errorf("cannot find this program's file (%w); name it with --binary", err)
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"sidecast/scenarios/internal/trace"
 )
 
-// patience is how long a container may take to answer or to stop, where a scenario does not say.
-const patience = time.Minute
+// replyTime is how long a container may take to answer or to stop, where a scenario does not say.
+const replyTime = time.Minute
 
 // attachment is one run of a container, seen through its standard input and output.
 type attachment struct {
@@ -35,7 +35,8 @@ func attach(ctx context.Context, name string, observe func(trace.Record), log io
 	if err != nil {
 		return nil, err
 	}
-	if a.input, err = cmd.StdinPipe(); err != nil {
+	a.input, err = cmd.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	if err := cmd.Start(); err != nil {
@@ -47,9 +48,9 @@ func attach(ctx context.Context, name string, observe func(trace.Record), log io
 		a.err = cmd.Wait()
 		close(a.done)
 	}()
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, replyTime)
 	defer cancel()
-	if _, err := a.ask(ctx, request{}); err != nil {
+	if _, err := a.roundTrip(ctx, request{}); err != nil {
 		_ = a.input.Close()
 		return nil, fmt.Errorf("container %s did not start: %w", name, err)
 	}
@@ -75,7 +76,7 @@ func (a *attachment) read(output io.Reader, observe func(trace.Record)) {
 	}
 }
 
-func (a *attachment) ask(ctx context.Context, r request) (reply, error) {
+func (a *attachment) roundTrip(ctx context.Context, r request) (reply, error) {
 	answer := make(chan reply, 1)
 	a.mu.Lock()
 	a.lastID++
@@ -102,7 +103,7 @@ func (a *attachment) stop() error {
 	select {
 	case <-a.done:
 		return a.err
-	case <-time.After(patience):
-		return fmt.Errorf("still running after %v", patience)
+	case <-time.After(replyTime):
+		return fmt.Errorf("still running after %v", replyTime)
 	}
 }

@@ -32,8 +32,8 @@ const (
 	label = "sidecast.lab"
 	// hubName cannot be a node's.
 	hubName = "_hub"
-	// atOnce bounds the containers that are being created together.
-	atOnce = 4
+	// maxCreating bounds the containers that are being created together.
+	maxCreating = 4
 )
 
 // Backend is one run's image, network and containers. Its methods are safe for concurrent use on
@@ -46,16 +46,19 @@ type Backend struct {
 	undo [][]string
 
 	hubAddress netip.AddrPort
-	// lead is how far the containers' clock is ahead of this process's, as it may be in a virtual machine.
-	lead time.Duration
+	// clockOffset is how far the containers' clock is ahead of this process's, as it may be in a virtual machine.
+	clockOffset time.Duration
 
 	mu       sync.Mutex
 	attached map[string]*attachment
 }
 
 // Open creates the containers and starts their processes, which then wait for Start.
-func Open(ctx context.Context, s *script.Script, k *kit.Kit, binary string, observe func(trace.Record), logs map[string]io.Writer) (*Backend, error) {
-	b := &Backend{name: "sidecast-lab-" + strings.ToLower(rand.Text()[:10]), observe: observe, logs: logs, attached: map[string]*attachment{}}
+func Open(
+	ctx context.Context, s *script.Script, k *kit.Kit, binary string, observe func(trace.Record), logs map[string]io.Writer,
+) (*Backend, error) {
+	name := "sidecast-lab-" + strings.ToLower(rand.Text()[:10])
+	b := &Backend{name: name, observe: observe, logs: logs, attached: map[string]*attachment{}}
 	if err := b.open(ctx, s, k, binary); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
@@ -76,14 +79,15 @@ func (b *Backend) open(ctx context.Context, s *script.Script, k *kit.Kit, binary
 	}
 	b.undo = append(b.undo, []string{"image", "rm", b.name})
 	group, starting := errgroup.WithContext(ctx)
-	group.SetLimit(atOnce)
+	group.SetLimit(maxCreating)
 	for _, node := range append(s.Names(), hubName) {
 		group.Go(func() error {
 			if err := starting.Err(); err != nil {
 				return err
 			}
-			err := run(nil, nil, "create", "--interactive", "--name", b.container(node), "--label", label+"="+b.name, "--network", b.name,
-				"--pull", "never", "--cap-drop", "ALL", "--log-driver", "none", b.name, executable, "lab", "node")
+			err := run(nil, nil, "create", "--interactive", "--name", b.container(node), "--label", label+"="+b.name,
+				"--network", b.name, "--pull", "never", "--cap-drop", "ALL", "--log-driver", "none",
+				b.name, executable, "lab", "node")
 			if err == nil {
 				_, err = b.running(starting, node)
 			}
@@ -94,10 +98,11 @@ func (b *Backend) open(ctx context.Context, s *script.Script, k *kit.Kit, binary
 		return err
 	}
 	before := time.Now()
-	r, err := b.ask(ctx, hubName, request{Hub: &hubSpec{s.Seed, s.Names()}})
-	// A clock that fits between question and answer is this process's own.
-	if b.hubAddress = r.Address; r.Now.Before(before) || r.Now.After(time.Now()) {
-		b.lead = r.Now.Sub(before) - time.Since(before)/2
+	r, err := b.roundTrip(ctx, hubName, request{Hub: &hubSpec{s.Seed, s.Names()}})
+	b.hubAddress = r.Address
+	// The clock offset is estimated as NTP does. A time that lies between request and reply shows no offset.
+	if r.Now.Before(before) || r.Now.After(time.Now()) {
+		b.clockOffset = r.Now.Sub(before) - time.Since(before)/2
 	}
 	return err
 }
@@ -122,12 +127,12 @@ func (b *Backend) running(ctx context.Context, node string) (*attachment, error)
 	return a, nil
 }
 
-func (b *Backend) ask(ctx context.Context, node string, r request) (reply, error) {
+func (b *Backend) roundTrip(ctx context.Context, node string, r request) (reply, error) {
 	a, err := b.running(ctx, node)
 	if err != nil {
 		return reply{}, err
 	}
-	return a.ask(ctx, r)
+	return a.roundTrip(ctx, r)
 }
 
 // Where names the network, which is also the value of the run's label.
@@ -136,22 +141,22 @@ func (b *Backend) Where() string { return "in containers on the network " + b.na
 // Root is where nodes see the kit.
 func (b *Backend) Root() string { return root }
 
-// Order changes and surveys the channel.
-func (b *Backend) Order(ctx context.Context, order script.Change) (channel.Survey, error) {
-	r, err := b.ask(ctx, hubName, request{Order: &order})
+// Apply changes and surveys the channel.
+func (b *Backend) Apply(ctx context.Context, change script.Change) (channel.Survey, error) {
+	r, err := b.roundTrip(ctx, hubName, request{Change: &change})
 	return r.Survey, err
 }
 
 // Start starts a node, on the state that it had.
 func (b *Backend) Start(ctx context.Context, spec probe.Spec) error {
-	spec.Origin = spec.Origin.Add(b.lead)
-	_, err := b.ask(ctx, spec.Name, request{Node: &nodeSpec{spec, b.hubAddress}})
+	spec.Origin = spec.Origin.Add(b.clockOffset)
+	_, err := b.roundTrip(ctx, spec.Name, request{Node: &nodeSpec{spec, b.hubAddress}})
 	return err
 }
 
 // Do makes a request of a node.
 func (b *Backend) Do(ctx context.Context, node string, do probe.Request) (control.Call, error) {
-	r, err := b.ask(ctx, node, request{Do: &do})
+	r, err := b.roundTrip(ctx, node, request{Do: &do})
 	return r.Call, err
 }
 
@@ -172,7 +177,7 @@ func (b *Backend) Kill(node string) error {
 	if err := run(nil, nil, "kill", b.container(node)); err != nil {
 		return err
 	}
-	_ = b.Stop(node) // It has failed, as it was meant to.
+	_ = b.Stop(node) // The error is the kill's own exit status.
 	return nil
 }
 

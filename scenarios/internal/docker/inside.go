@@ -19,13 +19,13 @@ import (
 )
 
 // request is a line on a container's standard input. With nothing but an ID, it asks for a sign of
-// life. Hub or Node then gives the container its part, and Order or Do follow.
+// life. Hub or Node then gives the container its part, and Change or Do follow.
 type request struct {
-	ID    int
-	Hub   *hubSpec       `json:",omitempty"`
-	Node  *nodeSpec      `json:",omitempty"`
-	Order *script.Change `json:",omitempty"`
-	Do    *probe.Request `json:",omitempty"`
+	ID     int
+	Hub    *hubSpec       `json:",omitempty"`
+	Node   *nodeSpec      `json:",omitempty"`
+	Change *script.Change `json:",omitempty"`
+	Do     *probe.Request `json:",omitempty"`
 }
 
 type hubSpec struct {
@@ -99,8 +99,8 @@ func (c *inside) answer(r request) {
 	case r.Node != nil:
 		network := tunnel.Network{Hub: r.Node.Hub, Host: r.Node.Name}
 		c.probe, err = probe.Start(r.Node.Spec, network, func(record trace.Record) { c.send(reply{Record: &record}) }, c.log)
-	case r.Order != nil && c.channel != nil:
-		a.Survey = c.channel.Apply(*r.Order)
+	case r.Change != nil && c.channel != nil:
+		a.Survey = c.channel.Apply(*r.Change)
 	case r.Do != nil && c.probe != nil:
 		a.Call, err = c.probe.Do(context.Background(), *r.Do)
 	}

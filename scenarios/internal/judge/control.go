@@ -28,9 +28,11 @@ func (s scope) controlClaims() (claims []claim) {
 	}
 	if s.Ended != nil {
 		ended := func(c *control.Call) bool {
-			return c.State == control.StateEnded && (slices.Contains(s.Ended, c.Reason) || slices.Contains(s.Ended, script.Any))
+			wantedReason := slices.Contains(s.Ended, c.Reason) || slices.Contains(s.Ended, script.Any)
+			return c.State == control.StateEnded && wantedReason
 		}
-		claims = append(claims, claim{expected: "ended (" + strings.Join(s.Ended, " or ") + ")" + s.withWords(), test: s.call(ended)})
+		expected := "ended (" + strings.Join(s.Ended, " or ") + ")" + s.withWords()
+		claims = append(claims, claim{expected: expected, test: s.call(ended)})
 	}
 	if s.Event != "" {
 		claims = append(claims, claim{expected: "event " + string(s.Event) + s.withWords(), test: s.event})
@@ -62,7 +64,8 @@ func (s scope) mismatch(subject reflect.Value) string {
 		for _, want := range s.With[key] {
 			got := script.Words(field)
 			list, _ := field.Interface().([]string)
-			if got != want && !slices.Contains(list, want) && (key != "text" && key != "detail" || !strings.Contains(got, want)) {
+			inSentence := (key == "text" || key == "detail") && strings.Contains(got, want)
+			if got != want && !slices.Contains(list, want) && !inSentence {
 				return fmt.Sprintf("%s is %q", key, got)
 			}
 		}
@@ -74,8 +77,9 @@ func (s scope) messages(node string) (bool, string) {
 	matches := func(p script.Pattern, m trace.Message) bool {
 		fields := strings.Fields(m.Fields)
 		id := s.t.Marks[s.Call].Call.ID
-		return s.covers(m.At) && m.Type == p.Type && (p.From == "*" || p.From == m.From) && (p.To == "*" || p.To == m.To) &&
-			(s.From == nil || slices.Contains(s.From, m.From)) &&
+		return s.covers(m.At) && m.Type == p.Type &&
+			(p.From == "*" || p.From == m.From) && (p.To == "*" || p.To == m.To) &&
+			s.isSender(m.From) &&
 			(s.Call == "" || slices.Contains(fields, "call="+id[strings.LastIndexByte(id, '-')+1:])) &&
 			!slices.ContainsFunc(p.Words, func(word string) bool { return !hasField(fields, word) })
 	}
@@ -251,13 +255,15 @@ func Finished(name string, t *trace.Trace) Verdict {
 		if call == nil {
 			continue
 		}
-		if nodes++; call.State == control.StateEnded || call.State == control.StateLeft {
+		nodes++
+		if call.State == control.StateEnded || call.State == control.StateLeft {
 			over.add(node, Outcome(*call))
 		} else {
 			going.add(node, "still "+Outcome(*call))
 		}
 	}
-	v := Verdict{Status: Failed, Expected: fmt.Sprintf("call %q ends", name), Observed: cmp.Or(going.words(0), "no running node knows of it")}
+	v := Verdict{Status: Failed, Expected: fmt.Sprintf("call %q ends", name)}
+	v.Observed = cmp.Or(going.words(0), "no running node knows of it")
 	if len(going) == 0 && nodes > 0 {
 		v.Status, v.Observed = Passed, over.words(nodes)
 	}

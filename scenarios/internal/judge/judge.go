@@ -87,7 +87,8 @@ func (s scope) verdict(c claim) Verdict {
 			bad.add(node, observed)
 		}
 	}
-	if v.Observed = good.words(len(nodes)); len(bad) > 0 {
+	v.Observed = good.words(len(nodes))
+	if len(bad) > 0 {
 		v.Status, v.Observed = Failed, bad.words(len(nodes))
 	}
 	return v
@@ -124,8 +125,12 @@ func (s scope) selects(call *control.Call) bool {
 		return s.Call == "" && s.From == nil
 	}
 	id := s.t.Marks[s.Call].Call.ID
-	return (s.Call == "" || id != "" && (call.ID == id || call.Parent == id)) && (s.From == nil || slices.Contains(s.From, call.From))
+	named := id != "" && (call.ID == id || call.Parent == id)
+	return (s.Call == "" || named) && s.isSender(call.From)
 }
+
+// isSender reports whether a node is among the senders in scope.
+func (s scope) isSender(node string) bool { return s.From == nil || slices.Contains(s.From, node) }
 
 // findings groups nodes by what was observed at them.
 type findings []finding

@@ -31,7 +31,9 @@ func observed() *trace.Trace {
 	}
 	picture := func(node string, at time.Duration, n int) {
 		stream := trace.Stream{Node: node, Call: "alice-00a1", Sent: node == "alice"}
-		t.Streams[stream] = append(t.Streams[stream], &trace.Picture{Stream: stream, At: at, Print: uint64(n), Bytes: 1000, Entry: n%10 == 0})
+		t.Streams[stream] = append(t.Streams[stream], &trace.Picture{
+			Stream: stream, At: at, Fingerprint: uint64(n), Bytes: 1000, Entry: n%10 == 0,
+		})
 	}
 	for n := range 20 {
 		at := time.Duration(n) * 100 * ms
@@ -48,7 +50,8 @@ func observed() *trace.Trace {
 	}
 	call := func(node string, at time.Duration, state control.State, reason string) {
 		event(node, at, control.Event{Type: control.EventCall, Call: &control.Call{
-			ID: "alice-00a1", From: "alice", State: state, Reason: reason, Receiving: node != "alice", Confirmed: []string{"bob", "carol"},
+			ID: "alice-00a1", From: "alice", State: state, Reason: reason,
+			Receiving: node != "alice", Confirmed: []string{"bob", "carol"},
 		}})
 	}
 	event("bob", 0, control.Event{Type: control.EventPeerFound, Peer: "alice", Text: "alice is here"})
@@ -61,7 +64,10 @@ func observed() *trace.Trace {
 	call("alice", 2*time.Second, control.StateEnded, "completed")
 	call("bob", 2*time.Second, control.StateEnded, "completed")
 	t.Messages = []trace.Message{
-		{At: 1, Node: "bob", From: "alice", To: "all", Type: "group-call-announcement", Fields: `call=00a1 push video="cam"`},
+		{
+			At: 1, Node: "bob", From: "alice", To: "all",
+			Type: "group-call-announcement", Fields: `call=00a1 push video="cam"`,
+		},
 		{At: 2, Node: "eve", Sent: true, From: "eve", To: "all", Type: "group-call-probe"},
 		{At: 3, Node: "bob", From: "alice", To: "all", Type: "broadcast-end", Fields: "call=00a1"},
 	}
@@ -82,16 +88,40 @@ func judgeOne(t *testing.T, check string, slack float64) Verdict {
 
 func TestEachExpectationFailsWhenItShould(t *testing.T) {
 	for _, c := range []struct{ holds, fails, observed string }{
-		{"messages: [alice -> all group-call-announcement, alice -> all broadcast-end]", "messages: [alice -> all broadcast-end, alice -> all group-call-announcement]", "arrived, but not after broadcast-end"},
-		{"messages: alice -> * group-call-announcement push video=cam", "messages: alice -> * group-call-announcement pull", "was never sent"},
-		{"never: {messages: eve -> all group-call-probe}", "messages: eve -> all group-call-probe", "was sent, but never arrived"},
-		{"{messages: alice -> all broadcast-end, at: bob, call: video}", "{messages: alice -> all broadcast-end, at: [bob, eve]}", "eve: alice → all broadcast-end was sent, but never arrived"},
+		{
+			"messages: [alice -> all group-call-announcement, alice -> all broadcast-end]",
+			"messages: [alice -> all broadcast-end, alice -> all group-call-announcement]",
+			"arrived, but not after broadcast-end",
+		},
+		{
+			"messages: alice -> * group-call-announcement push video=cam",
+			"messages: alice -> * group-call-announcement pull",
+			"was never sent",
+		},
+		{
+			"never: {messages: eve -> all group-call-probe}",
+			"messages: eve -> all group-call-probe",
+			"was sent, but never arrived",
+		},
+		{
+			"{messages: alice -> all broadcast-end, at: bob, call: video}",
+			"{messages: alice -> all broadcast-end, at: [bob, eve]}",
+			"eve: alice → all broadcast-end was sent, but never arrived",
+		},
 		{"{at: bob, state: incoming}", "{at: bob, state: incoming, since: half}", "ended (completed)"},
 		{"{at: carol, state: active, since: half}", "{at: eve, state: active}", "no such call"},
 		{"{call: video, at: bob, ended: completed}", "{call: video, at: bob, ended: released}", "ended (completed)"},
 		{"{at: [alice, bob], ended: any}", "{at: [alice, carol], ended: any}", "carol: active"},
-		{"{at: bob, ended: any, with: {confirmed: carol}}", "{at: bob, ended: any, with: {confirmed: [carol, dave]}}", `but confirmed is "bob and carol"`},
-		{"{at: bob, event: peer-found, with: {text: is here}}", "{at: bob, event: peer-lost, with: {peer: alice}}", `peer is "eve"`},
+		{
+			"{at: bob, ended: any, with: {confirmed: carol}}",
+			"{at: bob, ended: any, with: {confirmed: [carol, dave]}}",
+			`but confirmed is "bob and carol"`,
+		},
+		{
+			"{at: bob, event: peer-found, with: {text: is here}}",
+			"{at: bob, event: peer-lost, with: {peer: alice}}",
+			`peer is "eve"`,
+		},
 		{"{at: bob, event: peer-lost}", "{at: bob, event: peer-lost, since: half}", "no such event"},
 		{"{at: bob, sees: alice}", "{at: bob, sees: [alice, eve]}", "eve not in view"},
 		{"never: {at: bob, sees: eve, since: half}", "never: {at: bob, sees: [carol, eve]}", "eve in view"},

@@ -30,10 +30,12 @@ func (s scope) mediaClaims() (claims []claim) {
 		claims = append(claims, claim{expected: atLeast(s.Recorded) + " recorded", test: s.recorded})
 	}
 	if s.FirstPicture > 0 {
-		claims = append(claims, claim{expected: "first picture within " + Brief(s.limit(s.FirstPicture)), test: s.firstPicture})
+		expected := "first picture within " + Brief(s.limit(s.FirstPicture))
+		claims = append(claims, claim{expected: expected, test: s.firstPicture})
 	}
 	if s.Delay > 0 {
-		claims = append(claims, claim{expected: fmt.Sprintf("%v of pictures within %s", s.share(), Brief(s.limit(s.Delay))), test: s.delay})
+		expected := fmt.Sprintf("%v of pictures within %s", s.share(), Brief(s.limit(s.Delay)))
+		claims = append(claims, claim{expected: expected, test: s.delay})
 	}
 	if s.Traffic != nil {
 		what := "traffic"
@@ -57,17 +59,15 @@ func (s scope) share() script.Share { return *cmp.Or(s.Share, new(usualShare)) }
 // inCall reports whether a sent stream belongs to the call in scope, if there is one.
 func (s scope) inCall(sent trace.Stream) bool {
 	id := s.t.Marks[s.Call].Call.ID
-	return s.Call == "" || sent.Call == id || id != "" && slices.ContainsFunc(s.t.Calls(sent.Node), func(c control.Call) bool {
-		return c.ID == sent.Call && c.Parent == id
-	})
+	isChild := func(c control.Call) bool { return c.ID == sent.Call && c.Parent == id }
+	return s.Call == "" || sent.Call == id || id != "" && slices.ContainsFunc(s.t.Calls(sent.Node), isChild)
 }
 
 // streams lists the sent streams that are in scope for a receiver. Unless the check names a call,
 // they are those that it had a part in.
 func (s scope) streams(node string) []trace.Stream {
 	return slices.DeleteFunc(s.t.Sent(), func(sent trace.Stream) bool {
-		return sent.Node == node || !s.inCall(sent) || s.From != nil && !slices.Contains(s.From, sent.Node) ||
-			s.Call == "" && !s.t.Receives(node, sent)
+		return sent.Node == node || !s.inCall(sent) || !s.isSender(sent.Node) || s.Call == "" && !s.t.Receives(node, sent)
 	})
 }
 
@@ -77,7 +77,8 @@ func (s scope) fates(node string) (fates []trace.Fate, damaged int) {
 		r := s.t.Reception(node, sent)
 		begun := s.Since != script.FirstPicture
 		for _, f := range r.Fates {
-			if begun = begun || f.Arrived; begun && s.covers(f.At) {
+			begun = begun || f.Arrived
+			if begun && s.covers(f.At) {
 				fates = append(fates, f)
 			}
 		}
@@ -125,12 +126,12 @@ func (s scope) pictures(node string) (bool, string) {
 func (s scope) recorded(node string) (bool, string) {
 	count := 0
 	for _, sent := range s.streams(node) {
-		prints := map[uint64]bool{}
+		fingerprints := map[uint64]bool{}
 		for _, p := range s.t.Streams[sent] {
-			prints[p.Print] = prints[p.Print] || s.covers(p.At)
+			fingerprints[p.Fingerprint] = fingerprints[p.Fingerprint] || s.covers(p.At)
 		}
 		for _, picture := range s.t.Recorded[trace.Stream{Node: node, Call: sent.Call}] {
-			if prints[picture] {
+			if fingerprints[picture] {
 				count++
 			}
 		}
@@ -184,7 +185,7 @@ func (s scope) traffic(string) (bool, string) {
 			if class == radio.Media {
 				media += sent
 			}
-			if (s.From == nil || slices.Contains(s.From, node)) && (s.Class == nil || slices.Contains(s.Class, class.String())) {
+			if s.isSender(node) && (s.Class == nil || slices.Contains(s.Class, class.String())) {
 				bytes += sent
 			}
 		}
@@ -198,7 +199,8 @@ func (s scope) traffic(string) (bool, string) {
 	}
 	unit, total := s.Traffic.Unit, script.Amount{Number: bytes, Unit: script.Bytes}
 	one := map[script.Unit]float64{
-		script.Bytes: 1, script.BitsASecond: (last.At - first.At).Seconds() / 8, script.TimesVideo: video, script.TimesMedia: media,
+		script.Bytes: 1, script.BitsASecond: (last.At - first.At).Seconds() / 8,
+		script.TimesVideo: video, script.TimesMedia: media,
 	}[unit]
 	if one == 0 {
 		return false, fmt.Sprintf("%v, with nothing to measure it against", total)

@@ -129,8 +129,9 @@ func (k *Kit) Config(node script.Node, root string, addresses map[string]netip.A
 	home := Home(root, node.Name)
 	config := agent.Config{
 		Cred: path.Join(home, credential), State: path.Join(home, "state"),
-		Recorder: node.Recorder, Quota: node.Quota, TimeLimit: node.TimeLimit, Answer: node.Answer, QuietRelay: node.QuietRelay,
-		Latency: node.Latency, Parity: node.Parity, OneWay: node.OneWay, Delivery: node.Delivery, Triggers: node.Triggers,
+		Recorder: node.Recorder, Quota: node.Quota, TimeLimit: node.TimeLimit, Answer: node.Answer,
+		QuietRelay: node.QuietRelay, Latency: node.Latency, Parity: node.Parity, OneWay: node.OneWay,
+		Delivery: node.Delivery, Triggers: node.Triggers,
 	}
 	if node.Record == nil || *node.Record {
 		config.Record = path.Join(home, "recordings")

@@ -11,7 +11,8 @@ import (
 func TestFullFFmpegDecodesEveryPicture(t *testing.T) {
 	for _, c := range cases {
 		path, _ := write(t, c.bitrate, c.keyframes)
-		out, err := exec.Command("ffmpeg", "-v", "warning", "-xerror", "-err_detect", "explode", "-probesize", "50M", "-i", path, "-f", "framemd5", "-").CombinedOutput()
+		out, err := exec.Command("ffmpeg", "-v", "warning", "-xerror", "-err_detect", "explode",
+			"-probesize", "50M", "-i", path, "-f", "framemd5", "-").CombinedOutput()
 		distinct := map[string]bool{}
 		for line := range strings.Lines(string(out)) {
 			if fields := strings.Fields(line); fields[0] == "0," {

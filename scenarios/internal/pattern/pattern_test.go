@@ -53,7 +53,8 @@ func TestBitrateKeyframesAndTiming(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if distinct[codec.Fingerprint(media.H264, frame)], last = true, frame.DTS; frame.Entry {
+			distinct[codec.Fingerprint(media.H264, frame)], last = true, frame.DTS
+			if frame.Entry {
 				entries++
 			}
 		}

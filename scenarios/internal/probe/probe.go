@@ -45,9 +45,10 @@ type Probe struct {
 	lifetime context.Context
 	end      context.CancelFunc
 	tasks    sync.WaitGroup
-	deaf     atomic.Bool
-	// printers holds a *Printer for each trace.Stream.
-	printers sync.Map
+	// abandoned is set once the node counts as killed.
+	abandoned atomic.Bool
+	// fingerprinters holds a *Fingerprinter for each trace.Stream.
+	fingerprinters sync.Map
 }
 
 // Start runs a node on a network. observe and log are used from several goroutines.
@@ -55,16 +56,19 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	// An origin from another process has no monotonic reading; this gives it one.
 	now := time.Now()
 	spec.Origin = now.Add(spec.Origin.Sub(now))
-	p := &Probe{spec: spec, client: control.NewClient(spec.Config.State), pipes: harness.NewPipes(), observe: observe, log: log}
+	p := &Probe{spec: spec, pipes: harness.NewPipes(), observe: observe, log: log}
+	p.client = control.NewClient(spec.Config.State)
 	config := spec.Config
 	config.Harness = &harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
-	config.Log = zerolog.New(logWriter{p}).Level(zerolog.DebugLevel).Hook(zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
+	stamp := zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
 		e.Float64("at", p.now().Round(time.Millisecond).Seconds())
-	}))
-	var err error
-	if p.node, err = agent.Start(config); err != nil {
+	})
+	config.Log = zerolog.New(logWriter{p}).Level(zerolog.DebugLevel).Hook(stamp)
+	node, err := agent.Start(config)
+	if err != nil {
 		return nil, err
 	}
+	p.node = node
 	p.lifetime, p.end = context.WithCancel(p.pipes.Reach(context.Background()))
 	p.tasks.Go(func() {
 		// This ends when the node does.
@@ -74,12 +78,12 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 }
 
 // Abandon ends the reports and the log, as if the node's process had died.
-func (p *Probe) Abandon() { p.deaf.Store(true) }
+func (p *Probe) Abandon() { p.abandoned.Store(true) }
 
 // Close stops the node cleanly.
 func (p *Probe) Close() error {
 	err := p.node.Close()
-	// The node has ended its answers; this is the time allowed for reading the last of them.
+	// The node has closed its API streams. Their readers get one second to drain them.
 	defer time.AfterFunc(time.Second, p.end).Stop()
 	p.tasks.Wait()
 	p.end()
@@ -89,7 +93,7 @@ func (p *Probe) Close() error {
 type logWriter struct{ *Probe }
 
 func (w logWriter) Write(line []byte) (int, error) {
-	if w.deaf.Load() {
+	if w.abandoned.Load() {
 		return len(line), nil
 	}
 	return w.log.Write(line)
@@ -98,7 +102,7 @@ func (w logWriter) Write(line []byte) (int, error) {
 func (p *Probe) now() time.Duration { return time.Since(p.spec.Origin) }
 
 func (p *Probe) report(r trace.Record) {
-	if !p.deaf.Load() {
+	if !p.abandoned.Load() {
 		p.observe(r)
 	}
 }
@@ -120,20 +124,21 @@ func (p *Probe) frame(call string, sent bool, f *media.Frame) {
 		return
 	}
 	at, stream := p.now(), trace.Stream{Node: p.spec.Name, Call: call, Sent: sent}
-	printer, _ := p.printers.LoadOrStore(stream, new(Printer))
+	fingerprinter, _ := p.fingerprinters.LoadOrStore(stream, new(Fingerprinter))
 	p.report(trace.Record{Picture: &trace.Picture{
-		Stream: stream, At: at, Print: printer.(*Printer).Print(f), Bytes: f.Size(), Entry: f.Entry, Disposable: f.Disposable,
+		Stream: stream, At: at, Fingerprint: fingerprinter.(*Fingerprinter).Fingerprint(f),
+		Bytes: f.Size(), Entry: f.Entry, Disposable: f.Disposable,
 	}})
 }
 
-// Printer identifies the pictures of one video by their slice data.
-type Printer struct{ h265 atomic.Bool }
+// Fingerprinter identifies the pictures of one video by their slice data.
+type Fingerprinter struct{ h265 atomic.Bool }
 
-// Print is given the pictures in order. It tells the codec from the parameter sets of the first.
-func (p *Printer) Print(f *media.Frame) uint64 {
+// Fingerprint is given the pictures in order. It tells the codec from the parameter sets of the first.
+func (p *Fingerprinter) Fingerprint(f *media.Frame) uint64 {
 	if f.Entry {
-		videoParameterSet := []byte{0x40, 0x01}
-		p.h265.Store(slices.ContainsFunc(f.Units, func(unit []byte) bool { return bytes.HasPrefix(unit, videoParameterSet) }))
+		isVideoParameterSet := func(unit []byte) bool { return bytes.HasPrefix(unit, []byte{0x40, 0x01}) }
+		p.h265.Store(slices.ContainsFunc(f.Units, isVideoParameterSet))
 	}
 	kind := media.H264
 	if p.h265.Load() {

@@ -72,7 +72,8 @@ func newDiagram(r *stage.Result, s summary) *diagram {
 	}
 	for _, one := range s.Receptions {
 		if one.First != nil {
-			rows = append(rows, &row{At: *one.First, Label: "▶ picture", Text: "first picture of " + one.Call + " from " + one.From, Nodes: []string{one.To}})
+			text := "first picture of " + one.Call + " from " + one.From
+			rows = append(rows, &row{At: *one.First, Label: "▶ picture", Text: text, Nodes: []string{one.To}})
 		}
 	}
 	slices.SortStableFunc(rows, func(a, b *row) int { return cmp.Compare(a.At, b.At) })
@@ -101,7 +102,8 @@ func (d *diagram) chooseLanes(s summary) {
 		own = own[:maxLanes-2]
 	}
 	for _, node := range s.Nodes {
-		if d.laneOf[node] = len(own); slices.Contains(own, node) {
+		d.laneOf[node] = len(own)
+		if slices.Contains(own, node) {
 			d.laneOf[node], d.Lanes = len(d.Lanes), append(d.Lanes, lane{Name: node})
 		}
 	}
@@ -124,7 +126,8 @@ func notes(node string, events []trace.Event) (rows []*row) {
 				continue
 			}
 			states[e.Call.ID] = e.Call.State
-			note.Label, note.Text, note.Bad = cmp.Or(e.Call.Reason, string(e.Call.State)), e.Call.ID+" "+judge.Outcome(*e.Call), e.Call.Failed
+			note.Label, note.Bad = cmp.Or(e.Call.Reason, string(e.Call.State)), e.Call.Failed
+			note.Text = e.Call.ID + " " + judge.Outcome(*e.Call)
 		case control.EventPeerFound:
 			if !lost[e.Peer] {
 				continue
@@ -154,7 +157,9 @@ func (d *diagram) fold(rows []*row) {
 			d.Rows = append(d.Rows, r)
 		case first != nil && r.Message != nil:
 			first.Repeats++
-			first.Message.Heard = slices.Compact(slices.Sorted(slices.Values(slices.Concat(first.Message.Heard, r.Message.Heard))))
+			heard := slices.Concat(first.Message.Heard, r.Message.Heard)
+			slices.Sort(heard)
+			first.Message.Heard = slices.Compact(heard)
 		case first != nil && r.At-first.At < foldSeconds:
 			first.Nodes = append(first.Nodes, r.Nodes...)
 		case len(d.Rows) >= maxRows:
@@ -182,7 +187,8 @@ func (d *diagram) place(r *row, s *script.Script) {
 	}
 	for _, node := range s.Cast {
 		member := !node.Stranger && (slices.Contains(node.Groups, m.To) || node.Groups == nil && m.To == team.DefaultGroup)
-		if meant := m.Group && member || !m.Group && node.Name == m.To; meant && node.Name != m.From && !slices.Contains(m.Heard, node.Name) {
+		meant := m.Group && member || !m.Group && node.Name == m.To
+		if meant && node.Name != m.From && !slices.Contains(m.Heard, node.Name) {
 			r.Unheard = append(r.Unheard, node.Name)
 		}
 	}

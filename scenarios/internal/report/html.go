@@ -24,8 +24,8 @@ const CaptureName = "call-control.pcap"
 
 const (
 	maxClues = 12
-	// worrying is the stall that uses up a receiver's usual time for repair.
-	worrying = 200 * time.Millisecond
+	// harmfulStall is the length of a stall that uses up a receiver's usual time for repair.
+	harmfulStall = 200 * time.Millisecond
 	// openReceivers is how many receivers are shown unfolded.
 	openReceivers = 4
 )
@@ -92,7 +92,8 @@ func HTML(w io.Writer, results []*stage.Result) error {
 	p := page{Style: template.CSS(pageStyle)}
 	for _, r := range results {
 		v := newView(r)
-		if p.Scenarios = append(p.Scenarios, v); v.Status == judge.Failed {
+		p.Scenarios = append(p.Scenarios, v)
+		if v.Status == judge.Failed {
 			p.Failed++
 		}
 	}
@@ -101,10 +102,13 @@ func HTML(w io.Writer, results []*stage.Result) error {
 }
 
 func newView(r *stage.Result) view {
-	v := view{summary: summarise(r), Failures: r.Failures(), Source: strings.Split(strings.TrimRight(r.Script.Text, "\n"), "\n")}
+	v := view{summary: summarise(r), Failures: r.Failures()}
+	v.Source = strings.Split(strings.TrimRight(r.Script.Text, "\n"), "\n")
 	v.Diagram, v.Outcomes = newDiagram(r, v.summary), outcomes(r, v.Calls)
 	for _, row := range v.Diagram.Rows {
-		if (row.Bad && row.Step == nil || row.Unheard != nil || row.Step != nil && disturbs(r.Script, row.Step.Line)) && len(v.Clues) < maxClues {
+		wentWrong := row.Bad && row.Step == nil || row.Unheard != nil
+		disturbance := row.Step != nil && disturbs(r.Script, row.Step.Line)
+		if (wentWrong || disturbance) && len(v.Clues) < maxClues {
 			v.Clues = append(v.Clues, row)
 		}
 	}
@@ -133,16 +137,19 @@ func newView(r *stage.Result) view {
 // stall warns of a machine that was too busy for the results to be trusted, or is empty.
 func stall(t *trace.Trace) string {
 	late, at := t.Stall()
-	if late < worrying {
+	if late < harmfulStall {
 		return ""
 	}
-	return fmt.Sprintf("This machine held the run up for %s, at %s. That can lose pictures and break limits on time; play it again with less running.", judge.Brief(late), judge.Brief(at))
+	return fmt.Sprintf("This machine held the run up for %s, at %s. "+
+		"That can lose pictures and break limits on time; play it again with less running.",
+		judge.Brief(late), judge.Brief(at))
 }
 
 // disturbs reports whether the step on a line changes the radio or takes a node away.
 func disturbs(s *script.Script, line int) bool {
 	return slices.ContainsFunc(s.Steps, func(step script.Step) bool {
-		return step.Line == line && (step.Kill != nil || step.Stop != nil || step.Revoke != "" || !reflect.ValueOf(step.Change).IsZero())
+		removesNode := step.Kill != nil || step.Stop != nil || step.Revoke != ""
+		return step.Line == line && (removesNode || !reflect.ValueOf(step.Change).IsZero())
 	})
 }
 

@@ -42,7 +42,8 @@ func JUnit(w io.Writer, results []*stage.Result) error {
 	for _, r := range results {
 		suite := junitSuite{Name: r.Script.Name, Time: seconds(r.Trace.End)}
 		for _, step := range r.Steps {
-			suite.add(r, junitCase{Name: step.Text, Time: seconds(step.Ended - step.Began)}, step.Line, step.Status, step.Verdicts...)
+			c := junitCase{Name: step.Text, Time: seconds(step.Ended - step.Began)}
+			suite.add(r, c, step.Line, step.Status, step.Verdicts...)
 		}
 		for _, v := range r.Verdicts {
 			suite.add(r, junitCase{Name: v.Expected}, v.Line, v.Status, v)
@@ -57,7 +58,8 @@ func JUnit(w io.Writer, results []*stage.Result) error {
 }
 
 func (s *junitSuite) add(r *stage.Result, c junitCase, line int, status judge.Status, verdicts ...judge.Verdict) {
-	if c.Class = s.Name; line > 0 {
+	c.Class = s.Name
+	if line > 0 {
 		c.Name = fmt.Sprintf("line %d: %s", line, c.Name)
 	}
 	switch status {

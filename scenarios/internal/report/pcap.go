@@ -25,7 +25,8 @@ const (
 func Capture(w io.Writer, t *trace.Trace) error {
 	be := binary.BigEndian
 	var out []byte
-	for _, word := range []uint32{0xA1B2C3D4, 2<<16 | 4, 0, 0, 1<<16 - 1, rawIP} { // magic, version, zone, accuracy, longest packet
+	// The file's header: magic number, version, time zone, accuracy, snapshot length and link type.
+	for _, word := range []uint32{0xA1B2C3D4, 2<<16 | 4, 0, 0, 1<<16 - 1, rawIP} {
 		out = be.AppendUint32(out, word)
 	}
 	var groups []string
@@ -43,7 +44,8 @@ func Capture(w io.Writer, t *trace.Trace) error {
 			to = netip.AddrFrom4([4]byte{239, 192, byte(n >> 8), byte(n)})
 		}
 		size := uint32(radio.HeaderBytes + len(m.MONP))
-		for _, word := range []uint32{uint32(m.At / time.Second), uint32(m.At % time.Second / time.Microsecond), size, size} {
+		whole, micros := uint32(m.At/time.Second), uint32(m.At%time.Second/time.Microsecond)
+		for _, word := range []uint32{whole, micros, size, size} {
 			out = be.AppendUint32(out, word)
 		}
 		out = append(out, ipHeader(addresses[m.Node], to, size)...)

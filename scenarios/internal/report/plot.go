@@ -114,7 +114,8 @@ func (l timeline) receiver(node string, receptions []reception) []plot {
 		for _, f := range r.fates {
 			i, bits := max(0, min(int(f.At/l.bucket), l.buckets-1)), float64(8*f.Bytes)/l.bucket.Seconds()
 			sent[i] += bits
-			if pictures[i]++; f.Intact {
+			pictures[i]++
+			if f.Intact {
 				got[i], delays[i] = got[i]+bits, append(delays[i], max(0, f.Got-f.At))
 			}
 		}

@@ -80,9 +80,10 @@ func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
 func summarise(r *stage.Result) summary {
 	t := r.Trace
 	s := summary{
-		Name: r.Script.Name, File: r.Script.File, About: r.Script.About, Status: judge.Passed, Backend: "local", Seed: r.Script.Seed,
-		Slack: r.Slack, Seconds: seconds(t.End), Nodes: r.Script.Names(), Expectations: append([]judge.Verdict{}, r.Verdicts...),
-		Calls: []call{}, Receptions: []reception{}, Messages: []message{}, Traffic: map[string]uint64{},
+		Name: r.Script.Name, File: r.Script.File, About: r.Script.About, Status: judge.Passed, Backend: "local",
+		Seed: r.Script.Seed, Slack: r.Slack, Seconds: seconds(t.End), Nodes: r.Script.Names(),
+		Expectations: append([]judge.Verdict{}, r.Verdicts...),
+		Calls:        []call{}, Receptions: []reception{}, Messages: []message{}, Traffic: map[string]uint64{},
 	}
 	if len(r.Failures()) > 0 {
 		s.Status = judge.Failed
@@ -91,7 +92,8 @@ func summarise(r *stage.Result) summary {
 		s.Backend = "docker"
 	}
 	for _, one := range r.Steps {
-		s.Steps = append(s.Steps, step{one.Line, one.Text, one.Status, seconds(one.Began), seconds(one.Ended), one.Note, one.Verdicts})
+		began, ended := seconds(one.Began), seconds(one.Ended)
+		s.Steps = append(s.Steps, step{one.Line, one.Text, one.Status, began, ended, one.Note, one.Verdicts})
 	}
 	streams := t.Sent()
 	for _, node := range s.Nodes {
@@ -108,7 +110,8 @@ func summarise(r *stage.Result) summary {
 		}
 	}
 	for _, e := range t.Exchanges() {
-		s.Messages = append(s.Messages, message{seconds(e.At), e.From, e.To, e.Group, e.Type, e.Fields, append([]string{}, e.Heard...)})
+		heard := append([]string{}, e.Heard...)
+		s.Messages = append(s.Messages, message{seconds(e.At), e.From, e.To, e.Group, e.Type, e.Fields, heard})
 	}
 	return s
 }
@@ -120,11 +123,13 @@ func summariseReception(r trace.Reception) reception {
 		if !f.Intact {
 			continue
 		}
-		if delays = append(delays, f.Got-f.At); s.First == nil {
+		delays = append(delays, f.Got-f.At)
+		if s.First == nil {
 			s.First = new(seconds(f.Got))
 		}
 	}
-	if s.Intact = len(delays); s.Intact > 0 {
+	s.Intact = len(delays)
+	if s.Intact > 0 {
 		s.Median, s.Worst = new(seconds(judge.Percentile(delays, 0.5))), new(seconds(judge.Percentile(delays, 0.99)))
 	}
 	return s

@@ -23,17 +23,21 @@ func (c *checker) checkVideos() {
 	total := 0.0
 	for _, name := range inFileOrder(c, "videos", c.Videos) {
 		v, path := c.Videos[name], "videos."+name
-		v = Video{cmp.Or(v.Bitrate, 2e6), cmp.Or(v.Length, control.Duration(10*time.Second)), cmp.Or(v.Keyframes, control.Duration(2*time.Second))}
+		v.Bitrate = cmp.Or(v.Bitrate, 2e6)
+		v.Length = cmp.Or(v.Length, control.Duration(10*time.Second))
+		v.Keyframes = cmp.Or(v.Keyframes, control.Duration(2*time.Second))
 		c.Videos[name] = v
 		c.name(path, "video", name)
 		c.duration(path+".length", v.Length)
-		switch total += float64(v.Bitrate) / 8 * time.Duration(v.Length).Seconds(); {
+		total += float64(v.Bitrate) / 8 * time.Duration(v.Length).Seconds()
+		switch {
 		case name == Clip:
 			c.fail(path, "%s is the built-in video; choose another name", Clip)
 		case v.Bitrate < 100e3 || v.Bitrate > 100e6:
 			c.fail(path+".bitrate", "a video's bitrate must be from 100 kbit/s to 100 Mbit/s")
 		case total > MaxVideoBytes:
-			c.fail(path, "the videos come to more than the limit of %d MiB; shorten one, and play it with loop:", MaxVideoBytes>>20)
+			c.fail(path, "the videos come to more than the limit of %d MiB; shorten one, and play it with loop:",
+				MaxVideoBytes>>20)
 		}
 	}
 }
@@ -53,7 +57,8 @@ func (c *checker) checkCast() {
 		}
 		var members []string
 		for i := range max(node.Count, 1) {
-			if node.Name = name; node.Count > 0 {
+			node.Name = name
+			if node.Count > 0 {
 				node.Name += strconv.Itoa(i + 1)
 				c.define(path, node.Name, []string{node.Name})
 			}
@@ -130,7 +135,8 @@ func (c *checker) checkSources(path string, sources []Source) {
 func (c *checker) checkNode(path string, node *Node) {
 	c.expand(path+".peer", &node.Peers)
 	c.checkAnswer(path+".answer", node.Answer)
-	c.oneOf(path+".delivery", "delivery", string(node.Delivery), texts([]agent.Delivery{agent.DeliveryAuto, agent.DeliveryMulticast, agent.DeliveryUnicast})...)
+	deliveries := []agent.Delivery{agent.DeliveryAuto, agent.DeliveryMulticast, agent.DeliveryUnicast}
+	c.oneOf(path+".delivery", "delivery", string(node.Delivery), texts(deliveries)...)
 	if node.Position != nil {
 		c.checkPosition(path+".position", node.Position)
 	}
@@ -139,7 +145,8 @@ func (c *checker) checkNode(path string, node *Node) {
 	}
 	for i, t := range node.Triggers {
 		at := item(path+".triggers", i)
-		c.oneOf(at+".when", "trigger", string(cmp.Or(t.When, " ")), texts([]agent.Condition{agent.WhenStart, agent.WhenPeer, agent.WhenAlert})...)
+		conditions := []agent.Condition{agent.WhenStart, agent.WhenPeer, agent.WhenAlert}
+		c.oneOf(at+".when", "trigger", string(cmp.Or(t.When, " ")), texts(conditions)...)
 		c.checkPeer(at+".peer", t.Peer)
 		c.checkPeer(at+".to", t.To)
 		c.oneOf(at+".group", "group", t.Group, c.groups...)

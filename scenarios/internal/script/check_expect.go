@@ -10,7 +10,10 @@ import (
 )
 
 var (
-	claims = []string{"messages", "state", "ended", "event", "sees", "lost", "intact", "pictures", "recorded", "first-picture", "delay", "traffic"}
+	claims = []string{
+		"messages", "state", "ended", "event", "sees", "lost",
+		"intact", "pictures", "recorded", "first-picture", "delay", "traffic",
+	}
 	states = []control.State{
 		control.StateCalling, control.StateTrying, control.StateRinging, control.StateIncoming,
 		control.StateActive, control.StateLeft, control.StateEnded,
@@ -45,7 +48,8 @@ func (c *checker) checkCheck(path string, k *Check) {
 	for key, field := range Fields(reflect.ValueOf(k).Elem()) {
 		empty := field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0 || field.CanInt() && field.Int() < 0
 		if c.file.Has(path+"."+key) && empty {
-			c.fail(path+"."+key, "%s needs a value, and a number must be above 0; to expect that something does not happen, use never", key)
+			c.fail(path+"."+key, "%s needs a value, and a number must be above 0; "+
+				"to expect that something does not happen, use never", key)
 		}
 		if slices.Contains(given, key) && key != "messages" && key != "traffic" && k.At == nil {
 			c.fail(path+"."+key, "say where %s is expected, such as \"at: %s\"", key, c.Cast[0].Name)

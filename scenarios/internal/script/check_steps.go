@@ -42,7 +42,8 @@ func (c *checker) checkStep(path string, s *Step) {
 	c.duration(path+".within", s.Within)
 	c.duration(at, s.Wait)
 	c.duration(path+".time", s.Time)
-	if c.elapsed = max(c.elapsed, s.Time) + s.Wait; time.Duration(c.elapsed) > MaxTime {
+	c.elapsed = max(c.elapsed, s.Time) + s.Wait
+	if time.Duration(c.elapsed) > MaxTime {
 		c.fail(path, "this takes the story past the limit of %v; shorten it", MaxTime)
 	}
 	c.oneOf(path+".refused", "reason", s.Refused, reasons()...)

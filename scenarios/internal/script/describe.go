@@ -46,7 +46,8 @@ func keysOf[T any]() (keys []string) {
 
 // Words gives a value as a scenario's author would say it, such as "to bob, for 2s".
 func Words(v reflect.Value) string {
-	if v = reflect.Indirect(v); !v.IsValid() {
+	v = reflect.Indirect(v)
+	if !v.IsValid() {
 		return ""
 	}
 	switch value := v.Interface().(type) {

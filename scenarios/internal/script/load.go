@@ -19,7 +19,8 @@ import (
 // returned as a *yamlfile.Error.
 func Parse(path string, text []byte) (*Script, error) {
 	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
-	s := &Script{Name: cmp.Or(strings.TrimLeft(name, "."), "scenario"), File: path, Text: string(text), Version: Version, Seed: 1}
+	name = cmp.Or(strings.TrimLeft(name, "."), "scenario")
+	s := &Script{Name: name, File: path, Text: string(text), Version: Version, Seed: 1}
 	file, err := yamlfile.Parse(path, text, s)
 	if err != nil {
 		return nil, err
@@ -110,7 +111,8 @@ func inFileOrder[T any](c *checker, path string, m map[string]T) []string {
 func (c *checker) checkAll() {
 	switch {
 	case c.Version != Version:
-		c.fail("version", "this is version %d of the scenario format, and this Sidecast reads version %d; use a newer Sidecast", c.Version, Version)
+		c.fail("version", "this is version %d of the scenario format, and this Sidecast reads version %d; "+
+			"use a newer Sidecast", c.Version, Version)
 	case len(c.Nodes) == 0:
 		c.fail("nodes", "the scenario has no nodes; list them under \"nodes:\"")
 	case len(c.Steps) > MaxSteps:

@@ -80,8 +80,10 @@ var mistakes = map[string]string{
 	pushed + "expect:\n- never: {at: bbo, pictures: 1}":           `9: unknown node "bbo"`,
 	pushed + "expect:\n- {traffic: 1 MB, since: vido}":            `9: unknown step "vido"; did you mean "video"?`,
 	pushed + "expect:\n- {traffic: lots}":                         `9: traffic: "lots" is not an amount`,
-	pushed + "expect:\n- messages: alice -> bob private-setup":    `9: messages: unknown message "private-setup"; did you mean "private-call-setup"?`,
 	pushed + "expect:\n- messages:\n  - alice -> bbo push-trying": `10: unknown node or group "bbo"`,
+
+	pushed + "expect:\n- messages: alice -> bob private-setup": `9: messages: unknown message "private-setup"; ` +
+		`did you mean "private-call-setup"?`,
 }
 
 func TestMistakes(t *testing.T) {

@@ -138,7 +138,8 @@ func (s *Source) UnmarshalText(text []byte) error {
 	s.Name = name
 	s.Video, s.Loop = strings.CutPrefix(video, "loop:")
 	if strings.Contains(s.Video, "://") {
-		return fmt.Errorf("%.60q is not a file, and the lab reaches nothing outside; use %s, a name from videos, or a file", s.Video, Clip)
+		return fmt.Errorf("%.60q is not a file, and the lab reaches nothing outside; "+
+			"use %s, a name from videos, or a file", s.Video, Clip)
 	}
 	return team.CheckName("video", name)
 }

@@ -26,7 +26,7 @@ type local struct {
 	observe func(trace.Record)
 	nodes   map[string]*localNode
 
-	ordering sync.Mutex
+	applying sync.Mutex
 	channel  *channel.Channel
 }
 
@@ -49,10 +49,10 @@ func (l *local) Where() string { return "in one process" }
 
 func (l *local) Root() string { return l.root }
 
-func (l *local) Order(_ context.Context, order script.Change) (channel.Survey, error) {
-	l.ordering.Lock()
-	defer l.ordering.Unlock()
-	return l.channel.Apply(order), nil
+func (l *local) Apply(_ context.Context, change script.Change) (channel.Survey, error) {
+	l.applying.Lock()
+	defer l.applying.Unlock()
+	return l.channel.Apply(change), nil
 }
 
 func (l *local) Start(_ context.Context, spec probe.Spec) (err error) {
@@ -79,7 +79,8 @@ func (n *localNode) beginStop() {
 
 func (l *local) Stop(name string) error {
 	node := l.nodes[name]
-	if node.beginStop(); node.stopped == nil {
+	node.beginStop()
+	if node.stopped == nil {
 		return nil
 	}
 	defer func() { node.stopped = nil }()

@@ -16,13 +16,13 @@ import (
 )
 
 // request has each of the step's nodes take its action, and returns what came of it at the first.
-func (p *player) request(ctx context.Context, s script.Step) (first control.Call, note string, err error) {
-	request, err := p.resolve(s)
+func (run *runner) request(ctx context.Context, s script.Step) (first control.Call, note string, err error) {
+	request, err := run.resolve(s)
 	if err != nil {
 		return first, "", err
 	}
 	err = each(s.Nodes, func(node string) error {
-		call, err := p.backend.Do(ctx, node, request)
+		call, err := run.backend.Do(ctx, node, request)
 		outcome := "done"
 		if call.ID != "" {
 			outcome = "call " + call.ID + " " + judge.Outcome(call)
@@ -31,7 +31,8 @@ func (p *player) request(ctx context.Context, s script.Step) (first control.Call
 		if errors.As(err, &refusal) {
 			call = *cmp.Or(refusal.Call, &call)
 			outcome = fmt.Sprintf("refused (%s): %s", refusal.Reason, refusal.Message)
-			if err = errors.New(outcome); s.Refused == script.Any || s.Refused != "" && s.Refused == refusal.Reason {
+			err = errors.New(outcome)
+			if s.Refused == script.Any || s.Refused != "" && s.Refused == refusal.Reason {
 				err = nil
 			}
 		} else if err == nil && s.Refused != "" {
@@ -46,17 +47,17 @@ func (p *player) request(ctx context.Context, s script.Step) (first control.Call
 }
 
 // resolve turns the names in a step's action into what they stand for by now.
-func (p *player) resolve(s script.Step) (r probe.Request, err error) {
+func (run *runner) resolve(s script.Step) (r probe.Request, err error) {
 	if s.Revoke != "" || s.Grant != nil {
-		r.Update, err = p.update(s)
+		r.Update, err = run.update(s)
 		return r, err
 	}
 	// The script stays as it is, so work on a deep copy.
 	encoded, err := json.Marshal(s.Action)
-	if err = cmp.Or(err, json.Unmarshal(encoded, &r.Action)); err != nil {
+	if err := cmp.Or(err, json.Unmarshal(encoded, &r.Action)); err != nil {
 		return r, err
 	}
-	t := p.log.Trace()
+	t := run.log.Trace()
 	if name := r.CallName(); name != nil && *name != "" {
 		*name = cmp.Or(t.Marks[*name].Call.ID, *name)
 	}
@@ -74,13 +75,13 @@ func (p *player) resolve(s script.Step) (r probe.Request, err error) {
 	return r, nil
 }
 
-func (p *player) update(s script.Step) ([]byte, error) {
+func (run *runner) update(s script.Step) ([]byte, error) {
 	var path string
 	var err error
 	if s.Grant != nil {
-		path, err = team.Set(p.kit.Team(p.node(s.Grant.Member)), s.Grant.Member, s.Grant.Grants)
+		path, err = team.Set(run.kit.Team(run.node(s.Grant.Member)), s.Grant.Member, s.Grant.Grants)
 	} else {
-		path, err = team.Revoke(p.kit.Team(p.node(s.Revoke)), s.Revoke)
+		path, err = team.Revoke(run.kit.Team(run.node(s.Revoke)), s.Revoke)
 	}
 	if err != nil {
 		return nil, err

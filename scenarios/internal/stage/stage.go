@@ -39,7 +39,7 @@ type backend interface {
 	Where() string
 	// Root is where nodes see the kit.
 	Root() string
-	Order(context.Context, script.Change) (channel.Survey, error)
+	Apply(context.Context, script.Change) (channel.Survey, error)
 	Start(context.Context, probe.Spec) error
 	Do(ctx context.Context, node string, r probe.Request) (control.Call, error)
 	// Stop does nothing to a node that is not running.
@@ -95,14 +95,14 @@ func (r *Result) Failures() []judge.Verdict {
 	return slices.DeleteFunc(append(all, r.Verdicts...), func(v judge.Verdict) bool { return v.Status != judge.Failed })
 }
 
-type player struct {
+type runner struct {
 	Options
 	script  *script.Script
 	kit     *kit.Kit
 	backend backend
 	log     *trace.Log
-	// ordering keeps the samples in the order of the channel's states.
-	ordering sync.Mutex
+	// applying keeps the samples in the order of the channel's states.
+	applying sync.Mutex
 }
 
 // Play returns an error only if the lab itself failed. If ctx ends during the story, the step in
@@ -113,81 +113,88 @@ func Play(ctx context.Context, s *script.Script, options Options) (result *Resul
 		return nil, fmt.Errorf("cannot make a working folder (%w); set TMPDIR to one that can be written", err)
 	}
 	defer os.RemoveAll(work)
-	p := &player{Options: options, script: s}
-	p.Out = cmp.Or(p.Out, filepath.Join(work, "out"))
-	if p.kit, err = kit.Write(s, work); err != nil {
+	run := &runner{Options: options, script: s}
+	run.Out = cmp.Or(run.Out, filepath.Join(work, "out"))
+	run.kit, err = kit.Write(s, work)
+	if err != nil {
 		return nil, err
 	}
 	logs := map[string]io.Writer{}
 	for _, name := range s.Names() {
-		if err := os.MkdirAll(filepath.Join(p.Out, name), 0o755); err != nil {
+		if err := os.MkdirAll(filepath.Join(run.Out, name), 0o755); err != nil {
 			return nil, err
 		}
-		file, err := os.Create(filepath.Join(p.Out, name, "node.log"))
+		file, err := os.Create(filepath.Join(run.Out, name, "node.log"))
 		if err != nil {
 			return nil, err
 		}
 		defer file.Close()
 		logs[name] = file
 	}
-	p.log = trace.NewLog()
-	if !p.Docker {
-		p.backend = newLocal(s, p.kit, p.log.Add, logs)
-	} else if p.backend, err = docker.Open(ctx, s, p.kit, p.Binary, p.log.Add, logs); err != nil {
-		return nil, err
+	run.log = trace.NewLog()
+	if !run.Docker {
+		run.backend = newLocal(s, run.kit, run.log.Add, logs)
+	} else {
+		run.backend, err = docker.Open(ctx, s, run.kit, run.Binary, run.log.Add, logs)
+		if err != nil {
+			return nil, err
+		}
 	}
-	defer func() { err = errors.Join(err, p.backend.Close()) }()
-	return p.play(ctx), nil
+	defer func() { err = errors.Join(err, run.backend.Close()) }()
+	return run.play(ctx), nil
 }
 
-func (p *player) play(ctx context.Context) *Result {
-	r := &Result{Script: p.script, Docker: p.Docker, Slack: p.Slack}
-	p.log.Origin = time.Now()
+func (run *runner) play(ctx context.Context) *Result {
+	r := &Result{Script: run.script, Docker: run.Docker, Slack: run.Slack}
+	run.log.Origin = time.Now()
 	story, end := context.WithTimeout(ctx, script.MaxTime)
 	defer end()
 	var sampler sync.WaitGroup
 	sampler.Go(func() {
 		for sleep(story, trace.SampleTime) == nil {
-			_, _ = p.order(story, script.Change{}) // If the hub has gone, the next step says so.
+			_, _ = run.apply(story, script.Change{}) // If the hub has gone, the next step says so.
 		}
 	})
 
 	add := func(step Step) bool {
 		r.Steps = append(r.Steps, step)
-		p.Progress(step)
+		run.Progress(step)
 		return step.Status == judge.Passed
 	}
-	going := add(p.timed(Step{Text: "the nodes start"}, func() ([]judge.Verdict, string, error) { return nil, p.backend.Where(), p.begin(story) }))
-	for i, step := range p.script.Steps {
+	going := add(run.timed(Step{Text: "the nodes start"}, func() ([]judge.Verdict, string, error) {
+		return nil, run.backend.Where(), run.begin(story)
+	}))
+	for i, step := range run.script.Steps {
 		if going {
-			going = add(p.step(story, step, i == 0))
+			going = add(run.step(story, step, i == 0))
 		} else {
 			r.Steps = append(r.Steps, Step{Line: step.Line, Text: step.Text, Status: judge.Skipped})
 		}
 	}
 	if going {
-		p.await(story, p.stretch(settleTime), func(t *trace.Trace) []judge.Verdict {
-			// No recording can be read yet, and what has happened cannot be undone by waiting.
+		run.await(story, run.stretch(settleTime), func(t *trace.Trace) []judge.Verdict {
+			// Waiting cannot help "recorded", which is read after the nodes stop, or "never".
 			var pending []judge.Verdict
-			for _, check := range p.script.Expect {
-				if check.Recorded = 0; check.Never == nil {
-					pending = append(pending, judge.Check(check, t, p.Slack)...)
+			for _, check := range run.script.Expect {
+				check.Recorded = 0
+				if check.Never == nil {
+					pending = append(pending, judge.Check(check, t, run.Slack)...)
 				}
 			}
 			return pending
 		})
 	}
-	over := p.log.Now()
+	over := run.log.Now()
 	_ = sleep(story, arrivalTime)
-	_, _ = p.order(story, script.Change{})
+	_, _ = run.apply(story, script.Change{})
 	end()
 	sampler.Wait()
-	r.Trace = p.log.Trace()
+	r.Trace = run.log.Trace()
 	r.Trace.Messages = slices.DeleteFunc(r.Trace.Messages, func(m trace.Message) bool { return m.Sent && m.At > over })
-	add(p.timed(Step{Text: "the nodes stop"}, func() ([]judge.Verdict, string, error) { return nil, "", p.finish() }))
-	r.Trace.Recorded = p.readRecordings()
-	for _, check := range p.script.Expect {
-		for _, v := range judge.Check(check, r.Trace, p.Slack) {
+	add(run.timed(Step{Text: "the nodes stop"}, func() ([]judge.Verdict, string, error) { return nil, "", run.finish() }))
+	r.Trace.Recorded = run.readRecordings()
+	for _, check := range run.script.Expect {
+		for _, v := range judge.Check(check, r.Trace, run.Slack) {
 			if !going {
 				v.Status, v.Observed = judge.Skipped, ""
 			}
@@ -198,13 +205,13 @@ func (p *player) play(ctx context.Context) *Result {
 }
 
 // begin sets up the radio and starts the nodes.
-func (p *player) begin(ctx context.Context) error {
-	changes := []script.Change{{Radio: &p.script.Radio.Channel}}
-	for _, link := range p.script.Radio.Links {
+func (run *runner) begin(ctx context.Context) error {
+	changes := []script.Change{{Radio: &run.script.Radio.Channel}}
+	for _, link := range run.script.Radio.Links {
 		changes = append(changes, script.Change{Link: &link})
 	}
 	var present []string
-	for _, node := range p.script.Cast {
+	for _, node := range run.script.Cast {
 		if node.Position != nil {
 			changes = append(changes, script.Change{Move: &script.Move{Nodes: []string{node.Name}, To: node.Position}})
 		}
@@ -213,34 +220,34 @@ func (p *player) begin(ctx context.Context) error {
 		}
 	}
 	for _, change := range changes {
-		if _, err := p.order(ctx, change); err != nil {
+		if _, err := run.apply(ctx, change); err != nil {
 			return err
 		}
 	}
-	return p.start(ctx, present)
+	return run.start(ctx, present)
 }
 
-func (p *player) finish() error {
-	return each(p.script.Names(), func(node string) error {
-		return cmp.Or(p.backend.Stop(node), p.backend.Collect(node, filepath.Join(p.Out, node)))
+func (run *runner) finish() error {
+	return each(run.script.Names(), func(node string) error {
+		return cmp.Or(run.backend.Stop(node), run.backend.Collect(node, filepath.Join(run.Out, node)))
 	})
 }
 
 // readRecordings reads back the recordings that an expectation is about, as far as they are readable.
-func (p *player) readRecordings() map[trace.Stream][]uint64 {
+func (run *runner) readRecordings() map[trace.Stream][]uint64 {
 	recorded := map[trace.Stream][]uint64{}
-	for _, file := range p.log.Trace().Files {
-		wanted := slices.ContainsFunc(p.script.Expect, func(check script.Check) bool {
+	for _, file := range run.log.Trace().Files {
+		wanted := slices.ContainsFunc(run.script.Expect, func(check script.Check) bool {
 			check = *cmp.Or(check.Never, &check)
 			return check.Recorded > 0 && slices.Contains(check.At, file.Node)
 		})
 		if !wanted || recorded[file.Stream] != nil {
 			continue
 		}
-		var printer probe.Printer
-		for frame, err := range source.Frames(filepath.Join(p.Out, file.Node, filepath.Base(file.Path)), zerolog.Nop()) {
+		var fingerprinter probe.Fingerprinter
+		for frame, err := range source.Frames(filepath.Join(run.Out, file.Node, filepath.Base(file.Path)), zerolog.Nop()) {
 			if err == nil && frame.Track == 0 {
-				recorded[file.Stream] = append(recorded[file.Stream], printer.Print(frame))
+				recorded[file.Stream] = append(recorded[file.Stream], fingerprinter.Fingerprint(frame))
 			}
 		}
 	}

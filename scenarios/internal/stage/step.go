@@ -37,7 +37,8 @@ func each(nodes []string, do func(node string) error) error {
 	var all sync.WaitGroup
 	for i, node := range nodes {
 		all.Go(func() {
-			if failures[i] = do(node); failures[i] != nil {
+			failures[i] = do(node)
+			if failures[i] != nil {
 				failures[i] = fmt.Errorf("%s: %w", node, failures[i])
 			}
 		})
@@ -46,28 +47,31 @@ func each(nodes []string, do func(node string) error) error {
 	return cmp.Or(failures...)
 }
 
-func (p *player) stretch(d time.Duration) time.Duration { return time.Duration(float64(d) * p.Slack) }
+func (run *runner) stretch(d time.Duration) time.Duration {
+	return time.Duration(float64(d) * run.Slack)
+}
 
-func (p *player) order(ctx context.Context, order script.Change) (map[string]netip.Addr, error) {
-	p.ordering.Lock()
-	defer p.ordering.Unlock()
-	survey, err := p.backend.Order(ctx, order)
+func (run *runner) apply(ctx context.Context, change script.Change) (map[string]netip.Addr, error) {
+	run.applying.Lock()
+	defer run.applying.Unlock()
+	survey, err := run.backend.Apply(ctx, change)
 	if err != nil {
 		return nil, fmt.Errorf("the radio: %w", err)
 	}
-	p.log.Sample(survey.Addresses, survey.Counters)
+	run.log.Sample(survey.Addresses, survey.Counters)
 	return survey.Addresses, nil
 }
 
-func (p *player) node(name string) script.Node {
-	return p.script.Cast[slices.Index(p.script.Names(), name)]
+func (run *runner) node(name string) script.Node {
+	return run.script.Cast[slices.Index(run.script.Names(), name)]
 }
 
 // timed fills in what came of a step.
-func (p *player) timed(step Step, do func() (verdicts []judge.Verdict, note string, err error)) Step {
-	step.Began, step.Status = p.log.Now(), judge.Passed
+func (run *runner) timed(step Step, do func() (verdicts []judge.Verdict, note string, err error)) Step {
+	step.Began, step.Status = run.log.Now(), judge.Passed
 	var err error
-	if step.Verdicts, step.Note, err = do(); err != nil {
+	step.Verdicts, step.Note, err = do()
+	if err != nil {
 		observed := strings.Join(strings.Fields(err.Error()), " ")
 		if errors.Is(err, context.Canceled) {
 			observed = "the run was interrupted"
@@ -77,58 +81,59 @@ func (p *player) timed(step Step, do func() (verdicts []judge.Verdict, note stri
 	for i := range step.Verdicts {
 		step.Verdicts[i].Line = step.Line
 	}
-	if step.Ended = p.log.Now(); !judge.AllPassed(step.Verdicts) {
+	step.Ended = run.log.Now()
+	if !judge.AllPassed(step.Verdicts) {
 		step.Status, step.Note = judge.Failed, ""
 	}
 	return step
 }
 
 // step takes one step. The first step's time runs from before the nodes started.
-func (p *player) step(ctx context.Context, s script.Step, first bool) Step {
-	early := sleep(ctx, time.Duration(s.Time)-p.log.Now())
+func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
+	early := sleep(ctx, time.Duration(s.Time)-run.log.Now())
 	step := Step{Line: s.Line, Text: s.Text}
 	if s.Refused != "" {
 		step.Text += ", to be refused (" + s.Refused + ")"
 	}
 	if s.Until != nil {
 		var expected []string
-		for _, v := range judge.Check(*s.Until, p.log.Trace(), p.Slack) {
+		for _, v := range judge.Check(*s.Until, run.log.Trace(), run.Slack) {
 			expected = append(expected, v.Expected)
 		}
 		step.Text = "until " + strings.Join(expected, "; ")
 	}
-	return p.timed(step, func() (verdicts []judge.Verdict, note string, err error) {
-		if _, err := p.order(ctx, script.Change{}); early != nil || err != nil {
+	return run.timed(step, func() (verdicts []judge.Verdict, note string, err error) {
+		if _, err := run.apply(ctx, script.Change{}); early != nil || err != nil {
 			return nil, "", cmp.Or(early, err)
 		}
-		limit, mark := p.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: p.log.Now()}
-		if test := p.condition(s); test != nil {
+		limit, mark := run.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: run.log.Now()}
+		if test := run.condition(s); test != nil {
 			if first && s.Time == 0 {
 				mark.At = 0
 			}
-			verdicts = p.await(ctx, mark.At+limit-p.log.Now(), test)
+			verdicts = run.await(ctx, mark.At+limit-run.log.Now(), test)
 			for i := range verdicts {
 				verdicts[i].Expected += ", within " + judge.Brief(limit)
 			}
-			err, note = ctx.Err(), "after "+judge.Brief(p.log.Now()-mark.At)+": "+verdicts[0].Observed
+			err, note = ctx.Err(), "after "+judge.Brief(run.log.Now()-mark.At)+": "+verdicts[0].Observed
 		} else if s.Wait > 0 {
 			err = sleep(ctx, time.Duration(s.Wait))
 		} else {
-			mark.Call, note, err = p.act(ctx, s, limit)
+			mark.Call, note, err = run.act(ctx, s, limit)
 		}
 		if verdicts != nil || s.Wait > 0 {
-			_, _ = p.order(ctx, script.Change{})
-			mark.At = p.log.Now()
+			_, _ = run.apply(ctx, script.Change{})
+			mark.At = run.log.Now()
 		}
 		if s.Name != "" {
-			p.log.Mark(s.Name, mark)
+			run.log.Mark(s.Name, mark)
 		}
 		return verdicts, note, err
 	})
 }
 
 // condition returns the test that a step waits for, or nil.
-func (p *player) condition(s script.Step) func(*trace.Trace) []judge.Verdict {
+func (run *runner) condition(s script.Step) func(*trace.Trace) []judge.Verdict {
 	switch {
 	case s.Finish != "":
 		return func(t *trace.Trace) []judge.Verdict { return []judge.Verdict{judge.Finished(s.Finish, t)} }
@@ -137,14 +142,14 @@ func (p *player) condition(s script.Step) func(*trace.Trace) []judge.Verdict {
 	case s.Until == nil:
 		return nil
 	}
-	return func(t *trace.Trace) []judge.Verdict { return judge.Check(*s.Until, t, p.Slack) }
+	return func(t *trace.Trace) []judge.Verdict { return judge.Check(*s.Until, t, run.Slack) }
 }
 
 // await repeats a test until it passes or time is up, and returns its last verdicts.
-func (p *player) await(ctx context.Context, limit time.Duration, test func(*trace.Trace) []judge.Verdict) []judge.Verdict {
+func (run *runner) await(ctx context.Context, limit time.Duration, test func(*trace.Trace) []judge.Verdict) []judge.Verdict {
 	for deadline := time.Now().Add(limit); ; {
 		began := time.Now()
-		verdicts := test(p.log.Trace())
+		verdicts := test(run.log.Trace())
 		// A costly test is run less often, so that it does not starve the nodes.
 		pause := min(max(pollTime, 10*time.Since(began)), time.Until(deadline))
 		if judge.AllPassed(verdicts) || !began.Before(deadline) || sleep(ctx, pause) != nil {
@@ -153,23 +158,23 @@ func (p *player) await(ctx context.Context, limit time.Duration, test func(*trac
 	}
 }
 
-func (p *player) act(ctx context.Context, s script.Step, limit time.Duration) (call control.Call, note string, err error) {
+func (run *runner) act(ctx context.Context, s script.Step, limit time.Duration) (call control.Call, note string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	switch {
 	case s.Nodes != nil:
-		call, note, err = p.request(ctx, s)
+		call, note, err = run.request(ctx, s)
 	case s.Start != nil:
-		err = p.start(ctx, s.Start)
+		err = run.start(ctx, s.Start)
 	case s.Stop != nil:
-		err = p.switchOff(s.Stop, p.backend.Stop, "stopped")
+		err = run.switchOff(s.Stop, run.backend.Stop, "stopped")
 	case s.Kill != nil:
-		err = p.switchOff(s.Kill, func(node string) error {
-			_, err := p.backend.Do(ctx, node, probe.Request{Files: true})
-			return cmp.Or(err, p.backend.Kill(node))
+		err = run.switchOff(s.Kill, func(node string) error {
+			_, err := run.backend.Do(ctx, node, probe.Request{Files: true})
+			return cmp.Or(err, run.backend.Kill(node))
 		}, "was killed")
 	default:
-		_, err = p.order(ctx, s.Change)
+		_, err = run.apply(ctx, s.Change)
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("no answer within %s", judge.Brief(limit))
@@ -177,23 +182,25 @@ func (p *player) act(ctx context.Context, s script.Step, limit time.Duration) (c
 	return call, note, err
 }
 
-func (p *player) start(ctx context.Context, nodes []string) error {
-	addresses, err := p.order(ctx, script.Change{})
+func (run *runner) start(ctx context.Context, nodes []string) error {
+	addresses, err := run.apply(ctx, script.Change{})
 	if err != nil {
 		return err
 	}
 	return each(nodes, func(name string) error {
-		root := p.backend.Root()
-		config := p.kit.Config(p.node(name), root, addresses)
+		root := run.backend.Root()
+		config := run.kit.Config(run.node(name), root, addresses)
 		config.WaitLink = true
-		return p.backend.Start(ctx, probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: p.log.Origin})
+		spec := probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: run.log.Origin}
+		return run.backend.Start(ctx, spec)
 	})
 }
 
-func (p *player) switchOff(nodes []string, how func(string) error, text string) error {
+func (run *runner) switchOff(nodes []string, how func(string) error, text string) error {
 	return each(nodes, func(node string) error {
 		err := how(node)
-		p.log.Add(trace.Record{Event: &trace.Event{At: p.log.Now(), Node: node, Event: control.Event{Type: trace.Off, Text: node + " " + text}}})
+		off := control.Event{Type: trace.Off, Text: node + " " + text}
+		run.log.Add(trace.Record{Event: &trace.Event{At: run.log.Now(), Node: node, Event: off}})
 		return err
 	})
 }

@@ -44,23 +44,25 @@ func (t *Trace) Sent() []Stream {
 
 // Receives reports whether a node was meant to get a sent stream, or got any of it.
 func (t *Trace) Receives(node string, sent Stream) bool {
-	return node != sent.Node && (t.Streams[Stream{Node: node, Call: sent.Call}] != nil ||
-		slices.ContainsFunc(t.Events[node], func(e Event) bool { return e.Call != nil && e.Call.ID == sent.Call && e.Call.Receiving }))
+	gotSome := t.Streams[Stream{Node: node, Call: sent.Call}] != nil
+	receiving := func(e Event) bool { return e.Call != nil && e.Call.ID == sent.Call && e.Call.Receiving }
+	return node != sent.Node && (gotSome || slices.ContainsFunc(t.Events[node], receiving))
 }
 
 // Reception compares what a node was delivered with a stream that was sent.
 func (t *Trace) Reception(node string, sent Stream) Reception {
 	r := Reception{Call: sent.Call, From: sent.Node, To: node}
-	byPrint := map[uint64][]int{}
+	byFingerprint := map[uint64][]int{}
 	for i, p := range t.Streams[sent] {
-		r.Fates, byPrint[p.Print] = append(r.Fates, Fate{Picture: p}), append(byPrint[p.Print], i)
+		r.Fates, byFingerprint[p.Fingerprint] = append(r.Fates, Fate{Picture: p}), append(byFingerprint[p.Fingerprint], i)
 	}
 	last := -1
 	for _, got := range t.Streams[Stream{Node: node, Call: sent.Call}] {
 		// A looped video repeats its pictures: take the next in order, or else the latest sent.
 		match := -1
-		for _, i := range byPrint[got.Print] {
-			if i > last && r.Fates[i].At <= got.At+skew && (last < 0 || match != last+1 || got.At-r.Fates[match].At > InFlight) {
+		for _, i := range byFingerprint[got.Fingerprint] {
+			foundNext := last >= 0 && match == last+1 && got.At-r.Fates[match].At <= InFlight
+			if i > last && r.Fates[i].At <= got.At+skew && !foundNext {
 				match = i
 			}
 		}

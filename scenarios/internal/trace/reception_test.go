@@ -12,13 +12,19 @@ import (
 func reception(reason string, arrival func(n int) (time.Duration, bool)) (intact, due int, worst time.Duration) {
 	log, sent := NewLog(), Stream{"a", "c", true}
 	for n := range 60 {
-		p := Picture{Stream: sent, At: time.Duration(n) * 100 * time.Millisecond, Print: uint64(n % 20), Entry: n%10 == 0, Disposable: n%10 == 3}
+		p := Picture{
+			Stream: sent, At: time.Duration(n) * 100 * time.Millisecond, Fingerprint: uint64(n % 20),
+			Entry: n%10 == 0, Disposable: n%10 == 3,
+		}
 		log.Add(Record{Picture: &p})
 		if delay, arrives := arrival(n); arrives {
-			log.Add(Record{Picture: &Picture{Stream: Stream{Node: "b", Call: "c"}, At: p.At + delay, Print: p.Print}})
+			log.Add(Record{Picture: &Picture{
+				Stream: Stream{Node: "b", Call: "c"}, At: p.At + delay, Fingerprint: p.Fingerprint,
+			}})
 		}
 	}
-	log.Add(Record{Event: &Event{Node: "a", Event: control.Event{Type: control.EventCall, Call: &control.Call{ID: "c", Reason: reason}}}})
+	ended := control.Event{Type: control.EventCall, Call: &control.Call{ID: "c", Reason: reason}}
+	log.Add(Record{Event: &Event{Node: "a", Event: ended}})
 	r := log.Trace().Reception("b", sent)
 	for _, f := range r.Fates {
 		if f.Intact {

@@ -53,7 +53,7 @@ type Stream struct {
 type Picture struct {
 	Stream
 	At                time.Duration
-	Print             uint64
+	Fingerprint       uint64
 	Bytes             int
 	Entry, Disposable bool
 }
@@ -96,7 +96,7 @@ type Trace struct {
 	Marks    map[string]Mark
 	// Files may name a recording more than once.
 	Files []File
-	// Recorded holds the prints of the pictures that can be read from each receiver's recordings. It
+	// Recorded holds the fingerprints of the pictures that can be read from each receiver's recordings. It
 	// is nil until the nodes have stopped.
 	Recorded map[Stream][]uint64
 }
@@ -112,7 +112,8 @@ type Log struct {
 
 // NewLog starts a run.
 func NewLog() *Log {
-	return &Log{Origin: time.Now(), trace: Trace{Events: map[string][]Event{}, Streams: map[Stream][]*Picture{}, Marks: map[string]Mark{}}}
+	empty := Trace{Events: map[string][]Event{}, Streams: map[Stream][]*Picture{}, Marks: map[string]Mark{}}
+	return &Log{Origin: time.Now(), trace: empty}
 }
 
 // Now is the time since the start of the run.
@@ -186,7 +187,9 @@ func (t *Trace) Calls(node string) (calls []control.Call) {
 
 // SampleAt returns the last sample taken up to a moment, or else the first.
 func (t *Trace) SampleAt(at time.Duration) Sample {
-	after, _ := slices.BinarySearchFunc(t.Samples, at+1, func(s Sample, at time.Duration) int { return cmp.Compare(s.At, at) })
+	after, _ := slices.BinarySearchFunc(t.Samples, at+1, func(s Sample, at time.Duration) int {
+		return cmp.Compare(s.At, at)
+	})
 	if len(t.Samples) == 0 {
 		return Sample{}
 	}

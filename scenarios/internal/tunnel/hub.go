@@ -34,7 +34,8 @@ func serve(w *wire, air *radio.Air) {
 	var a answer
 	var socket udp.Socket
 	host := air.Host(o.Host)
-	if a.Interfaces, err = host.Interfaces(); err == nil && o.Address.IsValid() {
+	a.Interfaces, err = host.Interfaces()
+	if err == nil && o.Address.IsValid() {
 		socket, err = open(host, a.Interfaces[0], o)
 	}
 	if err != nil {

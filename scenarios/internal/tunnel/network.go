@@ -30,7 +30,8 @@ func (n Network) open(address netip.AddrPort) (*wire, answer, error) {
 	w := newWire(conn)
 	sent := errors.Join(w.SetDeadline(time.Now().Add(openTime)), json.NewEncoder(w).Encode(opening{n.Host, address}))
 	a, err := readLine[answer](w)
-	if err = errors.Join(sent, err, w.SetDeadline(time.Time{})); err == nil && a.Error != "" {
+	err = errors.Join(sent, err, w.SetDeadline(time.Time{}))
+	if err == nil && a.Error != "" {
 		err = errors.New(a.Error)
 	}
 	if err != nil {

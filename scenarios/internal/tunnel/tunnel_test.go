@@ -54,7 +54,8 @@ func TestSocketsActOnTheHubsAir(t *testing.T) {
 }
 
 func FuzzReadBatch(f *testing.F) {
-	f.Add(appendDatagram(appendDatagram(nil, []byte("one"), netip.MustParseAddrPort("10.77.0.1:8810")), nil, netip.MustParseAddrPort("239.1.1.1:1")))
+	first := appendDatagram(nil, []byte("one"), netip.MustParseAddrPort("10.77.0.1:8810"))
+	f.Add(appendDatagram(first, nil, netip.MustParseAddrPort("239.1.1.1:1")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var again []byte
 		w := &wire{in: bufio.NewReader(bytes.NewReader(data))}
