@@ -42,12 +42,14 @@ func TestFullGStreamerDecryptsAndDecodes(t *testing.T) {
 		{media.H265, "libx265 -x265-params aud=1:log-level=error", "hevc", "\x46"},
 	} {
 		t.Run(string(c.codec), func(t *testing.T) {
-			stream := ffmpeg(t, nil, fmt.Sprintf("-f lavfi -i testsrc2=s=320x240:r=30 -frames %d -pix_fmt yuv420p -c:v %s -tune zerolatency -f %s",
+			stream := ffmpeg(t, nil, fmt.Sprintf(
+				"-f lavfi -i testsrc2=s=320x240:r=30 -frames %d -pix_fmt yuv420p -c:v %s -tune zerolatency -f %s",
 				pictures, c.encoder, c.format))
 			want := ffmpeg(t, stream, "-f "+c.format+" -i - -f rawvideo")
 			var frames []*media.Frame
 			for _, unit := range bytes.Split(stream, []byte{0, 0, 1})[1:] {
-				if at := time.Duration(len(frames)) * time.Second / 30; at == 0 || unit[0] == c.delim[0] && len(frames[len(frames)-1].Units) > 1 {
+				at := time.Duration(len(frames)) * time.Second / 30
+				if at == 0 || unit[0] == c.delim[0] && len(frames[len(frames)-1].Units) > 1 {
 					frames = append(frames, &media.Frame{PTS: at, DTS: at, Entry: at == 0})
 				}
 				last := frames[len(frames)-1]
@@ -64,7 +66,8 @@ func TestFullGStreamerDecryptsAndDecodes(t *testing.T) {
 			port, decoded := startGStreamer(t, SDP{Send: new(sender.Description())}.Marshal(), c.codec)
 			sender.Start(netip.MustParseAddrPort("127.0.0.1:" + port))
 			got := make([]byte, len(want))
-			if n, err := io.ReadFull(decoded, got); err != nil || !bytes.Equal(got, want) || len(want) != pictures*320*240*3/2 {
+			n, err := io.ReadFull(decoded, got)
+			if err != nil || !bytes.Equal(got, want) || len(want) != pictures*320*240*3/2 {
 				t.Errorf("GStreamer decoded %d of %d bytes (%v), or they differ: %.300q", n, len(want), err, got)
 			}
 		})
@@ -80,7 +83,8 @@ func startGStreamer(t *testing.T, offer []byte, codec media.Codec) (port string,
 	}
 	name := strings.ToLower(string(codec))
 	pipeline := fmt.Sprintf("-v udpsrc address=127.0.0.1 port=0 buffer-size=2000000 "+
-		"caps=application/x-srtp,media=video,clock-rate=90000,encoding-name=%s,payload=%s,ssrc=(uint)%s,srtp-key=(buffer)%x,"+
+		"caps=application/x-srtp,media=video,clock-rate=90000,encoding-name=%s,payload=%s,"+
+		"ssrc=(uint)%s,srtp-key=(buffer)%x,"+
 		"srtp-cipher=aes-128-gcm,srtp-auth=null,srtcp-cipher=aes-128-gcm,srtcp-auth=null "+
 		"! srtpdec name=srtp srtp.rtcp_src ! fakesink async=false srtp.rtp_src "+
 		"! rtp%sdepay ! video/x-%s,stream-format=byte-stream,alignment=au ! avdec_%s max-threads=1 ! fdsink fd=2 sync=false",

@@ -99,12 +99,12 @@ func TestSlowLink(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			simulate(t, c.receivers, c.receivers > 1, func(s *sim) {
-				const settled, mended = 6 * time.Second, 20 * time.Second
+				const settled, restored = 6 * time.Second, 20 * time.Second
 				s.loseEverywhere(c.loss, 1)
 				s.rate, s.queue = 1.2e6/8, c.queue
-				s.at(mended, func() { s.rate = 0 })
+				s.at(restored, func() { s.rate = 0 })
 				var queued []time.Duration // what a call control message would meet
-				for at := settled; at < mended; at += 100 * ms {
+				for at := settled; at < restored; at += 100 * ms {
 					s.at(at, func() { queued = append(queued, s.busyTo-s.now) })
 				}
 				frames := reference(36)
@@ -125,7 +125,7 @@ func TestSlowLink(t *testing.T) {
 					switch {
 					case f.DTS >= 32*time.Second:
 						after++
-					case f.DTS < settled || f.DTS >= mended:
+					case f.DTS < settled || f.DTS >= restored:
 						continue
 					case f.Disposable:
 						disposable++

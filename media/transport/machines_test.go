@@ -26,11 +26,13 @@ type pair struct {
 }
 
 func newPair() *pair {
-	p := &pair{session: New(nil, Options{}).session(*described(media.Track{Codec: media.H264}, media.Track{Codec: media.AAC}))}
+	description := described(media.Track{Codec: media.H264}, media.Track{Codec: media.AAC})
+	p := &pair{session: New(nil, Options{}).session(*description)}
 	forth, back := p.session, p.session
 	forth.Send = func(datagrams [][]byte, _ netip.AddrPort) {
 		for _, d := range datagrams {
-			if p.datagrams++; p.loseEvery == 0 || p.datagrams%p.loseEvery != 0 {
+			p.datagrams++
+			if p.loseEvery == 0 || p.datagrams%p.loseEvery != 0 {
 				p.receiver.Receive(p.now, wire.Classify(d, p.session.SSRC), d, false)
 			}
 		}
@@ -132,19 +134,22 @@ func FuzzMember(f *testing.F) {
 				continue
 			case 1:
 				p.sender.Receive(p.now, codec.SealReport(nil, wire.Report{
-					From: wire.ID(b[1] % 4), Reply: b[2] < 99, Unicast: b[3] < 99, Stalled: true, Clock: 1, Echo: time.Duration(index(2)) * ms,
-					Loss: float64(b[3]) / 255, RecentLoss: float64(b[4]) / 255, Burst: index(4), Queue: time.Duration(index(5)), Parity: index(5),
-					Throughput: index(6), Runs: []wire.Run{{First: index(1), Count: int(b[6]%wire.MaxRun) + 1, Late: b[2]&1 == 0}},
+					From: wire.ID(b[1] % 4), Reply: b[2] < 99, Unicast: b[3] < 99, Stalled: true, Clock: 1,
+					Echo: time.Duration(index(2)) * ms, Loss: float64(b[3]) / 255, RecentLoss: float64(b[4]) / 255,
+					Burst: index(4), Queue: time.Duration(index(5)), Parity: index(5), Throughput: index(6),
+					Runs: []wire.Run{{First: index(1), Count: int(b[6]%wire.MaxRun) + 1, Late: b[2]&1 == 0}},
 				}), netip.AddrPort{})
 				continue
 			case 2:
 				datagram = codec.SealStatus(nil, wire.Status{
-					Ended: b[1] < 9, Clock: time.Duration(index(1)) * ms, Head: index(2), Closed: index(3), Oldest: index(4), Entry: index(5), Receivers: index(6),
+					Ended: b[1] < 9, Clock: time.Duration(index(1)) * ms,
+					Head: index(2), Closed: index(3), Oldest: index(4), Entry: index(5), Receivers: index(6),
 				})
 			default:
 				packet := wire.NewPacket()
 				packet.SetPayloadSize(len(append(packet.Begin(wire.Header{
-					Stream: int(b[1] % 4), Flags: wire.Flags(b[2]), Block: index(3), Position: int(b[4] % 8), Count: int(b[5] % 9),
+					Stream: int(b[1] % 4), Flags: wire.Flags(b[2]),
+					Block: index(3), Position: int(b[4] % 8), Count: int(b[5] % 9),
 				}), script[:min(len(script), int(b[6]))]...)))
 				codec.Finish(packet)
 				datagram = codec.Seal(nil, packet)

@@ -47,9 +47,11 @@ func TestTargets(t *testing.T) {
 		{name: "no loss", receivers: 8, seconds: 6, intact: 1, timely: 0.95, limit: 10 * ms, cost: 1.15},
 		{name: "5%", receivers: 8, seconds: 10, loss: 0.05, intact: 1, timely: 1, limit: 200 * ms, cost: 1.35},
 		{name: "20%", receivers: 8, seconds: 20, loss: 0.2, intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 1.75},
-		{name: "bursts", receivers: 8, seconds: 20, loss: 0.1, burst: 5, roundTrip: 40 * ms, intact: 0.98, timely: 0.98, limit: 220 * ms, cost: 2.2},
+		{name: "bursts", receivers: 8, seconds: 20, loss: 0.1, burst: 5, roundTrip: 40 * ms,
+			intact: 0.98, timely: 0.98, limit: 220 * ms, cost: 2.2},
 		{name: "50 receivers", receivers: 50, seconds: 6, loss: 0.1, intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 1.6},
-		{name: "private 20%", receivers: 1, private: true, seconds: 20, loss: 0.2, intact: 1, timely: 0.99, limit: 200 * ms, cost: 1.6},
+		{name: "private 20%", receivers: 1, private: true, seconds: 20, loss: 0.2,
+			intact: 1, timely: 0.99, limit: 200 * ms, cost: 1.6},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			simulate(t, c.receivers, !c.private, func(s *sim) {
@@ -76,7 +78,7 @@ func TestFixedParityNeedsNoReturnPath(t *testing.T) {
 	})
 }
 
-func TestWhatCannotBeMendedIsDroppedUpToAnEntryPoint(t *testing.T) {
+func TestWhatCannotBeRepairedIsDroppedUpToAnEntryPoint(t *testing.T) {
 	simulate(t, 1, true, func(s *sim) {
 		s.options.Parity, s.tracks = 10, []media.Track{{Codec: media.H264}, {Codec: media.Opus}}
 		s.source.loses = func(bool) bool { return true }
@@ -125,7 +127,8 @@ func TestBlocksCloseOnTimeAtAnyBitrate(t *testing.T) {
 		// One small picture a second, each of which is lost and must come from parity alone.
 		frames := []*media.Frame{}
 		for i := range time.Duration(5) {
-			frames = append(frames, &media.Frame{PTS: i * time.Second, DTS: i * time.Second, Entry: i == 0, Units: [][]byte{{0x41, byte(i)}}})
+			at := i * time.Second
+			frames = append(frames, &media.Frame{PTS: at, DTS: at, Entry: i == 0, Units: [][]byte{{0x41, byte(i)}}})
 		}
 		media := false
 		s.tap = func(_ *host, d []byte, _ netip.AddrPort) { media = d[1]&0x7f == 96 }
@@ -135,7 +138,7 @@ func TestBlocksCloseOnTimeAtAnyBitrate(t *testing.T) {
 	})
 }
 
-func TestBothEndsOfAClipAreMended(t *testing.T) {
+func TestBothEndsOfAClipAreRepaired(t *testing.T) {
 	simulate(t, 3, true, func(s *sim) {
 		frames := reference(1)
 		last := s.due(frames[len(frames)-1])
@@ -146,7 +149,7 @@ func TestBothEndsOfAClipAreMended(t *testing.T) {
 	})
 }
 
-func TestOneHopelessReceiverDoesNotSwampTheLink(t *testing.T) {
+func TestOneReceiverBeyondRepairDoesNotSwampTheLink(t *testing.T) {
 	for name, loss := range map[string]float64{"60%": 0.6, "90%": 0.9} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 4, true, func(s *sim) {
@@ -223,7 +226,8 @@ func TestSequenceNumbersWrap(t *testing.T) {
 		// packets than its window holds.
 		var frames []*media.Frame
 		for i := range time.Duration(70000) {
-			frames = append(frames, &media.Frame{PTS: i * ms / 10, DTS: i * ms / 10, Entry: i%3000 == 0, Units: [][]byte{{0x41, byte(i)}}})
+			at := i * ms / 10
+			frames = append(frames, &media.Frame{PTS: at, DTS: at, Entry: i%3000 == 0, Units: [][]byte{{0x41, byte(i)}}})
 		}
 		back := 6800 * ms
 		s.hosts[0].loses = func(bool) bool { return s.now > 200*ms && s.now < back }
@@ -265,11 +269,11 @@ func TestRekeyLosesNothingAndShutsOutTheOldKey(t *testing.T) {
 	})
 }
 
-func TestRecordedPacketsAreNotLive(t *testing.T) {
+func TestReplayedPacketsAreNotLive(t *testing.T) {
 	for name, parity := range map[string]int{"two-way": 0, "one-way": 20} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 2, true, func(s *sim) {
-				// The second receiver joins late and hears only a recording of the call's first seconds;
+				// The second receiver joins late and hears only a replay of the call's first seconds;
 				// the first hears that on top of the live video; the sender hears old reports again.
 				const lag = 8 * time.Second
 				s.options.Parity = parity
@@ -289,7 +293,7 @@ func TestRecordedPacketsAreNotLive(t *testing.T) {
 				s.hosts[0].delivery = Unicast
 				s.play(reference(11))
 				atLeast(t, "intact", s.within(s.hosts[0], 50*ms), 1)
-				atMost(t, "pictures from the recording", len(late.got), 0)
+				atMost(t, "pictures from the replay", len(late.got), 0)
 			})
 		})
 	}

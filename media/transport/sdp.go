@@ -77,7 +77,8 @@ func (s SDP) Marshal() []byte {
 		for i, t := range s.Send.Tracks {
 			e, _ := encodingOf(t.Codec)
 			m := section(e.kind)
-			if addFormat(m, t); i == 0 {
+			addFormat(m, t)
+			if i == 0 {
 				m.WithCodec(wire.RepairPayloadType, "x-sidecast-rs", 90000, 0, "")
 			}
 			m.WithValueAttribute("crypto", "1 "+cryptoSuite+" inline:"+base64.StdEncoding.EncodeToString(s.Send.key[:]))
@@ -122,9 +123,12 @@ func ParseSDP(text []byte) (SDP, error) {
 	attribute, _ := session.Attribute("sidecast")
 	version := strings.Fields(attribute)
 	if len(version) == 0 || version[0] != strconv.Itoa(wire.Version) {
-		return SDP{}, fmt.Errorf("the SDP is not for version %d of Sidecast's media format; run the same release on both nodes", wire.Version)
+		return SDP{}, fmt.Errorf("the SDP is not for version %d of Sidecast's media format; "+
+			"run the same release on both nodes", wire.Version)
 	}
-	i := slices.IndexFunc(session.MediaDescriptions, func(m *sdp.MediaDescription) bool { return m.MediaName.Media == "video" })
+	i := slices.IndexFunc(session.MediaDescriptions, func(m *sdp.MediaDescription) bool {
+		return m.MediaName.Media == "video"
+	})
 	if i < 0 {
 		return SDP{}, errors.New("the SDP has no video")
 	}
@@ -150,7 +154,8 @@ func ParseSDP(text []byte) (SDP, error) {
 	if has("recvonly") || has("inactive") {
 		return s, nil
 	}
-	if s.Send, err = parseDescription(session.MediaDescriptions[i:]); err != nil {
+	s.Send, err = parseDescription(session.MediaDescriptions[i:])
+	if err != nil {
 		return SDP{}, err
 	}
 	if len(version) >= 3 && version[1] == "oneway" {
@@ -172,7 +177,8 @@ func parseDescription(sections []*sdp.MediaDescription) (*Description, error) {
 		_, err := fmt.Sscan(attribute, &ssrc)
 		track, known := parseTrack(m)
 		if i == 0 {
-			if d.ssrc = ssrc; !known || err != nil || ssrc&wire.RepairStream != 0 {
+			d.ssrc = ssrc
+			if !known || err != nil || ssrc&wire.RepairStream != 0 {
 				return nil, errors.New("the SDP's video is not H.264 or H.265 with a usable SSRC")
 			}
 		}

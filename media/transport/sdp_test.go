@@ -27,10 +27,13 @@ func sampleSDPs() []SDP {
 		{Address: groupAddress, Send: oneWay},
 		{Address: v6, Receive: true},
 		{Address: v4},
-		{Address: v4, Receive: true, Send: described(media.Track{Codec: media.H265}, media.Track{Codec: media.Opus, SampleRate: 48000, Channels: 1}, media.Track{Codec: media.KLV})},
-		{Address: v6, Send: described(video, media.Track{Codec: media.AAC, SampleRate: 44100, Channels: 2, Config: []byte{0x12, 0x10}})},
+		{Address: v4, Receive: true, Send: described(media.Track{Codec: media.H265},
+			media.Track{Codec: media.Opus, SampleRate: 48000, Channels: 1}, media.Track{Codec: media.KLV})},
+		{Address: v6, Send: described(video,
+			media.Track{Codec: media.AAC, SampleRate: 44100, Channels: 2, Config: []byte{0x12, 0x10}})},
 		{Address: v4, Send: described(video, media.Track{Codec: media.PCMU, SampleRate: 8000, Channels: 1})},
-		{Address: v4, Send: described(video, media.Track{Codec: media.KLV}, media.Track{Codec: media.PCMA, SampleRate: 16000, Channels: 2})},
+		{Address: v4, Send: described(video, media.Track{Codec: media.KLV},
+			media.Track{Codec: media.PCMA, SampleRate: 16000, Channels: 2})},
 	}
 }
 
@@ -70,7 +73,8 @@ a=sidecast-track:1280 720 0 0
 
 func TestSDPIgnoresWhatItDoesNotKnow(t *testing.T) {
 	want := sampleSDPs()[0]
-	text := string(want.Marshal()) + "a=novel:1\r\nm=audio 5004 RTP/SAVPF 110\r\na=rtpmap:110 AMR/8000\r\na=ssrc:4000000001 cname:-\r\n"
+	text := string(want.Marshal()) +
+		"a=novel:1\r\nm=audio 5004 RTP/SAVPF 110\r\na=rtpmap:110 AMR/8000\r\na=ssrc:4000000001 cname:-\r\n"
 	if got, err := ParseSDP([]byte(text)); err != nil || !got.Send.Equal(*want.Send) {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -103,7 +107,8 @@ func TestSDPRefusals(t *testing.T) {
 func TestKeysStayOutOfTracesAndLogs(t *testing.T) {
 	s := sampleSDPs()[4]
 	text, masked := s.Marshal(), MaskKeys(s.Marshal())
-	if key := base64.StdEncoding.EncodeToString(s.Send.key[:]); len(masked) != len(text) || bytes.Contains(masked, []byte(key[:6])) {
+	key := base64.StdEncoding.EncodeToString(s.Send.key[:])
+	if len(masked) != len(text) || bytes.Contains(masked, []byte(key[:6])) {
 		t.Errorf("masked as\n%s", masked)
 	}
 	if logged := fmt.Sprintf("%v %+v", s, *s.Send); strings.Contains(logged, strings.Trim(fmt.Sprint(s.Send.key), "[]")) {
@@ -124,7 +129,8 @@ func FuzzParseSDP(f *testing.F) {
 			return
 		}
 		again, err := ParseSDP(s.Marshal())
-		if err != nil || again.Address != s.Address || again.Receive != s.Receive || s.Send != nil && !s.Send.Equal(*again.Send) {
+		if err != nil || again.Address != s.Address || again.Receive != s.Receive ||
+			s.Send != nil && !s.Send.Equal(*again.Send) {
 			t.Errorf("%+v came back as %+v, %v", s, again, err)
 		}
 	})

@@ -136,7 +136,7 @@ func (s *Sender) Rekey() Description {
 	return s.Description()
 }
 
-// Stop reads no more, but goes on to send and mend what has been read. It does not block.
+// Stop reads no more, but goes on to send and repair what has been read. It does not block.
 func (s *Sender) Stop() { s.end.do(s.stop) }
 
 func (s *Sender) stop(now time.Duration) {

@@ -250,7 +250,8 @@ func (s *sim) play(frames []*media.Frame) {
 	s.on(s.source, end, func() { s.sender.End(s.now) })
 	for len(s.agenda) > 0 {
 		e := heap.Pop(&s.agenda).(event)
-		if s.now = e.at; s.now > end+10*time.Second {
+		s.now = e.at
+		if s.now > end+10*time.Second {
 			s.t.Fatal("the call does not end")
 		}
 		e.run()
@@ -275,7 +276,8 @@ func (s *sim) checkDecodable(h *host) {
 			if len(sent) == 0 || !reflect.DeepEqual(sent[0], f) {
 				s.t.Fatalf("%s: the frame at %v is damaged, repeated or out of order", h.addr, f.DTS)
 			}
-			if decodable = decodable || f.Entry; !decodable && track == 0 {
+			decodable = decodable || f.Entry
+			if !decodable && track == 0 {
 				s.t.Fatalf("%s: the picture at %v follows a loss", h.addr, f.DTS)
 			}
 			sent = sent[1:]
@@ -327,14 +329,16 @@ func (s *sim) cost(hosts ...*host) float64 {
 
 func atLeast[T float64 | int | time.Duration](t *testing.T, what string, got, least T) {
 	t.Helper()
-	if t.Logf("%s: %v", what, got); got < least {
+	t.Logf("%s: %v", what, got)
+	if got < least {
 		t.Errorf("%s is %v; want at least %v", what, got, least)
 	}
 }
 
 func atMost[T float64 | int | time.Duration](t *testing.T, what string, got, most T) {
 	t.Helper()
-	if t.Logf("%s: %v", what, got); got > most {
+	t.Logf("%s: %v", what, got)
+	if got > most {
 		t.Errorf("%s is %v; want at most %v", what, got, most)
 	}
 }

@@ -1,5 +1,5 @@
-// Package transport carries streams between nodes as SRTP, and mends what the link loses. It knows
-// nothing of calls. docs/media.md describes the format.
+// Package transport carries streams between nodes as SRTP, with FEC, NACKs, a jitter buffer and
+// congestion control. It knows nothing of calls. docs/media.md describes the format.
 package transport
 
 import (
@@ -18,7 +18,7 @@ import (
 // DefaultLatency is the latency budget when Options give none.
 const DefaultLatency = 200 * time.Millisecond
 
-// MaxParity is the highest fixed parity, in percent.
+// MaxParity is the highest fixed rate of FEC, in percent.
 const MaxParity = 300
 
 // Wire is a node's unicast socket.
@@ -40,9 +40,9 @@ const (
 
 // Options apply to everything that a node sends and receives. The zero value gives the defaults.
 type Options struct {
-	// Latency is how long a lost packet is waited for.
+	// Latency is the depth of the jitter buffer: how long a lost packet is waited for.
 	Latency time.Duration
-	// Parity is a fixed percentage of parity, for links with no return path. Zero follows loss.
+	// Parity is a fixed percentage of FEC, for links with no return path. Zero follows loss.
 	Parity   int
 	Delivery Delivery
 	Log      zerolog.Logger

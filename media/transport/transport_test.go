@@ -41,7 +41,8 @@ func (p *playback) Next(ctx context.Context) (*media.Frame, error) {
 		return nil, p.end
 	}
 	f := p.frames[0]
-	if p.frames = p.frames[1:]; p.zero.IsZero() {
+	p.frames = p.frames[1:]
+	if p.zero.IsZero() {
 		p.zero = time.Now().Add(-f.DTS)
 	}
 	select {
@@ -117,14 +118,16 @@ func connect(t testing.TB, from, to *Transport, source media.Stream, sender, des
 	t.Helper()
 	c := &call{t: t}
 	var err error
-	if c.sender, err = from.NewSender(source); err != nil {
+	c.sender, err = from.NewSender(source)
+	if err != nil {
 		t.Fatal(err)
 	}
 	offer, err := ParseSDP(SDP{Address: destination, Send: new(c.sender.Description())}.Marshal())
 	if err != nil {
 		t.Fatal(err)
 	}
-	if c.receiver, err = to.NewReceiver(*offer.Send, sender, destination.Addr().IsMulticast()); err != nil {
+	c.receiver, err = to.NewReceiver(*offer.Send, sender, destination.Addr().IsMulticast())
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(c.sender.Close)
@@ -159,7 +162,8 @@ func TestEveryFieldOfEveryCodecArrives(t *testing.T) {
 	// The first pair of times is negative; the second straddles a wrap of the RTP timestamp.
 	for _, zero := range []time.Duration{-time.Second, (1<<32)*time.Second/90000 - 50*ms} {
 		for _, tracks := range [][]media.Track{
-			{{Codec: media.H264}, {Codec: media.AAC, SampleRate: 44100, Channels: 2, Config: []byte{0x12, 0x10}}, {Codec: media.KLV}},
+			{{Codec: media.H264},
+				{Codec: media.AAC, SampleRate: 44100, Channels: 2, Config: []byte{0x12, 0x10}}, {Codec: media.KLV}},
 			{{Codec: media.H265}, {Codec: media.Opus}, {Codec: media.PCMU, SampleRate: 8000, Channels: 1}},
 		} {
 			synctest.Test(t, func(t *testing.T) {
@@ -180,7 +184,10 @@ func TestEveryFieldOfEveryCodecArrives(t *testing.T) {
 func TestTheLargestFrameArrivesAndALargerOneIsShed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		unit := bytes.Repeat([]byte{0x65}, media.MaxFrameBytes+1)
-		frames := []*media.Frame{{Entry: true, Units: [][]byte{unit}}, {DTS: ms, PTS: ms, Entry: true, Units: [][]byte{unit[1:]}}}
+		frames := []*media.Frame{
+			{Entry: true, Units: [][]byte{unit}},
+			{DTS: ms, PTS: ms, Entry: true, Units: [][]byte{unit[1:]}},
+		}
 		c := private(t, &air{}, play(frames))
 		c.expect(frames[1:])
 		atLeast(t, "dropped", int(c.sender.Stats().Dropped), 1)
@@ -199,7 +206,8 @@ func TestCallsDoNotMixAndJunkChangesNothing(t *testing.T) {
 			return [][]byte{forged, d[:random.IntN(len(d))], d, d}
 		}}
 		one, two := a.add(), a.add()
-		red, blue, green := mediatest.Clip(time.Second, 5e5, 10), mediatest.Clip(time.Second, 3e5, 15), mediatest.Clip(time.Second, 2e5, 30)
+		red, blue := mediatest.Clip(time.Second, 5e5, 10), mediatest.Clip(time.Second, 3e5, 15)
+		green := mediatest.Clip(time.Second, 2e5, 30)
 		calls := []*call{
 			connect(t, one.Transport, two.Transport, play(red), one.addr, groupAddress),
 			connect(t, one.Transport, two.Transport, play(blue), one.addr, groupAddress),
@@ -252,7 +260,8 @@ func TestWaysToEnd(t *testing.T) {
 			source := play(frames)
 			source.end = failure
 			c := private(t, &air{}, source)
-			if c.expect(frames); !errors.Is(c.sender.Err(), failure) {
+			c.expect(frames)
+			if !errors.Is(c.sender.Err(), failure) {
 				t.Errorf("Err is %v", c.sender.Err())
 			}
 		})
@@ -295,7 +304,9 @@ func TestWaysToEnd(t *testing.T) {
 
 func TestUnusableTracksAreRefused(t *testing.T) {
 	transport := New(nil, Options{})
-	for _, tracks := range [][]media.Track{{}, {{Codec: media.Opus}}, {{Codec: "VP8"}}, {{Codec: media.H264}, {Codec: media.H265}}} {
+	for _, tracks := range [][]media.Track{
+		{}, {{Codec: media.Opus}}, {{Codec: "VP8"}}, {{Codec: media.H264}, {Codec: media.H265}},
+	} {
 		if _, err := transport.NewSender(play(nil, tracks...)); err == nil {
 			t.Errorf("%v was accepted", tracks)
 		}

@@ -1,5 +1,8 @@
 // Package payload cuts frames into the standard RTP payload formats and joins them again. It reads
 // no more of a bitstream than NAL unit headers, and limits nothing by the number of units.
+//
+// No library will do: pion/rtp's payloaders allocate each packet and know neither AAC nor KLV, and
+// gortsplib's decoders refuse a picture of more than 50 NAL units (21 for H.265), as real ones have.
 package payload
 
 import "slices"

@@ -109,7 +109,8 @@ func (s *Splitter) appendFragment(dst []byte, header, reserve int) []byte {
 		}
 	}
 	n := min(len(rest), s.share-reserve)
-	if s.offset += n; n == len(rest) {
+	s.offset += n
+	if n == len(rest) {
 		s.units, s.offset, s.share = s.units[1:], 0, 0
 	}
 	return append(dst, rest[:n]...)

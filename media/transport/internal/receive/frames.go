@@ -119,7 +119,8 @@ func (r *Receiver) review() time.Duration {
 			if r.greeted && !r.status.Limited {
 				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency)
 			}
-			if due = max(due, a.reviewAt); r.now < due {
+			due = max(due, a.reviewAt)
+			if r.now < due {
 				return due
 			}
 		}
@@ -144,7 +145,8 @@ func (r *Receiver) review() time.Duration {
 // kind.
 func (r *Receiver) resumePoint(anyFrame bool, otherwise int64) int64 {
 	for i := r.have; i < r.window.High(); i++ {
-		if p := r.window.At(i).packet; p != nil && p.Has(wire.First) && (anyFrame || p.Stream == 0 && r.assembly.accepts(p)) {
+		p := r.window.At(i).packet
+		if p != nil && p.Has(wire.First) && (anyFrame || p.Stream == 0 && r.assembly.accepts(p)) {
 			return i
 		}
 	}

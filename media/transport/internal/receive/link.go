@@ -85,7 +85,7 @@ type link struct {
 	residualAt         time.Duration
 	burst              float64
 
-	alone        bool // the video comes, or should come, by unicast
+	onUnicast    bool // the video comes, or should come, by unicast
 	movedAt      time.Duration
 	hold, heldTo time.Duration
 
@@ -106,7 +106,7 @@ func (l *link) meter(multicast bool) *meter {
 	return &l.unicast
 }
 
-func (l *link) current() *meter { return l.meter(!l.alone) }
+func (l *link) current() *meter { return l.meter(!l.onUnicast) }
 
 func (l *link) count(now, pause time.Duration, bytes int, multicast bool) {
 	if pause > silence {
@@ -173,14 +173,16 @@ func (r *Receiver) timeMedia(stamp uint8, multicast bool) {
 // noteDelay takes the time that a datagram spent in queues.
 func (r *Receiver) noteDelay(delay time.Duration, multicast bool) {
 	l := &r.link
-	if multicast == l.alone {
+	if multicast == l.onUnicast {
 		l.otherSentAt = r.wall - delay
 		return
 	}
-	if l.overtaken++; r.wall-delay > l.otherSentAt-queueDelay/2 {
+	l.overtaken++
+	if r.wall-delay > l.otherSentAt-queueDelay/2 {
 		l.overtaken = 0
 	}
-	switch l.delay, l.peak = delay, max(l.peak, delay); {
+	l.delay, l.peak = delay, max(l.peak, delay)
+	switch {
 	case delay < queueDelay:
 		l.queue, l.queuedAt = 0, 0
 	case l.queuedAt == 0, l.queue == 0 && r.wall-l.timedAt > queueTime/2:
@@ -192,7 +194,7 @@ func (r *Receiver) noteDelay(delay time.Duration, multicast bool) {
 	case r.wall-l.queuedAt > rebaseTime:
 		l.current().based, l.queue, l.queuedAt, l.delay = false, 0, 0, 0
 	case r.wall-l.queuedAt >= queueTime:
-		r.asking.urgent = r.asking.urgent || l.queue == 0
+		r.feedback.urgent = r.feedback.urgent || l.queue == 0
 		l.queue = delay
 	}
 	l.timedAt = r.wall

@@ -1,4 +1,5 @@
-// Package receive is the receiving end of a transmission, as a pure state machine.
+// Package receive is the receiving end of a transmission, as a pure state machine: the jitter buffer,
+// FEC decoding, NACKs and receiver reports.
 package receive
 
 import (
@@ -28,7 +29,7 @@ type Config struct {
 	// OneWay means that the sender may not hear its receivers. Nothing before From is then accepted.
 	OneWay bool
 	From   int64
-	// Random gives the receiver's identity and the jitter of its requests.
+	// Random gives the receiver's identity and the jitter of its NACKs.
 	Random *rand.Rand
 	// Deliver takes each frame that can be decoded, in order.
 	Deliver func(*media.Frame)
@@ -48,7 +49,7 @@ type Receiver struct {
 	heardAt          time.Duration
 
 	// greeted means that the sender has echoed this receiver's identity. That shows that it hears us,
-	// and that what follows is live and no recording.
+	// and that what follows is no replay.
 	greeted              bool
 	status               wire.Status // the latest
 	statusAt             time.Duration
@@ -58,12 +59,12 @@ type Receiver struct {
 	open     bool  // the window has a position
 	next     int64 // the first packet not yet handed on or skipped
 	have     int64 // the first from there on that is missing
-	closed   int64 // what is missing before this will not come unless asked for
+	closed   int64 // what is missing before this will not come without a NACK
 	parity   map[int64]*heldParity
 	held     int // rows in parity
 	solver   erasure.Solver
 	assembly assembly
-	asking   asking
+	feedback feedback
 	link     link
 
 	finishAt time.Duration
@@ -86,8 +87,8 @@ func New(c Config) *Receiver {
 		finishAt: wire.Never,
 		open:     !c.Group, parity: map[int64]*heldParity{},
 	}
-	r.link.alone = !c.Group || !c.Multicast
-	r.asking = asking{askAt: wire.Never, closeAt: wire.Never, urgent: true}
+	r.link.onUnicast = !c.Group || !c.Multicast
+	r.feedback = feedback{nackAt: wire.Never, closeAt: wire.Never, urgent: true}
 	return r
 }
 
@@ -99,7 +100,7 @@ func (r *Receiver) Rekey(key wire.Key) {
 
 // Redirect changes the sender's address, and asks it where the transmission stands.
 func (r *Receiver) Redirect(sender netip.AddrPort) {
-	r.Sender, r.asking.urgent, r.asking.wantReply = sender, true, true
+	r.Sender, r.feedback.urgent, r.feedback.wantReply = sender, true, true
 }
 
 // Finish says that the sender has ended. Done follows within a short time.
@@ -114,7 +115,8 @@ func (r *Receiver) Finish(now time.Duration) {
 
 // Close tells the sender that the receiver has gone, and frees its packets.
 func (r *Receiver) Close(now time.Duration) {
-	if r.setClock(now); !r.done {
+	r.setClock(now)
+	if !r.done {
 		r.sendReport(wire.Report{Leaving: true})
 		r.moveWindow(0)
 		r.done = true
@@ -151,7 +153,7 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 	end := p.Index() + 1
 	if repair {
 		end = block + int64(p.Count)
-		r.asking.parity = max(r.asking.parity, p.Sequence+1)
+		r.feedback.parity = max(r.feedback.parity, p.Sequence+1)
 	}
 	if m := r.link.meter(multicast); !repair && r.open && end > m.newest {
 		m.newest = end
@@ -184,7 +186,7 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 func (r *Receiver) count(datagram []byte, multicast bool) {
 	r.link.count(r.now, r.now-r.heardAt, len(datagram), multicast)
 	if r.now-r.heardAt > r.Latency/2 {
-		r.assembly.progressAt = r.now // a sender that was silent has had no chance to mend anything
+		r.assembly.progressAt = r.now // a sender that was silent has had no chance to repair anything
 	}
 	r.heardAt = r.now
 	r.stats.Bytes += uint64(len(datagram))
@@ -204,22 +206,22 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 	}
 	m.statusIndex = s.Index
 	if s.Index > r.status.Index {
-		r.asking.urgent = r.asking.urgent || s.Confirm || r.status.Index == 0
+		r.feedback.urgent = r.feedback.urgent || s.Confirm || r.status.Index == 0
 		r.status, r.statusAt = s, r.wall
 	}
 	if s.Echo != 0 {
 		sample := max(0, r.wall-s.Echo)
-		if r.asking.answeredAt == 0 {
+		if r.feedback.answeredAt == 0 {
 			r.roundTrip, r.leastTrip = sample, sample
 		}
 		r.leastTrip = min(sample, r.leastTrip+time.Millisecond) // it creeps up if the path has grown
 		r.roundTrip += (min(sample, 2*r.roundTrip+oversleep) - r.roundTrip) / 4
-		r.asking.answeredAt, r.asking.wantReply = r.now+1, false
+		r.feedback.answeredAt, r.feedback.wantReply = r.now+1, false
 	}
 	greeting := s.To != 0 && !r.greeted
 	if greeting {
 		r.greeted = true
-		r.link.multicast.statusIndex = max(r.link.multicast.statusIndex, s.Index) // older ones may be recordings
+		r.link.multicast.statusIndex = max(r.link.multicast.statusIndex, s.Index) // older ones may be replays
 		if r.Group && (!r.open || r.assembly.handed == 0 && s.Join < r.next) {
 			r.moveWindow(s.Join)
 		}
@@ -227,7 +229,7 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 	r.measure(&s, multicast)
 	r.rewind()
 	// A status that overtook the video would make packets that are on their way look lost.
-	inStep := multicast || greeting || r.link.alone || r.multicastSilent()
+	inStep := multicast || greeting || r.link.onUnicast || r.multicastSilent()
 	if inStep && r.extend(s.Head, s.Head) {
 		r.noteClosed(s.Closed)
 	}
@@ -248,7 +250,7 @@ func (r *Receiver) Flush(now time.Duration) time.Duration {
 		r.Close(now)
 		return wire.Never
 	}
-	r.wakeAt = min(review, r.ask(), r.finishAt)
+	r.wakeAt = min(review, r.sendFeedback(), r.finishAt)
 	return r.wakeAt + r.slept
 }
 
@@ -261,7 +263,7 @@ func (r *Receiver) Stats(now time.Duration) media.Stats {
 	stats.LossBefore, stats.LossAfter = r.link.loss(), r.link.residual.loss()
 	stats.Overhead = float64(r.repairBytes) / float64(max(1, r.mediaBytes))
 	stats.RoundTrip = r.roundTrip
-	if r.Group && r.link.alone {
+	if r.Group && r.link.onUnicast {
 		stats.Unicast = 1
 	}
 	return stats

@@ -6,7 +6,8 @@ func TestValuesKeepTheirIndicesAsItGrows(t *testing.T) {
 	var r Ring[int64]
 	r.Reset(1000)
 	for i := int64(1000); i < 1300; i++ {
-		if r.Push(i); i%3 == 0 && r.Pop() != r.Low()-1 {
+		r.Push(i)
+		if i%3 == 0 && r.Pop() != r.Low()-1 {
 			t.Fatal("Pop did not give the oldest value")
 		}
 		for j := r.Low(); j < r.High(); j++ {

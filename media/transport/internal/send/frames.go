@@ -13,8 +13,8 @@ import (
 const (
 	// maxCachePackets bounds what is kept for repair and catching up: about 14 MB.
 	maxCachePackets = 12000
-	// youth is the age up to which a transmission is kept whole, and a newcomer gets all of it.
-	youth = 1500 * time.Millisecond
+	// fullHistoryAge is the age up to which a transmission is kept whole, and a newcomer gets all of it.
+	fullHistoryAge = 1500 * time.Millisecond
 	// minRetention is how long a packet is kept even if a newer entry point has been sent.
 	minRetention = time.Second
 	// maxQueuedBytes is the backlog at which the source should wait.
@@ -25,8 +25,8 @@ const (
 
 type stored struct {
 	*wire.Packet
-	block    int64
-	resentAt time.Duration // when it last went to the whole group again, or zero
+	block           int64
+	retransmittedAt time.Duration // when it last went to the whole group again, or zero
 }
 
 // source is what the sender knows of its stream.
@@ -74,7 +74,8 @@ func (s *Sender) Push(now time.Duration, f *media.Frame) {
 		}
 		return
 	}
-	if keep = keep && (f.Entry || source.decodable); keep {
+	keep = keep && (f.Entry || source.decodable)
+	if keep {
 		s.queue(now, f)
 		s.stats.Pictures++
 	} else {
@@ -86,7 +87,8 @@ func (s *Sender) Push(now time.Duration, f *media.Frame) {
 	if f.Entry || !f.Disposable {
 		source.decodable = keep
 	}
-	if source.pictures++; !f.Disposable {
+	source.pictures++
+	if !f.Disposable {
 		source.references++
 	}
 }
@@ -151,8 +153,10 @@ func (s *Sender) queue(now time.Duration, f *media.Frame) {
 		}
 		// A block does not wait for a picture that would come too late for it.
 		b.count++
-		if b.count == erasure.MaxSymbols || split.Done() && (now >= b.closeAt || f.Track == 0 && now+s.source.interval >= b.closeAt) {
-			if s.closeBlock(now); b.owed == 0 {
+		due := now >= b.closeAt || f.Track == 0 && now+s.source.interval >= b.closeAt
+		if b.count == erasure.MaxSymbols || split.Done() && due {
+			s.closeBlock(now)
+			if b.owed == 0 {
 				p.Flags |= wire.Closes
 			}
 		}
@@ -175,7 +179,8 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 func (s *Sender) evict(now time.Duration) {
 	for s.blocks.Low() < s.sending {
 		b := s.blocks.At(s.blocks.Low())
-		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) || now-s.startedAt < youth+minRetention || b.first == s.entry
+		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) ||
+			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry
 		if s.tooSlow() {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}

@@ -81,7 +81,8 @@ func (s *Sender) fillPacer(now time.Duration) {
 		s.pacer.fill(now, rate, max(udp.MaxPayload, rate*limitedBurst.Seconds()))
 	} else {
 		burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
-		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload))
+		burst = min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload)
+		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), burst)
 	}
 }
 
@@ -98,7 +99,7 @@ func (s *Sender) sendFresh(now time.Duration) (sent bool) {
 			s.transmit(now, &s.main)
 		}
 		for _, p := range s.peers {
-			if s.servedAlone(now, p) {
+			if s.getsUnicast(now, p) {
 				s.transmit(now, &p.path)
 			}
 		}

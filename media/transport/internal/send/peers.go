@@ -17,10 +17,10 @@ const (
 	unicastTimeout = 3 * time.Second
 	// maxEchoAge is the longest believable round trip. A report that echoes an older clock is a replay.
 	maxEchoAge = 5 * time.Second
-	// hopelessLoss is the loss beyond which a member of a group gets little repair.
-	hopelessLoss = 0.45
-	// futileLoss is the loss, by unicast, at which a member's own copy would be of no use to it.
-	futileLoss = 0.6
+	// maxRepairableLoss is the loss beyond which a member of a group gets little repair.
+	maxRepairableLoss = 0.45
+	// maxUnicastLoss is the loss, by unicast, at which a member's own copy would be of no use to it.
+	maxUnicastLoss = 0.6
 )
 
 // peer is a receiver, with its latest report.
@@ -28,11 +28,11 @@ type peer struct {
 	wire.Report
 	path      path
 	heardAt   time.Duration
-	proven    bool // it has echoed our clock, so it is no recording
+	proven    bool // passed the replay check: it echoed the sender's clock
 	roundTrip time.Duration
 
 	repair, catchUp debt
-	caughtUpAt      time.Duration // when it last asked for late packets, or zero
+	caughtUpAt      time.Duration // when it last NACKed late packets, or zero
 }
 
 // Receive takes a datagram of KindReport.
@@ -71,8 +71,8 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 		s.answer(now, p, r.Clock)
 	}
 	if s.started && r.Echo != 0 {
-		s.followLink(now)
-		s.mend(now, p, r.Runs)
+		s.controlCongestion(now)
+		s.answerNACK(now, p, r.Runs)
 	}
 }
 
@@ -80,17 +80,17 @@ func (s *Sender) forgetPeers(now time.Duration) {
 	s.peers = slices.DeleteFunc(s.peers, func(p *peer) bool { return now-p.heardAt > peerTimeout })
 }
 
-// servedAlone reports whether a member of a group gets its own copy of the video.
-func (s *Sender) servedAlone(now time.Duration, p *peer) bool {
+// getsUnicast reports whether a member of a group gets its own copy of the video.
+func (s *Sender) getsUnicast(now time.Duration, p *peer) bool {
 	return s.group && s.Unicast && (p.Unicast || !s.Multicast) && p.proven &&
-		now-p.heardAt <= unicastTimeout && p.Loss < futileLoss
+		now-p.heardAt <= unicastTimeout && p.Loss < maxUnicastLoss
 }
 
 // mainCarries reports whether the video goes on the main path. Multicast is slow on Wi-Fi, so it
 // stops when every receiver has its own copy, unless there may be some that cannot answer.
 func (s *Sender) mainCarries(now time.Duration) bool {
 	return !s.group || s.Multicast && (len(s.peers) == 0 || s.fixedParity > 0 ||
-		slices.ContainsFunc(s.peers, func(p *peer) bool { return !s.servedAlone(now, p) }))
+		slices.ContainsFunc(s.peers, func(p *peer) bool { return !s.getsUnicast(now, p) }))
 }
 
 // directPath is the path to one receiver alone.
@@ -101,4 +101,4 @@ func (s *Sender) directPath(p *peer) *path {
 	return &p.path
 }
 
-func (s *Sender) hopeless(p *peer) bool { return p.Loss > hopelessLoss && len(s.peers) > 1 }
+func (s *Sender) beyondRepair(p *peer) bool { return p.Loss > maxRepairableLoss && len(s.peers) > 1 }

@@ -1,4 +1,5 @@
-// Package send is the sending end of a transmission, as a pure state machine.
+// Package send is the sending end of a transmission, as a pure state machine: packetising, FEC,
+// retransmission, pacing and congestion control.
 package send
 
 import (
@@ -52,7 +53,7 @@ type Sender struct {
 	queued    int   // the bytes of the packets not yet sent
 
 	pacer    pacer
-	limit    limiter
+	limit    congestionControl
 	budget   budget
 	statusAt time.Duration // when the last routine status went
 	quietAt  time.Duration // when the next goes if nothing else does
@@ -94,7 +95,7 @@ func (s *Sender) End(now time.Duration) {
 	s.closeBlock(now)
 }
 
-// Done reports whether the end has been sent and mended, as far as it will be.
+// Done reports whether the end has been sent and repaired, as far as it will be.
 func (s *Sender) Done() bool { return s.done }
 
 // Flush sends what is due and returns when it next has something to do.
@@ -105,7 +106,8 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 	s.forgetPeers(now)
 	next := wire.Never
 	if b := s.openBlock(); b != nil {
-		if next = b.closeAt; now >= next {
+		next = b.closeAt
+		if now >= next {
 			s.closeBlock(now)
 			next = wire.Never
 		}
@@ -123,7 +125,7 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 	case s.ending && !s.ended:
 		s.ended, s.endedAt, s.repairedAt, s.quietAt = true, now, now, now
 	}
-	if s.ended && s.tailMended(now) {
+	if s.ended && s.tailRepaired(now) {
 		s.stats, s.done = s.Stats(now), true // the receivers are about to leave
 		return wire.Never
 	}
@@ -135,7 +137,7 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 	return min(next, s.quietAt)
 }
 
-func (s *Sender) tailMended(now time.Duration) bool {
+func (s *Sender) tailRepaired(now time.Duration) bool {
 	switch {
 	case now-s.endedAt >= maxTail || now-s.repairedAt >= max(tailPatience, s.Latency):
 		return true
@@ -155,7 +157,8 @@ func (s *Sender) tailMended(now time.Duration) bool {
 // sendStatus sends the routine status on every path that carries the video, and to the group even
 // while it carries none, so that receivers notice when multicast works again.
 func (s *Sender) sendStatus(now time.Duration) {
-	if s.quietFor = max(s.quietFor, confirmInterval); s.ended {
+	s.quietFor = max(s.quietFor, confirmInterval)
+	if s.ended {
 		s.quietFor = confirmInterval
 	}
 	s.statusAt, s.quietAt = now, now+s.quietFor
@@ -165,7 +168,7 @@ func (s *Sender) sendStatus(now time.Duration) {
 		s.out.reset()
 	}
 	for _, p := range s.peers {
-		if !s.group || s.servedAlone(now, p) || s.ended && !p.Complete && now > s.endedAt {
+		if !s.group || s.getsUnicast(now, p) || s.ended && !p.Complete && now > s.endedAt {
 			s.answer(now, p, 0)
 		}
 	}
@@ -184,7 +187,7 @@ func (s *Sender) answer(now time.Duration, p *peer, echo time.Duration) {
 	status, direct := s.status(now), s.directPath(p)
 	status.To, status.Unicast, status.Echo = p.From, direct.count, echo
 	status.Confirm = s.ended && !p.Complete
-	if s.packets.Low() > 0 || s.started && now-s.startedAt > youth {
+	if s.packets.Low() > 0 || s.started && now-s.startedAt > fullHistoryAge {
 		status.Join = s.entry
 	}
 	s.out.add(s.codec.SealStatus(s.out.buffer(), status))
@@ -203,7 +206,7 @@ func (s *Sender) Stats(now time.Duration) media.Stats {
 	for _, p := range s.peers {
 		stats.LossBefore, stats.LossAfter = max(stats.LossBefore, p.Loss), max(stats.LossAfter, p.Residual)
 		stats.RoundTrip = max(stats.RoundTrip, p.roundTrip)
-		if s.servedAlone(now, p) {
+		if s.getsUnicast(now, p) {
 			stats.Unicast++
 		}
 	}

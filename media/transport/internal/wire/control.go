@@ -45,7 +45,7 @@ type Status struct {
 	Echo    time.Duration
 }
 
-// Run is a range of packets that a receiver lacks.
+// Run is one entry of a NACK: a range of packets that a receiver lacks.
 type Run struct {
 	First int64
 	Count int
@@ -67,7 +67,7 @@ type Report struct {
 	// was heard, or zero.
 	Clock, Echo time.Duration
 	// Loss is the share of datagrams lost in the last few seconds, RecentLoss in the last half second,
-	// and Residual the share of packets never mended. Burst is the mean length of a gap.
+	// and Residual the share of packets never repaired. Burst is the mean length of a gap.
 	Loss, RecentLoss, Residual float64
 	Burst                      int64
 	// Queue is the delay of a queue that has stood on the link for some time, or zero. Throughput is
@@ -76,7 +76,7 @@ type Report struct {
 	Throughput int64
 	// Parity is one more than the highest sequence number heard on the repair stream.
 	Parity int64
-	// Runs are in rising order. They leave out one packet of a block for each of its parity rows held.
+	// Runs are the NACK, in rising order. They leave out one packet of a block for each of its parity rows held.
 	Runs []Run
 }
 

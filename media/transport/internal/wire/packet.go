@@ -49,7 +49,7 @@ const (
 	Last                         // the last packet of a frame
 	Entry                        // the frame is an entry point
 	Disposable                   // no picture refers to the frame
-	Closes                       // nothing more of this block comes unless it is asked for
+	Closes                       // nothing more of this block comes without a NACK
 )
 
 // ErrMalformed means that a packet does not follow the format.
@@ -196,11 +196,15 @@ func (c *Codec) parse(p *Packet, data []byte) error {
 		Flags:    Flags(place[0]), Position: int(place[1]), Block: int64(numbers >> 24),
 	}
 	if p.Stream == RepairStream {
-		if p.Count = int(place[2]); p.Position >= erasure.Rows || p.Count == 0 || p.Count > erasure.MaxSymbols {
+		p.Count = int(place[2])
+		if p.Position >= erasure.Rows || p.Count == 0 || p.Count > erasure.MaxSymbols {
 			return ErrMalformed
 		}
-	} else if p.Stamp = place[2]; p.Position >= erasure.MaxSymbols {
-		return ErrMalformed
+	} else {
+		p.Stamp = place[2]
+		if p.Position >= erasure.MaxSymbols {
+			return ErrMalformed
+		}
 	}
 	if p.Has(First) {
 		times, counts := h.GetExtension(TimesID), h.GetExtension(CountsID)

@@ -17,7 +17,8 @@ const ssrc = 0x5ca57000
 var (
 	key     = Key([]byte("a key of sixteen and a salt."))
 	headers = []Header{
-		{PayloadType: 96, Timestamp: 90000, Sequence: 0x30001, Flags: First | Entry, Block: 1 << 33, Position: 5, Stamp: 9, PTS: time.Second, DTS: -1, Pictures: 7, References: 6},
+		{PayloadType: 96, Timestamp: 90000, Sequence: 0x30001, Flags: First | Entry, Block: 1 << 33, Position: 5,
+			Stamp: 9, PTS: time.Second, DTS: -1, Pictures: 7, References: 6},
 		{Stream: 2, PayloadType: 102, Marker: true, Flags: Last | Closes, Position: 63},
 		{Stream: RepairStream, PayloadType: RepairPayloadType, Sequence: 2, Block: 64, Position: 191, Count: 64},
 	}
@@ -41,9 +42,12 @@ func sealed(h Header) []byte {
 
 // These datagrams are version 1 of the format. Every later release must read them.
 var fixtures = map[string]string{
-	"packet": "9060000100015f905ca57000bede00091a05050902000000000000032f000000003b9aca00ffffffffffffffff350000000700068a460a4b8a1264e48f5cf830695114bd48bbd14fd1223c",
-	"status": "81cc00095ca57000b29678d57be219959bf18958440c28520e7b48173a3b500f0b7b122a14659c0c1ce7e527d97841bec9935b84fa128a7e80000001",
-	"report": "82cc000b5c000001130a34fa92fef0c221c4c3921e01bf1cda7df0498051a288b1709de0e7484277ff9e3174477833c99b674f50be89732be9b45303369413d080000001",
+	"packet": "9060000100015f905ca57000bede00091a05050902000000000000032f000000003b9aca00" +
+		"ffffffffffffffff350000000700068a460a4b8a1264e48f5cf830695114bd48bbd14fd1223c",
+	"status": "81cc00095ca57000b29678d57be219959bf18958440c28520e7b48173a3b500f" +
+		"0b7b122a14659c0c1ce7e527d97841bec9935b84fa128a7e80000001",
+	"report": "82cc000b5c000001130a34fa92fef0c221c4c3921e01bf1cda7df0498051a288b1709de0" +
+		"e7484277ff9e3174477833c99b674f50be89732be9b45303369413d080000001",
 }
 
 func TestFixtures(t *testing.T) {
@@ -62,15 +66,18 @@ func TestPacketsRoundTripAndAreAuthenticated(t *testing.T) {
 	c, p := NewCodec(key, ssrc, 0), NewPacket()
 	for _, want := range headers {
 		d := sealed(want)
-		if err := c.Open(p, d); err != nil || Classify(d, ssrc) != KindPacket || p.Header != want || string(p.Payload()) != "payload" || p.Size() != len(d) {
+		if err := c.Open(p, d); err != nil || Classify(d, ssrc) != KindPacket || p.Header != want ||
+			string(p.Payload()) != "payload" || p.Size() != len(d) {
 			t.Errorf("got %+v, %v; want %+v", p.Header, err, want)
 		}
-		if restored := NewPacket(); c.Restore(restored, append(bytes.Clone(p.Symbol()), 0, 0)) != nil || restored.Header != want {
+		restored := NewPacket()
+		if c.Restore(restored, append(bytes.Clone(p.Symbol()), 0, 0)) != nil || restored.Header != want {
 			t.Errorf("restored %+v; want %+v", restored.Header, want)
 		}
 		for i := range d {
 			forged := bytes.Clone(d)
-			if forged[i] ^= 1; c.Open(p, forged) == nil {
+			forged[i] ^= 1
+			if c.Open(p, forged) == nil {
 				t.Errorf("a change to octet %d passed", i)
 			}
 		}
@@ -80,11 +87,12 @@ func TestPacketsRoundTripAndAreAuthenticated(t *testing.T) {
 func TestControlRoundTrips(t *testing.T) {
 	c := NewCodec(key, ssrc, 0)
 	var s Status
-	if d := NewCodec(key, ssrc, 0).SealStatus(nil, status); Classify(d, ssrc) != KindStatus || c.OpenStatus(&s, d) != nil || s != status {
+	d := NewCodec(key, ssrc, 0).SealStatus(nil, status)
+	if Classify(d, ssrc) != KindStatus || c.OpenStatus(&s, d) != nil || s != status {
 		t.Errorf("got %+v", s)
 	}
 	var r Report
-	d := NewCodec(key, ssrc, 0).SealReport(nil, report)
+	d = NewCodec(key, ssrc, 0).SealReport(nil, report)
 	if Classify(d, ssrc) != KindReport || c.OpenReport(&r, d) != nil || !reflect.DeepEqual(r, report) {
 		t.Errorf("got %+v", r)
 	}

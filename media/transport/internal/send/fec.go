@@ -9,15 +9,15 @@ import (
 )
 
 const (
-	// cleanLoss is the loss below which requests alone are cheaper than parity sent ahead.
+	// cleanLoss is the loss below which NACKs alone are cheaper than FEC, which is parity sent ahead.
 	cleanLoss = 0.005
-	// askDelay is about what a receiver adds to the round trip in each round of asking.
-	askDelay = 15 * time.Millisecond
+	// nackDelay is about what a receiver adds to the round trip in each round of NACKs.
+	nackDelay = 15 * time.Millisecond
 	// wantedRounds is the number of rounds that a block leaves time for.
 	wantedRounds = 3
 )
 
-// block is a range of packets that parity covers.
+// block is a source block: the range of packets that one set of FEC parity (repair symbols) covers.
 type block struct {
 	first   int64
 	count   int
@@ -25,7 +25,7 @@ type block struct {
 	closeAt time.Duration
 	sentAt  time.Duration // when its first packet went
 	doneAt  time.Duration // and its last
-	owed    int           // parity still to be sent ahead of any request
+	owed    int           // parity still to be sent ahead of any NACK
 	rows    int           // parity made so far
 }
 
@@ -47,7 +47,7 @@ func (s *Sender) openBlock() *block {
 
 func (s *Sender) closeBlock(now time.Duration) {
 	if b := s.openBlock(); b != nil {
-		b.closed, b.owed = true, s.planParity(now, b.count)
+		b.closed, b.owed = true, s.planFEC(now, b.count)
 	}
 }
 
@@ -55,44 +55,44 @@ func (s *Sender) closeBlock(now time.Duration) {
 func (s *Sender) audience(now time.Duration, visit func(*peer)) {
 	shared := s.mainCarries(now)
 	for _, p := range s.peers {
-		if p.Loss >= cleanLoss && !s.hopeless(p) && shared != s.servedAlone(now, p) {
+		if p.Loss >= cleanLoss && !s.beyondRepair(p) && shared != s.getsUnicast(now, p) {
 			visit(p)
 		}
 	}
 }
 
 // blockSpan is how long a new block stays open. Long blocks need less parity, but the time comes out
-// of that left for asking. On a clean link each frame is its own block.
+// of that left for NACKs. On a clean link each frame is its own block.
 func (s *Sender) blockSpan(now time.Duration) time.Duration {
 	longest := min(s.Latency*3/8, 150*time.Millisecond)
 	if s.fixedParity > 0 {
 		return s.Latency * 3 / 5
 	}
 	span := wire.Never
-	s.audience(now, func(p *peer) { span = min(span, longest, s.Latency-wantedRounds*(p.roundTrip+askDelay)) })
+	s.audience(now, func(p *peer) { span = min(span, longest, s.Latency-wantedRounds*(p.roundTrip+nackDelay)) })
 	if span == wire.Never {
 		return 0
 	}
 	return max(0, span)
 }
 
-// planParity returns the parity to send ahead for a block of k packets: so much that, on average,
-// no more than about one receiver has to ask for more. That bounds feedback however many listen, and
-// wastes little, since the unluckiest receiver would have asked for as much.
-func (s *Sender) planParity(now time.Duration, k int) int {
+// planFEC returns the parity to send ahead for a block of k packets: so much that, on average,
+// no more than about one receiver has to NACK. That bounds feedback however many listen, and
+// wastes little, since the unluckiest receiver would have NACKed as much.
+func (s *Sender) planFEC(now time.Duration, k int) int {
 	if s.fixedParity > 0 {
 		return min((k*s.fixedParity+99)/100, erasure.Rows)
 	}
 	if s.budget.repair.owed(s.earned(now), repairShare) > s.allowance()/2 {
-		return 0 // what remains is kept for requests
+		return 0 // what remains is kept for NACKs
 	}
 	var short [erasure.MaxSymbols + 3]float64 // short[r]: the receivers that r rows would not satisfy
 	most, listeners, rounds := k+2, 0.0, 2
 	s.audience(now, func(p *peer) {
 		listeners++
-		rounds = min(rounds, int(s.Latency/(p.roundTrip+askDelay)))
+		rounds = min(rounds, int(s.Latency/(p.roundTrip+nackDelay)))
 		// The losses before the k-th arrival follow a negative binomial distribution.
-		loss := min(p.Loss, hopelessLoss)
+		loss := min(p.Loss, maxRepairableLoss)
 		chance, rest := math.Pow(1-loss, float64(k)), 1.0
 		for r := range most {
 			rest -= chance
@@ -100,12 +100,12 @@ func (s *Sender) planParity(now time.Duration, k int) int {
 			chance *= loss * float64(k+r) / float64(r+1)
 		}
 	})
-	askers := min(1, 0.25*listeners)
+	nackers := min(1, 0.25*listeners)
 	if rounds < 2 {
-		askers = 0.002 * listeners // asking would come too late
+		nackers = 0.002 * listeners // a NACK would come too late
 	}
 	rows := 0
-	for rows < most && short[rows] > askers {
+	for rows < most && short[rows] > nackers {
 		rows++
 	}
 	return rows

@@ -11,16 +11,16 @@ import (
 
 // Repair is capped as a share of the media bytes, beyond an allowance of half a second's worth.
 const (
-	repairShare   = 1.25 // all parity together
-	memberShare   = 0.6  // what one member of a group may ask for, and again for catching up
-	hopelessShare = 0.04 // the same for a member that repair cannot help
+	repairShare       = 1.25 // all parity together
+	memberShare       = 0.6  // what one member of a group may NACK, and again for catching up
+	beyondRepairShare = 0.04 // the same for a member that repair cannot help
 	// baseRate is counted as media however slow the video, in bytes a second.
 	baseRate     = 8000
 	minAllowance = 64 << 10
 
-	// catchUpFactor times the video's rate, or minCatchUp bytes a second, is shared by all who catch up.
-	catchUpFactor = 8
-	minCatchUp    = 8e6 / 8
+	// catchUpFactor times the video's rate, or minCatchUpRate bytes a second, is shared by all who catch up.
+	catchUpFactor  = 8
+	minCatchUpRate = 8e6 / 8
 	// maxAnswer bounds the datagrams that one report brings about.
 	maxAnswer = 96
 	// crowd is the number of members catching up within crowdWindow from which they share multicast.
@@ -53,27 +53,27 @@ func (s *Sender) earned(now time.Duration) float64 {
 
 func (s *Sender) allowance() float64 { return max(minAllowance, s.source.rate()/2) }
 
-// mayAsk reports whether one of a receiver's debts leaves room for more.
-func (s *Sender) mayAsk(now time.Duration, p *peer, d *debt, allowance float64) bool {
+// withinBudget reports whether one of a receiver's debts leaves room for more.
+func (s *Sender) withinBudget(now time.Duration, p *peer, d *debt, allowance float64) bool {
 	share := memberShare
 	switch {
-	case s.hopeless(p):
-		share, allowance = hopelessShare, udp.MaxPayload
+	case s.beyondRepair(p):
+		share, allowance = beyondRepairShare, udp.MaxPayload
 	case len(s.peers) == 1:
 		share = repairShare
 	}
 	return d.owed(s.earned(now), share) < allowance
 }
 
-// mend answers a receiver's requests at once: with fresh parity while a block is young, since one
-// row mends a different loss at each receiver, and with the packets themselves after that.
-func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
+// answerNACK answers a receiver's NACK at once: with fresh parity while a block is young, since one
+// row repairs a different loss at each receiver, and by retransmission after that.
+func (s *Sender) answerNACK(now time.Duration, p *peer, runs []wire.Run) {
 	s.fillPacer(now)
 	if len(runs) == 0 || s.overdrawn() {
 		return
 	}
 	shared := &s.main
-	if s.servedAlone(now, p) || s.group && !s.Multicast {
+	if s.getsUnicast(now, p) || s.group && !s.Multicast {
 		shared = &p.path
 	}
 	young := func(packet *stored, late bool) bool {
@@ -82,7 +82,7 @@ func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
 	before := s.repairBytes
 
 	current, lacking := int64(0), 0
-	s.eachWanted(runs, func(packet *stored, late bool) {
+	s.eachNACKed(runs, func(packet *stored, late bool) {
 		if young(packet, late) {
 			if packet.block != current {
 				s.addParity(now, p, shared, current, lacking)
@@ -95,14 +95,14 @@ func (s *Sender) mend(now time.Duration, p *peer, runs []wire.Run) {
 	s.transmit(now, shared)
 	s.out.reset()
 
-	s.budget.catchUp.fill(now, max(minCatchUp, catchUpFactor*s.source.rate()), maxAnswer*udp.MaxPayload)
+	s.budget.catchUp.fill(now, max(minCatchUpRate, catchUpFactor*s.source.rate()), maxAnswer*udp.MaxPayload)
 	to := s.directPath(p)
 	if s.group && shared == &s.main && (s.tooSlow() || s.crowded(now, p)) {
 		to = shared
 	}
-	s.eachWanted(runs, func(packet *stored, late bool) {
+	s.eachNACKed(runs, func(packet *stored, late bool) {
 		if !young(packet, late) {
-			s.resend(now, p, packet, s.group && to == shared)
+			s.retransmit(now, p, packet, s.group && to == shared)
 		}
 	})
 	s.transmit(now, to)
@@ -118,7 +118,7 @@ func (s *Sender) overdrawn() bool {
 	return s.limit.rate > 0 && s.pacer.tokens < -s.limit.rate*limitedBurst.Seconds()-udp.MaxPayload
 }
 
-func (s *Sender) eachWanted(runs []wire.Run, visit func(packet *stored, late bool)) {
+func (s *Sender) eachNACKed(runs []wire.Run, visit func(packet *stored, late bool)) {
 	for _, run := range runs {
 		for i := max(run.First, s.packets.Low()); i < min(run.First+int64(run.Count), s.sent); i++ {
 			visit(s.packets.At(i), run.Late)
@@ -143,7 +143,8 @@ func (s *Sender) addParity(now time.Duration, p *peer, to *path, number int64, l
 		}
 	}
 	for ; rows > 0 && len(s.out.datagrams) < maxAnswer; rows-- {
-		if s.overdrawn() || !s.mayAsk(now, p, &p.repair, s.allowance()) || s.budget.repair.owed(s.earned(now), repairShare) > s.allowance() {
+		if s.overdrawn() || !s.withinBudget(now, p, &p.repair, s.allowance()) ||
+			s.budget.repair.owed(s.earned(now), repairShare) > s.allowance() {
 			return
 		}
 		before := s.out.bytes
@@ -152,11 +153,11 @@ func (s *Sender) addParity(now time.Duration, p *peer, to *path, number int64, l
 	}
 }
 
-// rowsFor adds a margin for the loss of the parity itself, which grows as time for asking runs out.
+// rowsFor adds a margin for the loss of the parity itself, which grows as time for NACKs runs out.
 func rowsFor(lacking int, p *peer, left time.Duration) int {
-	loss := min(p.Loss, hopelessLoss)
+	loss := min(p.Loss, maxRepairableLoss)
 	rows := float64(lacking) / (1 - loss)
-	rounds := int((left - p.roundTrip/2) / (p.roundTrip + askDelay))
+	rounds := int((left - p.roundTrip/2) / (p.roundTrip + nackDelay))
 	switch {
 	case rounds >= 4:
 		return int(rows)
@@ -166,18 +167,18 @@ func rowsFor(lacking int, p *peer, left time.Duration) int {
 	return int(math.Ceil(rows)) + int(min(max(2*p.Burst-1, 1), maxMargin))
 }
 
-func (s *Sender) crowded(now time.Duration, asker *peer) bool {
+func (s *Sender) crowded(now time.Duration, requester *peer) bool {
 	others := 0
 	for _, p := range s.peers {
-		if p != asker && p.caughtUpAt > 0 && now-p.caughtUpAt < crowdWindow && !s.servedAlone(now, p) {
+		if p != requester && p.caughtUpAt > 0 && now-p.caughtUpAt < crowdWindow && !s.getsUnicast(now, p) {
 			others++
 		}
 	}
 	return others+1 >= crowd
 }
 
-// resend seals a packet again if the caps allow. What they refuse, the receiver asks for again.
-func (s *Sender) resend(now time.Duration, p *peer, packet *stored, toAll bool) {
+// retransmit seals a packet again if the caps allow. What they refuse, the receiver NACKs again.
+func (s *Sender) retransmit(now time.Duration, p *peer, packet *stored, toAll bool) {
 	p.caughtUpAt = now
 	cache := float64(s.packets.Len() * udp.MaxPayload)
 	// On a limited link, the distant past gets only what the live video leaves over.
@@ -185,11 +186,11 @@ func (s *Sender) resend(now time.Duration, p *peer, packet *stored, toAll bool) 
 	switch {
 	case distant && s.limit.rate > 0 && (s.hasFresh() || s.pacer.tokens <= 0),
 		len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.overdrawn(),
-		!s.mayAsk(now, p, &p.catchUp, s.allowance()+2*cache),
-		toAll && packet.resentAt > 0 && now-packet.resentAt < p.roundTrip+askDelay:
+		!s.withinBudget(now, p, &p.catchUp, s.allowance()+2*cache),
+		toAll && packet.retransmittedAt > 0 && now-packet.retransmittedAt < p.roundTrip+nackDelay:
 		return
 	case toAll:
-		packet.resentAt = now
+		packet.retransmittedAt = now
 	}
 	s.seal(packet.Packet)
 	s.budget.catchUp.tokens -= float64(packet.Size())

@@ -10,21 +10,21 @@ import (
 )
 
 const (
-	// maxWindow bounds the packets between the oldest that is wanted and the newest. It holds the
-	// largest frame, and more than the sender's cache.
+	// maxWindow bounds the jitter buffer: the packets between the oldest that is wanted and the newest.
+	// It holds the largest frame, and more than the sender's cache.
 	maxWindow = 1 << 15
 	// maxHeldRows bounds the parity that waits for more of its block.
 	maxHeldRows = 2048
-	// outageGap is the size from which a gap is caught up on instead of being mended with parity.
+	// outageGap is the size from which a gap is caught up on instead of being repaired by FEC.
 	outageGap = erasure.MaxSymbols
 )
 
-// slot is one media packet's place in the window.
+// slot is one media packet's place in the jitter buffer's window.
 type slot struct {
 	packet    *wire.Packet // nil while missing
 	noticedAt time.Duration
-	askAt     time.Duration // not to be asked for before this
-	askedAt   time.Duration // when it was last asked for as late, or zero
+	nackAt    time.Duration // not to be NACKed before this
+	nackedAt  time.Duration // when it was last NACKed as late, or zero
 	late      bool          // wanted for catching up
 	covered   bool          // held parity stands in for it
 }
@@ -74,12 +74,13 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 		return false
 	}
 	s := r.window.At(index)
-	if s.packet = p; index < r.closed && !s.late {
-		r.asking.noteReordering(r.now-s.noticedAt, r.Latency)
+	s.packet = p
+	if index < r.closed && !s.late {
+		r.feedback.noteReordering(r.now-s.noticedAt, r.Latency)
 	}
-	if s.askedAt > 0 {
-		r.asking.answerTime = r.now - s.askedAt
-		r.asking.noteCatchUp(r.asking.answerTime-r.leastTrip < queueDelay/3)
+	if s.nackedAt > 0 {
+		r.feedback.answerTime = r.now - s.nackedAt
+		r.feedback.noteCatchUp(r.feedback.answerTime-r.leastTrip < queueDelay/3)
 	}
 	if r.held > 0 {
 		r.solve(p.Block)
@@ -143,7 +144,8 @@ func (r *Receiver) solve(first int64) {
 	r.solver.Solve(parity, rows, lost)
 	for i, position := range lost {
 		p, s := wire.NewPacket(), r.window.At(first+int64(position))
-		if r.codec.Restore(p, parity[i]) != nil || p.Stream == wire.RepairStream || p.Block != first || p.Position != position {
+		err := r.codec.Restore(p, parity[i])
+		if err != nil || p.Stream == wire.RepairStream || p.Block != first || p.Position != position {
 			p.Free()
 			s.covered = false
 			continue

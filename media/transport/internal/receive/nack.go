@@ -11,26 +11,26 @@ const (
 	minGuard = time.Millisecond
 	// parityPause is the silence after which the rest of a block's parity counts as lost.
 	parityPause = 8 * time.Millisecond
-	// retryInterval is the least time between two requests for a packet. The sender knows what is on
-	// its way, so asking sooner than the round trip costs only the request.
+	// retryInterval is the least time between two NACKs of a packet. The sender knows what is on
+	// its way, so a NACK sooner than the round trip costs only itself.
 	retryInterval = 10 * time.Millisecond
-	// jitterStep for each other receiver, up to maxJitter, spreads requests out, so that the answer to
+	// jitterStep for each other receiver, up to maxJitter, spreads NACKs out, so that the answer to
 	// the first makes the others needless.
 	jitterStep = 500 * time.Microsecond
 	maxJitter  = 20 * time.Millisecond
-	// minSpacing is the least time between two reports that ask, and hopelessSpacing that from a
-	// receiver beyond hopelessLoss or long stalled.
-	minSpacing      = 4 * time.Millisecond
-	hopelessSpacing = 100 * time.Millisecond
-	hopelessLoss    = 0.5
-	// Between minCatchUp and minCatchUp+maxCredit late packets are asked for at a time: one more for
-	// each that comes promptly, and one fewer for each that does not. That keeps the link's queue short.
-	minCatchUp = 6
-	maxCredit  = 90
+	// minSpacing is the least time between two NACKs, and severeSpacing that from a
+	// receiver beyond severeLoss or long stalled.
+	minSpacing    = 4 * time.Millisecond
+	severeSpacing = 100 * time.Millisecond
+	severeLoss    = 0.5
+	// Catching up has a congestion window of minCatchUpWindow packets plus up to maxCredit. It grows
+	// by one for each that comes promptly and shrinks for each that does not, so queues stay short.
+	minCatchUpWindow = 6
+	maxCredit        = 90
 	// stallTime is how long a receiver must lag before it reports a stall.
 	stallTime = time.Second
 
-	// The intervals between reports that ask for no packets.
+	// The intervals between reports that carry no NACK.
 	greetInterval   = 15 * time.Millisecond // growing to idleInterval while unanswered
 	probeInterval   = 50 * time.Millisecond // while the video is not heard, or heard badly
 	troubleInterval = 250 * time.Millisecond
@@ -41,9 +41,9 @@ const (
 	unheardWarning = 3 * time.Second
 )
 
-// asking is the state of requests and reports.
-type asking struct {
-	askAt      time.Duration // when to look for packets to ask for
+// feedback is the state of NACKs and receiver reports.
+type feedback struct {
+	nackAt     time.Duration // when to look for packets to NACK
 	closeAt    time.Duration // when the blocks before closing count as closed
 	closing    int64
 	guard      time.Duration // how far the link has lately reordered packets
@@ -57,13 +57,13 @@ type asking struct {
 	runs                                 []wire.Run
 }
 
-func (a *asking) noteReordering(by, latency time.Duration) {
+func (a *feedback) noteReordering(by, latency time.Duration) {
 	if by < latency/4 {
 		a.guard = max(a.guard, by)
 	}
 }
 
-func (a *asking) noteCatchUp(prompt bool) {
+func (a *feedback) noteCatchUp(prompt bool) {
 	if prompt {
 		a.credit = min(a.credit+1, maxCredit)
 	} else {
@@ -77,14 +77,14 @@ func (r *Receiver) noteBlock(first, end int64, repair, closes bool) {
 	case closes:
 		first = end
 	case repair && end > r.closed:
-		r.asking.closing, r.asking.closeAt = end, r.now+parityPause
+		r.feedback.closing, r.feedback.closeAt = end, r.now+parityPause
 	}
 	r.noteClosed(first)
 }
 
-// noteClosed makes what is missing before an index fit to be asked for.
+// noteClosed makes what is missing before an index fit to be NACKed.
 func (r *Receiver) noteClosed(end int64) {
-	a, at := &r.asking, wire.Never
+	a, at := &r.feedback, wire.Never
 	end = min(end, r.window.High())
 	for i := max(r.closed, r.have); i < end; i++ {
 		if s := r.window.At(i); s.packet == nil {
@@ -92,10 +92,10 @@ func (r *Receiver) noteClosed(end int64) {
 				at = r.now + minGuard + a.guard + r.jitter()
 				a.guard -= a.guard / 32
 			}
-			s.askAt = at
+			s.nackAt = at
 		}
 	}
-	r.closed, a.askAt = max(r.closed, end), min(a.askAt, at)
+	r.closed, a.nackAt = max(r.closed, end), min(a.nackAt, at)
 	if r.closed >= a.closing {
 		a.closeAt = wire.Never
 	}
@@ -111,27 +111,27 @@ func (r *Receiver) stalled() bool {
 		r.link.residual.loss() > 0.1
 }
 
-// ask sends a report if one is due, and returns when the next may be.
-func (r *Receiver) ask() time.Duration {
-	a := &r.asking
+// sendFeedback sends a report if one is due, and returns when the next may be.
+func (r *Receiver) sendFeedback() time.Duration {
+	a := &r.feedback
 	if r.now >= a.closeAt {
 		a.closeAt = wire.Never
 		r.noteClosed(a.closing)
 	}
 	spacing := minSpacing
-	if r.link.loss() > hopelessLoss || r.now-r.assembly.progressAt > stallTime && r.now-r.heardAt > r.Latency {
-		spacing = hopelessSpacing
+	if r.link.loss() > severeLoss || r.now-r.assembly.progressAt > stallTime && r.now-r.heardAt > r.Latency {
+		spacing = severeSpacing
 	}
 	a.runs = a.runs[:0]
-	if r.now >= max(a.askAt, a.reportedAt+spacing) {
-		r.listMissing()
+	if r.now >= max(a.nackAt, a.reportedAt+spacing) {
+		r.buildNACK()
 	}
 	interval, probing := r.reportInterval()
 	if len(a.runs) > 0 || a.urgent || r.complete() && !a.confirmed || r.now >= a.reportedAt+interval {
 		loss := r.link.loss()
 		r.sendReport(wire.Report{
 			Reply:    probing || a.wantReply || a.answeredAt == 0 || r.now-a.answeredAt > timingInterval,
-			Unicast:  r.Group && r.link.alone,
+			Unicast:  r.Group && r.link.onUnicast,
 			Complete: r.complete(), Stalled: r.stalled(),
 			Loss: loss, RecentLoss: r.link.current().fast.loss(), Residual: r.link.residual.loss(),
 			Burst: int64(r.link.burst + 0.5), Queue: r.link.queue, Throughput: r.throughput(),
@@ -142,14 +142,15 @@ func (r *Receiver) ask() time.Duration {
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
 		a.warned = true
-		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; on a one-way link, use --parity there and --one-way here")
+		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; " +
+			"on a one-way link, use --parity there and --one-way here")
 	}
-	return min(max(a.askAt, a.reportedAt+spacing), a.closeAt, a.reportedAt+interval, r.suspectAt())
+	return min(max(a.nackAt, a.reportedAt+spacing), a.closeAt, a.reportedAt+interval, r.suspectAt())
 }
 
 // reportInterval returns the time from one report to the next, and whether they call for an answer.
 func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
-	a, l := &r.asking, &r.link
+	a, l := &r.feedback, &r.link
 	switch change := l.loss() - a.reportedLoss; {
 	case !r.greeted:
 		return min(max(greetInterval, a.reportedAt/8), idleInterval), true
@@ -161,19 +162,19 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return probeInterval / 2, true
 	case r.doubtsMulticast():
 		return probeInterval, true
-	case l.queue > 0, r.status.Limited, r.Group && l.alone, change > 0.03, change < -0.03:
+	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, change > 0.03, change < -0.03:
 		return troubleInterval, false
 	}
 	return idleInterval, false
 }
 
-// listMissing fills asking.runs with the packets that are due to be asked for.
-func (r *Receiver) listMissing() {
-	a := &r.asking
-	a.askAt = wire.Never
+// buildNACK fills feedback.runs with the packets that are due to be NACKed.
+func (r *Receiver) buildNACK() {
+	a := &r.feedback
+	a.nackAt = wire.Never
 	retryAt := r.now + retryInterval + r.roundTrip/8 + r.link.delay + r.jitter()
 	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
-	window := minCatchUp + a.credit
+	window := minCatchUpWindow + a.credit
 	if r.link.queuedAt > 0 {
 		window, a.credit = 0, 0 // catching up would only lengthen the queue
 	}
@@ -183,35 +184,38 @@ func (r *Receiver) listMissing() {
 		if s.packet != nil || i < r.status.Oldest {
 			continue
 		}
-		if s.late = s.late || r.now-s.noticedAt > r.Latency*3/2; s.late {
+		s.late = s.late || r.now-s.noticedAt > r.Latency*3/2
+		if s.late {
 			late++
 		}
 		n := len(a.runs)
 		switch {
 		case s.late && late > window, n == wire.MaxRuns:
-			a.askAt = min(a.askAt, r.now+retryInterval)
+			a.nackAt = min(a.nackAt, r.now+retryInterval)
 			continue
 		case s.covered && !s.late:
-			a.askAt = min(a.askAt, s.noticedAt+r.Latency*3/2+1)
+			a.nackAt = min(a.nackAt, s.noticedAt+r.Latency*3/2+1)
 			continue
-		case s.askAt > r.now:
-			a.askAt = min(a.askAt, s.askAt)
+		case s.nackAt > r.now:
+			a.nackAt = min(a.nackAt, s.nackAt)
 			continue
-		case n > 0 && a.runs[n-1].Late == s.late && a.runs[n-1].Count < wire.MaxRun && a.runs[n-1].First+int64(a.runs[n-1].Count) == i:
+		case n > 0 && a.runs[n-1].Late == s.late && a.runs[n-1].Count < wire.MaxRun &&
+			a.runs[n-1].First+int64(a.runs[n-1].Count) == i:
 			a.runs[n-1].Count++
 		default:
 			a.runs = append(a.runs, wire.Run{First: i, Count: 1, Late: s.late})
 		}
-		if s.askAt = retryAt; s.late {
-			if s.askedAt > 0 {
+		s.nackAt = retryAt
+		if s.late {
+			if s.nackedAt > 0 {
 				a.credit = max(a.credit-1, 0)
 			}
-			s.askAt, s.askedAt = lateRetryAt, r.now
+			s.nackAt, s.nackedAt = lateRetryAt, r.now
 		}
-		a.askAt = min(a.askAt, s.askAt)
+		a.nackAt = min(a.nackAt, s.nackAt)
 	}
 	if !r.greeted && r.have < r.closed {
-		a.askAt = r.now + probeInterval
+		a.nackAt = r.now + probeInterval
 	}
 }
 
@@ -221,7 +225,7 @@ func (r *Receiver) sendReport(report wire.Report) {
 	if r.status.Index > 0 {
 		report.Echo = r.status.Clock + r.wall - r.statusAt
 	}
-	// Where loss comes in bursts, a request that is running out of time goes several times over. The
+	// Where loss comes in bursts, a NACK that is running out of time goes several times over. The
 	// sender heeds only one.
 	copies := 1
 	if len(report.Runs) > 0 && report.Burst > 2 && report.Loss < badLoss {

@@ -24,11 +24,11 @@ const (
 	trialPause  = 30 * time.Second
 )
 
-// limiter holds the sender below the rate of a link that is slower than the video.
-type limiter struct {
+// congestionControl holds the sender below the rate of a link that is slower than the video.
+type congestionControl struct {
 	rate          float64 // bytes a second, or zero for no limit
 	cutAt, seenAt time.Duration
-	alone         bool // the rate is that of unicast to a group
+	unicast       bool // the rate is that of unicast to a group
 
 	trialLoss float64 // the loss before the trial, while one runs
 	policed   bool
@@ -50,24 +50,25 @@ func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 
 			values = append(values, figure(p))
 		}
 	}
-	if s.limit.values = values; len(values) == 0 {
+	s.limit.values = values
+	if len(values) == 0 {
 		return 0
 	}
 	slices.Sort(values)
 	return values[(len(values)-1)/2]
 }
 
-// followLink adjusts the limit to the receivers' reports.
-func (s *Sender) followLink(now time.Duration) {
+// controlCongestion adjusts the limit to the receivers' reports.
+func (s *Sender) controlCongestion(now time.Duration) {
 	l := &s.limit
 	elapsed := now - l.seenAt
 	if elapsed < statusInterval/2 {
 		return
 	}
 	l.seenAt = now
-	if alone := !s.mainCarries(now); alone != l.alone {
+	if unicast := !s.mainCarries(now); unicast != l.unicast {
 		// Multicast and unicast may differ in speed by a factor of fifty.
-		l.alone, l.rate, l.trialLoss, l.policed = alone, 0, 0, false
+		l.unicast, l.rate, l.trialLoss, l.policed = unicast, 0, 0, false
 	}
 	queue := s.typical(now, func(p *peer) float64 { return p.Queue.Seconds() })
 	loss := s.typical(now, func(p *peer) float64 { return p.RecentLoss })
@@ -82,7 +83,8 @@ func (s *Sender) followLink(now time.Duration) {
 	switch since := now - l.cutAt; {
 	case l.rate > 0 && since < cutInterval, l.trialLoss > 0 && since < trialTime:
 	case l.trialLoss > 0:
-		if l.policed, l.floorLoss = loss < 0.6*l.trialLoss, loss; !l.policed {
+		l.policed, l.floorLoss = loss < 0.6*l.trialLoss, loss
+		if !l.policed {
 			l.rate, l.pausedTo = 0, now+trialPause
 		}
 		l.trialLoss = 0
@@ -107,7 +109,8 @@ func (s *Sender) followLink(now time.Duration) {
 		l.floorLoss = min(l.floorLoss, loss)
 		// Slowly while the rate of the last cut is near, and ever faster once it has been passed.
 		growth := min(1, 0.03*since.Seconds()*since.Seconds())
-		if l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds(); l.rate > paceFactor*s.source.rate() && since > 4*cutInterval {
+		l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds()
+		if l.rate > paceFactor*s.source.rate() && since > 4*cutInterval {
 			l.rate, l.policed = 0, false
 			s.Log.Info().Msg("the link is fast enough for the video again")
 		}
@@ -117,7 +120,8 @@ func (s *Sender) followLink(now time.Duration) {
 func (s *Sender) cut(now time.Duration, capacity float64) {
 	l := &s.limit
 	if l.rate == 0 {
-		s.Log.Info().Int("kbit_per_second", int(capacity*8/1000)).Msg("the link is slow; pictures that do not fit will be shed")
+		s.Log.Info().Int("kbit_per_second", int(capacity*8/1000)).
+			Msg("the link is slow; pictures that do not fit will be shed")
 	} else {
 		capacity = min(capacity, l.rate)
 	}

@@ -7,11 +7,11 @@ import (
 )
 
 const (
-	// Multicast is doubted from badLoss, or when nothing comes by it for deafTime, and trusted again
+	// Multicast is doubted from badLoss, or when nothing comes by it for multicastTimeout, and trusted again
 	// below goodLoss.
-	badLoss  = 0.3
-	goodLoss = 0.15
-	deafTime = 120 * time.Millisecond
+	badLoss          = 0.3
+	goodLoss         = 0.15
+	multicastTimeout = 120 * time.Millisecond
 	// enoughProbes is the number of answers by which unicast is judged.
 	enoughProbes = 12
 	// minHold is the least time between two moves. It doubles with each, up to maxHold.
@@ -21,7 +21,7 @@ const (
 
 // suspectAt is when a continuing silence will call for a probe.
 func (r *Receiver) suspectAt() time.Duration {
-	if at := r.link.multicast.heardAt + deafTime; r.mayMove() && r.now < at {
+	if at := r.link.multicast.heardAt + multicastTimeout; r.mayMove() && r.now < at {
 		return at
 	}
 	if at := r.heardAt + silence; r.now < at {
@@ -30,10 +30,10 @@ func (r *Receiver) suspectAt() time.Duration {
 	return wire.Never
 }
 
-func (r *Receiver) multicastSilent() bool { return r.now-r.link.multicast.heardAt >= deafTime }
+func (r *Receiver) multicastSilent() bool { return r.now-r.link.multicast.heardAt >= multicastTimeout }
 
 func (r *Receiver) mayMove() bool {
-	return r.Group && r.Unicast && !r.link.alone && r.now >= r.link.heldTo
+	return r.Group && r.Unicast && !r.link.onUnicast && r.now >= r.link.heldTo
 }
 
 // doubtsMulticast reports whether to probe the sender. Its answers show what multicast should have
@@ -49,24 +49,24 @@ func (r *Receiver) choosePath(byMulticast bool) {
 	l := &r.link
 	m, u := &l.multicast, &l.unicast
 	if !r.Unicast || !r.Multicast {
-		l.alone = !r.Multicast || !byMulticast && r.status.Multicast == 0 && r.status.Head > 0
+		l.onUnicast = !r.Multicast || !byMulticast && r.status.Multicast == 0 && r.status.Head > 0
 		return
 	}
-	if !l.alone {
+	if !l.onUnicast {
 		enough := int64(4)
 		if r.status.Limited {
 			enough = 30 // a full queue drops a few in a row
 		}
 		// A sender that never uses multicast has a count of zero.
-		deaf := !byMulticast && r.multicastSilent() && (m.unheard >= enough || m.sent == 0 && r.status.Head > 0)
+		silent := !byMulticast && r.multicastSilent() && (m.unheard >= enough || m.sent == 0 && r.status.Head > 0)
 		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < m.slow.loss()/2
 		// An access point sends multicast at its lowest rate, from a queue of its own.
 		slow := l.queue > 0 && l.overtaken >= 4
 		if slow {
 			l.hold = max(l.hold, maxHold/4) // statuses alone will not show that it is still slow
 		}
-		if r.mayMove() && (slow || bad && !r.status.Limited || deaf && u.slow.loss() < hopelessLoss) {
-			if deaf {
+		if r.mayMove() && (slow || bad && !r.status.Limited || silent && u.slow.loss() < severeLoss) {
+			if silent {
 				m.slow = tally{sent: 20}
 			}
 			r.move(true, "multicast is heard badly; moving to unicast")
@@ -82,15 +82,15 @@ func (r *Receiver) choosePath(byMulticast bool) {
 	}
 }
 
-func (r *Receiver) move(alone bool, why string) {
+func (r *Receiver) move(toUnicast bool, why string) {
 	l := &r.link
-	if alone {
+	if toUnicast {
 		if r.now-l.movedAt > 2*maxHold {
 			l.hold = 0
 		}
 		l.hold = min(max(minHold, 2*l.hold), maxHold)
 	}
-	l.alone, l.movedAt, l.queue, l.queuedAt, l.delay, l.overtaken = alone, r.now, 0, 0, 0, 0
-	r.asking.urgent = true
+	l.onUnicast, l.movedAt, l.queue, l.queuedAt, l.delay, l.overtaken = toUnicast, r.now, 0, 0, 0, 0
+	r.feedback.urgent = true
 	r.Log.Info().Msg(why)
 }
