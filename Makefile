@@ -36,9 +36,10 @@ $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst bin/golangci-lint-%,%,$@)
 	mv bin/golangci-lint $@
 
+# ROWS chooses rows and flags, as in ROWS="-runs 3 wifi cpu2".
 bench: build
-	scripts/prerequisites
-	SIDECAST_BINARY=$(CURDIR)/bin/sidecast go run ./bench
+	scripts/prerequisites bench
+	SIDECAST_BINARY=$(CURDIR)/bin/sidecast go run ./bench $(ROWS)
 
 # PLATFORMS narrows the build, as in PLATFORMS="linux/amd64 linux/arm64".
 dist:

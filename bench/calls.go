@@ -10,7 +10,7 @@ import (
 )
 
 // pair starts a sender of the reference clip and its receivers.
-func (r *rig) pair(receivers int, probe bool) ([]*testnet.Node, error) {
+func (r *rig) pair(receivers int, probe bool) ([]*node, error) {
 	clip, err := r.reference()
 	if err != nil {
 		return nil, err
@@ -45,7 +45,8 @@ func setUp(r *rig) ([]figure, error) {
 			continue
 		}
 		took := time.Since(began)
-		if times = append(times, milliseconds(took)); took <= time.Second {
+		times = append(times, milliseconds(took))
+		if took <= time.Second {
 			prompt++
 		}
 		if _, err := caller.Release(r.ctx, control.ReleaseRequest{Call: call.ID}); err != nil {
@@ -171,7 +172,8 @@ func lateJoin(r *rig) ([]figure, error) {
 		if i < 0 {
 			return nil, fmt.Errorf("a latecomer got %d pictures, and none live", len(pictures))
 		}
-		first, live = max(first, milliseconds(pictures[0].At.Sub(seen.Told))), max(live, milliseconds(pictures[i].At.Sub(seen.Told)))
+		first = max(first, milliseconds(pictures[0].At.Sub(seen.Told)))
+		live = max(live, milliseconds(pictures[i].At.Sub(seen.Told)))
 	}
 	return []figure{
 		atMost("First picture, slowest of 3", "%.0f ms", first, 500),

@@ -8,14 +8,13 @@ import (
 	"time"
 
 	"sidecast/agent/control"
-	"sidecast/internal/testnet"
 )
 
 // delivery pushes the reference clip to a group. Loss applies to every host, the sender too.
 type delivery struct {
 	receivers, loss int
 	junk            bool
-	// The targets; zero means none. The delay, in milliseconds, is that of the given percentile.
+	// The targets. The delay, in milliseconds, is that of the given percentile; zero sets no target for it.
 	intact, bytes, delay float64
 	percentile           int
 }
@@ -76,12 +75,13 @@ func (d delivery) run(r *rig) ([]figure, error) {
 		return nil, err
 	}
 
-	figures := []figure{unless(d.intact == 0, atLeast("Intact, worst receiver", "%.1f%%", slices.Min(intact), d.intact))}
+	figures := []figure{atLeast("Intact, worst receiver", "%.1f%%", slices.Min(intact), d.intact)}
 	if !d.junk {
-		figures = append(figures, unless(d.bytes == 0, atMost("Bytes ÷ clip", "%.2f", float64(after-before)/clip.size, d.bytes)))
+		figures = append(figures, atMost("Bytes ÷ clip", "%.2f", float64(after-before)/clip.size, d.bytes))
 	}
 	if d.percentile > 0 {
-		figures = append(figures, unless(d.delay == 0, atMost(fmt.Sprintf("Delay, %dth percentile", d.percentile), "%.1f ms", delay, d.delay)))
+		what := fmt.Sprintf("Delay, %dth percentile", d.percentile)
+		figures = append(figures, unless(d.delay == 0, atMost(what, "%.1f ms", delay, d.delay)))
 	}
 	return figures, nil
 }
@@ -96,7 +96,7 @@ func unless(none bool, f figure) figure {
 
 // worstDelay stops the probes and returns a percentile of the time from source to sink, at the
 // receiver where that is longest. A picture that never came counts as infinitely late.
-func worstDelay(nodes []*testnet.Node, call string, percent int) (worst float64, err error) {
+func worstDelay(nodes []*node, call string, percent int) (worst float64, err error) {
 	source, err := collect(nodes[0])
 	if err != nil {
 		return 0, err

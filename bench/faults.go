@@ -19,7 +19,10 @@ const (
 	settling = 2130 * time.Millisecond
 )
 
-const dropIPv4 = "addr flush dev " + testnet.Interface + " scope global"
+const (
+	dropIPv4 = "addr flush dev " + testnet.Interface + " scope global"
+	setLink  = "link set " + testnet.Interface
+)
 
 // outage times the picture's return after a fault during a private pull and a group push.
 type outage struct {
@@ -42,7 +45,7 @@ func everywhereLoses(percent int) change {
 
 var (
 	fade       = outage{begin: everywhereLoses(100), end: everywhereLoses(0)}
-	linkDown   = outage{begin: atOneEnd("link set " + testnet.Interface + " down"), end: atOneEnd("link set " + testnet.Interface + " up")}
+	linkDown   = outage{begin: atOneEnd(setLink + " down"), end: atOneEnd(setLink + " up")}
 	linkDownV6 = outage{prepare: []string{dropIPv4}, begin: linkDown.begin, end: linkDown.end}
 	newAddress = outage{begin: atOneEnd(dropIPv4), end: func(r *rig, turn int) error {
 		return atOneEnd(fmt.Sprintf("addr add 10.77.0.%d/24 dev %s", 100+turn, testnet.Interface))(r, turn)
@@ -123,7 +126,7 @@ func revocation(r *rig) ([]figure, error) {
 			return nil, err
 		}
 		update, err := os.ReadFile(path)
-		if err = cmp.Or(err, r.sleep(settling)); err != nil {
+		if err := cmp.Or(err, r.sleep(settling)); err != nil {
 			return nil, err
 		}
 		began := time.Now()

@@ -8,8 +8,6 @@ import (
 	"net/netip"
 	"os"
 	"time"
-
-	"sidecast/internal/testnet"
 )
 
 const (
@@ -19,7 +17,7 @@ const (
 )
 
 // startJunk has the last host send junk to the sender and to one receiver, at the full rate each.
-func (r *rig) startJunk(nodes []*testnet.Node) error {
+func (r *rig) startJunk(nodes []*node) error {
 	for i := range nodes[:2] {
 		cmd := r.hosts[len(r.hosts)-1].Command(r.self, fmt.Sprintf("%s:%d", r.hosts[i].Address, nodePort))
 		cmd.Env = append(os.Environ(), roleVariable+"=junk")
@@ -44,7 +42,8 @@ func runJunk(ctx context.Context) error {
 	random, junk := rand.NewChaCha8([32]byte{}), make([]byte, 1200)
 	for sent, began := 0, time.Now(); ctx.Err() == nil && time.Since(began) < maxJunkTime; time.Sleep(time.Millisecond) {
 		for due := int(time.Since(began).Seconds() * junkPerSecond); sent < due; sent++ {
-			if _, _ = random.Read(junk); sent%2 == 0 {
+			_, _ = random.Read(junk)
+			if sent%2 == 0 {
 				junk[0] = 0x90
 			}
 			_, _ = conn.Write(junk[:40+rand.IntN(len(junk)-40)]) // a refusal changes nothing

@@ -43,10 +43,11 @@ func (l lab) run(r *rig) ([]figure, error) {
 	for _, reception := range result.Receptions {
 		intact, delay = min(intact, 100*reception.Intact/reception.Pictures), max(delay, 1000*reception.Delay)
 	}
+	feedback := 100 * result.Bytes["feedback"] / result.Bytes["media"]
 	return []figure{
 		note("Receivers", "%d", len(result.Receptions)),
 		atLeast("Intact, worst receiver", "%.1f%%", intact, l.intact),
 		note("Delay, 99th percentile", "%.1f ms", delay),
-		unless(l.feedback == 0, atMost("Feedback ÷ media", "%.1f%%", 100*result.Bytes["feedback"]/result.Bytes["media"], l.feedback)),
+		unless(l.feedback == 0, atMost("Feedback ÷ media", "%.1f%%", feedback, l.feedback)),
 	}, nil
 }

@@ -1,8 +1,10 @@
-// Command bench measures Sidecast beside GStreamer and ffmpeg, with real processes on sealed hosts,
-// and prints the tables of docs/performance.md. It needs Linux, root, iproute2, nftables, ffmpeg and
-// GStreamer. A missed target is reported, and is not an error.
+// Command bench measures Sidecast beside SRT and GStreamer, with real processes on sealed hosts, and prints the figures
+// of docs/performance.md. It needs Linux, root and what "scripts/prerequisites bench" installs. A missed target is
+// reported, and is not an error.
 //
-//	go run ./bench [-seconds 20] [-soak 10m] [-keep DIR] [ROW...]
+//	go run ./bench [-seconds N] [-runs N] [-peers=false] [-soak 10m] [-keep DIR] [ROW...]
+//
+// A name such as wifi stands for all rows that begin with it and a hyphen.
 package main
 
 import (
@@ -13,7 +15,6 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -21,61 +22,18 @@ import (
 	"sidecast/internal/testnet"
 )
 
-// figure is one line of the table.
-type figure struct {
-	what, measured, target string
-	met                    bool
-}
-
-func atMost(what, format string, measured, most float64) figure {
-	return figure{what, fmt.Sprintf(format, measured), "at most " + fmt.Sprintf(format, most), measured <= most}
-}
-
-func atLeast(what, format string, measured, least float64) figure {
-	return figure{what, fmt.Sprintf(format, measured), "at least " + fmt.Sprintf(format, least), measured >= least}
-}
-
-func note(what, format string, values ...any) figure {
-	return figure{what: what, measured: fmt.Sprintf(format, values...)}
-}
-
-type row struct {
-	name, title string
-	run         func(*rig) ([]figure, error)
-}
-
-var rows = []row{
-	{"three", "3 receivers, no loss", delivery{receivers: 3, intact: 100, bytes: 1.15}.run},
-	{"clean", "8 receivers, no loss", delivery{receivers: 8, intact: 100, bytes: 1.15, percentile: 95, delay: 10}.run},
-	{"loss5", "8 receivers, 5% loss", delivery{receivers: 8, loss: 5, intact: 100, bytes: 1.35, percentile: 99}.run},
-	{"loss20", "8 receivers, 20% loss", delivery{receivers: 8, loss: 20, intact: 99, bytes: 1.75, percentile: 99, delay: 200}.run},
-	{"sidecast", "Sidecast, 3 receivers, 20% loss", delivery{receivers: peerReceivers, loss: peerLoss, percentile: 99}.run},
-	{"srtp", "GStreamer SRTP multicast, the same", srtpPeer.run},
-	{"rist", "GStreamer RIST multicast, 200 ms, the same", ristPeer.run},
-	{"srt", "ffmpeg SRT to each, 120 ms, the same", srtPeer.run},
-	{"bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip (lab)", lab{scenario: "burst-loss", intact: 98}.run},
-	{"fifty", "50 receivers, 10% loss (lab)", lab{scenario: "lossy-swarm", intact: 99, feedback: 10}.run},
-	{"setup", "Call set-up at 20% loss", setUp},
-	{"first", "First picture", firstPicture},
-	{"late", "Late join, 10 s between keyframes", lateJoin},
-	{"junk", "20,000 junk datagrams a second", delivery{receivers: 3, junk: true, intact: 99, percentile: 99}.run},
-	{"fade", "No packet for 10 s", fade.run},
-	{"down", "Interface down for 10 s", linkDown.run},
-	{"down6", "Interface down for 10 s, IPv6 link-local only", linkDownV6.run},
-	{"address", "No address for 10 s, then another", newAddress.run},
-	{"revoke", "Revocation among 12 nodes, 20% loss", revocation},
-	{"cpu2", "Sender CPU at 2 Mbit/s", processor{megabits: 2, ratio: 1}.run},
-	{"cpu50", "Sender CPU at 50 Mbit/s", processor{megabits: 50, ratio: 0.5}.run},
-	{"memory", "Memory with one stream", memory},
-}
-
 // bench is what all rows share.
 type bench struct {
 	ctx               context.Context
 	dir, binary, self string
-	seconds           int
+	seconds, runs     int // zero leaves them to the row
+	peers             bool
 	soak              time.Duration
 	clips             map[string]*clip
+	// decoded has the checksums of each stream that a viewer got, since many get the same.
+	decoded map[pictureID][]string
+	// checked has the other tools that are known to be set up right.
+	checked map[peer]bool
 }
 
 func main() {
@@ -89,66 +47,77 @@ func main() {
 	default:
 		err = run(ctx)
 	}
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
 func run(ctx context.Context) (err error) {
-	b := &bench{ctx: ctx, clips: map[string]*clip{}}
-	flag.IntVar(&b.seconds, "seconds", 20, "the length of the reference clip")
+	b := &bench{ctx: ctx, clips: map[string]*clip{}, decoded: map[pictureID][]string{}, checked: map[peer]bool{}}
+	flag.IntVar(&b.seconds, "seconds", 0, "how much video is measured in a run (default: the row's own)")
+	flag.IntVar(&b.runs, "runs", 0, "how often a tool runs in the rows that compare tools (default: the row's own)")
+	flag.BoolVar(&b.peers, "peers", true, "run the other tools in the wifi and cpu rows")
 	flag.DurationVar(&b.soak, "soak", 10*time.Minute, "how long memory is watched")
 	flag.StringVar(&b.dir, "keep", "", "a folder in which to keep the clips, logs and recordings")
 	flag.Parse()
-	var names []string
-	for _, r := range rows {
-		names = append(names, r.name)
+	chosen, err := choose(flag.Args())
+	if err != nil {
+		return err
 	}
-	for _, name := range flag.Args() {
-		if !slices.Contains(names, name) {
-			return fmt.Errorf("there is no row %q; choose from %s", name, strings.Join(names, " "))
-		}
+	if b.seconds < 0 || b.runs < 0 {
+		return errors.New("-seconds and -runs cannot be negative")
 	}
 	if b.dir == "" {
-		if b.dir, err = os.MkdirTemp("", "bench"); err != nil {
+		b.dir, err = os.MkdirTemp("", "bench")
+		if err != nil {
 			return err
 		}
 		defer os.RemoveAll(b.dir)
 	}
-	if b.dir, err = filepath.Abs(b.dir); err != nil {
+	if err := b.prepare(); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(b.dir, 0o700); err != nil {
-		return err
-	}
-	if b.self, err = os.Executable(); err != nil {
-		return err
-	}
-	if b.binary, err = testnet.Build(b.dir); err != nil {
-		return err
-	}
-
 	fmt.Print("| Case | Figure | Measured | Target | Load |\n|---|---|---|---|---|\n")
-	for _, r := range rows {
-		if ctx.Err() == nil && (flag.NArg() == 0 || slices.Contains(flag.Args(), r.name)) {
+	for _, r := range chosen {
+		if ctx.Err() == nil {
 			err = errors.Join(err, b.measure(r))
 		}
 	}
 	return errors.Join(err, ctx.Err())
 }
 
-func (b *bench) measure(r row) error {
-	dir, err := os.MkdirTemp(b.dir, r.name+"-")
+// prepare makes the folder and finds the programs.
+func (b *bench) prepare() (err error) {
+	b.dir, err = filepath.Abs(b.dir)
 	if err != nil {
 		return err
 	}
-	rig := &rig{bench: b, dir: dir}
+	if err := os.MkdirAll(b.dir, 0o700); err != nil {
+		return err
+	}
+	b.self, err = os.Executable()
+	if err != nil {
+		return err
+	}
+	b.binary, err = testnet.Build(b.dir)
+	return err
+}
+
+// measure prints a row. One that fails may still have figures.
+func (b *bench) measure(r row) error {
+	rig, err := b.newRig(r.name)
+	if err != nil {
+		return err
+	}
 	defer rig.close()
 	figures, err := r.run(rig)
 	if err != nil {
-		fmt.Printf("| %s | | failed | | |\n", r.title)
-		return fmt.Errorf("%s: %w", r.name, err)
+		err = fmt.Errorf("%s: %w", r.name, err)
+		if len(figures) == 0 {
+			figures = []figure{note("", "failed")}
+		}
 	}
 	text, _ := os.ReadFile("/proc/loadavg")
 	load, _, _ := strings.Cut(string(text), " ")
@@ -159,13 +128,5 @@ func (b *bench) measure(r row) error {
 		fmt.Printf("| %s | %s | %s | %s | %s |\n", r.title, f.what, f.measured, f.target, load)
 		r.title, load = "", ""
 	}
-	return nil
+	return err
 }
-
-// percentile is the least value that so many percent of the values do not exceed.
-func percentile(values []float64, percent int) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return sorted[max(0, (len(sorted)*percent+99)/100-1)]
-}
-
-func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -10,138 +9,97 @@ import (
 	"sidecast/internal/testnet"
 )
 
-const (
-	peerReceivers = 3
-	peerLoss      = 20
+// budget is the latency that every tool is allowed for repair.
+const budget = 200 * time.Millisecond
 
-	peerGroup = "239.1.1.1"
+// Parts of the other tools' command lines.
+const (
 	peerKey   = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b"
-	onLink    = " multicast-iface=" + testnet.Interface + " port=5004 "
-	reader    = "gst-launch-1.0 -q filesrc location=../CLIP ! qtdemux ! h264parse config-interval=-1 ! "
 	rtpCaps   = "media=video,clock-rate=90000,encoding-name=H264,payload=96"
-	toFile    = " ! filesink buffer-mode=unbuffered location=FILE"
+	onLink    = " multicast-iface=" + testnet.Interface + " port={port} "
+	gstCamera = "gst-launch-1.0 udpsrc buffer-size=4194304 address=127.0.0.1 port={camera} caps=application/x-rtp,"
+	gstInput  = gstCamera + rtpCaps
+	toViewer  = " ! udpsink sync=false async=false host=127.0.0.1 port={viewer}"
+
+	srtpSend = " ! srtpenc key=" + peerKey + " rtp-cipher=aes-128-gcm rtp-auth=null rtcp-cipher=aes-128-gcm rtcp-auth=null" +
+		" ! udpsink sync=false async=false auto-multicast=false host={group}" + onLink
+	srtpReceive = "gst-launch-1.0 udpsrc buffer-size=4194304 address={group}" + onLink +
+		"caps=application/x-srtp," + rtpCaps + ",ssrc=(uint)2,srtp-key=(buffer)" + peerKey +
+		",srtp-cipher=aes-128-gcm,srtp-auth=null,srtcp-cipher=aes-128-gcm,srtcp-auth=null" +
+		" ! srtpdec ! rtpjitterbuffer latency={budget}" + toViewer
+	srtOptions = "latency={budget}&passphrase=" + peerKey
+
+	gstReady = "Setting pipeline to PLAYING"
 )
 
-// peer is another tool doing the same job. In its command lines CLIP, FILE and ADDRESS stand for the
-// clip, a receiver's recording and its address; the sender runs once for each receiver if it names that.
-type peer struct{ sender, receiver, extension string }
+// peer is another tool doing the same job. Its sender runs once for each receiver if it names {receiver}.
+type peer struct {
+	title, sender, receiver string
+	// The programs print these when they are ready.
+	senderReady, receiverReady string
+	// payloadType, if set, is the one that the camera must use.
+	payloadType byte
+}
 
 var (
+	// srtpPeer only encrypts the camera's packets.
 	srtpPeer = peer{
-		sender: reader + "rtph264pay mtu=1200 ssrc=2 ! srtpenc key=" + peerKey + " rtp-cipher=aes-128-gcm rtp-auth=null rtcp-cipher=aes-128-gcm rtcp-auth=null" +
-			" ! udpsink auto-multicast=false host=" + peerGroup + onLink,
-		receiver: "gst-launch-1.0 -q -e udpsrc buffer-size=4000000 address=" + peerGroup + onLink + "caps=application/x-srtp," + rtpCaps +
-			",ssrc=(uint)2,srtp-key=(buffer)" + peerKey + ",srtp-cipher=aes-128-gcm,srtp-auth=null,srtcp-cipher=aes-128-gcm,srtcp-auth=null" +
-			" ! srtpdec ! rtpjitterbuffer latency=200 ! rtph264depay ! video/x-h264,stream-format=byte-stream" + toFile,
-		extension: ".h264",
+		title: "GStreamer, SRTP multicast", sender: gstInput + srtpSend, receiver: srtpReceive,
+		senderReady: gstReady, receiverReady: gstReady,
 	}
+	// repackingPeer first puts each picture together and packetises it again, as Sidecast does.
+	repackingPeer = peer{
+		title:    "GStreamer",
+		sender:   gstInput + " ! rtph264depay ! h264parse config-interval=-1 ! rtph264pay mtu=1200 ssrc=2" + srtpSend,
+		receiver: srtpReceive, senderReady: gstReady, receiverReady: gstReady,
+	}
+	// ristPeer has the video labelled with MPEG-TS's payload type, the only one that ristsrc takes. It does not read
+	// the payload, so RIST is spared the bytes and the delay of real MPEG-TS.
 	ristPeer = peer{
-		sender:    reader + "mpegtsmux alignment=7 ! rtpmp2tpay ! ristsink address=" + peerGroup + onLink,
-		receiver:  "gst-launch-1.0 -q -e ristsrc receiver-buffer=200 address=" + peerGroup + onLink + "! rtpmp2tdepay" + toFile,
-		extension: ".ts",
+		title: "GStreamer, RIST multicast",
+		sender: gstCamera + "media=video,clock-rate=90000,encoding-name=MP2T,payload=33,ssrc=(uint)2" +
+			" ! ristsink address={group}" + onLink,
+		receiver:    "gst-launch-1.0 ristsrc receiver-buffer={budget} address={group}" + onLink + toViewer,
+		senderReady: gstReady, receiverReady: gstReady, payloadType: 33,
 	}
 	srtPeer = peer{
-		sender:    "ffmpeg -v error -nostdin -re -i ../CLIP -c copy -f mpegts srt://ADDRESS:9000?latency=120000&connect_timeout=15000&linger=2",
-		receiver:  "ffmpeg -v error -y -nostdin -f data -i srt://:9000?mode=listener&latency=120000 -map 0 -c copy -f data FILE",
-		extension: ".ts",
+		title:       "SRT to each receiver",
+		sender:      "srt-live-transmit -v udp://127.0.0.1:{camera}?rcvbuf=4194304 srt://{receiver}:{port}?" + srtOptions,
+		receiver:    "srt-live-transmit -v srt://:{port}?mode=listener&" + srtOptions + " udp://127.0.0.1:{viewer}",
+		senderReady: "SRT target connected", receiverReady: "listen",
 	}
 )
 
-// routeMulticast gives each host the route that other tools need.
-func (r *rig) routeMulticast() error {
+func (p peer) String() string { return p.title }
+
+func (p peer) connect(r *rig, feeds []*feed) error {
 	for _, host := range r.hosts {
 		if err := host.IP("route add 224.0.0.0/4 dev " + testnet.Interface); err != nil {
 			return err
 		}
 	}
+	for _, f := range feeds {
+		f.camera.payloadType = p.payloadType
+		for i, v := range slices.Backward(f.viewers) {
+			fill := strings.NewReplacer(
+				"{group}", fmt.Sprint("239.1.1.", 1+f.from), "{port}", fmt.Sprint(5004+2*f.from),
+				"{camera}", fmt.Sprint(cameraPort+i), "{viewer}", fmt.Sprint(v.port()),
+				"{receiver}", r.hosts[v.host].Address, "{budget}", fmt.Sprint(budget.Milliseconds()),
+			).Replace
+			receiver, err := r.startAndWait(v.host, fill(p.receiver), p.receiverReady)
+			if err != nil {
+				return err
+			}
+			if i > 0 && !strings.Contains(p.sender, "{receiver}") {
+				continue
+			}
+			sender, err := r.startAndWait(f.from, fill(p.sender), p.senderReady)
+			if err != nil {
+				return err
+			}
+			f.camera.ports = append(f.camera.ports, uint16(cameraPort+i))
+			f.sender, f.receiver = sender.Pid, receiver.Pid
+		}
+	}
 	return nil
-}
-
-func (p peer) start(r *rig, host int, line string, c *clip, receiver int) (*process, error) {
-	return r.start(r.command(host, strings.NewReplacer(
-		"CLIP", filepath.Base(c.path), "FILE", name(receiver)+p.extension, "ADDRESS", r.hosts[receiver].Address,
-	).Replace(line)))
-}
-
-// run measures the peer under loss, after a short run without any has shown that it is set up right.
-func (p peer) run(r *rig) ([]figure, error) {
-	short, err := r.clip("short.mp4", func(path string) error { return testnet.MakeClip(path, 4, 60) })
-	if err != nil {
-		return nil, err
-	}
-	clip, err := r.reference()
-	if err != nil {
-		return nil, err
-	}
-	if err := r.build(peerReceivers + 1); err != nil {
-		return nil, err
-	}
-	if err := r.routeMulticast(); err != nil {
-		return nil, err
-	}
-	clean, _, err := p.send(r, short, 4*time.Second, 0)
-	if err != nil {
-		return nil, err
-	}
-	if slices.Min(clean) < 90 {
-		return nil, fmt.Errorf("only %.0f%% arrived without loss; see the logs that -keep saves", slices.Min(clean))
-	}
-	intact, bytes, err := p.send(r, clip, time.Duration(r.seconds)*time.Second, peerLoss)
-	if err != nil {
-		return nil, err
-	}
-	return []figure{
-		note("Intact", "%.1f to %.1f%%", slices.Min(intact), slices.Max(intact)),
-		note("Bytes ÷ clip", "%.2f", bytes/clip.size),
-	}, nil
-}
-
-func (p peer) send(r *rig, c *clip, length time.Duration, loss int) (intact []float64, bytes float64, err error) {
-	if err := r.setLoss(loss); err != nil {
-		return nil, 0, err
-	}
-	var files []string
-	var receivers, senders []*process
-	for i := 1; i <= peerReceivers; i++ {
-		receiver, err := p.start(r, i, p.receiver, c, i)
-		if err != nil {
-			return nil, 0, err
-		}
-		receivers, files = append(receivers, receiver), append(files, filepath.Join(r.dir, name(i)+p.extension))
-		if err := testnet.Until(func() bool {
-			sockets, _ := testnet.Output(r.command(i, "ss -Huan"))
-			return sockets != "" || r.ctx.Err() != nil
-		}); err != nil {
-			return nil, 0, fmt.Errorf("a receiver does not listen: %w", err)
-		}
-	}
-	if err := r.sleep(time.Second); err != nil {
-		return nil, 0, err
-	}
-	before, err := r.sent()
-	if err != nil {
-		return nil, 0, err
-	}
-	for i := 1; i == 1 || i <= peerReceivers && strings.Contains(p.sender, "ADDRESS"); i++ {
-		sender, err := p.start(r, 0, p.sender, c, i)
-		if err != nil {
-			return nil, 0, err
-		}
-		senders = append(senders, sender)
-	}
-	if err := r.sleep(length); err != nil {
-		return nil, 0, err
-	}
-	for _, process := range senders {
-		process.end(5 * time.Second)
-	}
-	after, err := r.sent()
-	if err != nil {
-		return nil, 0, err
-	}
-	for _, process := range receivers {
-		process.end(time.Second)
-	}
-	intact, err = c.intact(files)
-	return intact, float64(after - before), err
 }

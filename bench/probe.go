@@ -14,7 +14,6 @@ import (
 
 	"sidecast/agent"
 	"sidecast/internal/harness"
-	"sidecast/internal/testnet"
 	"sidecast/media"
 )
 
@@ -35,7 +34,8 @@ type mark struct {
 
 // runProbe is an ordinary node that notes its marks, and writes them out when it is stopped.
 func runProbe(ctx context.Context) error {
-	config := agent.Config{Harness: &harness.Harness{}, Log: zerolog.New(os.Stderr).Level(zerolog.InfoLevel).With().Timestamp().Logger()}
+	log := zerolog.New(os.Stderr).Level(zerolog.InfoLevel).With().Timestamp().Logger()
+	config := agent.Config{Harness: &harness.Harness{}, Log: log}
 	flag.StringVar(&config.Cred, "cred", "", "")
 	flag.StringVar(&config.State, "state", "", "")
 	flag.StringVar(&config.Record, "record", "", "")
@@ -71,7 +71,7 @@ func runProbe(ctx context.Context) error {
 }
 
 // collect stops a probe and returns its marks.
-func collect(probe *testnet.Node) (m marks, err error) {
+func collect(probe *node) (m marks, err error) {
 	if err := probe.Stop(); err != nil {
 		return m, err
 	}

@@ -6,9 +6,9 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
+	"sidecast/agent/control"
 	"sidecast/internal/alarm"
 	"sidecast/internal/testnet"
 )
@@ -19,7 +19,7 @@ const (
 	roleVariable = "SIDECAST_BENCH_ROLE"
 )
 
-// rig is one row's network and processes.
+// rig is one run's network and processes.
 type rig struct {
 	*bench
 	dir      string
@@ -27,25 +27,42 @@ type rig struct {
 	cleanups []func()
 }
 
+// newRig makes a rig with a folder of its own. The caller closes it.
+func (b *bench) newRig(name string) (*rig, error) {
+	dir, err := os.MkdirTemp(b.dir, name+"-")
+	return &rig{bench: b, dir: dir}, err
+}
+
 func (r *rig) close() {
 	for _, cleanup := range slices.Backward(r.cleanups) {
 		cleanup()
 	}
+	r.cleanups = nil
 }
 
 func name(host int) string { return fmt.Sprint("n", host) }
 
-// build makes the hosts, and a credential for each.
+// build makes hosts on a bridge, and a credential for each.
 func (r *rig) build(hosts int) error {
-	network, err := testnet.New(hosts)
-	if err != nil {
+	if err := r.bridge(hosts); err != nil {
 		return err
 	}
-	r.hosts, r.cleanups = network.Hosts, append(r.cleanups, network.Close)
+	return r.provision()
+}
+
+func (r *rig) bridge(hosts int) error {
+	network, err := testnet.New(hosts)
+	if err == nil {
+		r.hosts, r.cleanups = network.Hosts, append(r.cleanups, network.Close)
+	}
+	return err
+}
+
+func (r *rig) provision() error {
 	team := filepath.Join(r.dir, "team")
-	_, err = testnet.Output(exec.Command(r.binary, "team", "init", team))
-	for i := 0; i < hosts && err == nil; i++ {
-		_, err = testnet.Output(exec.Command(r.binary, "team", "add", team, name(i), "--groups", group))
+	_, err := testnet.Output(exec.Command(r.binary, "team", "init", team))
+	for i := 0; i < len(r.hosts) && err == nil; i++ {
+		_, err = testnet.Output(exec.Command(r.binary, "team", "add", team, name(i), "--groups", group, "--rights", "all"))
 	}
 	return err
 }
@@ -73,29 +90,47 @@ func (r *rig) sent() (total int64, err error) {
 
 func (r *rig) recordings(host int) string { return filepath.Join(r.dir, name(host)+"-recordings") }
 
-// node starts the product, or a probe, on a host. It offers the source if there is one, and records
-// otherwise.
-func (r *rig) node(host int, source string, probe bool) (*testnet.Node, error) {
-	args := []string{"--cred", filepath.Join(r.dir, "team", name(host)+".cred"), "--iface", testnet.Interface}
+// node is a running member.
+type node struct {
+	*testnet.Node
+	*control.Client
+}
+
+// node starts a member that offers the source if there is one, and records otherwise.
+func (r *rig) node(host int, source string, probe bool) (*node, error) {
 	if source != "" {
-		args = append(args, "--source", "cam="+source)
-	} else {
-		args = append(args, "--record", r.recordings(host))
+		return r.launch(host, probe, "--source", "cam="+source)
 	}
+	return r.launch(host, probe, "--record", r.recordings(host))
+}
+
+// launch starts the product, or a probe, on a host.
+func (r *rig) launch(host int, probe bool, flags ...string) (*node, error) {
+	cred := filepath.Join(r.dir, "team", name(host)+".cred")
+	args := append([]string{"--cred", cred, "--iface", testnet.Interface}, flags...)
 	cmd := r.hosts[host].Command(r.binary, append([]string{"run"}, args...)...)
 	if probe {
 		cmd = r.hosts[host].Command(r.self, args...)
 		cmd.Env = append(os.Environ(), roleVariable+"=probe")
 	}
-	n, err := testnet.Launch(cmd, filepath.Join(r.dir, name(host)))
-	if err == nil {
-		r.cleanups = append(r.cleanups, n.Kill)
+	n, err := testnet.Launch(cmd, r.binary, filepath.Join(r.dir, name(host)))
+	if err != nil {
+		return nil, err
 	}
-	return n, err
+	r.cleanups = append(r.cleanups, n.Kill)
+	return &node{n, control.NewClient(n.State)}, nil
+}
+
+func meet(nodes []*node) error {
+	var processes []*testnet.Node
+	for _, n := range nodes {
+		processes = append(processes, n.Node)
+	}
+	return testnet.Meet(processes...)
 }
 
 // team starts a sender and its receivers on the first hosts, and waits until they know one another.
-func (r *rig) team(size int, source string, probe bool) (nodes []*testnet.Node, err error) {
+func (r *rig) team(size int, source string, probe bool) (nodes []*node, err error) {
 	for i := range size {
 		n, err := r.node(i, source, probe)
 		if err != nil {
@@ -103,97 +138,10 @@ func (r *rig) team(size int, source string, probe bool) (nodes []*testnet.Node, 
 		}
 		nodes, source = append(nodes, n), ""
 	}
-	return nodes, testnet.Meet(nodes...)
-}
-
-// process is another program on a host.
-type process struct {
-	*os.Process
-	exited chan struct{}
-}
-
-// start runs a program, with its messages in a log beside the recordings.
-func (r *rig) start(cmd *exec.Cmd) (*process, error) {
-	log, err := os.CreateTemp(r.dir, "*.log")
-	if err != nil {
-		return nil, err
-	}
-	defer log.Close()
-	cmd.Dir, cmd.Stdout, cmd.Stderr = r.dir, log, log
-	if err := cmd.Start(); err != nil {
-		return nil, err
-	}
-	p := &process{cmd.Process, make(chan struct{})}
-	go func() {
-		_ = cmd.Wait()
-		close(p.exited)
-	}()
-	r.cleanups = append(r.cleanups, func() { p.end(0) })
-	return p, nil
-}
-
-func (r *rig) command(host int, line string) *exec.Cmd {
-	words := strings.Fields(line)
-	return r.hosts[host].Command(words[0], words[1:]...)
-}
-
-// end gives the process time to exit by itself, then interrupts it, and then kills it.
-func (p *process) end(patience time.Duration) {
-	for _, signal := range []os.Signal{os.Interrupt, os.Kill} {
-		select {
-		case <-p.exited:
-			return
-		case <-time.After(patience):
-			_ = p.Signal(signal)
-			patience = 3 * time.Second
-		}
-	}
-	<-p.exited
+	return nodes, meet(nodes)
 }
 
 func (r *rig) sleep(d time.Duration) error {
 	alarm.Sleep(r.ctx, d)
 	return r.ctx.Err()
-}
-
-// clip is a test video.
-type clip struct {
-	path     string
-	size     float64
-	pictures []string // decoded on first use
-}
-
-// clip makes a video once. Its path is also good relative to a rig's folder, as ../NAME.
-func (b *bench) clip(name string, create func(path string) error) (*clip, error) {
-	if b.clips[name] == nil {
-		path := filepath.Join(b.dir, name)
-		if err := create(path); err != nil {
-			return nil, err
-		}
-		info, err := os.Stat(path)
-		if err != nil {
-			return nil, err
-		}
-		b.clips[name] = &clip{path: path, size: float64(info.Size())}
-	}
-	return b.clips[name], nil
-}
-
-func (b *bench) reference() (*clip, error) {
-	return b.clip("reference.mp4", func(path string) error { return testnet.MakeClip(path, b.seconds, 60) })
-}
-
-// intact is the percentage of the clip's pictures that decode bit for bit from each file.
-func (c *clip) intact(files []string) (percentages []float64, err error) {
-	if c.pictures == nil {
-		if c.pictures, err = testnet.Pictures(c.path); err != nil {
-			return nil, err
-		}
-	}
-	for _, file := range files {
-		received, _ := testnet.Pictures(file) // what a damaged file does yield still counts
-		intact, _ := testnet.Intact(c.pictures, received)
-		percentages = append(percentages, 100*float64(intact)/float64(len(c.pictures)))
-	}
-	return percentages, nil
 }

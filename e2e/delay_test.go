@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"sidecast/agent"
+	"sidecast/agent/control"
 	"sidecast/internal/harness"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
@@ -80,7 +81,8 @@ func measureDelays(b *testing.B, clip, path string) (delays []float64) {
 	fatal(err)
 	b.Cleanup(network.Close)
 	crew := teamtest.New(b)
-	viewer, err := testnet.Launch(network.Hosts[0].Command(binary, "run", "--cred", crew.Add("alice", team.Grants{}), "--http", "127.0.0.1:0"), b.TempDir())
+	run := network.Hosts[0].Command(binary, "run", "--cred", crew.Add("alice", team.Grants{}), "--http", "127.0.0.1:0")
+	viewer, err := testnet.Launch(run, binary, b.TempDir())
 	fatal(err)
 	b.Cleanup(viewer.Kill)
 
@@ -93,7 +95,7 @@ func measureDelays(b *testing.B, clip, path string) (delays []float64) {
 	fatal(sender.Start())
 	b.Cleanup(func() { _, _ = input.Close(), sender.Wait() })
 
-	console, err := viewer.Console(b.Context())
+	console, err := control.NewClient(viewer.State).Console(b.Context())
 	fatal(err)
 	page := openBrowser(b, network.Hosts[0], console.URLs[0])
 	if path == "mse" {

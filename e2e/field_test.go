@@ -72,6 +72,7 @@ type field struct {
 // node is a member with every right. It records what it receives.
 type node struct {
 	*testnet.Node
+	*control.Client
 	t          *testing.T
 	name, cred string
 	host       testnet.Host
@@ -112,8 +113,8 @@ func (n *node) launch(cmd *exec.Cmd) *node {
 	if n.Node != nil {
 		state = n.State
 	}
-	started := must.Get(testnet.Launch(cmd, state))(n.t)
-	n.Node = started
+	started := must.Get(testnet.Launch(cmd, binary, state))(n.t)
+	n.Node, n.Client = started, control.NewClient(state)
 	n.t.Cleanup(func() {
 		if !started.Exited() {
 			if err := started.Stop(); err != nil {

@@ -1,15 +1,13 @@
 package testnet
 
 import (
-	"context"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"syscall"
 	"time"
-
-	"sidecast/agent/control"
 )
 
 // patience bounds every wait in this package. It is long because it proves nothing.
@@ -28,19 +26,19 @@ func Build(dir string) (string, error) {
 	return path, err
 }
 
-// Node is a "sidecast run" process.
+// Node is a "sidecast run" process. It is asked through a command line, so it may be of any release.
 type Node struct {
-	*control.Client
 	// State is its folder. Its log is node.log there.
 	State   string
 	Process *os.Process
+	binary  string
 	exited  chan struct{}
 	err     error
 }
 
 // Launch starts a "sidecast run" command on a state folder, which it adds to the arguments, and
-// waits until the control socket answers. The caller stops or kills the node.
-func Launch(cmd *exec.Cmd, state string) (*Node, error) {
+// waits until the binary's "status" gets an answer. The caller stops or kills the node.
+func Launch(cmd *exec.Cmd, binary, state string) (*Node, error) {
 	if err := os.MkdirAll(state, 0o700); err != nil {
 		return nil, err
 	}
@@ -53,13 +51,13 @@ func Launch(cmd *exec.Cmd, state string) (*Node, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	n := &Node{Client: control.NewClient(state), State: state, Process: cmd.Process, exited: make(chan struct{})}
+	n := &Node{State: state, Process: cmd.Process, binary: binary, exited: make(chan struct{})}
 	go func() {
 		n.err = cmd.Wait()
 		close(n.exited)
 	}()
 	err = Until(func() bool {
-		_, err := n.Status(context.Background())
+		_, err := n.ask("status")
 		return err == nil || n.Exited()
 	})
 	if err != nil || n.Exited() {
@@ -67,6 +65,10 @@ func Launch(cmd *exec.Cmd, state string) (*Node, error) {
 		return nil, fmt.Errorf("the node did not start: %s", n.Log())
 	}
 	return n, nil
+}
+
+func (n *Node) ask(command string) (string, error) {
+	return Output(exec.Command(n.binary, command, "--json", "--state", n.State))
 }
 
 // Exited reports whether the process is gone.
@@ -103,8 +105,9 @@ func (n *Node) Kill() {
 func Meet(nodes ...*Node) error {
 	for _, n := range nodes {
 		if err := Until(func() bool {
-			peers, _ := n.Peers(context.Background())
-			return len(peers) >= len(nodes)-1
+			var peers []json.RawMessage
+			listing, _ := n.ask("peers")
+			return json.Unmarshal([]byte(listing), &peers) == nil && len(peers) >= len(nodes)-1
 		}); err != nil {
 			return fmt.Errorf("the node in %s has not found the others: %w", n.State, err)
 		}

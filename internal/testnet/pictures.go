@@ -9,15 +9,16 @@ import (
 // MakeClip has ffmpeg write the reference clip: 720p30 H.264 at 2 Mbit/s with no B-frames, no two
 // pictures alike, and a keyframe every so many pictures (60 for the reference).
 func MakeClip(path string, seconds, keyframeEvery int) error {
-	args := fmt.Sprintf("-v error -y -f lavfi -i testsrc2=s=1280x720:r=30:d=%d -pix_fmt yuv420p -c:v libx264 -preset veryfast"+
-		" -g %d -bf 0 -sc_threshold 0 -b:v 2M -maxrate 2M -bufsize 1M", seconds, keyframeEvery)
+	args := fmt.Sprintf("-v error -y -f lavfi -i testsrc2=s=1280x720:r=30:d=%d -pix_fmt yuv420p -c:v libx264"+
+		" -preset veryfast -g %d -bf 0 -sc_threshold 0 -b:v 2M -maxrate 2M -bufsize 1M", seconds, keyframeEvery)
 	_, err := Output(exec.Command("ffmpeg", append(strings.Fields(args), path)...))
 	return err
 }
 
 // Pictures returns a checksum of each picture that ffmpeg decodes from a file, in order.
 func Pictures(path string) ([]string, error) {
-	listing, err := Output(exec.Command("ffmpeg", "-v", "error", "-threads", "1", "-i", path, "-map", "0:v:0", "-fps_mode", "passthrough", "-f", "framehash", "-hash", "adler32", "-"))
+	listing, err := Output(exec.Command("ffmpeg", "-v", "error", "-threads", "1", "-i", path,
+		"-map", "0:v:0", "-fps_mode", "passthrough", "-f", "framehash", "-hash", "adler32", "-"))
 	var sums []string
 	for line := range strings.Lines(listing) {
 		if fields := strings.Split(line, ","); len(fields) >= 6 && !strings.HasPrefix(line, "#") {

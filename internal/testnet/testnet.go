@@ -44,7 +44,8 @@ func New(hosts int) (_ *Network, err error) {
 		return nil, err
 	}
 	// Bridged frames need not pass the IP firewall, where the kernel has that option at all.
-	_ = n.bridge.Command("sysctl", "-w", "net.bridge.bridge-nf-call-iptables=0", "net.bridge.bridge-nf-call-ip6tables=0").Run()
+	_ = n.bridge.Command("sysctl", "-w",
+		"net.bridge.bridge-nf-call-iptables=0", "net.bridge.bridge-nf-call-ip6tables=0").Run()
 	for i := 1; i <= hosts; i++ {
 		host := Host{Namespace: fmt.Sprint(name, "-", i), Address: fmt.Sprint("10.77.0.", i)}
 		if err := host.create(); err != nil {
@@ -62,7 +63,8 @@ func New(hosts int) (_ *Network, err error) {
 // prefix leaves it with only the IPv6 link-local address that the kernel gives it.
 func (n *Network) Plug(host Host, iface, prefix string) error {
 	port := "p" + strings.ToLower(rand.Text()[:8])
-	err := n.bridge.IP(fmt.Sprintf("link add %s type veth peer name %s netns %s", port, iface, host.Namespace), "link set "+port+" master air up")
+	pair := fmt.Sprintf("link add %s type veth peer name %s netns %s", port, iface, host.Namespace)
+	err := n.bridge.IP(pair, "link set "+port+" master air up")
 	if err == nil && prefix != "" {
 		err = host.IP(fmt.Sprintf("addr add %s dev %s", prefix, iface))
 	}
