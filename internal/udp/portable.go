@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -97,6 +98,9 @@ type portableSocket struct {
 	accept       func(oob []byte) bool // nil on a unicast socket
 	buf, oob     []byte
 	packet       [1]Packet
+
+	mu    sync.Mutex // keeps a write together with its class
+	class Class
 }
 
 func newPortableSocket(conn *net.UDPConn, iface Interface) *portableSocket {
@@ -124,17 +128,33 @@ func (s *portableSocket) Read() ([]Packet, error) {
 	}
 }
 
-func (s *portableSocket) Write(datagrams [][]byte, to netip.AddrPort, _ Class) error {
+func (s *portableSocket) Write(datagrams [][]byte, to netip.AddrPort, class Class) error {
 	if to.Addr().IsMulticast() && s.multicastErr != nil {
 		return fmt.Errorf("send multicast on %s: %w", s.iface, s.multicastErr)
 	}
 	to = canonical(to, s.iface)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.mark(class)
 	for _, d := range datagrams {
 		if _, err := s.conn.WriteToUDPAddrPort(d, to); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// mark sets the DSCP of the datagrams that follow. A system that refuses sends them unmarked.
+func (s *portableSocket) mark(class Class) {
+	if class == s.class {
+		return
+	}
+	s.class = class
+	if s.local.Addr().Is4() {
+		_ = ipv4.NewConn(s.conn).SetTOS(class.octet())
+	} else {
+		_ = ipv6.NewConn(s.conn).SetTrafficClass(class.octet())
+	}
 }
 
 func (s *portableSocket) LocalAddr() netip.AddrPort { return s.local }

@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 
@@ -10,55 +9,39 @@ import (
 
 // System returns the network of the machine itself. Its sockets never wait to write: a datagram
 // that finds the send buffer full is lost, as it would be on the link.
-func System() Network { return linux{} }
+func System() Network { return linux{sendBuffer: socketBuffer} }
 
-type linux struct{ host }
+type linux struct {
+	host
+	sendBuffer int
+}
 
-func (linux) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
-	s, err := open(iface, local, func(fd int, iface Interface) error {
-		if !local.Addr().Unmap().Is4() {
-			return optional(unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, iface.Index))
-		}
-		if local.Addr().IsLinkLocalUnicast() {
-			// Every link has the same 169.254/16, so the routing table cannot choose between two.
-			index := [4]byte{byte(iface.Index >> 24), byte(iface.Index >> 16), byte(iface.Index >> 8), byte(iface.Index)}
-			_ = unix.SetsockoptInet4Addr(fd, unix.IPPROTO_IP, unix.IP_UNICAST_IF, index)
-		}
-		return optional(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, selector(iface)))
-	})
+func (l linux) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
+	iface = withIndex(iface)
+	pin := func(fd int) error { return pinMulticast(fd, iface, local.Addr().Unmap().Is4()) }
+	s, err := l.open(iface, local, pin)
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", local, err)
 	}
+	s.flows.enable(s.fd, func() (int, error) {
+		fd, _, err := l.bound(iface, s.local, func(fd int) error {
+			if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1); err != nil {
+				return err
+			}
+			return pin(fd)
+		})
+		return fd, err
+	})
 	return s, nil
 }
 
-// optional forgives an emulator, such as qemu-user, that lacks the option which picks the interface
-// for multicast. Linux then goes by the socket's address. The hop limit is 1 by default.
-func optional(err error) error {
-	if errors.Is(err, unix.ENOPROTOOPT) {
-		return nil
-	}
-	return err
-}
-
-func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
-	s, err := open(iface, group, func(fd int, iface Interface) error {
+func (l linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
+	iface = withIndex(iface)
+	s, err := l.open(iface, group, func(fd int) error {
 		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
 			return err
 		}
-		if addr := group.Addr().Unmap(); addr.Is4() {
-			// The short request names the interface by its address. qemu-user drops the index of
-			// the long one, and would join on whichever interface has the default route.
-			if own, ok := firstIPv4(iface); ok {
-				return unix.SetsockoptIPMreq(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreq{Multiaddr: addr.As4(), Interface: own})
-			}
-			return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: addr.As4(), Ifindex: int32(iface.Index)})
-		}
-		// IPv6 matches memberships by group alone. Binding to a link-scoped group picks the interface;
-		// wider groups need this, which kernels before 5.7 allow only to root.
-		_ = unix.BindToDevice(fd, iface.Name)
-		request := &unix.IPv6Mreq{Multiaddr: group.Addr().As16(), Interface: uint32(iface.Index)}
-		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, request)
+		return addMembership(fd, iface, group.Addr().Unmap())
 	})
 	if err != nil {
 		return nil, fmt.Errorf("join %s on %s: %w", group, iface.Name, err)
@@ -66,63 +49,39 @@ func (linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
 	return s, nil
 }
 
-// selector names an interface to IPv4 by its index or, failing that, by its address.
-func selector(iface Interface) *unix.IPMreqn {
-	request := &unix.IPMreqn{Ifindex: int32(iface.Index)}
-	if iface.Index == 0 {
-		request.Address, _ = firstIPv4(iface)
+func addMembership(fd int, iface Interface, group netip.Addr) error {
+	if group.Is6() {
+		// IPv6 matches memberships by group alone. Binding to a link-scoped group picks the interface;
+		// wider groups rely on pinUnicast having bound the socket to the device.
+		request := &unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(iface.Index)}
+		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, request)
 	}
-	return request
+	// The short request names the interface by its address. qemu-user drops the index of the long
+	// one, and would join on whichever interface has the default route.
+	if own, ok := firstIPv4(iface); ok {
+		request := &unix.IPMreq{Multiaddr: group.As4(), Interface: own}
+		return unix.SetsockoptIPMreq(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
+	}
+	request := &unix.IPMreqn{Multiaddr: group.As4(), Ifindex: int32(iface.Index)}
+	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
 }
 
-func firstIPv4(iface Interface) ([4]byte, bool) {
-	for _, prefix := range iface.Addrs {
-		if prefix.Addr().Is4() {
-			return prefix.Addr().As4(), true
-		}
-	}
-	return [4]byte{}, false
-}
-
-// open makes the socket by hand because package net binds a multicast listener to the wildcard
-// address, where it hears every group on its port.
-func open(iface Interface, local netip.AddrPort, configure func(fd int, iface Interface) error) (*socket, error) {
+// open makes a socket that can be read and written.
+func (l linux) open(iface Interface, local netip.AddrPort, configure func(fd int) error) (*socket, error) {
 	if !local.IsValid() {
 		return nil, unix.EADDRNOTAVAIL
 	}
-	local = canonical(local, iface.Name)
-	family := unix.AF_INET6
-	if local.Addr().Is4() {
-		family = unix.AF_INET
-	}
-	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP)
+	fd, local, err := l.bound(iface, canonical(local, iface.Name), configure)
 	if err != nil {
 		return nil, err
 	}
-	if family == unix.AF_INET {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
-	} else {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1)
-		// IPv6 cannot select an interface by address, but the name may still resolve.
-		if request, err := unix.NewIfreq(iface.Name); iface.Index == 0 && err == nil &&
-			unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request) == nil {
-			iface.Index = int(request.Uint32())
-		}
-	}
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1)
 	_, noGSO := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
 
-	s := &socket{fd: fd, iface: iface}
-	if err = configure(fd, iface); err == nil {
-		s.local, err = bind(fd, local, iface.Index)
-	}
-	if err == nil {
-		err = s.watch()
-	}
-	if err != nil {
+	s := &socket{fd: fd, iface: iface, local: local}
+	if err := s.watch(); err != nil {
 		_ = s.Close()
 		return nil, err
 	}
@@ -131,11 +90,42 @@ func open(iface Interface, local netip.AddrPort, configure func(fd int, iface In
 	return s, nil
 }
 
+// bound returns a descriptor that is configured and bound, and its address. It is made by hand because
+// package net binds a multicast listener to the wildcard address, where it hears every group on its port.
+func (l linux) bound(iface Interface, local netip.AddrPort, configure func(fd int) error) (int, netip.AddrPort, error) {
+	family := unix.AF_INET6
+	if local.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP)
+	if err != nil {
+		return -1, local, err
+	}
+	if family == unix.AF_INET {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+	} else {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1)
+	}
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, l.sendBuffer)
+	pinUnicast(fd, iface, family == unix.AF_INET)
+	err = configure(fd)
+	if err == nil {
+		local, err = bind(fd, local, iface.Index)
+	}
+	if err != nil {
+		_ = unix.Close(fd)
+		return -1, local, err
+	}
+	return fd, local, nil
+}
+
 // bind returns the address with the port that the kernel chose.
 func bind(fd int, local netip.AddrPort, index int) (netip.AddrPort, error) {
-	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: local.Addr().As16(), Port: int(local.Port()), ZoneId: uint32(index)}
+	port := int(local.Port())
+	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: local.Addr().As16(), Port: port, ZoneId: uint32(index)}
 	if local.Addr().Is4() {
-		address = &unix.SockaddrInet4{Addr: local.Addr().As4(), Port: int(local.Port())}
+		address = &unix.SockaddrInet4{Addr: local.Addr().As4(), Port: port}
 	}
 	if err := unix.Bind(fd, address); err != nil {
 		return local, err

@@ -43,12 +43,16 @@ const (
 	Control Class = 48
 )
 
+// octet is the class as IP's header holds it, above the two bits of ECN.
+func (c Class) octet() int { return int(c) << 2 }
+
 // Network lists interfaces and opens sockets on them.
 type Network interface {
 	Interfaces() ([]Interface, error)
 	// Listen opens a unicast socket, on any free port if local's is 0. It fails if the port is
 	// taken. Multicast written to it leaves by iface, with a hop limit of 1, and is also heard by
-	// members on this host.
+	// members on this host. On Linux, unicast leaves by iface too: it takes a route through that
+	// interface if there is one, and over IPv4 goes straight to its destination if there is none.
 	Listen(iface Interface, local netip.AddrPort) (Socket, error)
 	// Join opens a socket that hears this group and port on iface, and nothing else. Any number of
 	// sockets and processes may join the same group.
@@ -71,4 +75,10 @@ type Socket interface {
 	Write(datagrams [][]byte, to netip.AddrPort, class Class) error
 	LocalAddr() netip.AddrPort
 	Close() error
+}
+
+// OnLinkWriter is a Socket that can bypass its interface's gateway.
+type OnLinkWriter interface {
+	// WriteOnLink is Write for a destination that is known to be on the link, whatever its subnet.
+	WriteOnLink(datagrams [][]byte, to netip.AddrPort, class Class) error
 }
