@@ -49,7 +49,8 @@ func groupFor(local netip.Addr, group netip.AddrPort) netip.AddrPort {
 		return netip.AddrPortFrom(netip.MustParseAddr("ff02::fb"), group.Port())
 	}
 	v4 := group.Addr().As4()
-	return netip.AddrPortFrom(netip.AddrFrom16([16]byte{0: 0xff, 1: 0x12, 12: v4[0], 13: v4[1], 14: v4[2], 15: v4[3]}), group.Port())
+	v6 := [16]byte{0: 0xff, 1: 0x12, 12: v4[0], 13: v4[1], 14: v4[2], 15: v4[3]}
+	return netip.AddrPortFrom(netip.AddrFrom16(v6), group.Port())
 }
 
 // ParseAddress reads a node's address as IP or IP:PORT.
@@ -59,8 +60,10 @@ func ParseAddress(text string) (netip.AddrPort, error) {
 		address, err = netip.AddrPortFrom(ip, DefaultPort), nil
 	}
 	ip := address.Addr().Unmap()
-	if err != nil || address.Port() == 0 || ip.IsMulticast() || ip.WithZone("").IsUnspecified() || ip.Zone() != plain.Line(ip.Zone()) {
-		return netip.AddrPort{}, fmt.Errorf("%.60q is not a node's address; give IP or IP:PORT, such as 10.0.0.7 or [fd00::7]:8810 (host names need DNS)", text)
+	unicast := !ip.IsMulticast() && !ip.WithZone("").IsUnspecified()
+	if err != nil || address.Port() == 0 || !unicast || ip.Zone() != plain.Line(ip.Zone()) {
+		return netip.AddrPort{}, fmt.Errorf("%.60q is not a node's address; "+
+			"give IP or IP:PORT, such as 10.0.0.7 or [fd00::7]:8810 (host names need DNS)", text)
 	}
 	return netip.AddrPortFrom(ip, address.Port()), nil
 }

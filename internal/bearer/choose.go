@@ -35,7 +35,8 @@ func (s Selection) Choose(network udp.Network) (choices []Choice, problems []err
 	if err != nil && s.Address.IsValid() {
 		// The address is then all that names the interface.
 		prefix := netip.PrefixFrom(s.Address, 0)
-		return []Choice{{udp.Interface{Name: s.Address.Zone(), Up: true, Multicast: true, Addrs: []netip.Prefix{prefix}}, prefix}}, nil
+		iface := udp.Interface{Name: s.Address.Zone(), Up: true, Multicast: true, Addrs: []netip.Prefix{prefix}}
+		return []Choice{{iface, prefix}}, nil
 	} else if err != nil {
 		return nil, []error{fmt.Errorf("cannot list the interfaces (%w); give this node's IP address with --address", err)}
 	}
@@ -51,22 +52,27 @@ func (s Selection) Choose(network udp.Network) (choices []Choice, problems []err
 		case (named || automatic) && iface.Up && prefix.IsValid():
 			choices = append(choices, Choice{iface, prefix})
 		case named && !iface.Up:
-			problems = append(problems, fmt.Errorf(`interface %s %w; connect it or bring it up ("ip link set %[1]s up"), or wait for it with --wait-link`, iface.Name, ErrDown))
+			problems = append(problems, fmt.Errorf(`interface %s %w; `+
+				`connect it or bring it up ("ip link set %[1]s up"), or wait for it with --wait-link`, iface.Name, ErrDown))
 		case named && !s.Address.IsValid():
-			problems = append(problems, fmt.Errorf(`interface %s has no address; give it one, such as "ip addr add 169.254.7.1/16 dev %[1]s"`, iface.Name))
+			problems = append(problems, fmt.Errorf(`interface %s has no address; `+
+				`give it one, such as "ip addr add 169.254.7.1/16 dev %[1]s"`, iface.Name))
 		}
 	}
 	for _, name := range s.Names {
 		if !slices.ContainsFunc(interfaces, func(iface udp.Interface) bool { return iface.Name == name }) {
-			problems = append(problems, fmt.Errorf("there is no interface %.40q; plug it in, or name another with --iface (up now: %s)", name, listOrNone(usable)))
+			problems = append(problems, fmt.Errorf("there is no interface %.40q; "+
+				"plug it in, or name another with --iface (up now: %s)", name, listOrNone(usable)))
 		}
 	}
 	switch {
 	case len(choices) > 0 || len(problems) > 0:
 	case s.Address.IsValid():
-		problems = append(problems, fmt.Errorf("no interface that is up has the address %s; connect it, or correct --address", s.Address))
+		problems = append(problems, fmt.Errorf("no interface that is up has the address %s; "+
+			"connect it, or correct --address", s.Address))
 	default:
-		problems = append(problems, fmt.Errorf("no interface is up with an address and multicast; connect one, or name one with --iface (up now: %s)", listOrNone(usable)))
+		problems = append(problems, fmt.Errorf("no interface is up with an address and multicast; "+
+			"connect one, or name one with --iface (up now: %s)", listOrNone(usable)))
 	}
 	return choices, problems
 }

@@ -20,10 +20,10 @@ import (
 
 const (
 	// pollInterval is how often the link looks for interfaces and addresses that came or went. Where
-	// the system tells of those and all is well, watchedInterval is enough.
+	// the system sends a notice of each change, a link that has no problem looks every watchedInterval.
 	pollInterval    = 500 * time.Millisecond
 	watchedInterval = 20 * time.Second
-	// settleTime gathers the notices of one change, and bounds the work that a restless driver causes.
+	// settleTime gathers the notices of one change, and bounds the work that a flapping interface causes.
 	settleTime = 20 * time.Millisecond
 )
 
@@ -59,17 +59,18 @@ type port struct {
 	Choice
 	unicast udp.Socket
 	joined  map[netip.AddrPort]udp.Socket // guarded by Link.mu
-	// peopled is set once a team member has been heard here.
-	peopled atomic.Bool
+	// memberHeard is set once a team member has been heard here.
+	memberHeard atomic.Bool
 }
 
 // Link is safe for concurrent use.
 type Link struct {
-	config  Config
-	ports   atomic.Pointer[[]*port]
-	routes  routes
-	stop    chan struct{}
-	running sync.WaitGroup
+	config   Config
+	ports    atomic.Pointer[[]*port]
+	routes   routes
+	failures failures
+	stop     chan struct{}
+	running  sync.WaitGroup
 
 	mu       sync.Mutex // serialises opening and closing sockets
 	groups   map[netip.AddrPort]int
@@ -78,7 +79,7 @@ type Link struct {
 }
 
 // Open attaches to the interfaces that are there, and watches for the rest. It fails only for what
-// waiting is unlikely to mend.
+// waiting is unlikely to cure.
 func Open(config Config) (*Link, error) {
 	l := &Link{config: config, groups: map[netip.AddrPort]int{}, stop: make(chan struct{})}
 	l.ports.Store(new([]*port))
@@ -186,7 +187,7 @@ func (l *Link) attach() (changed bool, problems []error) {
 	}
 	if changed {
 		l.ports.Store(&ports)
-		l.routes.clear()
+		l.routes.keep(ports)
 	}
 	return changed, problems
 }
@@ -198,8 +199,10 @@ func (l *Link) open(choice Choice) (*port, error) {
 	if err != nil {
 		// Whether any port can be had tells a taken port from an address that is not ready.
 		wanted := err
-		if socket, err = l.config.Network.Listen(choice.Interface, choice.local(0)); err != nil {
-			return nil, fmt.Errorf("cannot use %s on %s (%w); check the interface", choice.Prefix.Addr(), choice.Interface.Name, err)
+		socket, err = l.config.Network.Listen(choice.Interface, choice.local(0))
+		if err != nil {
+			return nil, fmt.Errorf("cannot use %s on %s (%w); check the interface",
+				choice.Prefix.Addr(), choice.Interface.Name, err)
 		}
 		if l.config.Port != 0 {
 			_ = socket.Close()
@@ -217,7 +220,8 @@ func (l *Link) open(choice Choice) (*port, error) {
 func (l *Link) join(p *port, group netip.AddrPort) {
 	socket, err := l.config.Network.Join(p.Interface, groupFor(p.Prefix.Addr(), group))
 	if err != nil {
-		l.config.Log.Warn().Err(err).Str("interface", p.Interface.Name).Stringer("group", group).Msg("cannot join a multicast group; relying on unicast")
+		l.config.Log.Warn().Err(err).Str("interface", p.Interface.Name).Stringer("group", group).
+			Msg("cannot join a multicast group; relying on unicast")
 		return
 	}
 	p.joined[group] = socket
@@ -240,7 +244,8 @@ func (l *Link) read(origin Origin) {
 func (l *Link) Join(group netip.AddrPort) (leave func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.groups[group]++; l.groups[group] == 1 {
+	l.groups[group]++
+	if l.groups[group] == 1 {
 		for _, p := range *l.ports.Load() {
 			l.join(p, group)
 		}
@@ -248,7 +253,8 @@ func (l *Link) Join(group netip.AddrPort) (leave func()) {
 	return sync.OnceFunc(func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if l.groups[group]--; l.groups[group] > 0 {
+		l.groups[group]--
+		if l.groups[group] > 0 {
 			return
 		}
 		delete(l.groups, group)

@@ -35,7 +35,8 @@ func TestChoose(t *testing.T) {
 	laptop := listed{interfaces: []udp.Interface{
 		{Name: "lo", Up: true, Loopback: true, Multicast: true, Addrs: prefixes("127.0.0.1/8")},
 		{Name: "vpn", Up: true, PointToPoint: true, Multicast: true, Addrs: prefixes("10.8.0.2/24")},
-		{Name: "wifi", Up: true, Multicast: true, Addrs: prefixes("fe80::1/64", "169.254.1.1/16", "fd00::1/64", "192.168.1.5/24")},
+		{Name: "wifi", Up: true, Multicast: true,
+			Addrs: prefixes("fe80::1/64", "169.254.1.1/16", "fd00::1/64", "192.168.1.5/24")},
 		{Name: "mesh", Up: true, Multicast: true, Addrs: prefixes("fe80::2/64")},
 		{Name: "cable", Multicast: true, Addrs: prefixes("10.0.0.1/24")},
 		{Name: "bare", Up: true, Multicast: true},
@@ -53,8 +54,10 @@ func TestChoose(t *testing.T) {
 		{laptop, Selection{Names: []string{"cable"}}, "[] [interface cable is down; "},
 		{laptop, Selection{Names: []string{"bare"}}, "[] [interface bare has no address; "},
 		{laptop, Selection{Names: []string{"wifi", "wlan9"}}, `[192.168.1.5:1] [there is no interface "wlan9"; `},
-		{listed{interfaces: laptop.interfaces[:2]}, Selection{}, "[] [no interface is up with an address and multicast; connect one, or name one with --iface (up now: lo, vpn)"},
-		{phone, Selection{}, "[] [cannot list the interfaces (permission denied); give this node's IP address with --address"},
+		{listed{interfaces: laptop.interfaces[:2]}, Selection{}, "[] [no interface is up with an address and multicast; " +
+			"connect one, or name one with --iface (up now: lo, vpn)"},
+		{phone, Selection{}, "[] [cannot list the interfaces (permission denied); " +
+			"give this node's IP address with --address"},
 		{phone, Selection{Address: netip.MustParseAddr("10.0.0.7")}, "[10.0.0.7:1] []"},
 	} {
 		choices, problems := test.selection.Choose(test.network)
@@ -73,8 +76,9 @@ func TestChoose(t *testing.T) {
 
 func TestParseAddress(t *testing.T) {
 	for text, want := range map[string]string{
-		"10.0.0.7": "10.0.0.7:8810", "10.0.0.7:9": "10.0.0.7:9", "fd00::7": "[fd00::7]:8810", "[fe80::7%mesh]:9": "[fe80::7%mesh]:9",
-		"::ffff:10.0.0.7": "10.0.0.7:8810", "base.local": "", "10.0.0.7:0": "", "239.1.1.1": "", "0.0.0.0": "", "": "",
+		"10.0.0.7": "10.0.0.7:8810", "10.0.0.7:9": "10.0.0.7:9", "fd00::7": "[fd00::7]:8810",
+		"[fe80::7%mesh]:9": "[fe80::7%mesh]:9", "::ffff:10.0.0.7": "10.0.0.7:8810",
+		"base.local": "", "10.0.0.7:0": "", "239.1.1.1": "", "0.0.0.0": "", "": "",
 	} {
 		if got, err := ParseAddress(text); (err != nil) != (want == "") || err == nil && got.String() != want {
 			t.Errorf("%q gave %v, %v", text, got, err)

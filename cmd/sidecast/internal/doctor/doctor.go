@@ -1,4 +1,4 @@
-// Package doctor checks whether a node would work as configured, and says how to mend what would not.
+// Package doctor checks whether a node would work as configured, and says how to fix what would not.
 package doctor
 
 import (
@@ -66,12 +66,14 @@ func (e Examination) Run(ctx context.Context) {
 	}
 	credential := e.credential()
 	status, err := control.NewClient(e.Config.State).Status(ctx)
-	if running := err == nil; running {
-		e.say("node", OK, "%s is running in %s, with %d peers, so its cameras are not opened here", status.Name, e.Config.State, status.Peers)
+	running := err == nil
+	if running {
+		e.say("node", OK, "%s is running in %s, with %d peers, so its cameras are not opened here",
+			status.Name, e.Config.State, status.Peers)
 	}
 	e.link(ctx, credential)
 	e.buffers()
-	if err != nil {
+	if !running {
 		e.sources(ctx)
 	}
 }
@@ -85,10 +87,12 @@ func (e Examination) credential() *team.Credential {
 		e.say("credential", Fail, "%v", err)
 		return nil
 	}
-	if credential, _, err = credential.Restore(e.Config.State); err != nil {
+	credential, _, err = credential.Restore(e.Config.State)
+	if err != nil {
 		e.say("credential", Warn, "cannot read the stored team update (%v); run as the node's user", err)
 	}
-	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s", credential.ID(), credential.Epoch, strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
+	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s", credential.ID(), credential.Epoch,
+		strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
 	// Windows reports every writable file as 0666.
 	if info, err := os.Stat(e.Config.Cred); err == nil && info.Mode().Perm()&0o007 != 0 && filepath.Separator == '/' {
 		e.say("credential", Warn, `any user can read it; run "chmod 600 %s"`, e.Config.Cred)
@@ -110,7 +114,8 @@ func (e Examination) link(ctx context.Context, credential *team.Credential) {
 		case addr.IsLoopback():
 			e.say("address", Warn, "%s reaches only this machine; name the radio's interface with --iface", addr)
 		case addr.Is6():
-			e.say("address", Warn, `%s has only %s, and meets no node that has IPv4 there; if others do, run "ip addr add 169.254.7.1/16 dev %[1]s" with a number of its own`, name, addr)
+			e.say("address", Warn, `%s has only %s, and meets no node that has IPv4 there; `+
+				`if others do, run "ip addr add 169.254.7.1/16 dev %[1]s" with a number of its own`, name, addr)
 		default:
 			e.say("address", OK, "%s has %s", name, c.Prefix)
 		}
@@ -120,14 +125,34 @@ func (e Examination) link(ctx context.Context, credential *team.Credential) {
 	}
 }
 
+// sysctl reads one of the kernel's numeric settings.
+func (e Examination) sysctl(path ...string) (int, error) {
+	text, err := os.ReadFile(filepath.Join(e.Sysctl, filepath.Join(path...)))
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimSpace(string(text)))
+}
+
+// reversePath reports the kernel's filter on source addresses, where it is on for an interface. It drops
+// a peer in another subnet before any socket sees it, and a node cannot turn it off.
+func (e Examination) reversePath(iface string) {
+	all, _ := e.sysctl("net", "ipv4", "conf", "all", "rp_filter")
+	own, _ := e.sysctl("net", "ipv4", "conf", iface, "rp_filter")
+	if max(all, own) > 0 {
+		e.say("routes", Warn, `rp_filter is on for %s, so a member in another subnet may go unheard; `+
+			`put all in one subnet, or run "sysctl -w net/ipv4/conf/all/rp_filter=0 net/ipv4/conf/%[1]s/rp_filter=0"`, iface)
+	}
+}
+
 func (e Examination) buffers() {
 	for _, name := range []string{"rmem_max", "wmem_max"} {
-		text, err := os.ReadFile(filepath.Join(e.Sysctl, "net", "core", name))
-		limit, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+		limit, err := e.sysctl("net", "core", name)
 		switch {
 		case err != nil: // not Linux, or hidden in a container
 		case limit < wantedBuffer:
-			e.say("buffers", Warn, `net.core.%s is %d bytes, which is tight for high bitrates; run "sysctl -w net.core.%[1]s=%[3]d"`, name, limit, wantedBuffer)
+			e.say("buffers", Warn, `net.core.%s is %d bytes, which is tight for high bitrates; `+
+				`run "sysctl -w net.core.%[1]s=%[3]d"`, name, limit, wantedBuffer)
 		default:
 			e.say("buffers", OK, "net.core.%s is %d bytes", name, limit)
 		}

@@ -27,13 +27,15 @@ func write(t *testing.T, path string, data []byte) string {
 
 func TestFindings(t *testing.T) {
 	air, tm, dir := radio.New(1), teamtest.New(t), t.TempDir()
-	peer, err := agent.Start(agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir(), Harness: &harness.Harness{Network: air.Host("peer")}})
+	peer, err := agent.Start(agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir(),
+		Harness: &harness.Harness{Network: air.Host("peer")}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = peer.Close() })
 	write(t, filepath.Join(dir, "net/core/rmem_max"), []byte("212992\n"))
 	write(t, filepath.Join(dir, "net/core/wmem_max"), []byte("4194304\n"))
+	write(t, filepath.Join(dir, "net/ipv4/conf/radio0/rp_filter"), []byte("2\n"))
 	video := write(t, filepath.Join(dir, "clip.mp4"), clip.MP4())
 
 	for name, test := range map[string]struct {
@@ -41,17 +43,24 @@ func TestFindings(t *testing.T) {
 		want   []string
 	}{
 		"healthy": {func(c *agent.Config, _ *radio.Host) { c.Sources = []string{"cam=" + video} }, []string{
-			"ok credential: sip:healthy@test", "ok interface: radio0", "ok address: radio0 has 10.77.0.", "ok multicast: other members heard: 1",
-			"ok source: cam: H264", `warn buffers: net.core.rmem_max is 212992 bytes, which is tight for high bitrates; run "sysctl -w net.core.rmem_max=4194304"`,
+			"ok credential: sip:healthy@test", "ok interface: radio0", "ok address: radio0 has 10.77.0.",
+			"ok multicast: other members heard: 1", "ok source: cam: H264",
+			`warn buffers: net.core.rmem_max is 212992 bytes, which is tight for high bitrates; ` +
+				`run "sysctl -w net.core.rmem_max=4194304"`,
 			"ok buffers: net.core.wmem_max",
 		}},
-		"deaf": {func(*agent.Config, *radio.Host) { air.SetLink("peer", "deaf", radio.Link{MulticastLoss: 1}) }, []string{
-			"warn multicast: it works here, but no other member was heard",
+		"unheard": {func(*agent.Config, *radio.Host) {
+			air.SetLink("peer", "unheard", radio.Link{MulticastLoss: 1})
+		}, []string{
+			"warn multicast: it works here, but no other member was heard", "warn routes: rp_filter is on for radio0",
 		}},
 		"broken": {func(c *agent.Config, host *radio.Host) {
 			host.SetUp(false)
 			c.Interfaces, c.Sources, c.Cred, c.Answer = []string{"radio0"}, []string{"cam=missing.mp4"}, video, "never"
-		}, []string{"fail settings: answer cannot be", "fail credential: ", "fail interface: interface radio0 is down; ", "fail source: cam: "}},
+		}, []string{
+			"fail settings: answer cannot be", "fail credential: ",
+			"fail interface: interface radio0 is down; ", "fail source: cam: ",
+		}},
 	} {
 		config, host := agent.Config{Cred: tm.Add(name, team.Grants{}), State: t.TempDir()}, air.Host(name)
 		test.change(&config, host)
@@ -90,7 +99,8 @@ func TestARevokedNodeIsToldThatTheTeamHasNewKeys(t *testing.T) {
 
 		for name, want := range map[string]Verdict{"kept": OK, "lost": Warn} {
 			var got Finding
-			Examination{Config: configs[name], Network: air.Host(name), Sysctl: t.TempDir(), Report: func(f Finding) { got = f }}.Run(t.Context())
+			Examination{Config: configs[name], Network: air.Host(name), Sysctl: t.TempDir(),
+				Report: func(f Finding) { got = f }}.Run(t.Context())
 			if got.Check != "multicast" || got.Verdict != want || strings.Contains(got.Text, "revoked") != (want == Warn) {
 				t.Errorf("%s: %+v", name, got)
 			}

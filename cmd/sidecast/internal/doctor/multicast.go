@@ -43,14 +43,16 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 		e.say("multicast", Fail, "%v", err)
 		return
 	}
-	if len(link.Attachments()) == 0 {
+	attachments := link.Attachments()
+	if len(attachments) == 0 {
 		e.say("address", Fail, "%s", link.Problem())
 		link.Close()
 		return
 	}
 	group := bearer.Groups{Authority: credential.Authority}.Discovery()
 	link.Join(group)
-	if err = link.Send([][]byte{probe}, group); err == nil {
+	err = link.Send([][]byte{probe}, group)
+	if err == nil {
 		alarm.Sleep(ctx, listenTime)
 	}
 	link.Close()
@@ -59,12 +61,20 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	case err != nil:
 		e.say("multicast", Warn, "it cannot be sent (%v); allow UDP to 239.192.0.0/14 in the firewall, %s", err, fallback)
 	case !echoed:
-		e.say("multicast", Warn, "this machine does not hear its own; allow UDP ports 8809 to 8812 in the firewall, %s", fallback)
+		e.say("multicast", Warn, "this machine does not hear its own; "+
+			"allow UDP ports 8809 to 8812 in the firewall, %s", fallback)
 	case len(members) > 0:
 		e.say("multicast", OK, "other members heard: %d", len(members))
 	case unreadable > 0:
-		e.say("multicast", Warn, "the team is heard, but under newer keys; run the node in range to be updated, and if it then finds nobody it was revoked and needs a new credential")
+		e.say("multicast", Warn, "the team is heard, but under newer keys; run the node in range to be updated, "+
+			"and if it then finds nobody it was revoked and needs a new credential")
 	default:
-		e.say("multicast", Warn, "it works here, but no other member was heard; if one is running in range, let the access point pass multicast, %s", fallback)
+		e.say("multicast", Warn, "it works here, but no other member was heard; "+
+			"if one is running in range, let the access point pass multicast, %s", fallback)
+		for _, a := range attachments {
+			if a.Address.Addr().Is4() {
+				e.reversePath(a.Interface)
+			}
+		}
 	}
 }
