@@ -16,6 +16,7 @@ import (
 	"sidecast/scenarios/internal/kit"
 	"sidecast/scenarios/internal/report"
 	"sidecast/scenarios/internal/stage"
+	"sidecast/scenarios/internal/virtual"
 )
 
 // errFailed is wrapped by the error of a run in which a step or an expectation failed.
@@ -27,6 +28,10 @@ type Options struct {
 	Docker bool
 	// Binary is a static Linux build of sidecast for the containers. The default is this program.
 	Binary string
+	// VirtualTime plays on a clock that stands still while any node computes, so the result does not depend
+	// on the machine's speed. It does not go with Docker. It adds package testing's flags to flag.CommandLine.
+	// A Go test cannot use it, and calls Run inside synctest.Test instead.
+	VirtualTime bool
 	// Out is a folder for the reports, logs and recordings.
 	Out string
 	// Jobs is how many scenarios run side by side.
@@ -40,6 +45,9 @@ type Options struct {
 // Run plays scenarios, and writes their reports. If ctx ends it reports what has been played, and
 // clears up.
 func Run(ctx context.Context, options Options, scenarios ...*Scenario) error {
+	if options.Docker && options.VirtualTime {
+		return errors.New("containers cannot run on virtual time; leave out --virtual-time, or use --backend local")
+	}
 	if err := prepare(options.Out, scenarios); err != nil {
 		return err
 	}
@@ -76,6 +84,7 @@ func Run(ctx context.Context, options Options, scenarios ...*Scenario) error {
 
 func play(ctx context.Context, s *Scenario, options Options, progress *report.Progress) (*stage.Result, error) {
 	o := stage.Options{Docker: options.Docker, Binary: options.Binary, Slack: cmp.Or(options.Slack, 1)}
+	o.VirtualTime = options.VirtualTime
 	o.Progress = func(step stage.Step) { progress.Step(s.script, step) }
 	if options.Out != "" {
 		o.Out = filepath.Join(options.Out, s.Name())
@@ -86,11 +95,19 @@ func play(ctx context.Context, s *Scenario, options Options, progress *report.Pr
 		}
 	}
 	progress.Begin(s.script)
-	result, err := stage.Play(ctx, s.script, o)
+	result, err := playOnClock(ctx, s, o)
 	if result != nil {
 		progress.End(result)
 	}
 	return result, err
+}
+
+func playOnClock(ctx context.Context, s *Scenario, o stage.Options) (result *stage.Result, err error) {
+	if !o.VirtualTime {
+		return stage.Play(ctx, s.script, o)
+	}
+	stopped := virtual.Run(ctx, func(ctx context.Context) { result, err = stage.Play(ctx, s.script, o) })
+	return result, cmp.Or(err, stopped)
 }
 
 const pageName = "report.html"

@@ -93,6 +93,7 @@ func labRunCommand() *cobra.Command {
 	flags.BoolVar(&all, "all", false, "play every built-in scenario")
 	flags.IntVar(&options.Jobs, "jobs", 1, "scenarios to play side by side")
 	flags.Float64Var(&options.Slack, "slack", 1, "multiply every limit on time, for a slow or busy machine")
+	flags.BoolVar(&options.VirtualTime, "virtual-time", false, "stop the clock while nodes compute, and skip idle time")
 	flags.StringVar(&options.Binary, "binary", "", binaryUsage)
 	return cmd
 }

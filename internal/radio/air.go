@@ -5,6 +5,7 @@ package radio
 
 import (
 	"cmp"
+	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
 	"net/netip"
@@ -18,7 +19,9 @@ const QueueTime = 250 * time.Millisecond
 // Air is one shared channel. It starts out perfect. All methods of Air and Host are safe for
 // concurrent use, and a change applies to the datagrams written after it.
 type Air struct {
-	seed uint64
+	seed          uint64
+	number        uint8
+	interfaceName string
 
 	mu        sync.Mutex
 	hosts     map[string]*Host
@@ -37,18 +40,24 @@ type Air struct {
 
 // New returns an empty channel. With the same seed, the nth datagram from one named host to another
 // always meets the same fate.
-func New(seed uint64) *Air {
+func New(seed uint64) *Air { return NewChannel(seed, 0) }
+
+// NewChannel returns one of several channels that do not disturb one another. Its hosts' interfaces are called
+// radio0, radio1 and so on after its number, and have addresses in 10.77.0.0/16, 10.78.0.0/16 and so on.
+func NewChannel(seed uint64, number uint8) *Air {
 	return &Air{
-		seed:      seed,
-		hosts:     map[string]*Host{},
-		addresses: map[netip.Addr]*Host{},
-		groups:    map[netip.AddrPort][]*socket{},
-		last:      subnet.Addr(),
+		seed:          seed,
+		number:        number,
+		interfaceName: fmt.Sprint("radio", number),
+		hosts:         map[string]*Host{},
+		addresses:     map[netip.Addr]*Host{},
+		groups:        map[netip.AddrPort][]*socket{},
+		last:          netip.AddrFrom4([4]byte{10, 77 + number, 0, 0}),
 	}
 }
 
 // Host returns the host of that name, and adds it if it is new. Addresses are handed out in order,
-// from 10.77.0.1.
+// from the start of the channel's subnet.
 func (a *Air) Host(name string) *Host {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -137,7 +146,7 @@ func (a *Air) Counters() map[string]Counters {
 func (a *Air) random(name string) *rand.Rand {
 	hash := fnv.New64a()
 	_, _ = hash.Write([]byte(name))
-	return rand.New(rand.NewPCG(a.seed, hash.Sum64()))
+	return rand.New(rand.NewPCG(a.seed, hash.Sum64()+uint64(a.number)))
 }
 
 // link returns the state and the description of one direction between two hosts.

@@ -55,6 +55,27 @@ type Counters struct {
 	Collisions uint64
 }
 
+// Add returns the sum of two hosts' counters.
+func (c Counters) Add(other Counters) Counters { return c.plus(other, 1) }
+
+// Sub returns what was counted since an earlier reading.
+func (c Counters) Sub(earlier Counters) Counters { return c.plus(earlier, -1) }
+
+func (c Counters) plus(other Counters, sign int64) Counters {
+	for class, bytes := range other.Sent {
+		c.Sent[class] += uint64(sign) * bytes
+	}
+	c.Overflow += uint64(sign) * other.Overflow
+	c.Heard += uint64(sign) * other.Heard
+	c.Lost += uint64(sign) * other.Lost
+	c.Airtime += time.Duration(sign) * other.Airtime
+	c.Busy += time.Duration(sign) * other.Busy
+	c.Retries += uint64(sign) * other.Retries
+	c.GaveUp += uint64(sign) * other.GaveUp
+	c.Collisions += uint64(sign) * other.Collisions
+	return c
+}
+
 func classify(data []byte, from, to netip.AddrPort) Class {
 	switch {
 	case from.Port() == mdnsPort || to.Port() == mdnsPort:

@@ -10,12 +10,13 @@ import (
 	"sidecast/internal/udp"
 )
 
-// InterfaceName is the name of every host's only interface.
+// InterfaceName is the name of each host's interface on a channel that New made.
 const InterfaceName = "radio0"
 
-const firstFreePort = 49152
-
-var subnet = netip.MustParsePrefix("10.77.0.0/16")
+const (
+	firstFreePort = 49152
+	subnetBits    = 16
+)
 
 // Host is one station on the air. It is a udp.Network.
 type Host struct {
@@ -87,11 +88,13 @@ func (h *Host) readdress() {
 }
 
 // Interfaces implements udp.Network.
-func (h *Host) Interfaces() ([]udp.Interface, error) {
+func (h *Host) Interfaces() ([]udp.Interface, error) { return []udp.Interface{h.describe()}, nil }
+
+func (h *Host) describe() udp.Interface {
 	h.air.mu.Lock()
 	defer h.air.mu.Unlock()
-	addrs := []netip.Prefix{netip.PrefixFrom(h.address, subnet.Bits())}
-	return []udp.Interface{{Name: InterfaceName, Index: 1, Up: !h.down, Multicast: true, Addrs: addrs}}, nil
+	addrs := []netip.Prefix{netip.PrefixFrom(h.address, subnetBits)}
+	return udp.Interface{Name: h.air.interfaceName, Index: 1 + int(h.air.number), Up: !h.down, Multicast: true, Addrs: addrs}
 }
 
 // Listen implements udp.Network.

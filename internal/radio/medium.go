@@ -62,11 +62,7 @@ func (m *medium) contend(h *Host, now instant) {
 
 // route finds the frame's receiver, and its length at that link's rate.
 func (m *medium) route(h *Host, f *frame) hop {
-	size := len(f.data) + HeaderBytes + macBytes
-	if m.QoS {
-		size += qosBytes
-	}
-	receiver := m.accessPoint
+	size, receiver := m.frameBytes(len(f.data)), m.accessPoint
 	if receiver == nil || receiver == h {
 		if f.to.Addr().IsMulticast() {
 			return hop{length: frameTime(size, m.Multicast)}

@@ -216,6 +216,32 @@ func TestSockets(t *testing.T) {
 	expect(err, net.ErrClosed)
 }
 
+func TestTwoInterfacesKeepTheirChannelsApart(t *testing.T) {
+	airs := []*Air{New(1), NewChannel(1, 1)}
+	gateway := Hosts{airs[0].Host("gateway"), airs[1].Host("gateway")}
+	for _, air := range airs {
+		join(t, air.Host("listener"))
+	}
+	interfaces, _ := gateway.Interfaces()
+	second := interfaces[1]
+	if interfaces[0].Name != InterfaceName || second.Name != "radio1" || second.Addrs[0].String() != "10.78.0.1/16" {
+		t.Fatalf("got %+v", interfaces)
+	}
+	out, err := gateway.Listen(second, netip.AddrPortFrom(second.Addrs[0].Addr(), 0))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = out.Write([][]byte{{1}}, group, udp.BestEffort)
+	for i, air := range airs {
+		if heard := air.Counters()["listener"].Heard; heard != uint64(i) {
+			t.Errorf("channel %d carried %d datagrams", i, heard)
+		}
+	}
+	if _, err := gateway.Join(udp.Interface{Name: "radio2"}, group); !errors.Is(err, syscall.ENODEV) {
+		t.Errorf("an unknown interface gave %v", err)
+	}
+}
+
 func TestClasses(t *testing.T) {
 	classes := map[string]Class{"\x11x": Sealed, "\x80\x60": Media, "\x81\xc9": Feedback, "\x40x": QUIC, "\xc3x": QUIC}
 	for data, want := range classes {

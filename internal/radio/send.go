@@ -96,12 +96,20 @@ func (a *Air) occupy(h *Host, size int, now time.Time) (end time.Time, ok bool) 
 	if h.queued >= QueueTime {
 		return now, false
 	}
-	airtime := time.Duration(float64(size*8) / a.rate * float64(time.Second))
+	airtime := a.plainAirtime(size)
 	a.busyUntil = later(a.busyUntil, now).Add(airtime)
 	a.booked += airtime
 	h.counters.Airtime += airtime
 	h.queue, h.queued = append(h.queue, turn{a.busyUntil, airtime}), h.queued+airtime
 	return a.busyUntil, true
+}
+
+// plainAirtime is how long a packet takes under the rate limit, or zero if there is none.
+func (a *Air) plainAirtime(size int) time.Duration {
+	if a.rate <= 0 {
+		return 0
+	}
+	return time.Duration(float64(size*8) / a.rate * float64(time.Second))
 }
 
 func (a *Air) carry(from, to *Host, multicast bool, sent time.Time) fate {

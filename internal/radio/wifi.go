@@ -50,6 +50,29 @@ func (a *Air) SetWiFi(w WiFi) {
 	}
 }
 
+// Cost is how long a datagram of udp.MaxPayload bytes takes the channel, as Counters.Busy counts it, when
+// nothing is lost and nobody else is sending. It is zero with no limit on rate.
+type Cost struct{ Unicast, Multicast time.Duration }
+
+// Cost returns the channel's cost for best-effort traffic at its own rates. With an access point, it is that of
+// both hops between two stations.
+func (a *Air) Cost() Cost {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	m := a.wifi
+	if m == nil {
+		airtime := a.plainAirtime(udp.MaxPayload + HeaderBytes)
+		return Cost{airtime, airtime}
+	}
+	size, access := m.frameBytes(udp.MaxPayload), accessOf[m.category(udp.BestEffort)]
+	wait := sifs + time.Duration(2*access.aifs+access.minWindow)*m.slot()/2
+	c := Cost{wait + frameTime(size, m.Unicast) + sifs + ackTime(m.Unicast), wait + frameTime(size, m.Multicast)}
+	if m.accessPoint != nil {
+		return Cost{2 * c.Unicast, c.Unicast + c.Multicast}
+	}
+	return c
+}
+
 // The timing of 802.11g.
 const (
 	sifs = 10 * time.Microsecond
@@ -61,6 +84,14 @@ const (
 	// macBytes is the MAC header, LLC/SNAP and the checksum. QoS adds qosBytes.
 	macBytes, qosBytes, ackBytes = 36, 2, 14
 )
+
+// frameBytes is the size of the frame that carries a UDP payload.
+func (w *WiFi) frameBytes(payload int) int {
+	if w.QoS {
+		return payload + HeaderBytes + macBytes + qosBytes
+	}
+	return payload + HeaderBytes + macBytes
+}
 
 func isDSSS(rate float64) bool { return rate == 1e6 || rate == 2e6 || rate == 5.5e6 || rate == 11e6 }
 

@@ -111,6 +111,17 @@ func TestWiFiCapacity(t *testing.T) {
 	}
 }
 
+func TestCostIsWhatALightFlowTakes(t *testing.T) {
+	for _, w := range []WiFi{{}, {Unicast: 6e6, Multicast: 6e6, QoS: true}, {Unicast: 11e6, AccessPoint: "ap"}} {
+		air := New(1)
+		air.SetWiFi(w)
+		for to, cost := range map[string]time.Duration{"z": air.Cost().Unicast, "": air.Cost().Multicast} {
+			z := carry(t, 1, w, nil, flow{from: "a", to: to, perSecond: 50}).counters["z"]
+			near(t, "the busy time of a datagram", z.Busy.Seconds()/float64(z.Heard), cost.Seconds(), 0.07)
+		}
+	}
+}
+
 func TestWiFiRetriesOnlyUnicast(t *testing.T) {
 	lossy := with(Link{Loss: 0.5})
 	c := carry(t, 1, WiFi{}, lossy, flow{from: "a", to: "z", perSecond: 250})

@@ -1,103 +1,113 @@
-// Package channel applies a scenario's changes to the radio model. Both back ends use it: the local
-// one directly, and Docker's inside the hub.
 package channel
 
 import (
-	"net/netip"
+	"cmp"
+	"slices"
 	"time"
 
 	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/script"
+	"sidecast/scenarios/internal/trace"
 )
 
-// Survey is the state of each node on the channel.
-type Survey struct {
-	Addresses map[string]netip.Addr
-	Counters  map[string]radio.Counters
-}
-
-// Channel is the radio of one run. It is not safe for concurrent use, though its Air is.
-type Channel struct {
-	Air      *radio.Air
-	nodes    []string
+// channel is one radio.Air, and what the scenario has said of it so far.
+type channel struct {
+	Spec
+	air      *radio.Air
 	standard radio.Link
 	special  map[[2]string]radio.Link
+	wifi     radio.WiFi
+	ranged   bool
 }
 
-// New returns a perfect channel, on which the nodes have addresses in the order given.
-func New(seed uint64, nodes []string) *Channel {
-	c := &Channel{Air: radio.New(seed), nodes: nodes, special: map[[2]string]radio.Link{}}
-	for _, node := range nodes {
-		c.Air.Host(node)
-	}
-	return c
-}
-
-// Apply makes a change, which may be empty, and surveys the result.
-func (c *Channel) Apply(o script.Change) Survey {
+func (c *channel) apply(change script.Change) {
 	switch {
-	case o.Radio != nil:
-		c.changeAll(*o.Radio)
-	case o.Link != nil:
-		c.changeSome(*o.Link)
-	case o.Partition != nil || o.Heal:
-		c.Air.Partition(o.Partition...)
-	case o.Move != nil:
-		c.each(o.Move.Nodes, func(h *radio.Host) { h.Move(radio.Position{X: o.Move.To[0], Y: o.Move.To[1]}) })
+	case change.Radio != nil:
+		c.changeAll(*change.Radio)
+	case change.Link != nil:
+		c.changeSome(*change.Link)
+	case change.Partition != nil || change.Heal:
+		var sides [][]string
+		for _, side := range change.Partition {
+			sides = append(sides, c.among(side))
+		}
+		c.air.Partition(sides...)
+	case change.Move != nil:
+		to := radio.Position{X: change.Move.To[0], Y: change.Move.To[1]}
+		c.each(change.Move.Nodes, func(h *radio.Host) { h.Move(to) })
 	}
-	c.each(o.Down, func(h *radio.Host) { h.SetUp(false) })
-	c.each(o.Up, func(h *radio.Host) { h.SetUp(true) })
-	c.each(o.Readdress, func(h *radio.Host) { h.Readdress() })
-
-	survey := Survey{Addresses: map[string]netip.Addr{}, Counters: c.Air.Counters()}
-	for _, node := range c.nodes {
-		survey.Addresses[node] = c.Air.Host(node).Addr()
-	}
-	return survey
+	c.each(change.Down, func(h *radio.Host) { h.SetUp(false) })
+	c.each(change.Up, func(h *radio.Host) { h.SetUp(true) })
+	c.each(change.Readdress, func(h *radio.Host) { h.Readdress() })
 }
 
-func (c *Channel) each(nodes []string, do func(*radio.Host)) {
-	for _, node := range nodes {
-		do(c.Air.Host(node))
+func (c *channel) survey() trace.Channel {
+	counters, interfaces := c.air.Counters(), make([]trace.Interface, len(c.Nodes))
+	for i, node := range c.Nodes {
+		interfaces[i] = trace.Interface{Node: node, Address: c.air.Host(node).Addr(), Counters: counters[node]}
+	}
+	return trace.Channel{Name: c.Name, Cost: c.air.Cost(), Ranged: c.ranged, Interfaces: interfaces}
+}
+
+// among returns those of the nodes that are on the channel.
+func (c *channel) among(nodes []string) []string {
+	return slices.DeleteFunc(slices.Clone(nodes), func(node string) bool { return !slices.Contains(c.Nodes, node) })
+}
+
+func (c *channel) each(nodes []string, do func(*radio.Host)) {
+	for _, node := range c.among(nodes) {
+		do(c.air.Host(node))
 	}
 }
 
-func (c *Channel) changeAll(change script.Channel) {
+func (c *channel) changeAll(change script.Channel) {
 	c.standard = changed(c.standard, change.Quality)
-	c.Air.SetDefault(c.standard)
+	c.air.SetDefault(c.standard)
+	everyLink := script.Link{Quality: change.Quality}
+	if w := change.WiFi; w != nil {
+		c.wifi = radio.WiFi{
+			Unicast: cmp.Or(float64(w.Unicast), c.wifi.Unicast), Multicast: cmp.Or(float64(w.Multicast), c.wifi.Multicast),
+			AccessPoint: cmp.Or(w.AccessPoint, c.wifi.AccessPoint), QoS: w.QoS || c.wifi.QoS,
+		}
+		c.air.SetWiFi(c.wifi)
+		everyLink.Unicast = w.Unicast
+	}
 	for pair := range c.special {
-		c.changeOne(pair, change.Quality)
+		c.changeOne(pair, everyLink)
 	}
 	if change.Rate != nil {
-		c.Air.SetRate(float64(*change.Rate))
+		c.air.SetRate(float64(*change.Rate))
 	}
 	if change.Range != nil {
-		c.Air.SetRange(*change.Range)
+		c.air.SetRange(*change.Range)
+		c.ranged = *change.Range > 0
 	}
 }
 
-func (c *Channel) changeSome(link script.Link) {
+func (c *channel) changeSome(change script.Link) {
 	end := func(nodes []string) []string {
-		nodes = append(nodes, link.Between...)
-		if len(nodes) > 0 {
-			return nodes
+		if len(nodes)+len(change.Between) == 0 {
+			return c.Nodes
 		}
-		return c.nodes
+		return c.among(slices.Concat(nodes, change.Between))
 	}
-	for _, from := range end(link.From) {
-		for _, to := range end(link.To) {
-			c.changeOne([2]string{from, to}, link.Quality)
+	receivers := end(change.To)
+	for _, from := range end(change.From) {
+		for _, to := range receivers {
+			c.changeOne([2]string{from, to}, change)
 		}
 	}
 }
 
-func (c *Channel) changeOne(pair [2]string, quality script.Quality) {
+func (c *channel) changeOne(pair [2]string, change script.Link) {
 	link, special := c.special[pair]
 	if !special {
 		link = c.standard
 	}
-	c.special[pair] = changed(link, quality)
-	c.Air.SetLink(pair[0], pair[1], c.special[pair])
+	link = changed(link, change.Quality)
+	link.Rate = cmp.Or(float64(change.Unicast), link.Rate)
+	c.special[pair] = link
+	c.air.SetLink(pair[0], pair[1], link)
 }
 
 func changed(link radio.Link, q script.Quality) radio.Link {

@@ -98,7 +98,7 @@ func (b *Backend) open(ctx context.Context, s *script.Script, k *kit.Kit, binary
 		return err
 	}
 	before := time.Now()
-	r, err := b.roundTrip(ctx, hubName, request{Hub: &hubSpec{s.Seed, s.Names()}})
+	r, err := b.roundTrip(ctx, hubName, request{Hub: new(channel.PlanOf(s))})
 	b.hubAddress = r.Address
 	// The clock offset is estimated as NTP does. A time that lies between request and reply shows no offset.
 	if r.Now.Before(before) || r.Now.After(time.Now()) {
@@ -141,10 +141,10 @@ func (b *Backend) Where() string { return "in containers on the network " + b.na
 // Root is where nodes see the kit.
 func (b *Backend) Root() string { return root }
 
-// Apply changes and surveys the channel.
-func (b *Backend) Apply(ctx context.Context, change script.Change) (channel.Survey, error) {
+// Apply changes the channels, and returns their state.
+func (b *Backend) Apply(ctx context.Context, change script.Change) ([]trace.Channel, error) {
 	r, err := b.roundTrip(ctx, hubName, request{Change: &change})
-	return r.Survey, err
+	return r.Channels, err
 }
 
 // Start starts a node, on the state that it had.

@@ -22,15 +22,10 @@ import (
 // life. Hub or Node then gives the container its part, and Change or Do follow.
 type request struct {
 	ID     int
-	Hub    *hubSpec       `json:",omitempty"`
+	Hub    *channel.Plan  `json:",omitempty"`
 	Node   *nodeSpec      `json:",omitempty"`
 	Change *script.Change `json:",omitempty"`
 	Do     *probe.Request `json:",omitempty"`
-}
-
-type hubSpec struct {
-	Seed  uint64
-	Nodes []string
 }
 
 type nodeSpec struct {
@@ -44,10 +39,10 @@ type reply struct {
 	Record *trace.Record  `json:",omitempty"`
 	Error  *control.Error `json:",omitempty"`
 	// Now is by the clock that all containers share.
-	Now     time.Time      `json:",omitzero"`
-	Address netip.AddrPort `json:",omitzero"`
-	Survey  channel.Survey `json:",omitzero"`
-	Call    control.Call   `json:",omitzero"`
+	Now      time.Time       `json:",omitzero"`
+	Address  netip.AddrPort  `json:",omitzero"`
+	Channels []trace.Channel `json:",omitempty"`
+	Call     control.Call    `json:",omitzero"`
 }
 
 // inside is the process in a container.
@@ -56,8 +51,8 @@ type inside struct {
 	out     *json.Encoder
 	log     io.Writer
 
-	channel *channel.Channel
-	probe   *probe.Probe
+	channels channel.Set
+	probe    *probe.Probe
 }
 
 // Serve is the process in a container. It stops cleanly when its input ends, so it does not outlive
@@ -99,8 +94,8 @@ func (c *inside) answer(r request) {
 	case r.Node != nil:
 		network := tunnel.Network{Hub: r.Node.Hub, Host: r.Node.Name}
 		c.probe, err = probe.Start(r.Node.Spec, network, func(record trace.Record) { c.send(reply{Record: &record}) }, c.log)
-	case r.Change != nil && c.channel != nil:
-		a.Survey = c.channel.Apply(*r.Change)
+	case r.Change != nil && c.channels != nil:
+		a.Channels = c.channels.Apply(*r.Change)
 	case r.Do != nil && c.probe != nil:
 		a.Call, err = c.probe.Do(context.Background(), *r.Do)
 	}
@@ -112,7 +107,7 @@ func (c *inside) answer(r request) {
 }
 
 // becomeHub listens on the container's one address.
-func (c *inside) becomeHub(spec hubSpec) (netip.AddrPort, error) {
+func (c *inside) becomeHub(plan channel.Plan) (netip.AddrPort, error) {
 	addresses, err := net.InterfaceAddrs()
 	if err != nil {
 		return netip.AddrPort{}, err
@@ -123,8 +118,8 @@ func (c *inside) becomeHub(spec hubSpec) (netip.AddrPort, error) {
 			if err != nil {
 				return netip.AddrPort{}, err
 			}
-			c.channel = channel.New(spec.Seed, spec.Nodes)
-			go tunnel.Serve(listener, c.channel.Air)
+			c.channels = channel.New(plan)
+			go tunnel.Serve(listener, c.channels.Hosts)
 			return netip.ParseAddrPort(listener.Addr().String())
 		}
 	}

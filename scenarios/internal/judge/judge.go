@@ -54,6 +54,29 @@ type scope struct {
 
 // Check gives a verdict on each claim in a check. Limits on time are multiplied by slack.
 func Check(check script.Check, t *trace.Trace, slack float64) (verdicts []Verdict) {
+	s := newScope(check, t, slack)
+	for _, c := range s.claims() {
+		v := s.verdict(c)
+		v.Line = check.Line
+		verdicts = append(verdicts, v)
+	}
+	return verdicts
+}
+
+// Holds reports whether Check would pass every claim. It stops at the first node that fails one.
+func Holds(check script.Check, t *trace.Trace, slack float64) bool {
+	s := newScope(check, t, slack)
+	for _, c := range s.claims() {
+		for _, node := range s.nodes(c) {
+			if holds, _ := c.test(node); holds == s.negated {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func newScope(check script.Check, t *trace.Trace, slack float64) scope {
 	s := scope{Check: &check, t: t, till: t.End, slack: slack}
 	if check.Never != nil {
 		s.Check, s.negated = check.Never, true
@@ -62,12 +85,19 @@ func Check(check script.Check, t *trace.Trace, slack float64) (verdicts []Verdic
 	if s.Till != "" {
 		s.till = t.Marks[s.Till].At - 1 // What the step itself causes is left out.
 	}
-	for _, c := range slices.Concat(s.controlClaims(), s.mediaClaims()) {
-		v := s.verdict(c)
-		v.Line = check.Line
-		verdicts = append(verdicts, v)
+	return s
+}
+
+func (s scope) claims() []claim {
+	return slices.Concat(s.controlClaims(), s.mediaClaims(), s.linkClaims())
+}
+
+// nodes lists where a claim is tested.
+func (s scope) nodes(c claim) []string {
+	if c.linkWide {
+		return []string{""}
 	}
-	return verdicts
+	return s.At
 }
 
 func (s scope) verdict(c claim) Verdict {
@@ -75,10 +105,7 @@ func (s scope) verdict(c claim) Verdict {
 	if s.negated {
 		v.Expected = "never: " + v.Expected
 	}
-	nodes := s.At
-	if c.linkWide {
-		nodes = []string{""}
-	}
+	nodes := s.nodes(c)
 	var good, bad findings
 	for _, node := range nodes {
 		if holds, observed := c.test(node); holds != s.negated {
@@ -105,6 +132,9 @@ func (s scope) words(c claim) string {
 	}
 	if !c.linkWide {
 		text += " at " + script.List(s.At)
+	}
+	if s.Channel != "" && c.linkWide {
+		text += " on channel " + s.Channel
 	}
 	if s.Since != "" {
 		text += fmt.Sprintf(" since %q", s.Since)

@@ -13,7 +13,9 @@ import (
 
 const ms = time.Millisecond
 
-const story = `nodes: {alice: {source: clip}, bob: , carol: , dave: , eve: }
+const story = `nodes: {alice: {source: clip}, bob: {channels: [main, side]}, carol: , dave: , eve: }
+radio: {wifi: }
+channels: {side: {rate: 1 Mbit/s}}
 steps:
 - {node: alice, push: {group: all}, name: video}
 - {wait: 1s, name: half}
@@ -26,7 +28,7 @@ expect:
 func observed() *trace.Trace {
 	t := &trace.Trace{
 		End: 3 * time.Second, Streams: map[trace.Stream][]*trace.Picture{}, Events: map[string][]trace.Event{},
-		Marks:    map[string]trace.Mark{"video": {Call: control.Call{ID: "alice-00a1"}}, "half": {At: time.Second}},
+		Marks:    map[string]trace.Mark{"video": {Call: control.Call{ID: "alice-00a1"}}},
 		Recorded: map[trace.Stream][]uint64{{Node: "bob", Call: "alice-00a1"}: {0, 1, 2, 99}},
 	}
 	picture := func(node string, at time.Duration, n int) {
@@ -71,9 +73,19 @@ func observed() *trace.Trace {
 		{At: 2, Node: "eve", Sent: true, From: "eve", To: "all", Type: "group-call-probe"},
 		{At: 3, Node: "bob", From: "alice", To: "all", Type: "broadcast-end", Fields: "call=00a1"},
 	}
-	t.Samples = []trace.Sample{{}, {At: 2 * time.Second, Counters: map[string]radio.Counters{
-		"alice": {Sent: radio.Traffic{radio.Media: 24_000}}, "bob": {Sent: radio.Traffic{radio.Feedback: 1000}},
-	}}}
+	sample := func(at time.Duration, alice, bob radio.Counters, side time.Duration) trace.Sample {
+		return trace.Sample{At: at, Channels: []trace.Channel{
+			{Name: "main", Interfaces: []trace.Interface{{Node: "alice", Counters: alice}, {Node: "bob", Counters: bob}}},
+			{Name: "side", Interfaces: []trace.Interface{{Node: "bob", Counters: radio.Counters{Airtime: side}}}},
+		}}
+	}
+	t.Samples = []trace.Sample{
+		sample(time.Second, radio.Counters{Sent: radio.Traffic{radio.Media: 10_000}, Airtime: 100 * ms},
+			radio.Counters{}, 0),
+		sample(2*time.Second, radio.Counters{Sent: radio.Traffic{radio.Media: 24_000}, Airtime: 500 * ms},
+			radio.Counters{Sent: radio.Traffic{radio.Feedback: 1000}, Airtime: 100 * ms}, 200*ms),
+	}
+	t.Marks["half"] = trace.Mark{At: time.Second, Sample: t.Samples[0]}
 	return t
 }
 
@@ -83,7 +95,11 @@ func judgeOne(t *testing.T, check string, slack float64) Verdict {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Check(s.Expect[0], observed(), slack)[0]
+	v := Check(s.Expect[0], observed(), slack)[0]
+	if holds := Holds(s.Expect[0], observed(), slack); holds != (v.Status == Passed) {
+		t.Errorf("%s: Holds gave %t beside %+v", check, holds, v)
+	}
+	return v
 }
 
 func TestEachExpectationFailsWhenItShould(t *testing.T) {
@@ -137,6 +153,14 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		{"{call: video, at: bob, first-picture: 30ms}", "{call: video, at: bob, first-picture: 29ms}", "after 30 ms"},
 		{"{at: carol, first-picture: 30ms, since: half}", "{at: eve, first-picture: 1m}", "no picture arrived"},
 		{"{at: bob, delay: 30ms}", "{at: bob, delay: 29ms, share: 50%}", "within 30 ms"},
+		{"{at: bob, freeze: 100ms}", "{at: bob, freeze: 99ms}", "frozen for 100 ms"},
+		{"{at: carol, freeze: 600ms}", "{at: carol, freeze: 599ms}", "frozen for 600 ms, from 430 ms"},
+		{"{at: carol, freeze: 100ms, since: half}", "{at: carol, freeze: 469ms, till: half}", "frozen for 470 ms"},
+		{"{call: video, at: bob, freeze: 1m}", "{call: video, at: eve, freeze: 1m}", "no picture arrived"},
+		{"{airtime: 30%}", "{airtime: 29%}", "30% of 2 s on channel main"},
+		{"{airtime: 10%, till: half}", "{airtime: 49%, since: half}", "50% of 1 s"},
+		{"{airtime: 5%, from: bob, channel: main}", "{airtime: 9%, from: bob}", "10% of 2 s on channel side"},
+		{"{traffic: 1 B, channel: side}", "{traffic: 14 kB, since: half, channel: main}", "15 kB"},
 		{"{traffic: 25 kB}", "{traffic: 24 kB}", "25 kB"},
 		{"{traffic: 4 kbit/s, from: bob}", "{traffic: 99 kbit/s}", "100 kbit/s"},
 		{"{traffic: 1.25 x video}", "{traffic: 1.15 x video}", "1.25 × video"},
@@ -145,7 +169,7 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		if v := judgeOne(t, c.holds, 1); v.Status != Passed {
 			t.Errorf("%s: %+v", c.holds, v)
 		}
-		if v := judgeOne(t, c.fails, 1); v.Status != Failed || v.Line != 6 || !strings.Contains(v.Observed, c.observed) {
+		if v := judgeOne(t, c.fails, 1); v.Status != Failed || v.Line != 8 || !strings.Contains(v.Observed, c.observed) {
 			t.Errorf("%s: %+v, want a failure that observed %q", c.fails, v, c.observed)
 		}
 	}

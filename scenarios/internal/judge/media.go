@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"sidecast/agent/control"
-	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/trace"
 )
@@ -18,7 +17,7 @@ const usualShare script.Share = 0.95
 
 const noPictures = "no picture arrived"
 
-// mediaClaims are the claims about pictures and traffic.
+// mediaClaims are the claims about pictures.
 func (s scope) mediaClaims() (claims []claim) {
 	if s.Intact != nil {
 		claims = append(claims, claim{expected: fmt.Sprintf("%v of pictures intact", s.Intact), test: s.intact})
@@ -37,12 +36,8 @@ func (s scope) mediaClaims() (claims []claim) {
 		expected := fmt.Sprintf("%v of pictures within %s", s.share(), Brief(s.limit(s.Delay)))
 		claims = append(claims, claim{expected: expected, test: s.delay})
 	}
-	if s.Traffic != nil {
-		what := "traffic"
-		if s.Class != nil {
-			what = script.List(s.Class) + " traffic"
-		}
-		claims = append(claims, claim{fmt.Sprintf("%s of at most %v", what, s.Traffic), s.traffic, true})
+	if s.Freeze > 0 {
+		claims = append(claims, claim{expected: "no freeze over " + Brief(s.limit(s.Freeze)), test: s.freeze})
 	}
 	return claims
 }
@@ -75,16 +70,21 @@ func (s scope) streams(node string) []trace.Stream {
 func (s scope) fates(node string) (fates []trace.Fate, damaged int) {
 	for _, sent := range s.streams(node) {
 		r := s.t.Reception(node, sent)
-		begun := s.Since != script.FirstPicture
-		for _, f := range r.Fates {
-			begun = begun || f.Arrived
-			if begun && s.covers(f.At) {
-				fates = append(fates, f)
-			}
-		}
-		damaged += r.Damaged
+		fates, damaged = append(fates, s.inScope(r)...), damaged+r.Damaged
 	}
 	return fates, damaged
+}
+
+// inScope returns the fates of those pictures of one reception that were sent in scope.
+func (s scope) inScope(r trace.Reception) (fates []trace.Fate) {
+	begun := s.Since != script.FirstPicture
+	for _, f := range r.Fates {
+		begun = begun || f.Arrived
+		if begun && s.covers(f.At) {
+			fates = append(fates, f)
+		}
+	}
+	return fates
 }
 
 func countIntact(fates []trace.Fate) (intact int) {
@@ -169,45 +169,28 @@ func (s scope) delay(node string) (bool, string) {
 	return delay <= s.limit(s.Delay), "within " + Brief(delay)
 }
 
+func (s scope) freeze(node string) (bool, string) {
+	var longest, from time.Duration
+	intact := 0
+	for _, sent := range s.streams(node) {
+		fates := s.inScope(s.t.Reception(node, sent))
+		intact += countIntact(fates)
+		if length, began := trace.LongestFreeze(fates); length > longest {
+			longest, from = length, began
+		}
+	}
+	if intact == 0 {
+		return false, noPictures
+	}
+	if longest > s.limit(s.Freeze) {
+		return false, fmt.Sprintf("frozen for %s, from %s", Brief(longest), Brief(from))
+	}
+	return true, "at most " + Brief(longest)
+}
+
 // Percentile sorts delays, of which there is at least one, and returns the least that covers a share
 // of them.
 func Percentile(delays []time.Duration, share float64) time.Duration {
 	slices.Sort(delays)
 	return delays[max(0, int(math.Ceil(share*float64(len(delays))-1e-9))-1)]
-}
-
-func (s scope) traffic(string) (bool, string) {
-	first, last := s.t.SampleAt(s.since), s.t.SampleAt(s.till+1)
-	var bytes, media, video float64
-	for node, counters := range last.Counters {
-		for class := range radio.Classes {
-			sent := float64(counters.Sent[class] - first.Counters[node].Sent[class])
-			if class == radio.Media {
-				media += sent
-			}
-			if s.isSender(node) && (s.Class == nil || slices.Contains(s.Class, class.String())) {
-				bytes += sent
-			}
-		}
-	}
-	for _, sent := range slices.DeleteFunc(s.t.Sent(), func(sent trace.Stream) bool { return !s.inCall(sent) }) {
-		for _, p := range s.t.Streams[sent] {
-			if s.covers(p.At) {
-				video += float64(p.Bytes)
-			}
-		}
-	}
-	unit, total := s.Traffic.Unit, script.Amount{Number: bytes, Unit: script.Bytes}
-	one := map[script.Unit]float64{
-		script.Bytes: 1, script.BitsASecond: (last.At - first.At).Seconds() / 8,
-		script.TimesVideo: video, script.TimesMedia: media,
-	}[unit]
-	if one == 0 {
-		return false, fmt.Sprintf("%v, with nothing to measure it against", total)
-	}
-	amount := script.Amount{Number: bytes / one, Unit: unit}
-	if unit == script.Bytes {
-		return amount.Number <= s.Traffic.Number, total.String()
-	}
-	return amount.Number <= s.Traffic.Number, fmt.Sprintf("%v (%v in %s)", amount, total, Brief(last.At-first.At))
 }

@@ -87,7 +87,8 @@ func (k *Kit) addVideo(s *script.Script, source script.Source) error {
 	}
 	if generated {
 		name, write = source.Video+".h264", func(w io.Writer) error {
-			return pattern.Write(w, float64(video.Bitrate), time.Duration(video.Length), time.Duration(video.Keyframes))
+			length, keyframes := time.Duration(video.Length), time.Duration(video.Keyframes)
+			return pattern.Write(w, float64(video.Bitrate), length, keyframes, video.KeyframeSize)
 		}
 	} else if source.IsFile() {
 		name, write = fmt.Sprintf("_%d-%s", len(k.files), filepath.Base(source.Video)), From(source.Video)

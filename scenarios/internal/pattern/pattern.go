@@ -16,19 +16,18 @@ const FrameRate = 30
 
 const (
 	// blockBytes is the size of one raw macroblock, with its header.
-	blockBytes = 386
-	// keyframeWeight is how many average pictures a keyframe is worth, where they are rare.
-	keyframeWeight = 5
-	frameNumBits   = 16
+	blockBytes   = 386
+	frameNumBits = 16
 )
 
 // Write writes an Annex B stream in the Constrained Baseline profile, in which no two pictures are
-// alike. The picture's size follows from the bitrate, which is at least 100 kbit/s.
-func Write(w io.Writer, bitsPerSecond float64, length, keyframes time.Duration) error {
+// alike. The picture's size follows from the bitrate, which is at least 100 kbit/s. A keyframe is as
+// large as keyframeSize average pictures, or smaller where keyframes are too frequent for that.
+func Write(w io.Writer, bitsPerSecond float64, length, keyframes time.Duration, keyframeSize float64) error {
 	pictures := func(d time.Duration) int { return max(1, int(math.Round(d.Seconds()*FrameRate))) }
 	total, interval := pictures(length), min(pictures(keyframes), pictures(length))
 	average := bitsPerSecond / 8 / FrameRate / blockBytes
-	blocks := average * min(keyframeWeight, float64(interval+1)/2)
+	blocks := average * min(keyframeSize, float64(interval+1)/2)
 	e := encoder{rows: max(1, int(math.Sqrt(blocks*9/16)))}
 	e.columns = max(1, int(math.Round(blocks/float64(e.rows))))
 	blocks = float64(e.rows * e.columns)

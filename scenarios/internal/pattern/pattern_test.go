@@ -32,13 +32,29 @@ var cases = []struct {
 func write(t *testing.T, bitrate float64, keyframes time.Duration) (path string, size int) {
 	var video bytes.Buffer
 	path = filepath.Join(t.TempDir(), "v.h264")
-	if err := Write(&video, bitrate, length, keyframes); err != nil {
+	if err := Write(&video, bitrate, length, keyframes, 5); err != nil {
 		t.Fatal(err)
 	}
 	if err := os.WriteFile(path, video.Bytes(), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	return path, video.Len()
+}
+
+func TestKeyframeSize(t *testing.T) {
+	const average = 2e6 / 8 / FrameRate
+	for _, size := range []float64{1.5, 2.6, 10, 30} {
+		var video bytes.Buffer
+		if err := Write(&video, 2e6, length, 2*time.Second, size); err != nil {
+			t.Fatal(err)
+		}
+		// The keyframe follows its two parameter sets.
+		keyframe := bytes.Split(video.Bytes(), []byte{0, 0, 0, 1})[3]
+		got, rate := float64(len(keyframe))/average, float64(video.Len()*8)/length.Seconds()
+		if math.Abs(got/size-1) > 0.1 || math.Abs(rate/2e6-1) > 0.02 {
+			t.Errorf("size %v gave a keyframe of %.2f pictures, and %.0f bit/s", size, got, rate)
+		}
+	}
 }
 
 func TestBitrateKeyframesAndTiming(t *testing.T) {

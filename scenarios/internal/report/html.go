@@ -48,7 +48,7 @@ type view struct {
 	summary
 	Failures        []judge.Verdict
 	Clues           []*row
-	Stall           string
+	Causes          []string
 	Outcomes        []outcome
 	Diagram         *diagram
 	Receivers, Rest []receiver
@@ -82,9 +82,10 @@ func rate(bitsASecond float64) string { return script.Rate(bitsASecond).String()
 // HTML writes one page that needs no other file and runs no script.
 func HTML(w io.Writer, results []*stage.Result) error {
 	t, err := template.New("").Funcs(template.FuncMap{
-		"brief": brief, "list": script.List, "segment": url.PathEscape, "capture": func() string { return CaptureName },
-		"bytes": func(n uint64) string { return script.Amount{Number: float64(n), Unit: script.Bytes}.String() },
-		"share": func(part, whole int) script.Share { return script.Share(part) / script.Share(max(1, whole)) },
+		"brief": brief, "percent": percent, "list": script.List, "segment": url.PathEscape,
+		"capture": func() string { return CaptureName },
+		"bytes":   func(n uint64) string { return script.Amount{Number: float64(n), Unit: script.Bytes}.String() },
+		"share":   func(part, whole int) script.Share { return script.Share(part) / script.Share(max(1, whole)) },
 	}).Parse(pageTemplate)
 	if err != nil {
 		return err
@@ -112,9 +113,7 @@ func newView(r *stage.Result) view {
 			v.Clues = append(v.Clues, row)
 		}
 	}
-	v.Stall = stall(r.Trace)
-	timeline := newTimeline(r.Trace)
-	v.Link = timeline.link()
+	v.Causes, v.Link = v.causes(), v.timeline.link()
 	for _, node := range v.Nodes {
 		one := receiver{Name: node}
 		for _, r := range v.Receptions {
@@ -123,7 +122,7 @@ func newView(r *stage.Result) view {
 			}
 		}
 		if one.Receptions != nil {
-			one.Plots = timeline.receiver(node, one.Receptions)
+			one.Plots = v.timeline.receiver(node, one.Receptions)
 			v.Receivers = append(v.Receivers, one)
 		}
 	}

@@ -34,7 +34,7 @@ func Capture(w io.Writer, t *trace.Trace) error {
 		if !m.Sent {
 			continue
 		}
-		addresses := t.SampleAt(m.At).Addresses
+		addresses := t.SampleAt(m.At).Addresses(m.Node)
 		to := addresses[m.To]
 		if m.Group {
 			if !slices.Contains(groups, m.To) {

@@ -3,7 +3,6 @@ package report
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -42,11 +41,26 @@ type timeline struct {
 	*trace.Trace
 	bucket  time.Duration
 	buckets int
+	// counted holds what the channels counted in each bucket.
+	counted []trace.Sample
 }
 
 func newTimeline(t *trace.Trace) timeline {
 	buckets := int(max(1, min(maxBuckets, t.End/minBucket)))
-	return timeline{t, t.End/time.Duration(buckets) + 1, buckets}
+	l := timeline{Trace: t, bucket: t.End/time.Duration(buckets) + 1, buckets: buckets}
+	var last trace.Sample
+	for i := range buckets {
+		next := t.SampleAt(time.Duration(i+1) * l.bucket)
+		l.counted, last = append(l.counted, next.Since(last)), next
+	}
+	return l
+}
+
+// bucketAt returns the bucket that holds a moment.
+func (l timeline) bucketAt(at time.Duration) int { return max(0, min(int(at/l.bucket), l.buckets-1)) }
+
+func percent(share float64) string {
+	return fmt.Sprintf("%.0f%%", 100*share)
 }
 
 func (l timeline) line(name, class string, value func(bucket int) float64) line {
@@ -55,11 +69,6 @@ func (l timeline) line(name, class string, value func(bucket int) float64) line 
 		values[i] = value(i)
 	}
 	return line{Name: name, Class: class, values: values}
-}
-
-// counted returns the samples at the two ends of a bucket.
-func (l timeline) counted(bucket int) (first, last trace.Sample) {
-	return l.SampleAt(time.Duration(bucket) * l.bucket), l.SampleAt(time.Duration(bucket+1) * l.bucket)
 }
 
 // roundUp returns the next of 1, 2, 5, 10 and so on.
@@ -112,7 +121,7 @@ func (l timeline) receiver(node string, receptions []reception) []plot {
 	pictures := make([]float64, l.buckets)
 	for _, r := range receptions {
 		for _, f := range r.fates {
-			i, bits := max(0, min(int(f.At/l.bucket), l.buckets-1)), float64(8*f.Bytes)/l.bucket.Seconds()
+			i, bits := l.bucketAt(f.At), float64(8*f.Bytes)/l.bucket.Seconds()
 			sent[i] += bits
 			pictures[i]++
 			if f.Intact {
@@ -129,12 +138,11 @@ func (l timeline) receiver(node string, receptions []reception) []plot {
 		}
 	}
 	packetLoss := func(i int) float64 {
-		first, last := l.counted(i)
-		lost := float64(last.Counters[node].Lost - first.Counters[node].Lost)
-		return lost / (lost + float64(last.Counters[node].Heard-first.Counters[node].Heard))
+		c := l.counted[i].Total(node)
+		return float64(c.Lost) / float64(c.Lost+c.Heard)
 	}
 	return []plot{
-		l.plot("Loss", 0.1, func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
+		l.plot("Loss", 0.1, percent,
 			l.line("packets", "faint", packetLoss),
 			l.line("pictures", "red", func(i int) float64 { return 1 - float64(len(delays[i]))/pictures[i] })),
 		l.plot("Delay", 0.01, brief, l.line("worst", "faint", delay(1)), l.line("median", "blue", delay(0.5))),
@@ -155,15 +163,11 @@ func (l timeline) link() (plots []plot) {
 		{"Discovery and call control", "purple", []radio.Class{radio.Sealed, radio.QUIC, radio.MDNS}},
 	} {
 		plots = append(plots, l.plot(kind.title, 1e4, rate, l.line("", kind.class, func(i int) (bits float64) {
-			first, last := l.counted(i)
-			for node, counters := range last.Counters {
-				for class, bytes := range counters.Sent {
-					if slices.Contains(kind.classes, radio.Class(class)) {
-						bits += 8 * float64(bytes-first.Counters[node].Sent[class])
-					}
-				}
+			sent := l.counted[i].Total().Sent
+			for _, class := range kind.classes {
+				bits += 8 * float64(sent[class])
 			}
-			return bits / (last.At - first.At).Seconds()
+			return bits / l.counted[i].At.Seconds()
 		})))
 	}
 	return plots

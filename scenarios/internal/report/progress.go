@@ -62,8 +62,12 @@ func (p *Progress) End(r *stage.Result) {
 	for _, v := range r.Failures() {
 		outcome, lines = judge.Failed, append(lines, strings.Split(strings.TrimSuffix(failure(r, v), "\n"), "\n")...)
 	}
-	if warning := stall(r.Trace); warning != "" && outcome == judge.Failed {
-		lines = append(lines, warning)
+	if outcome == judge.Failed {
+		lines = append(lines, summarise(r).causes()...)
 	}
-	p.Say(append(lines, fmt.Sprintf("%s %s in %s", r.Script.Name, outcome, judge.Brief(r.Trace.End)), "")...)
+	last := fmt.Sprintf("%s %s in %s", r.Script.Name, outcome, judge.Brief(r.Trace.End))
+	if r.VirtualTime {
+		last += " of virtual time"
+	}
+	p.Say(append(lines, last, "")...)
 }

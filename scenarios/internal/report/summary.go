@@ -5,6 +5,7 @@ package report
 import (
 	"encoding/json"
 	"io"
+	"slices"
 	"time"
 
 	"sidecast/agent/control"
@@ -24,6 +25,7 @@ type summary struct {
 	About        string            `json:"about,omitempty"`
 	Status       judge.Status      `json:"status"`
 	Backend      string            `json:"backend"`
+	VirtualTime  bool              `json:"virtual_time,omitempty"`
 	Seed         uint64            `json:"seed"`
 	Slack        float64           `json:"slack"`
 	Seconds      float64           `json:"seconds"`
@@ -34,6 +36,8 @@ type summary struct {
 	Receptions   []reception       `json:"receptions"`
 	Messages     []message         `json:"messages"`
 	Traffic      map[string]uint64 `json:"bytes_on_link"`
+	Channels     []channel         `json:"channels"`
+	timeline     timeline
 }
 
 type step struct {
@@ -62,6 +66,8 @@ type reception struct {
 	First  *float64 `json:"first_picture,omitempty"`
 	Median *float64 `json:"delay_median,omitempty"`
 	Worst  *float64 `json:"delay_99,omitempty"`
+	// Freeze is the longest one after the first picture.
+	Freeze *float64 `json:"longest_freeze,omitempty"`
 	fates  []trace.Fate
 }
 
@@ -84,6 +90,7 @@ func summarise(r *stage.Result) summary {
 		Seed: r.Script.Seed, Slack: r.Slack, Seconds: seconds(t.End), Nodes: r.Script.Names(),
 		Expectations: append([]judge.Verdict{}, r.Verdicts...),
 		Calls:        []call{}, Receptions: []reception{}, Messages: []message{}, Traffic: map[string]uint64{},
+		VirtualTime: r.VirtualTime,
 	}
 	if len(r.Failures()) > 0 {
 		s.Status = judge.Failed
@@ -105,15 +112,28 @@ func summarise(r *stage.Result) summary {
 				s.Receptions = append(s.Receptions, summariseReception(t.Reception(node, sent)))
 			}
 		}
-		for class := range radio.Classes {
-			s.Traffic[class.String()] += t.SampleAt(t.End).Counters[node].Sent[class]
-		}
 	}
+	for class, bytes := range t.SampleAt(t.End).Total().Sent {
+		s.Traffic[radio.Class(class).String()] = bytes
+	}
+	s.timeline = newTimeline(t)
+	s.Channels = s.timeline.channels(s.Receptions)
 	for _, e := range t.Exchanges() {
 		heard := append([]string{}, e.Heard...)
 		s.Messages = append(s.Messages, message{seconds(e.At), e.From, e.To, e.Group, e.Type, e.Fields, heard})
 	}
 	return s
+}
+
+// causes lists what was wrong with the run as a whole: a full channel, or a machine that was too busy.
+func (s summary) causes() (causes []string) {
+	for _, c := range s.Channels {
+		causes = append(causes, c.Full...)
+	}
+	if warning := stall(s.timeline.Trace); warning != "" {
+		causes = append(causes, warning)
+	}
+	return causes
 }
 
 func summariseReception(r trace.Reception) reception {
@@ -131,6 +151,9 @@ func summariseReception(r trace.Reception) reception {
 	s.Intact = len(delays)
 	if s.Intact > 0 {
 		s.Median, s.Worst = new(seconds(judge.Percentile(delays, 0.5))), new(seconds(judge.Percentile(delays, 0.99)))
+		first := slices.IndexFunc(r.Fates, func(f trace.Fate) bool { return f.Intact })
+		freeze, _ := trace.LongestFreeze(r.Fates[first:])
+		s.Freeze = new(seconds(freeze))
 	}
 	return s
 }

@@ -26,6 +26,7 @@ func (c *checker) checkVideos() {
 		v.Bitrate = cmp.Or(v.Bitrate, 2e6)
 		v.Length = cmp.Or(v.Length, control.Duration(10*time.Second))
 		v.Keyframes = cmp.Or(v.Keyframes, control.Duration(2*time.Second))
+		v.KeyframeSize = cmp.Or(v.KeyframeSize, 5)
 		c.Videos[name] = v
 		c.name(path, "video", name)
 		c.duration(path+".length", v.Length)
@@ -35,6 +36,8 @@ func (c *checker) checkVideos() {
 			c.fail(path, "%s is the built-in video; choose another name", Clip)
 		case v.Bitrate < 100e3 || v.Bitrate > 100e6:
 			c.fail(path+".bitrate", "a video's bitrate must be from 100 kbit/s to 100 Mbit/s")
+		case v.KeyframeSize < 1.5 || v.KeyframeSize > 30:
+			c.fail(path+".keyframe-size", "keyframe-size is a number of average pictures, from 1.5 to 30")
 		case total > MaxVideoBytes:
 			c.fail(path, "the videos come to more than the limit of %d MiB; shorten one, and play it with loop:",
 				MaxVideoBytes>>20)
@@ -55,6 +58,7 @@ func (c *checker) checkCast() {
 		if c.err != nil {
 			return
 		}
+		c.checkInterfaces(path+".channels", &node)
 		var members []string
 		for i := range max(node.Count, 1) {
 			node.Name = name

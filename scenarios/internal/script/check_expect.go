@@ -12,9 +12,11 @@ import (
 var (
 	claims = []string{
 		"messages", "state", "ended", "event", "sees", "lost",
-		"intact", "pictures", "recorded", "first-picture", "delay", "traffic",
+		"intact", "pictures", "recorded", "first-picture", "delay", "freeze", "traffic", "airtime",
 	}
-	states = []control.State{
+	// linkClaims are about what is sent, so they have no "at".
+	linkClaims = []string{"traffic", "airtime"}
+	states     = []control.State{
 		control.StateCalling, control.StateTrying, control.StateRinging, control.StateIncoming,
 		control.StateActive, control.StateLeft, control.StateEnded,
 	}
@@ -51,17 +53,23 @@ func (c *checker) checkCheck(path string, k *Check) {
 			c.fail(path+"."+key, "%s needs a value, and a number must be above 0; "+
 				"to expect that something does not happen, use never", key)
 		}
-		if slices.Contains(given, key) && key != "messages" && key != "traffic" && k.At == nil {
+		if slices.Contains(given, key) && key != "messages" && !slices.Contains(linkClaims, key) && k.At == nil {
 			c.fail(path+"."+key, "say where %s is expected, such as \"at: %s\"", key, c.Cast[0].Name)
 		}
 	}
-	for _, pair := range [][]string{{"share", "delay"}, {"class", "traffic"}, {"with", "state", "ended", "event"}} {
+	for _, pair := range [][]string{
+		{"share", "delay"}, {"class", "traffic"}, {"channel", "traffic", "airtime"}, {"with", "state", "ended", "event"},
+	} {
 		if c.file.Has(path+"."+pair[0]) && len(c.given(path, pair[1:])) == 0 {
 			c.fail(path+"."+pair[0], "%s goes with %s", pair[0], strings.Join(pair[1:], " or "))
 		}
 	}
-	if k.Traffic != nil && k.At != nil && len(given) == 1 {
-		c.fail(path+".at", "traffic is counted where it is sent; say from instead of at")
+	if k.At != nil && len(given) > 0 && len(given) == len(c.given(path, linkClaims)) {
+		c.fail(path+".at", "%s is counted where it is sent; say from instead of at", given[0])
+	}
+	c.oneOf(path+".channel", "channel", k.Channel, c.channelNames()...)
+	if k.Airtime != nil {
+		c.needLimit(path+".airtime", k.Channel)
 	}
 	c.expand(path+".at", &k.At)
 	c.expand(path+".from", &k.From)
@@ -73,8 +81,8 @@ func (c *checker) checkCheck(path string, k *Check) {
 	if k.Till != "" && slices.Index(c.moments, k.Since) >= slices.Index(c.moments, k.Till) {
 		c.fail(path+".till", "till must name a later step than since")
 	}
-	if k.Since == FirstPicture && len(given) > len(c.given(path, []string{"intact", "pictures", "delay"})) {
-		c.fail(path+".since", "since: %s goes only with intact, pictures and delay", FirstPicture)
+	if k.Since == FirstPicture && len(given) > len(c.given(path, []string{"intact", "pictures", "delay", "freeze"})) {
+		c.fail(path+".since", "since: %s goes only with intact, pictures, delay and freeze", FirstPicture)
 	}
 	c.checkClaims(path, k)
 }

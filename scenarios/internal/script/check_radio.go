@@ -9,9 +9,12 @@ import (
 func (c *checker) checkChange(path string, change *Change) {
 	switch {
 	case change.Radio != nil:
-		c.checkChannel(path, *change.Radio)
+		c.checkChannel(path, *change.Radio, change.Channel)
+		if fixed := c.given(path+".wifi", []string{"access-point", "qos"}); len(fixed) > 0 {
+			c.fail(path+".wifi."+fixed[0], "%s cannot change during the story; set it at the top of the file", fixed[0])
+		}
 	case change.Link != nil:
-		c.checkLink(path, change.Link)
+		c.checkLink(path, change.Link, change.Channel)
 	case change.Move != nil:
 		if change.Move.Nodes == nil {
 			c.fail(path, "say who moves, such as {node: %s, to: [120, 0]}", c.Cast[0].Name)
@@ -37,14 +40,27 @@ func (c *checker) checkPosition(path string, position []float64) {
 	}
 }
 
-func (c *checker) checkChannel(path string, channel Channel) {
+// checkChannel checks a description of the named channel, or with no name, of them all.
+func (c *checker) checkChannel(path string, channel Channel, name string) {
+	if channel.Rate != nil {
+		c.needPlain(path+".rate", name)
+	}
+	if w := channel.WiFi; w != nil {
+		c.needWiFi(path+".wifi", name)
+		c.checkWiFiRate(path+".wifi.unicast", w.Unicast)
+		c.checkWiFiRate(path+".wifi.multicast", w.Multicast)
+	}
 	c.checkQuality(path, channel.Quality)
 	if channel.Range != nil && *channel.Range < 0 {
 		c.fail(path+".range", "range is in metres, and cannot be negative")
 	}
 }
 
-func (c *checker) checkLink(path string, link *Link) {
+func (c *checker) checkLink(path string, link *Link, channel string) {
+	if c.file.Has(path + ".unicast") {
+		c.needWiFi(path+".unicast", channel)
+		c.checkWiFiRate(path+".unicast", link.Unicast)
+	}
 	c.expand(path+".from", &link.From)
 	c.expand(path+".to", &link.To)
 	c.expand(path+".between", &link.Between)

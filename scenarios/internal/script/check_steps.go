@@ -11,7 +11,7 @@ import (
 	"sidecast/agent/control"
 )
 
-var stepOptions = []string{"time", "name", "node", "refused", "within"}
+var stepOptions = []string{"time", "name", "node", "refused", "within", "channel"}
 
 func (c *checker) checkStep(path string, s *Step) {
 	s.Line = c.file.Line(path)
@@ -58,6 +58,13 @@ func (c *checker) checkStep(path string, s *Step) {
 		c.checkAction(at, s)
 	} else if stray := c.given(path, []string{"node", "refused"}); len(stray) > 0 {
 		c.fail(path+"."+stray[0], "%s goes with an action such as push, and not with %s", stray[0], kind)
+	}
+	if s.Channel != "" {
+		c.oneOf(path+".channel", "channel", s.Channel, c.channelNames()...)
+		if kind == "move" || !slices.Contains(keysOf[Change](), kind) {
+			c.fail(path+".channel", "channel goes with a change such as radio, link or down, and not with %s", kind)
+		}
+		s.Text += " on channel " + s.Channel
 	}
 	c.checkChange(at, &s.Change)
 	c.need(at, s.Start, false)

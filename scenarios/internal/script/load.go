@@ -121,14 +121,12 @@ func (c *checker) checkAll() {
 		c.fail("transmissions", "transmissions must be from 1 to %d", team.MaxTransmissions)
 	}
 	c.checkVideos()
+	c.listRadios()
 	c.checkCast()
 	if c.err != nil {
 		return
 	}
-	c.checkChannel("radio", c.Radio.Channel)
-	for i := range c.Radio.Links {
-		c.checkLink(item("radio.links", i), &c.Radio.Links[i])
-	}
+	c.checkRadios()
 	for i := 0; i < len(c.Steps) && c.err == nil; i++ {
 		c.checkStep(item("steps", i), &c.Steps[i])
 	}

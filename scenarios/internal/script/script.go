@@ -3,6 +3,7 @@
 package script
 
 import (
+	"slices"
 	"time"
 
 	"sidecast/agent"
@@ -15,8 +16,10 @@ const Version = 1
 
 // The limits on a scenario, beside those of package yamlfile.
 const (
-	MaxNodes = 100
+	MaxNodes = 250
 	MaxSteps = 1000
+	// MaxChannels counts the main one.
+	MaxChannels = 4
 	// MaxTime bounds each duration in a scenario, and the whole story.
 	MaxTime = 30 * time.Minute
 	// MaxVideoBytes bounds the generated videos together.
@@ -29,6 +32,8 @@ const (
 	Everyone = "everyone"
 	// Clip is the built-in video.
 	Clip = "clip"
+	// MainChannel is the channel that the key "radio" describes.
+	MainChannel = "main"
 	// Any matches every reason.
 	Any = "any"
 	// FirstPicture is the moment, different for each receiver, at which its video begins.
@@ -45,9 +50,11 @@ type Script struct {
 	Transmissions int              `json:"transmissions"`
 	Videos        map[string]Video `json:"videos"`
 	Radio         Radio            `json:"radio"`
-	Nodes         map[string]Node  `json:"nodes"`
-	Steps         []Step           `json:"steps"`
-	Expect        []Check          `json:"expect"`
+	// Channels are further ones, beside the main channel.
+	Channels map[string]Radio `json:"channels"`
+	Nodes    map[string]Node  `json:"nodes"`
+	Steps    []Step           `json:"steps"`
+	Expect   []Check          `json:"expect"`
 
 	// Name is the file's, without folder and extension.
 	Name string `json:"-"`
@@ -56,6 +63,8 @@ type Script struct {
 	Text string `json:"-"`
 	// Cast is every node, in the file's order.
 	Cast []Node `json:"-"`
+	// Radios is every channel: the main one, and then the others in the file's order.
+	Radios []Radio `json:"-"`
 }
 
 // Video describes a test pattern for the lab to generate.
@@ -63,6 +72,8 @@ type Video struct {
 	Bitrate   Rate             `json:"bitrate"`
 	Length    control.Duration `json:"length"`
 	Keyframes control.Duration `json:"keyframes"`
+	// KeyframeSize is the size of a keyframe, in average pictures.
+	KeyframeSize float64 `json:"keyframe-size"`
 }
 
 // Node describes a node, or Count alike.
@@ -75,7 +86,9 @@ type Node struct {
 	// Absent leaves the node off until a step starts it.
 	Absent   bool      `json:"absent"`
 	Position []float64 `json:"position"`
-	Sources  []Source  `json:"source"`
+	// Channels are those on which the node has an interface.
+	Channels []string `json:"channels"`
+	Sources  []Source `json:"source"`
 	// Peers are nodes, whose addresses this one is given.
 	Peers []string `json:"peer"`
 	// Record is on unless it is set to false.
@@ -94,8 +107,9 @@ type Node struct {
 	Triggers   []agent.Trigger  `json:"triggers"`
 }
 
-// Radio is the channel at the start.
+// Radio is a channel at the start.
 type Radio struct {
+	Name string `json:"-"`
 	Channel
 	Links []Link `json:"links"`
 }
@@ -106,6 +120,16 @@ type Channel struct {
 	Rate *Rate `json:"rate"`
 	// Range is in metres.
 	Range *float64 `json:"range"`
+	WiFi  *WiFi    `json:"wifi"`
+}
+
+// WiFi makes a channel behave as Wi-Fi, or changes its rates; see radio.WiFi.
+type WiFi struct {
+	Unicast   Rate `json:"unicast"`
+	Multicast Rate `json:"multicast"`
+	// AccessPoint is a node. One that is absent is a plain access point.
+	AccessPoint string `json:"access-point"`
+	QoS         bool   `json:"qos"`
 }
 
 // Link changes the links from some nodes to others, or both ways between some. An empty From or To
@@ -115,6 +139,8 @@ type Link struct {
 	To      []string `json:"to"`
 	Between []string `json:"between"`
 	Quality
+	// Unicast is the rate of these links on Wi-Fi.
+	Unicast Rate `json:"unicast"`
 }
 
 // Quality holds the properties of a link that are to change; see radio.Link.
@@ -133,6 +159,16 @@ func (s *Script) Names() []string {
 	names := make([]string, len(s.Cast))
 	for i, node := range s.Cast {
 		names[i] = node.Name
+	}
+	return names
+}
+
+// Members lists the nodes that have an interface on a channel.
+func (s *Script) Members(channel string) (names []string) {
+	for _, node := range s.Cast {
+		if slices.Contains(node.Channels, channel) {
+			names = append(names, node.Name)
+		}
 	}
 	return names
 }

@@ -5,7 +5,7 @@ import (
 	"sidecast/internal/team"
 )
 
-// Step is one thing that happens. Apart from the first five fields, exactly one is set.
+// Step is one thing that happens. Apart from the first five fields and Change.Channel, exactly one is set.
 type Step struct {
 	// Time is the earliest moment for the step, from the start of the story.
 	Time control.Duration `json:"time"`
@@ -87,6 +87,9 @@ type Grant struct {
 
 // Change is something that happens to the radio.
 type Change struct {
+	// Channel names the channel that changes. With none, they all do.
+	Channel string `json:"channel"`
+
 	Radio *Channel `json:"radio"`
 	Link  *Link    `json:"link"`
 	// Partition lists sides. The nodes that it does not name form one more.
@@ -132,6 +135,12 @@ type Check struct {
 	// Delay holds for Share of the pictures.
 	Delay control.Duration `json:"delay"`
 	Share *Share           `json:"share"`
+	// Freeze is the longest time for which a video may show no new intact picture.
+	Freeze control.Duration `json:"freeze"`
+	// Airtime is the greatest share of the time for which the senders together may transmit on a channel.
+	Airtime *Share `json:"airtime"`
+	// Channel limits Airtime and Traffic to one channel.
+	Channel string `json:"channel"`
 	// Traffic is the most that may be sent, of the given classes.
 	Traffic *Amount  `json:"traffic"`
 	Class   []string `json:"class"`

@@ -27,7 +27,7 @@ type local struct {
 	nodes   map[string]*localNode
 
 	applying sync.Mutex
-	channel  *channel.Channel
+	channels channel.Set
 }
 
 type localNode struct {
@@ -38,7 +38,7 @@ type localNode struct {
 }
 
 func newLocal(s *script.Script, k *kit.Kit, observe func(trace.Record), logs map[string]io.Writer) *local {
-	l := &local{root: k.Dir, observe: observe, nodes: map[string]*localNode{}, channel: channel.New(s.Seed, s.Names())}
+	l := &local{root: k.Dir, observe: observe, nodes: map[string]*localNode{}, channels: channel.New(channel.PlanOf(s))}
 	for name, log := range logs {
 		l.nodes[name] = &localNode{log: log}
 	}
@@ -49,20 +49,26 @@ func (l *local) Where() string { return "in one process" }
 
 func (l *local) Root() string { return l.root }
 
-func (l *local) Apply(_ context.Context, change script.Change) (channel.Survey, error) {
+func (l *local) Apply(_ context.Context, change script.Change) ([]trace.Channel, error) {
 	l.applying.Lock()
 	defer l.applying.Unlock()
-	return l.channel.Apply(change), nil
+	return l.channels.Apply(change), nil
 }
 
 func (l *local) Start(_ context.Context, spec probe.Spec) (err error) {
 	if err := l.Stop(spec.Name); err != nil {
 		return err
 	}
-	node, host := l.nodes[spec.Name], l.channel.Air.Host(spec.Name)
-	host.SetMute(false)
-	node.probe, err = probe.Start(spec, host, l.observe, node.log)
+	node := l.nodes[spec.Name]
+	l.setMute(spec.Name, false)
+	node.probe, err = probe.Start(spec, l.channels.Hosts(spec.Name), l.observe, node.log)
 	return err
+}
+
+func (l *local) setMute(node string, mute bool) {
+	for _, host := range l.channels.Hosts(node) {
+		host.SetMute(mute)
+	}
 }
 
 func (l *local) Do(ctx context.Context, node string, r probe.Request) (control.Call, error) {
@@ -94,7 +100,7 @@ func (l *local) Stop(name string) error {
 
 // Kill cuts the node off first, so the others see what they would of a real kill.
 func (l *local) Kill(name string) error {
-	l.channel.Air.Host(name).SetMute(true)
+	l.setMute(name, true)
 	l.nodes[name].probe.Abandon()
 	l.nodes[name].beginStop()
 	return nil

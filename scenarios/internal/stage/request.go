@@ -68,7 +68,7 @@ func (run *runner) resolve(s script.Step) (r probe.Request, err error) {
 		r.Fetch.URL = cmp.Or(t.Marks[r.Fetch.URL].Call.URL, r.Fetch.URL)
 	}
 	if r.Push != nil {
-		if address, named := t.SampleAt(t.End).Addresses[r.Push.Address]; named {
+		if address, named := t.SampleAt(t.End).Addresses(s.Nodes[0])[r.Push.Address]; named {
 			r.Push.Address = address.String()
 		}
 	}

@@ -17,7 +17,6 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/media/source"
-	"sidecast/scenarios/internal/channel"
 	"sidecast/scenarios/internal/docker"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/kit"
@@ -39,7 +38,7 @@ type backend interface {
 	Where() string
 	// Root is where nodes see the kit.
 	Root() string
-	Apply(context.Context, script.Change) (channel.Survey, error)
+	Apply(context.Context, script.Change) ([]trace.Channel, error)
 	Start(context.Context, probe.Spec) error
 	Do(ctx context.Context, node string, r probe.Request) (control.Call, error)
 	// Stop does nothing to a node that is not running.
@@ -55,6 +54,8 @@ type Options struct {
 	// Docker chooses that back end, and Binary the program in its containers.
 	Docker bool
 	Binary string
+	// VirtualTime says that the caller has put the run on virtual time. It is only reported.
+	VirtualTime bool
 	// Slack multiplies every limit on time.
 	Slack float64
 	// Out receives a folder for each node, with its log and videos. It may be empty.
@@ -77,9 +78,9 @@ type Step struct {
 
 // Result is what came of a scenario.
 type Result struct {
-	Script *script.Script
-	Docker bool
-	Slack  float64
+	Script              *script.Script
+	Docker, VirtualTime bool
+	Slack               float64
 	// Steps begins with the start of the nodes, and ends with their stop.
 	Steps    []Step
 	Verdicts []judge.Verdict
@@ -145,7 +146,7 @@ func Play(ctx context.Context, s *script.Script, options Options) (result *Resul
 }
 
 func (run *runner) play(ctx context.Context) *Result {
-	r := &Result{Script: run.script, Docker: run.Docker, Slack: run.Slack}
+	r := &Result{Script: run.script, Docker: run.Docker, VirtualTime: run.VirtualTime, Slack: run.Slack}
 	run.log.Origin = time.Now()
 	story, end := context.WithTimeout(ctx, script.MaxTime)
 	defer end()
@@ -172,17 +173,7 @@ func (run *runner) play(ctx context.Context) *Result {
 		}
 	}
 	if going {
-		run.await(story, run.stretch(settleTime), func(t *trace.Trace) []judge.Verdict {
-			// Waiting cannot help "recorded", which is read after the nodes stop, or "never".
-			var pending []judge.Verdict
-			for _, check := range run.script.Expect {
-				check.Recorded = 0
-				if check.Never == nil {
-					pending = append(pending, judge.Check(check, t, run.Slack)...)
-				}
-			}
-			return pending
-		})
+		run.await(story, run.stretch(settleTime), run.settled)
 	}
 	over := run.log.Now()
 	_ = sleep(story, arrivalTime)
@@ -204,11 +195,23 @@ func (run *runner) play(ctx context.Context) *Result {
 	return r
 }
 
+// settled reports whether the expectations hold, apart from those that waiting cannot help: "never", and
+// "recorded", which is read after the nodes stop.
+func (run *runner) settled(t *trace.Trace) bool {
+	return !slices.ContainsFunc(run.script.Expect, func(check script.Check) bool {
+		check.Recorded = 0
+		return check.Never == nil && !judge.Holds(check, t, run.Slack)
+	})
+}
+
 // begin sets up the radio and starts the nodes.
 func (run *runner) begin(ctx context.Context) error {
-	changes := []script.Change{{Radio: &run.script.Radio.Channel}}
-	for _, link := range run.script.Radio.Links {
-		changes = append(changes, script.Change{Link: &link})
+	var changes []script.Change
+	for _, radio := range run.script.Radios {
+		changes = append(changes, script.Change{Channel: radio.Name, Radio: &radio.Channel})
+		for _, link := range radio.Links {
+			changes = append(changes, script.Change{Channel: radio.Name, Link: &link})
+		}
 	}
 	var present []string
 	for _, node := range run.script.Cast {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -20,11 +19,8 @@ import (
 	"sidecast/scenarios/internal/trace"
 )
 
-const (
-	// stepTime is how long a step may take, unless it says.
-	stepTime = 40 * time.Second
-	pollTime = 20 * time.Millisecond
-)
+// stepTime is how long a step may take, unless it says.
+const stepTime = 40 * time.Second
 
 func sleep(ctx context.Context, d time.Duration) error {
 	alarm.Sleep(ctx, d)
@@ -51,15 +47,15 @@ func (run *runner) stretch(d time.Duration) time.Duration {
 	return time.Duration(float64(d) * run.Slack)
 }
 
-func (run *runner) apply(ctx context.Context, change script.Change) (map[string]netip.Addr, error) {
+// apply changes the channels, which an empty change does not, and samples them.
+func (run *runner) apply(ctx context.Context, change script.Change) (trace.Sample, error) {
 	run.applying.Lock()
 	defer run.applying.Unlock()
-	survey, err := run.backend.Apply(ctx, change)
+	channels, err := run.backend.Apply(ctx, change)
 	if err != nil {
-		return nil, fmt.Errorf("the radio: %w", err)
+		return trace.Sample{}, fmt.Errorf("the radio: %w", err)
 	}
-	run.log.Sample(survey.Addresses, survey.Counters)
-	return survey.Addresses, nil
+	return run.log.Sample(channels), nil
 }
 
 func (run *runner) node(name string) script.Node {
@@ -103,15 +99,16 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 		step.Text = "until " + strings.Join(expected, "; ")
 	}
 	return run.timed(step, func() (verdicts []judge.Verdict, note string, err error) {
-		if _, err := run.apply(ctx, script.Change{}); early != nil || err != nil {
+		sample, err := run.apply(ctx, script.Change{})
+		if early != nil || err != nil {
 			return nil, "", cmp.Or(early, err)
 		}
-		limit, mark := run.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: run.log.Now()}
-		if test := run.condition(s); test != nil {
+		limit, mark := run.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: run.log.Now(), Sample: sample}
+		if c := run.condition(s); c != nil {
 			if first && s.Time == 0 {
 				mark.At = 0
 			}
-			verdicts = run.await(ctx, mark.At+limit-run.log.Now(), test)
+			verdicts = c.verdicts(run.await(ctx, mark.At+limit-run.log.Now(), c.holds))
 			for i := range verdicts {
 				verdicts[i].Expected += ", within " + judge.Brief(limit)
 			}
@@ -122,7 +119,9 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 			mark.Call, note, err = run.act(ctx, s, limit)
 		}
 		if verdicts != nil || s.Wait > 0 {
-			_, _ = run.apply(ctx, script.Change{})
+			if after, err := run.apply(ctx, script.Change{}); err == nil {
+				mark.Sample = after
+			}
 			mark.At = run.log.Now()
 		}
 		if s.Name != "" {
@@ -130,32 +129,6 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 		}
 		return verdicts, note, err
 	})
-}
-
-// condition returns the test that a step waits for, or nil.
-func (run *runner) condition(s script.Step) func(*trace.Trace) []judge.Verdict {
-	switch {
-	case s.Finish != "":
-		return func(t *trace.Trace) []judge.Verdict { return []judge.Verdict{judge.Finished(s.Finish, t)} }
-	case s.Meet != nil:
-		s.Until = &script.Check{At: s.Meet, Sees: s.Meet}
-	case s.Until == nil:
-		return nil
-	}
-	return func(t *trace.Trace) []judge.Verdict { return judge.Check(*s.Until, t, run.Slack) }
-}
-
-// await repeats a test until it passes or time is up, and returns its last verdicts.
-func (run *runner) await(ctx context.Context, limit time.Duration, test func(*trace.Trace) []judge.Verdict) []judge.Verdict {
-	for deadline := time.Now().Add(limit); ; {
-		began := time.Now()
-		verdicts := test(run.log.Trace())
-		// A costly test is run less often, so that it does not starve the nodes.
-		pause := min(max(pollTime, 10*time.Since(began)), time.Until(deadline))
-		if judge.AllPassed(verdicts) || !began.Before(deadline) || sleep(ctx, pause) != nil {
-			return verdicts
-		}
-	}
 }
 
 func (run *runner) act(ctx context.Context, s script.Step, limit time.Duration) (call control.Call, note string, err error) {
@@ -183,13 +156,13 @@ func (run *runner) act(ctx context.Context, s script.Step, limit time.Duration) 
 }
 
 func (run *runner) start(ctx context.Context, nodes []string) error {
-	addresses, err := run.apply(ctx, script.Change{})
+	sample, err := run.apply(ctx, script.Change{})
 	if err != nil {
 		return err
 	}
 	return each(nodes, func(name string) error {
 		root := run.backend.Root()
-		config := run.kit.Config(run.node(name), root, addresses)
+		config := run.kit.Config(run.node(name), root, sample.Addresses(name))
 		config.WaitLink = true
 		spec := probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: run.log.Origin}
 		return run.backend.Start(ctx, spec)

@@ -92,6 +92,29 @@ func (t *Trace) Reception(node string, sent Stream) Reception {
 	return r
 }
 
+// LongestFreeze returns the longest time for which a receiver had no new intact picture of one stream, and when
+// that began. The time runs from when the first of the fates was sent. Where the last pictures never came, the
+// freeze lasts until the last was sent.
+func LongestFreeze(fates []Fate) (longest, from time.Duration) {
+	if len(fates) == 0 {
+		return 0, 0
+	}
+	shown := fates[0].At
+	until := func(at time.Duration) {
+		if at-shown > longest {
+			longest, from = at-shown, shown
+		}
+	}
+	for _, f := range fates {
+		if f.Intact {
+			until(f.Got)
+			shown = f.Got
+		}
+	}
+	until(fates[len(fates)-1].At)
+	return longest, from
+}
+
 // Exchange is one sent message, and who received it.
 type Exchange struct {
 	Message

@@ -5,14 +5,12 @@ package trace
 import (
 	"cmp"
 	"maps"
-	"net/netip"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"sidecast/agent/control"
-	"sidecast/internal/radio"
 	"sidecast/signalling/monp"
 )
 
@@ -68,19 +66,11 @@ type Event struct {
 // Off is the type of the event that the lab adds when a node stops or is killed.
 const Off control.EventType = "off"
 
-// Sample is the state of the channel at one moment.
-type Sample struct {
-	At        time.Duration
-	Addresses map[string]netip.Addr
-	Counters  map[string]radio.Counters
-}
-
-// SampleTime is how often the channel is sampled.
-const SampleTime = 250 * time.Millisecond
-
 // Mark is what the name of a step stands for.
 type Mark struct {
 	At time.Duration
+	// Sample was taken at that moment. On virtual time, the samples of several steps share one At.
+	Sample Sample
 	// Call is the call that the step led to, if any.
 	Call control.Call
 }
@@ -144,11 +134,13 @@ func (l *Log) Add(r Record) {
 	}
 }
 
-// Sample adds the state of the channel.
-func (l *Log) Sample(addresses map[string]netip.Addr, counters map[string]radio.Counters) {
+// Sample adds the state of the channels, and returns it with its time.
+func (l *Log) Sample(channels []Channel) Sample {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.trace.Samples = append(l.trace.Samples, Sample{l.Now(), addresses, counters})
+	sample := Sample{l.Now(), channels}
+	l.trace.Samples = append(l.trace.Samples, sample)
+	return sample
 }
 
 // Mark gives a step's name its meaning.
@@ -183,26 +175,4 @@ func (t *Trace) Calls(node string) (calls []control.Call) {
 		}
 	}
 	return calls
-}
-
-// SampleAt returns the last sample taken up to a moment, or else the first.
-func (t *Trace) SampleAt(at time.Duration) Sample {
-	after, _ := slices.BinarySearchFunc(t.Samples, at+1, func(s Sample, at time.Duration) int {
-		return cmp.Compare(s.At, at)
-	})
-	if len(t.Samples) == 0 {
-		return Sample{}
-	}
-	return t.Samples[max(0, after-1)]
-}
-
-// Stall returns the longest time by which a sample was late, and when it was taken. A long one means
-// that the machine was too busy to run the nodes in real time.
-func (t *Trace) Stall() (late, at time.Duration) {
-	for i := 1; i < len(t.Samples); i++ {
-		if by := t.Samples[i].At - t.Samples[i-1].At - SampleTime; by > late {
-			late, at = by, t.Samples[i].At
-		}
-	}
-	return late, at
 }

@@ -14,18 +14,18 @@ import (
 // closeTime is how long a port may stay taken after its socket was closed at the far end.
 const closeTime = 500 * time.Millisecond
 
-// Serve lends out the air's hosts until the listener is closed.
-func Serve(listener net.Listener, air *radio.Air) {
+// Serve lends out each named node's interfaces until the listener is closed.
+func Serve(listener net.Listener, hosts func(name string) radio.Hosts) {
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
 			return
 		}
-		go serve(newWire(conn), air)
+		go serve(newWire(conn), hosts)
 	}
 }
 
-func serve(w *wire, air *radio.Air) {
+func serve(w *wire, hosts func(name string) radio.Hosts) {
 	defer w.Close()
 	o, err := readLine[opening](w)
 	if err != nil {
@@ -33,10 +33,10 @@ func serve(w *wire, air *radio.Air) {
 	}
 	var a answer
 	var socket udp.Socket
-	host := air.Host(o.Host)
+	host := hosts(o.Host)
 	a.Interfaces, err = host.Interfaces()
 	if err == nil && o.Address.IsValid() {
-		socket, err = open(host, a.Interfaces[0], o)
+		socket, err = open(host, o)
 	}
 	if err != nil {
 		a.Error = err.Error()
@@ -48,20 +48,20 @@ func serve(w *wire, air *radio.Air) {
 		return
 	}
 	go deliver(socket, w)
-	for packets, err := w.readBatch(); err == nil; packets, err = w.readBatch() {
-		for _, p := range packets {
-			// The writer has long gone on; to it, a refused datagram is a lost one.
-			_ = socket.Write([][]byte{p.Data}, p.From, udp.BestEffort)
+	for batch, err := w.readBatch(); err == nil; batch, err = w.readBatch() {
+		for _, d := range batch {
+			// The node's Write has already returned, so an error here counts as a loss.
+			_ = socket.Write([][]byte{d.data}, d.address, d.class)
 		}
 	}
 }
 
-func open(host *radio.Host, iface udp.Interface, o opening) (udp.Socket, error) {
+func open(host radio.Hosts, o opening) (udp.Socket, error) {
 	if o.Address.Addr().IsMulticast() {
-		return host.Join(iface, o.Address)
+		return host.Join(o.Interface, o.Address)
 	}
 	for start := time.Now(); ; time.Sleep(closeTime / 50) {
-		socket, err := host.Listen(iface, o.Address)
+		socket, err := host.Listen(o.Interface, o.Address)
 		if !errors.Is(err, syscall.EADDRINUSE) || time.Since(start) > closeTime {
 			return socket, err
 		}
@@ -71,9 +71,10 @@ func open(host *radio.Host, iface udp.Interface, o opening) (udp.Socket, error) 
 func deliver(socket udp.Socket, w *wire) {
 	var out []byte
 	for packets, err := socket.Read(); err == nil; packets, err = socket.Read() {
+		now := time.Now()
 		out = out[:0]
 		for _, p := range packets {
-			out = appendDatagram(out, p.Data, p.From)
+			out = datagram{data: p.Data, address: p.From, arrived: now.Add(-p.Waited)}.appendTo(out)
 		}
 		if _, err := w.Write(out); err != nil {
 			return

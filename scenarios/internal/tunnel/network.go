@@ -22,13 +22,13 @@ type Network struct {
 	Host string
 }
 
-func (n Network) open(address netip.AddrPort) (*wire, answer, error) {
+func (n Network) open(iface udp.Interface, address netip.AddrPort) (*wire, answer, error) {
 	conn, err := net.DialTimeout("tcp", n.Hub.String(), openTime)
 	if err != nil {
 		return nil, answer{}, fmt.Errorf("cannot reach the lab's hub: %w", err)
 	}
 	w := newWire(conn)
-	sent := errors.Join(w.SetDeadline(time.Now().Add(openTime)), json.NewEncoder(w).Encode(opening{n.Host, address}))
+	sent := errors.Join(w.SetDeadline(time.Now().Add(openTime)), json.NewEncoder(w).Encode(opening{n.Host, iface, address}))
 	a, err := readLine[answer](w)
 	err = errors.Join(sent, err, w.SetDeadline(time.Time{}))
 	if err == nil && a.Error != "" {
@@ -43,7 +43,7 @@ func (n Network) open(address netip.AddrPort) (*wire, answer, error) {
 
 // Interfaces implements udp.Network.
 func (n Network) Interfaces() ([]udp.Interface, error) {
-	w, a, err := n.open(netip.AddrPort{})
+	w, a, err := n.open(udp.Interface{}, netip.AddrPort{})
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +51,8 @@ func (n Network) Interfaces() ([]udp.Interface, error) {
 }
 
 // Listen implements udp.Network.
-func (n Network) Listen(_ udp.Interface, local netip.AddrPort) (udp.Socket, error) {
-	w, a, err := n.open(local)
+func (n Network) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
+	w, a, err := n.open(iface, local)
 	if err != nil {
 		return nil, err
 	}
@@ -67,6 +67,8 @@ func (n Network) Join(iface udp.Interface, group netip.AddrPort) (udp.Socket, er
 type socket struct {
 	wire  *wire
 	local netip.AddrPort
+	// packets belongs to the reader.
+	packets []udp.Packet
 
 	writing sync.Mutex
 	out     []byte
@@ -77,14 +79,19 @@ func (s *socket) LocalAddr() netip.AddrPort { return s.local }
 func (s *socket) Close() error { return s.wire.Close() }
 
 func (s *socket) Read() ([]udp.Packet, error) {
-	packets, err := s.wire.readBatch()
+	batch, err := s.wire.readBatch()
 	if err != nil {
 		return nil, net.ErrClosed
 	}
-	return packets, nil
+	now := time.Now()
+	s.packets = s.packets[:0]
+	for _, d := range batch {
+		s.packets = append(s.packets, udp.Packet{Data: d.data, From: d.address, Waited: max(0, now.Sub(d.arrived))})
+	}
+	return s.packets, nil
 }
 
-func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
+func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
 	if !to.Addr().Is4() {
 		return syscall.ENETUNREACH
 	}
@@ -95,7 +102,7 @@ func (s *socket) Write(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error
 		if len(data)+radio.HeaderBytes > radio.MTU {
 			return syscall.EMSGSIZE
 		}
-		s.out = appendDatagram(s.out, data, to)
+		s.out = datagram{data: data, address: to, class: class}.appendTo(s.out)
 	}
 	_, err := s.wire.Write(s.out)
 	return err

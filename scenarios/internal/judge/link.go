@@ -1,0 +1,101 @@
+package judge
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"sidecast/internal/radio"
+	"sidecast/scenarios/internal/script"
+	"sidecast/scenarios/internal/trace"
+)
+
+// linkClaims are the claims about what went on the air.
+func (s scope) linkClaims() (claims []claim) {
+	if s.Traffic != nil {
+		what := "traffic"
+		if s.Class != nil {
+			what = script.List(s.Class) + " traffic"
+		}
+		claims = append(claims, claim{fmt.Sprintf("%s of at most %v", what, s.Traffic), s.traffic, true})
+	}
+	if s.Airtime != nil {
+		claims = append(claims, claim{fmt.Sprintf("airtime of at most %v", s.Airtime), s.airtime, true})
+	}
+	return claims
+}
+
+// counted returns what the channels in scope counted during it.
+func (s scope) counted() trace.Sample {
+	last := s.t.SampleAt(s.t.End)
+	if s.Till != "" {
+		last = s.t.Marks[s.Till].Sample
+	}
+	first := s.t.Marks[s.Since].Sample
+	if last.Channels == nil {
+		return trace.Sample{} // The story ended before that step.
+	}
+	counted := last.Since(first)
+	counted.Channels = slices.DeleteFunc(counted.Channels, func(c trace.Channel) bool {
+		return s.Channel != "" && c.Name != s.Channel
+	})
+	return counted
+}
+
+// videoBytes is the size of the pictures that were sent in scope.
+func (s scope) videoBytes() (bytes float64) {
+	for _, sent := range slices.DeleteFunc(s.t.Sent(), func(sent trace.Stream) bool { return !s.inCall(sent) }) {
+		for _, p := range s.t.Streams[sent] {
+			if s.covers(p.At) {
+				bytes += float64(p.Bytes)
+			}
+		}
+	}
+	return bytes
+}
+
+func (s scope) traffic(string) (bool, string) {
+	counted := s.counted()
+	total := script.Amount{Unit: script.Bytes}
+	for class, bytes := range counted.Total(s.From...).Sent {
+		if s.Class == nil || slices.Contains(s.Class, radio.Class(class).String()) {
+			total.Number += float64(bytes)
+		}
+	}
+	var unitBytes float64
+	switch s.Traffic.Unit {
+	case script.Bytes:
+		return total.Number <= s.Traffic.Number, total.String()
+	case script.BitsASecond:
+		unitBytes = counted.At.Seconds() / 8
+	case script.TimesVideo:
+		unitBytes = s.videoBytes()
+	case script.TimesMedia:
+		unitBytes = float64(counted.Total().Sent[radio.Media])
+	}
+	if unitBytes == 0 {
+		return false, fmt.Sprintf("%v, with nothing to measure it against", total)
+	}
+	amount := script.Amount{Number: total.Number / unitBytes, Unit: s.Traffic.Unit}
+	return amount.Number <= s.Traffic.Number, fmt.Sprintf("%v (%v in %s)", amount, total, Brief(counted.At))
+}
+
+// airtime judges the channel on which the senders in scope transmitted for longest.
+func (s scope) airtime(string) (bool, string) {
+	counted := s.counted()
+	if counted.At <= 0 {
+		return false, "no time passed"
+	}
+	var most time.Duration
+	var where string
+	for _, c := range counted.Channels {
+		if airtime := c.Total(s.From...).Airtime; airtime > most {
+			most, where = airtime, " on channel "+c.Name
+		}
+	}
+	if len(counted.Channels) == 1 {
+		where = ""
+	}
+	share := script.Share(most.Seconds() / counted.At.Seconds())
+	return share <= *s.Airtime, fmt.Sprintf("%.3g%% of %s%s", 100*float64(share), Brief(counted.At), where)
+}
