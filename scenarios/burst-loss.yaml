@@ -11,3 +11,5 @@ steps:
   - finish: video
 expect:
   - {call: video, at: viewer, ended: completed, intact: 98%}
+  # The losses were real: a clean link takes less than this.
+  - never: {traffic: 1.15 x video, class: media}

@@ -40,10 +40,15 @@ func TestFullLab(t *testing.T) {
 		return run(t, sidecast, append([]string{"lab", "run", "--slack", strconv.Itoa(slack)}, args...)...)
 	}
 
-	t.Run("fifty nodes on virtual time", func(t *testing.T) {
-		t.Setenv("CGO_ENABLED", "0")
-		out := run(t, "go", "test", "-race=false", "-count=1", "-v", "-run", "TestBuiltIn/swarm", ".")
-		contains(t, "the output", out, "PASS: TestBuiltIn/swarm", "PASS: TestBuiltIn/lossy-swarm")
+	t.Run("large teams on virtual time", func(t *testing.T) {
+		var large []string
+		for _, name := range Names() {
+			if isLarge(load(t, name)) {
+				large = append(large, name)
+			}
+		}
+		out := run(t, sidecast, append([]string{"lab", "run", "--virtual-time", "--jobs", "2"}, large...)...)
+		contains(t, "the output", out, "\nswarm passed in", "\nlossy-swarm passed in", "s of virtual time")
 	})
 	t.Run("fifty nodes in real time", func(t *testing.T) { play(t, "swarm") })
 
@@ -75,9 +80,13 @@ func checkNothingIsLeft(t *testing.T, progress string, runs int) {
 		t.Fatalf("%d networks were named, want %d:\n%s", len(names), runs, progress)
 	}
 	for _, name := range names {
-		for _, list := range [][]string{{"ps", "--all"}, {"network", "ls"}, {"images", "--all"}} {
+		for _, list := range [][]string{{"ps", "--all", "--no-trunc"}, {"network", "ls"}, {"images", "--all"}} {
 			if left := run(t, "docker", append(list, "--quiet", "--filter", "label=sidecast.lab="+name[1])...); left != "" {
 				t.Errorf("docker %s still lists %s", list[0], left)
+			}
+			// The filter finds nothing that was made without the label, so look for the name too.
+			if all := run(t, "docker", list...); strings.Contains(all, name[1]) {
+				t.Errorf("docker %s still lists %s:\n%s", list[0], name[1], all)
 			}
 		}
 	}

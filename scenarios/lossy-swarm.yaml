@@ -12,3 +12,5 @@ steps:
 expect:
   - {call: video, at: viewer, ended: completed, intact: 99%}
   - {traffic: 0.1 x media, class: feedback, since: video}
+  # The losses were real: a clean link takes less than this.
+  - never: {traffic: 1.15 x video, class: media}

@@ -16,3 +16,5 @@ expect:
   - {call: private, at: bob, ended: completed, intact: 100%}
   - {call: push, at: [bob, drone], ended: completed, intact: 100%}
   - {call: pull, at: [alice, bob], ended: completed, intact: 100%}
+  # Each of the three videos went by unicast, and two of them to two nodes.
+  - never: {traffic: 1.6 x video, class: media}

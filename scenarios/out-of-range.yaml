@@ -7,10 +7,12 @@ steps:
   - meet: everyone
   - {node: base, pull: {from: drone}, name: video}
   - until: {call: video, at: base, pictures: 30}
-  - {move: {node: drone, to: [600, 300]}, name: gone}
-  - wait: 2s
+  - move: {node: drone, to: [600, 300]}
+  - {wait: 1s, name: gone}
+  - wait: 1s
   - {move: {node: drone, to: [200, 0]}, name: back}
   - until: {call: video, at: base, pictures: 30, since: back}
 expect:
   - {call: video, at: base, first-picture: 2s, since: back}
+  - never: {call: video, at: base, first-picture: 1m, since: gone, till: back}
   - never: {call: video, at: everyone, ended: any}

@@ -8,11 +8,13 @@ steps:
   - {node: alice, push: {group: all}, name: video}
   - until: {call: video, at: [bob, carol], pictures: 15}
   - partition: carol
-  - wait: 2s
+  - {wait: 1s, name: apart}
+  - wait: 1s
   - {heal: true, name: healed}
   - until: {call: video, at: carol, pictures: 30, since: healed}
   - {node: alice, release: {call: video}}
 expect:
   - {call: video, at: bob, intact: 100%}
   - {call: video, at: carol, first-picture: 1s, since: healed}
+  - never: {call: video, at: carol, first-picture: 1m, since: apart, till: healed}
   - {call: video, at: everyone, ended: released}

@@ -14,11 +14,13 @@ import (
 // slack keeps the tests that run in real time from judging the machine's speed.
 const slack = 5
 
-// tooSlow reports whether a scenario of fifty nodes is about to run under the race detector, where it
+func isLarge(s *Scenario) bool { return len(s.script.Cast) >= 50 }
+
+// tooSlow reports whether a large scenario is about to run under the race detector, where it
 // takes minutes. The full tests then play it without.
 func tooSlow(s *Scenario) bool {
 	build, _ := debug.ReadBuildInfo()
-	return len(s.script.Cast) >= 50 && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	return isLarge(s) && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 func load(t *testing.T, name string) *Scenario {

@@ -11,7 +11,7 @@ steps:
   - {node: alice, push: {to: bob}, name: video}
   - until: {call: video, at: bob, pictures: 30}
   - {radio: {rate: 1 Mbit/s}, name: slow}
-  - wait: 3s
+  - {wait: 3s, name: full}
   - {node: carol, alert: {}}
   - {until: {at: [alice, bob], event: alert}, within: 2s}
   - wait: 2s
@@ -19,4 +19,5 @@ steps:
   - until: {call: video, at: bob, pictures: 60, since: fast}
 expect:
   - {call: video, at: bob, pictures: 15, delay: 1.5s, since: slow, till: fast}
+  - {traffic: 1.1 Mbit/s, since: full, till: fast}
   - never: {call: video, at: [alice, bob], ended: any}

@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -25,9 +26,8 @@ func (s scope) linkClaims() (claims []claim) {
 	return claims
 }
 
-// counted returns what the channels in scope counted during it.
-func (s scope) counted() trace.Sample {
-	last := s.t.SampleAt(s.t.End)
+// counted returns what the channels in scope counted during it. Without "till", that is up to last.
+func (s scope) counted(last trace.Sample) trace.Sample {
 	if s.Till != "" {
 		last = s.t.Marks[s.Till].Sample
 	}
@@ -55,7 +55,7 @@ func (s scope) videoBytes() (bytes float64) {
 }
 
 func (s scope) traffic(string) (bool, string) {
-	counted := s.counted()
+	counted := s.counted(s.t.SampleAt(s.t.End))
 	total := script.Amount{Unit: script.Bytes}
 	for class, bytes := range counted.Total(s.From...).Sent {
 		if s.Class == nil || slices.Contains(s.Class, radio.Class(class).String()) {
@@ -80,9 +80,10 @@ func (s scope) traffic(string) (bool, string) {
 	return amount.Number <= s.Traffic.Number, fmt.Sprintf("%v (%v in %s)", amount, total, Brief(counted.At))
 }
 
-// airtime judges the channel on which the senders in scope transmitted for longest.
+// airtime judges the channel on which the senders in scope transmitted for longest. It leaves out the time
+// after the last step, in which an idle channel would lower any share until it passed.
 func (s scope) airtime(string) (bool, string) {
-	counted := s.counted()
+	counted := s.counted(*cmp.Or(s.t.AfterSteps, new(s.t.SampleAt(s.t.End))))
 	if counted.At <= 0 {
 		return false, "no time passed"
 	}

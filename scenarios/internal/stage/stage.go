@@ -172,6 +172,9 @@ func (run *runner) play(ctx context.Context) *Result {
 			r.Steps = append(r.Steps, Step{Line: step.Line, Text: step.Text, Status: judge.Skipped})
 		}
 	}
+	if sample, err := run.apply(story, script.Change{}); err == nil {
+		run.log.EndSteps(sample)
+	}
 	if going {
 		run.await(story, run.stretch(settleTime), run.settled)
 	}

@@ -84,6 +84,8 @@ type Trace struct {
 	Events   map[string][]Event
 	Streams  map[Stream][]*Picture
 	Marks    map[string]Mark
+	// AfterSteps was taken when the last step ended. It is nil until then.
+	AfterSteps *Sample
 	// Files may name a recording more than once.
 	Files []File
 	// Recorded holds the fingerprints of the pictures that can be read from each receiver's recordings. It
@@ -141,6 +143,13 @@ func (l *Log) Sample(channels []Channel) Sample {
 	sample := Sample{l.Now(), channels}
 	l.trace.Samples = append(l.trace.Samples, sample)
 	return sample
+}
+
+// EndSteps notes that the last step has ended.
+func (l *Log) EndSteps(sample Sample) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.trace.AfterSteps = &sample
 }
 
 // Mark gives a step's name its meaning.
