@@ -117,7 +117,8 @@ type hubStream struct {
 func (r *hubStream) offer(f *Frame, size int, opening bool) {
 	switch {
 	case f.Track == 0 && f.Entry:
-		if r.resumed = nil; !r.decodable && !opening {
+		r.resumed = nil
+		if !r.decodable && !opening {
 			r.resumed = f
 		}
 	case !r.decodable, f.Track == 0 && r.resumed != nil && f.PTS < r.resumed.PTS:

@@ -65,7 +65,8 @@ func TestHubBoundsWhatItHolds(t *testing.T) {
 			hub.Write(entry)
 			hub.End(nil)
 			for _, stream := range []media.Stream{slow, late} {
-				if got, err := mediatest.Drain(stream); !slices.Equal(got, []*media.Frame{entry}) || !errors.Is(err, io.EOF) {
+				got, err := mediatest.Drain(stream)
+				if !slices.Equal(got, []*media.Frame{entry}) || !errors.Is(err, io.EOF) {
 					t.Errorf("got %d frames and %v; want only the next entry point", len(got), err)
 				}
 			}

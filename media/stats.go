@@ -5,7 +5,7 @@ import "time"
 // Stats are the figures of one sender or receiver. Shares run from 0 to 1. A sender gives the loss
 // and round trip of the receiver that is worst off.
 type Stats struct {
-	// Dropped counts pictures that were shed or could not be mended. Bytes counts UDP payload, repair
+	// Dropped counts pictures that were shed or could not be repaired. Bytes counts UDP payload, repair
 	// included.
 	Pictures, Dropped, Bytes uint64
 	// Bitrate is in bits a second over the last second. The losses are shares of the packets of the

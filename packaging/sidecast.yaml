@@ -45,7 +45,7 @@
 #peer: []
 # How group traffic reaches this node: auto, multicast or unicast.
 #delivery: auto
-# How long to wait for a picture to be mended.
+# How long the jitter buffer waits for a picture to be repaired.
 #latency: 200ms
 # A fixed percentage of repair, for a link with no return path. 0 follows the loss.
 #parity: 0

@@ -38,7 +38,9 @@ func nodeCommand(cmd *cobra.Command, run func(invocation) error) *cobra.Command 
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		node := control.NewClient(cmp.Or(*state, os.Getenv("SIDECAST_STATE"), statedir.Default()))
-		return run(invocation{ctx: cmd.Context(), node: node, args: args, json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr()})
+		return run(invocation{
+			ctx: cmd.Context(), node: node, args: args, json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr(),
+		})
 	}
 	return cmd
 }

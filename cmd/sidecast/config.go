@@ -31,7 +31,9 @@ const configVersion = 1
 
 func defaultConfig() runConfig {
 	return runConfig{
-		Config:   agent.Config{Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: agent.DeliveryAuto},
+		Config: agent.Config{
+			Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: agent.DeliveryAuto,
+		},
 		LogLevel: "info",
 		Version:  configVersion,
 	}
@@ -48,11 +50,13 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	}
 	text(&c.Cred, "cred", "the node's credential `FILE`")
 	text(&c.State, "state", stateUsage)
-	f.StringSliceVar(&c.Interfaces, "iface", c.Interfaces, "use only the interface `NAME`; may be repeated (default every one with multicast)")
+	f.StringSliceVar(&c.Interfaces, "iface", c.Interfaces,
+		"use only the interface `NAME`; may be repeated (default every one with multicast)")
 	f.StringArrayVar(&c.Sources, "source", c.Sources, "offer a video, as `NAME=URI`; may be repeated")
 	text(&c.Record, "record", "record each received video in `DIR`")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
-	f.StringSliceVar(&c.InactiveAliases, "inactive-alias", c.InactiveAliases, "start with this `ALIAS` inactive; may be repeated")
+	f.StringSliceVar(&c.InactiveAliases, "inactive-alias", c.InactiveAliases,
+		"start with this `ALIAS` inactive; may be repeated")
 	text(&c.HTTP, "http", "serve the console at `ADDR`")
 	text(&c.RTSP, "rtsp", "serve received videos to players at `ADDR`, unencrypted")
 	text(&c.RTSPPassword, "rtsp-password", "the players' password (default, beyond loopback, one kept in the state folder)")
@@ -67,9 +71,11 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	text(&c.Address, "address", "this node's own `IP`, where interfaces cannot be listed")
 	f.Uint16Var(&c.Port, "port", c.Port, "the UDP `PORT` for unicast (default 8810, or any if that is taken)")
 	toggle(&c.WaitLink, "wait-link", "wait for an interface that is down, or an address to serve at, instead of failing")
-	duration(&c.Latency, "latency", "how long to wait for a picture to be mended")
-	f.IntVar(&c.Parity, "parity", c.Parity, "send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
-	toggle(&c.OneWay, "one-way", "show group videos from --parity senders that never hear this node, though they could be played back")
+	duration(&c.Latency, "latency", "how long the jitter buffer waits for a picture to be repaired")
+	f.IntVar(&c.Parity, "parity", c.Parity,
+		"send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
+	toggle(&c.OneWay, "one-way",
+		"show group videos from --parity senders that never hear this node, though they could be replays")
 	text((*string)(&c.Delivery), "delivery", "how group traffic reaches this node: auto, multicast or unicast")
 	text(&c.LogLevel, "log-level", "debug, info, warn or error")
 	return f
@@ -102,7 +108,8 @@ func override(flag, given *pflag.Flag) error {
 	variable := "SIDECAST_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 	// A list is one value to a line. Where values hold no commas, those part them too.
 	for value := range strings.Lines(os.Getenv(variable)) {
-		if value = strings.TrimSpace(value); value != "" && flag.Value.Set(value) != nil {
+		value = strings.TrimSpace(value)
+		if value != "" && flag.Value.Set(value) != nil {
 			return fmt.Errorf("%s is not a valid %s; correct it as for --%s", variable, flag.Value.Type(), flag.Name)
 		}
 	}
@@ -121,7 +128,8 @@ func (c *runConfig) load(path string) error {
 	case err != nil:
 		return err
 	case c.Version != configVersion:
-		return file.Errorf("version", "this Sidecast reads version %d only; update it, or correct the version", configVersion)
+		return file.Errorf("version", "this Sidecast reads version %d only; "+
+			"update it, or correct the version", configVersion)
 	}
 	beside := func(file string) string {
 		if file == "" || file == "-" || filepath.IsAbs(file) || hasScheme.MatchString(file) {

@@ -47,7 +47,8 @@ func TestTheSampleShowsEveryFlagWithItsDefault(t *testing.T) {
 		t.Fatal(err)
 	}
 	want.flags().VisitAll(func(flag *pflag.Flag) {
-		if value := got.flags().Lookup(flag.Name).Value.String(); value != flag.DefValue || !strings.Contains(enabled, "\n"+flag.Name+":") {
+		value := got.flags().Lookup(flag.Name).Value.String()
+		if value != flag.DefValue || !strings.Contains(enabled, "\n"+flag.Name+":") {
 			t.Errorf("the sample lacks %s, or shows %q for the default %q", flag.Name, value, flag.DefValue)
 		}
 	})
@@ -70,7 +71,10 @@ func TestFlagsOverVariablesOverTheFile(t *testing.T) {
 	want := defaultConfig()
 	want.Cred, want.Answer, want.Parity, want.WaitLink = filepath.Join(dir, "node.cred"), "manual", 30, true
 	want.Peers, want.Interfaces = []string{"10.0.0.1", "10.0.0.2", "10.0.0.3"}, []string{"c"}
-	want.Sources = []string{"one=" + filepath.Join(dir, "a.mp4"), "two=loop:" + filepath.Join(dir, "b.mp4"), "three=rtsp://cam/x?a=b", "four=exec:cam --size 1,2", "five=-"}
+	want.Sources = []string{
+		"one=" + filepath.Join(dir, "a.mp4"), "two=loop:" + filepath.Join(dir, "b.mp4"),
+		"three=rtsp://cam/x?a=b", "four=exec:cam --size 1,2", "five=-",
+	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
 	}
@@ -103,7 +107,8 @@ func TestAMistakeInTheFileIsGivenWithItsLine(t *testing.T) {
 		"source:\n  cam: rtsp://viewer:hunter2@192.168.1.64/one\n": `node.yaml:[12]: `,
 		"source: [cam=rtsp://viewer:hunter2@192.168.1.64/one\n":    `node.yaml:[12]: `,
 	} {
-		if _, _, err := loadConfig(t, file); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) || strings.Contains(err.Error(), "hunter2") {
+		_, _, err := loadConfig(t, file)
+		if err == nil || !regexp.MustCompile(want).MatchString(err.Error()) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q gives %v, want %s", file, err, want)
 		}
 	}
@@ -114,8 +119,12 @@ func TestAVersionOneFileIsReadWhole(t *testing.T) {
 	if err := got.load("../../compat/testdata/v1/node.yaml"); err != nil || got.Validate() != nil {
 		t.Fatal(err, got.Validate())
 	}
-	trigger := agent.Trigger{When: "peer", Peer: "medic", To: "base", Group: "rescue", Video: "cam", Store: true, For: control.Duration(5 * time.Minute), Priority: 9}
-	if got.Triggers[0] != trigger || got.Quota != 500 || got.Latency != control.Duration(300*time.Millisecond) || !got.WaitLink {
+	trigger := agent.Trigger{
+		When: "peer", Peer: "medic", To: "base", Group: "rescue", Video: "cam", Store: true,
+		For: control.Duration(5 * time.Minute), Priority: 9,
+	}
+	if got.Triggers[0] != trigger || got.Quota != 500 ||
+		got.Latency != control.Duration(300*time.Millisecond) || !got.WaitLink {
 		t.Errorf("got %+v", got)
 	}
 }

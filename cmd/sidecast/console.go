@@ -35,7 +35,8 @@ func consoleCommand() *cobra.Command {
 		if console.Fingerprint == "" {
 			fmt.Fprintln(in.note, "It opens on this device only. For a phone, run the node with --http :8443.")
 		} else {
-			fmt.Fprintf(in.note, "The browser warns once of the node's own certificate. Accept it if its SHA-256 is\n%s\n", console.Fingerprint)
+			fmt.Fprintf(in.note, "The browser warns once of the node's own certificate. Accept it if its SHA-256 is\n%s\n",
+				console.Fingerprint)
 		}
 		return nil
 	})

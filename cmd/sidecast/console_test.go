@@ -38,7 +38,8 @@ func TestDemoKeepsConsolesOpen(t *testing.T) {
 			t.Fatalf("the console of %s gave %v, %v", match[1], response, err)
 		}
 		response.Body.Close()
-		if found++; found == 3 {
+		found++
+		if found == 3 {
 			stop()
 		}
 	}

@@ -16,7 +16,7 @@ import (
 func doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor [the flags of run]",
-		Short: "Check the credential, link, buffers and sources, and say how to mend them",
+		Short: "Check the credential, link, buffers and sources, and say how to fix them",
 		Args:  arguments(0, 0),
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
@@ -28,16 +28,19 @@ func doctorCommand() *cobra.Command {
 		}
 		config.State = cmp.Or(config.State, statedir.Default())
 		var findings []doctor.Finding
-		doctor.Examination{Config: config.Config, Network: udp.System(), Sysctl: "/proc/sys", Report: func(f doctor.Finding) {
-			if findings = append(findings, f); !*asJSON {
+		report := func(f doctor.Finding) {
+			findings = append(findings, f)
+			if !*asJSON {
 				fmt.Fprintf(cmd.OutOrStdout(), "%-4s  %-10s  %s\n", f.Verdict, f.Check, oneLine(f.Text))
 			}
-		}}.Run(cmd.Context())
+		}
+		examination := doctor.Examination{Config: config.Config, Network: udp.System(), Sysctl: "/proc/sys", Report: report}
+		examination.Run(cmd.Context())
 		if *asJSON {
 			err = printJSON(cmd.OutOrStdout(), findings)
 		}
 		if slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Verdict == doctor.Fail }) {
-			return errors.New("a node would not work like this; mend what is marked fail")
+			return errors.New("a node would not work like this; fix what is marked fail")
 		}
 		return err
 	}

@@ -16,10 +16,10 @@ import (
 
 func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Describe the node; exits 0 once it is ready"}
-	patience := cmd.Flags().Duration("wait", 0, "wait this long for the node to be ready")
+	wait := cmd.Flags().Duration("wait", 0, "wait this long for the node to be ready")
 	return nodeCommand(cmd, func(in invocation) error {
 		status, err := in.node.Status(in.ctx)
-		for began := time.Now(); !status.Ready && in.ctx.Err() == nil && time.Since(began) < *patience; {
+		for began := time.Now(); !status.Ready && in.ctx.Err() == nil && time.Since(began) < *wait; {
 			time.Sleep(20 * time.Millisecond)
 			status, err = in.node.Status(in.ctx)
 		}
@@ -92,11 +92,14 @@ func peersCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return printList(in, peers, "No peer is in range.", []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD"}, func(p control.Peer) []string {
+		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD"}
+		return printList(in, peers, "No peer is in range.", heading, func(p control.Peer) []string {
 			if p.Recorder {
 				p.Name += " (recorder)"
 			}
-			return []string{p.Name, joined(p.Groups), joined(p.Aliases), videos(p.Videos), p.Address, brief(p.LastHeard) + " ago"}
+			return []string{
+				p.Name, joined(p.Groups), joined(p.Aliases), videos(p.Videos), p.Address, brief(p.LastHeard) + " ago",
+			}
 		})
 	})
 }
@@ -109,7 +112,9 @@ func callsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		heading := []string{"CALL", "KIND", "STATE", "FROM", "TO", "VIDEO", "TIME", "BITRATE", "LOSS", "AFTER REPAIR", "OVERHEAD", "RTT"}
+		heading := []string{
+			"CALL", "KIND", "STATE", "FROM", "TO", "VIDEO", "TIME", "BITRATE", "LOSS", "AFTER REPAIR", "OVERHEAD", "RTT",
+		}
 		return printList(in, calls, "No call is in progress.", heading, callRow)
 	})
 }
@@ -129,23 +134,29 @@ func callRow(c control.Call) []string {
 	if c.From == "" || c.From == c.Requester {
 		from = named(c.Requester, c.RequesterAlias)
 	}
-	row := []string{c.ID, named(string(c.Kind), string(c.Urgency)), named(string(c.State), c.Reason), from, to, c.Video, brief(c.Duration)}
+	row := []string{
+		c.ID, named(string(c.Kind), string(c.Urgency)), named(string(c.State), c.Reason),
+		from, to, c.Video, brief(c.Duration),
+	}
 	s := cmp.Or(c.Received, c.Sent)
 	if s == nil {
 		return append(row, "", "", "", "", "")
 	}
 	percent := func(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
-	return append(row, fmt.Sprintf("%.0f kbit/s", s.Bitrate/1e3), percent(s.LossBefore), percent(s.LossAfter), percent(s.Overhead),
+	return append(row, fmt.Sprintf("%.0f kbit/s", s.Bitrate/1e3),
+		percent(s.LossBefore), percent(s.LossAfter), percent(s.Overhead),
 		time.Duration(s.RoundTrip).Round(100*time.Microsecond).String())
 }
 
 func recordingsCommand() *cobra.Command {
-	return nodeCommand(&cobra.Command{Use: "recordings", Short: "List this node's recordings, and those it may have from recorders"}, func(in invocation) error {
+	cmd := &cobra.Command{Use: "recordings", Short: "List this node's recordings, and those it may have from recorders"}
+	return nodeCommand(cmd, func(in invocation) error {
 		recordings, err := in.node.Recordings(in.ctx)
 		if err != nil {
 			return err
 		}
-		return printList(in, recordings, "There are no recordings.", []string{"URL", "OWNER", "GROUP", "CONVERSATION", "SIZE", "FILE"}, func(r control.Recording) []string {
+		heading := []string{"URL", "OWNER", "GROUP", "CONVERSATION", "SIZE", "FILE"}
+		return printList(in, recordings, "There are no recordings.", heading, func(r control.Recording) []string {
 			sized := size(r.Bytes)
 			if r.Live {
 				sized += ", growing"

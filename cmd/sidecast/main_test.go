@@ -43,7 +43,8 @@ func expect(t *testing.T, pattern, line string) string {
 
 func expectFailure(t *testing.T, text, line string) {
 	t.Helper()
-	if _, err := execute(t.Context(), strings.Fields(line)...); err == nil || !strings.Contains(err.Error(), text) || !strings.Contains(err.Error(), "; ") {
+	_, err := execute(t.Context(), strings.Fields(line)...)
+	if err == nil || !strings.Contains(err.Error(), text) || !strings.Contains(err.Error(), "; ") {
 		t.Errorf("sidecast %s gave %v, want %q and a remedy", line, err, text)
 	}
 }
@@ -63,7 +64,8 @@ func TestADayInTheField(t *testing.T) {
 	air := radio.New(1)
 	for name, sources := range map[string][]string{"drone": {"cam=loop:clip.mp4"}, "alice": nil} {
 		node, err := agent.Start(agent.Config{
-			Cred: filepath.Join("crew", name+".cred"), State: name, Sources: sources, Record: name + "-videos", Harness: &harness.Harness{Network: air.Host(name)},
+			Cred: filepath.Join("crew", name+".cred"), State: name, Sources: sources, Record: name + "-videos",
+			Harness: &harness.Harness{Network: air.Host(name)},
 		})
 		if err != nil {
 			t.Fatal(err)
@@ -79,15 +81,18 @@ func TestADayInTheField(t *testing.T) {
 	expect(t, `^\[\]\n$`, "calls --json")
 
 	var ended control.Call
-	if err := json.Unmarshal([]byte(expect(t, "", "pull --from drone --group rescue --for 1s --wait --json")), &ended); err != nil || ended.Reason != "time-limit" {
+	err := json.Unmarshal([]byte(expect(t, "", "pull --from drone --group rescue --for 1s --wait --json")), &ended)
+	if err != nil || ended.Reason != "time-limit" {
 		t.Fatalf("the call ended as %+v, %v", ended, err)
 	}
-	url := regexp.MustCompile(`(sidecast://\S+) .*` + regexp.QuoteMeta(ended.File)).FindStringSubmatch(expect(t, regexp.QuoteMeta(ended.File), "recordings"))[1]
+	url := regexp.MustCompile(`(sidecast://\S+) .*` + regexp.QuoteMeta(ended.File)).
+		FindStringSubmatch(expect(t, regexp.QuoteMeta(ended.File), "recordings"))[1]
 	expect(t, `^[0-9a-f]{64}  copy.mp4`, "fetch "+url+" copy.mp4")
 	expect(t, "alert repeats", "alert --location roof")
 	expect(t, `ALERT +from alice in rescue, at roof`, "status")
 	expect(t, "eye is off", "alias eye --off --state drone")
-	expect(t, id+`: alice's pull of drone \(eye\)'s cam is active: this node is sending`, "events --follow=false --state drone")
+	expect(t, id+`: alice's pull of drone \(eye\)'s cam is active: this node is sending`,
+		"events --follow=false --state drone")
 	expect(t, "team.update", "team revoke crew bob")
 	expect(t, "alice is at epoch 1", "team apply crew/team.update")
 
@@ -118,7 +123,8 @@ func TestADayInTheField(t *testing.T) {
 func TestTheDemoDeliversEveryPicture(t *testing.T) {
 	out := expect(t, "Every picture arrived", "demo --out "+t.TempDir())
 	counts := regexp.MustCompile(`has (\d+) of (\d+) pictures intact`).FindAllStringSubmatch(out, -1)
-	if len(counts) != 3 || counts[0][1] != counts[0][2] || counts[0][1] == "0" || !strings.Contains(out, "requested: bob's pull") {
+	if len(counts) != 3 || counts[0][1] != counts[0][2] || counts[0][1] == "0" ||
+		!strings.Contains(out, "requested: bob's pull") {
 		t.Errorf("the demo said:\n%s", out)
 	}
 }

@@ -9,6 +9,9 @@ import (
 	"sidecast/agent/control"
 )
 
+// clientMethod is a method of the control client, as a method expression.
+type clientMethod[Request, Reply any] func(*control.Client, context.Context, Request) (Reply, error)
+
 func printCall(in invocation, call control.Call, err error) error {
 	switch {
 	case err != nil:
@@ -20,7 +23,7 @@ func printCall(in invocation, call control.Call, err error) error {
 	return err
 }
 
-func callRefCommand(use, short string, do func(*control.Client, context.Context, control.CallRef) (control.Call, error)) *cobra.Command {
+func callRefCommand(use, short string, do clientMethod[control.CallRef, control.Call]) *cobra.Command {
 	return nodeCommand(&cobra.Command{Use: use + " [CALL]", Short: short, Args: arguments(0, 1)}, func(in invocation) error {
 		call, err := do(in.node, in.ctx, control.CallRef{Call: optional(in.args)})
 		return printCall(in, call, err)
@@ -36,7 +39,8 @@ func rejectCommand() *cobra.Command {
 }
 
 func downgradeCommand() *cobra.Command {
-	return callRefCommand("downgrade", "End the emergency or imminent peril of a call in a group", (*control.Client).Downgrade)
+	return callRefCommand("downgrade", "End the emergency or imminent peril of a call in a group",
+		(*control.Client).Downgrade)
 }
 
 func releaseCommand() *cobra.Command {
@@ -74,7 +78,7 @@ func printChange(in invocation, status control.Status, err error, done string) e
 	return err
 }
 
-func switchCommand(use, short, offUsage string, do func(*control.Client, context.Context, control.SwitchRequest) (control.Status, error)) *cobra.Command {
+func switchCommand(use, short, offUsage string, do clientMethod[control.SwitchRequest, control.Status]) *cobra.Command {
 	cmd := &cobra.Command{Use: use, Short: short, Args: arguments(1, 1)}
 	off := cmd.Flags().Bool("off", false, offUsage)
 	return nodeCommand(cmd, func(in invocation) error {
@@ -87,11 +91,13 @@ func switchCommand(use, short, offUsage string, do func(*control.Client, context
 }
 
 func aliasCommand() *cobra.Command {
-	return switchCommand("alias ALIAS", "Activate or deactivate a functional alias", "deactivate it", (*control.Client).Alias)
+	return switchCommand("alias ALIAS", "Activate or deactivate a functional alias", "deactivate it",
+		(*control.Client).Alias)
 }
 
 func affiliateCommand() *cobra.Command {
-	return switchCommand("affiliate GROUP", "Take up or give up one of the node's groups", "de-affiliate, which leaves the group's calls", (*control.Client).Affiliate)
+	return switchCommand("affiliate GROUP", "Take up or give up one of the node's groups",
+		"de-affiliate, which leaves the group's calls", (*control.Client).Affiliate)
 }
 
 func alertCommand() *cobra.Command {
@@ -105,6 +111,7 @@ func alertCommand() *cobra.Command {
 		if r.Cancel {
 			return printChange(in, status, err, "The alert is cancelled.")
 		}
-		return printChange(in, status, err, `The alert repeats until it is cancelled. "sidecast status" shows who has heard it.`)
+		return printChange(in, status, err,
+			`The alert repeats until it is cancelled. "sidecast status" shows who has heard it.`)
 	})
 }

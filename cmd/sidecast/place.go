@@ -15,7 +15,9 @@ import (
 const releaseTimeout = 3 * time.Second
 
 // placeCommand completes a command that starts a call, with the flags that all such share.
-func placeCommand(cmd *cobra.Command, options *control.CallOptions, place func(invocation) (control.Call, error)) *cobra.Command {
+func placeCommand(
+	cmd *cobra.Command, options *control.CallOptions, place func(invocation) (control.Call, error),
+) *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&options.Video, "video", "", "the video's `NAME` at the node that sends it (default its first)")
 	flags.DurationVar((*time.Duration)(&options.For), "for", 0, "end the call after this long")
@@ -51,7 +53,8 @@ func placeCommand(cmd *cobra.Command, options *control.CallOptions, place func(i
 			}
 		}
 		if *wait {
-			if call, err = waitFor(in, call.ID); err != nil {
+			call, err = waitFor(in, call.ID)
+			if err != nil {
 				return err
 			}
 		}
@@ -120,7 +123,9 @@ func pullCommand() *cobra.Command {
 
 func callCommand() *cobra.Command {
 	var r control.CallRequest
-	cmd := &cobra.Command{Use: "call --to PEER | --group GROUP", Short: "Make a two-way call, or start or join a group's call"}
+	cmd := &cobra.Command{
+		Use: "call --to PEER | --group GROUP", Short: "Make a two-way call, or start or join a group's call",
+	}
 	cmd.Flags().StringVar(&r.To, "to", "", "the `PEER` to call: a name, MCVideo ID or alias")
 	cmd.Flags().StringVar(&r.Group, "group", "", "the `GROUP` whose call to start or join")
 	cmd.Flags().BoolVar(&r.Listen, "listen", false, "take part without sending")

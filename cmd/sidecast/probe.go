@@ -62,9 +62,9 @@ func probeCommand() *cobra.Command {
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	watch := cmd.Flags().Duration("for", 3*time.Second, "how long to watch a live source")
-	patience := cmd.Flags().Duration("timeout", 10*time.Second, "how long to wait for a live source's first keyframe")
+	timeout := cmd.Flags().Duration("timeout", 10*time.Second, "how long to wait for a live source's first keyframe")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		report, err := probe(cmd.Context(), args[0], *patience, *watch)
+		report, err := probe(cmd.Context(), args[0], *timeout, *watch)
 		switch {
 		case err != nil:
 			return err
@@ -76,7 +76,7 @@ func probeCommand() *cobra.Command {
 	return cmd
 }
 
-func probe(ctx context.Context, uri string, patience, watch time.Duration) (*probeReport, error) {
+func probe(ctx context.Context, uri string, timeout, watch time.Duration) (*probeReport, error) {
 	var warnings warningLog
 	opened, err := source.Open(uri, zerolog.New(&warnings).Level(zerolog.WarnLevel))
 	if err != nil {
@@ -87,7 +87,7 @@ func probe(ctx context.Context, uri string, patience, watch time.Duration) (*pro
 	info, err := os.Stat(path)
 	report := &probeReport{Source: opened.String(), Live: err != nil || !info.Mode().IsRegular() || path == "/dev/stdin"}
 	if report.Live {
-		err = report.watch(ctx, opened, patience, watch)
+		err = report.watch(ctx, opened, timeout, watch)
 	} else {
 		err = report.read(ctx, opened.Tracks(), path, zerolog.New(&warnings))
 	}
@@ -102,7 +102,8 @@ func probe(ctx context.Context, uri string, patience, watch time.Duration) (*pro
 func (r *probeReport) read(ctx context.Context, tracks []media.Track, path string, log zerolog.Logger) error {
 	r.describe(tracks)
 	for f, err := range source.Frames(path, log) {
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		err = errors.Join(err, ctx.Err())
+		if err != nil {
 			return err
 		}
 		r.count(f)
@@ -110,8 +111,8 @@ func (r *probeReport) read(ctx context.Context, tracks []media.Track, path strin
 	return nil
 }
 
-func (r *probeReport) watch(ctx context.Context, opened *source.Source, patience, watch time.Duration) error {
-	waiting, cancel := context.WithTimeout(ctx, patience)
+func (r *probeReport) watch(ctx context.Context, opened *source.Source, timeout, watch time.Duration) error {
+	waiting, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	stream, err := opened.Play(waiting)
 	if err != nil {
@@ -136,7 +137,9 @@ func (r *probeReport) watch(ctx context.Context, opened *source.Source, patience
 
 func (r *probeReport) describe(tracks []media.Track) {
 	for _, t := range tracks {
-		r.Tracks = append(r.Tracks, &probeTrack{Codec: t.Codec, Width: t.Width, Height: t.Height, SampleRate: t.SampleRate, Channels: t.Channels})
+		r.Tracks = append(r.Tracks, &probeTrack{
+			Codec: t.Codec, Width: t.Width, Height: t.Height, SampleRate: t.SampleRate, Channels: t.Channels,
+		})
 	}
 }
 
@@ -157,13 +160,16 @@ func (r *probeReport) count(f *media.Frame) {
 
 func (r *probeReport) conclude() {
 	video := r.Tracks[0]
-	video.Profile, video.Rotation = codec.String(media.Track{Codec: video.Codec}, video.first.Units), codec.Rotation(video.Codec, video.first.Units)
+	video.Profile = codec.String(media.Track{Codec: video.Codec}, video.first.Units)
+	video.Rotation = codec.Rotation(video.Codec, video.first.Units)
 	if span := video.last.DTS - video.first.DTS; video.Frames > 1 {
 		interval := span / time.Duration(video.Frames-1)
-		video.FrameRate, r.Seconds = float64(100*time.Second/(interval-1))/100, (span + interval).Round(time.Millisecond).Seconds()
+		video.FrameRate = float64(100*time.Second/(interval-1)) / 100
+		r.Seconds = (span + interval).Round(time.Millisecond).Seconds()
 	}
 	if video.KeyframeSeconds > slowKeyframes.Seconds() {
-		r.Warnings = append(r.Warnings, "keyframes are far apart, and after a fade the picture waits for the next: ask for one every 1 or 2 s")
+		r.Warnings = append(r.Warnings, "keyframes are far apart, and after a fade the picture waits for the next: "+
+			"ask for one every 1 or 2 s")
 	}
 }
 

@@ -24,18 +24,22 @@ func TestProbe(t *testing.T) {
 		return out.String(), err
 	}
 	text, err := probed(clip.MP4())
-	if err != nil || !strings.Contains(text, "will work (3.0 s examined)") || !strings.Contains(text, "640x360, 30 fps, keyframes up to 1 s apart") {
+	if err != nil || !strings.Contains(text, "will work (3.0 s examined)") ||
+		!strings.Contains(text, "640x360, 30 fps, keyframes up to 1 s apart") {
 		t.Errorf("%v: %s", err, text)
 	}
 
 	var report probeReport
 	text, _ = probed(clip.MP4()[:len(clip.MP4())/2], "--json")
-	if err := json.Unmarshal([]byte(text), &report); err != nil || report.Live || report.Tracks[0].FrameRate != clip.PerSecond ||
-		report.Tracks[0].Frames >= clip.Pictures || len(report.Warnings) != 1 || !strings.Contains(report.Warnings[0], "cut short") {
+	err = json.Unmarshal([]byte(text), &report)
+	if err != nil || report.Live || report.Tracks[0].FrameRate != clip.PerSecond ||
+		report.Tracks[0].Frames >= clip.Pictures || len(report.Warnings) != 1 ||
+		!strings.Contains(report.Warnings[0], "cut short") {
 		t.Errorf("%v: %s", err, text)
 	}
 
-	if text, err := probed([]byte("RIFF....AVI LIST")); err == nil || text != "" || !strings.Contains(err.Error(), "it is AVI") {
+	text, err = probed([]byte("RIFF....AVI LIST"))
+	if err == nil || text != "" || !strings.Contains(err.Error(), "it is AVI") {
 		t.Errorf("%v: %s", err, text)
 	}
 }

@@ -30,7 +30,8 @@ SIDECAST_WAIT_LINK. A flag overrides a variable, and a variable the file.`,
 		if err != nil {
 			return err
 		}
-		if config.Log, err = newLogger(cmd.ErrOrStderr(), config.LogLevel); err != nil {
+		config.Log, err = newLogger(cmd.ErrOrStderr(), config.LogLevel)
+		if err != nil {
 			return err
 		}
 		signal.Ignore(syscall.SIGPIPE) // a node outlives whatever reads its log

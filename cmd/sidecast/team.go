@@ -27,7 +27,8 @@ func teamCommand() *cobra.Command {
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(teamInitCommand(), teamAddCommand(), teamShowCommand(), teamSetCommand(), teamLimitCommand(), teamRevokeCommand(), teamApplyCommand())
+	cmd.AddCommand(teamInitCommand(), teamAddCommand(), teamShowCommand(), teamSetCommand(),
+		teamLimitCommand(), teamRevokeCommand(), teamApplyCommand())
 	return cmd
 }
 
@@ -39,7 +40,8 @@ func teamInitCommand() *cobra.Command {
 			if err := team.Init(args[0], options); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Made a team in %s. Keep that folder safe: it can add and revoke members.\n", args[0])
+			fmt.Fprintf(cmd.OutOrStdout(), "Made a team in %s. Keep that folder safe: "+
+				"it can add and revoke members.\n", args[0])
 			return nil
 		},
 	}
@@ -50,7 +52,8 @@ func teamInitCommand() *cobra.Command {
 // grantFlags returns a function that gives the lists whose flags were set.
 func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() team.Grants {
 	cmd.Flags().StringSlice("groups", nil, "the member's groups, as `a,b`"+groupsDefault)
-	cmd.Flags().StringSlice("rights", nil, "its rights, as `r,s` from push, pull, remote, record and priority; or all, or none"+rightsDefault)
+	cmd.Flags().StringSlice("rights", nil,
+		"its rights, as `r,s` from push, pull, remote, record and priority; or all, or none"+rightsDefault)
 	cmd.Flags().StringSlice("aliases", nil, "the functional aliases that it may use, as `x,y`")
 	given := func(name string) []string {
 		if !cmd.Flags().Changed(name) {
@@ -65,7 +68,9 @@ func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() 
 }
 
 func teamAddCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "add TEAM NAME", Short: "Add a member, and write its credential to TEAM/NAME.cred", Args: arguments(2, 2)}
+	cmd := &cobra.Command{
+		Use: "add TEAM NAME", Short: "Add a member, and write its credential to TEAM/NAME.cred", Args: arguments(2, 2),
+	}
 	grants := grantFlags(cmd, ` (default the one group "all")`, " (default push,pull)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path, err := team.Add(args[0], args[1], grants())
@@ -74,7 +79,8 @@ func teamAddCommand() *cobra.Command {
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), path)
 		if roster, err := team.ReadRoster(args[0]); err == nil && roster.Epoch > 0 {
-			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n", filepath.Join(args[0], team.UpdateFile))
+			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n",
+				filepath.Join(args[0], team.UpdateFile))
 		}
 		return nil
 	}
@@ -87,7 +93,8 @@ func updateCommand(cmd *cobra.Command, write func(args []string) (string, error)
 		path, err := write(args)
 		if err == nil {
 			fmt.Fprintln(cmd.OutOrStdout(), path)
-			fmt.Fprintln(cmd.ErrOrStderr(), `It takes effect once any one running node has been given it with "sidecast team apply".`)
+			fmt.Fprintln(cmd.ErrOrStderr(),
+				`It takes effect once any one running node has been given it with "sidecast team apply".`)
 		}
 		return err
 	}
@@ -95,18 +102,27 @@ func updateCommand(cmd *cobra.Command, write func(args []string) (string, error)
 }
 
 func teamRevokeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "revoke TEAM NAME", Short: "Shut a member out, and write new keys for the rest to TEAM/team.update", Args: arguments(2, 2)}
+	cmd := &cobra.Command{
+		Use: "revoke TEAM NAME", Args: arguments(2, 2),
+		Short: "Shut a member out, and write new keys for the rest to TEAM/team.update",
+	}
 	return updateCommand(cmd, func(args []string) (string, error) { return team.Revoke(args[0], args[1]) })
 }
 
 func teamSetCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "set TEAM NAME", Short: "Change a member's groups, rights or aliases, and write TEAM/team.update", Args: arguments(2, 2)}
+	cmd := &cobra.Command{
+		Use: "set TEAM NAME", Args: arguments(2, 2),
+		Short: "Change a member's groups, rights or aliases, and write TEAM/team.update",
+	}
 	grants := grantFlags(cmd, "", "")
 	return updateCommand(cmd, func(args []string) (string, error) { return team.Set(args[0], args[1], grants()) })
 }
 
 func teamLimitCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "limit TEAM GROUP COUNT", Short: "Set how many may send to a group at once, and write TEAM/team.update", Args: arguments(3, 3)}
+	cmd := &cobra.Command{
+		Use: "limit TEAM GROUP COUNT", Args: arguments(3, 3),
+		Short: "Set how many may send to a group at once, and write TEAM/team.update",
+	}
 	return updateCommand(cmd, func(args []string) (string, error) {
 		count, err := strconv.Atoi(args[2])
 		if err != nil {
@@ -117,7 +133,10 @@ func teamLimitCommand() *cobra.Command {
 }
 
 func teamApplyCommand() *cobra.Command {
-	return nodeCommand(&cobra.Command{Use: "apply FILE", Short: "Hand an update to a running node, which spreads it", Args: arguments(1, 1)}, func(in invocation) error {
+	cmd := &cobra.Command{
+		Use: "apply FILE", Short: "Hand an update to a running node, which spreads it", Args: arguments(1, 1),
+	}
+	return nodeCommand(cmd, func(in invocation) error {
 		update, err := textfile.Read(in.args[0], team.MaxFileBytes)
 		if errors.As(err, new(*fs.PathError)) {
 			return fmt.Errorf("cannot read the update (%w); name the team.update in the team's folder", err)
@@ -125,7 +144,8 @@ func teamApplyCommand() *cobra.Command {
 			return err
 		}
 		status, err := in.node.Apply(in.ctx, update)
-		return printChange(in, status, err, fmt.Sprintf("%s is at epoch %d, and is passing the update on.", status.Name, status.Epoch))
+		return printChange(in, status, err,
+			fmt.Sprintf("%s is at epoch %d, and is passing the update on.", status.Name, status.Epoch))
 	})
 }
 
@@ -139,17 +159,21 @@ type shownMember struct {
 }
 
 func show(m team.Member, rights []string) shownMember {
-	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, team.Grants{Groups: append([]string{}, m.Groups...), Rights: rights, Aliases: append([]string{}, m.Aliases...)}}
+	groups, aliases := append([]string{}, m.Groups...), append([]string{}, m.Aliases...)
+	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, team.Grants{Groups: groups, Rights: rights, Aliases: aliases}}
 }
 
 func teamShowCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "show TEAM | FILE", Short: "List a team's members, or inspect a credential", Args: arguments(1, 1)}
+	cmd := &cobra.Command{
+		Use: "show TEAM | FILE", Short: "List a team's members, or inspect a credential", Args: arguments(1, 1),
+	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		in := invocation{json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr()}
 		members, revoked, err := readMembers(args[0])
 		if err == nil {
-			err = printList(in, members, "The team has no members.", []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES"}, func(m shownMember) []string {
+			heading := []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES"}
+			err = printList(in, members, "The team has no members.", heading, func(m shownMember) []string {
 				return []string{m.Name, m.ID, fmt.Sprint(m.Epoch), joined(m.Groups), joined(m.Rights), joined(m.Aliases)}
 			})
 		}
@@ -172,7 +196,9 @@ func readMembers(path string) (members []shownMember, revoked []string, err erro
 	roster, err := team.ReadRoster(path)
 	members = []shownMember{}
 	for _, e := range roster.Members {
-		members = append(members, show(team.Member{Team: roster.Team, Epoch: roster.Epoch, Name: e.Name, Groups: e.Groups, Aliases: e.Aliases}, e.Rights))
+		members = append(members, show(team.Member{
+			Team: roster.Team, Epoch: roster.Epoch, Name: e.Name, Groups: e.Groups, Aliases: e.Aliases,
+		}, e.Rights))
 	}
 	return members, roster.Revoked, err
 }

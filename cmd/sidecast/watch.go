@@ -28,14 +28,16 @@ func watchCommand() *cobra.Command {
   sidecast watch --to rtp://127.0.0.1:5600`,
 		Args: arguments(0, 1),
 	}
-	to := cmd.Flags().String("to", "", "send it, unencrypted, to this `URL` instead: rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS")
+	to := cmd.Flags().String("to", "",
+		"send it, unencrypted, to this `URL` instead: rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS")
 	return nodeCommand(cmd, func(in invocation) error {
 		if *to != "" {
 			call, err := in.node.WatchTo(in.ctx, control.WatchRequest{Call: optional(in.args), To: *to})
 			return unlessInterrupted(printCall(in, call, err))
 		}
 		if isTerminal(in.out) {
-			return errors.New(`video would garble the terminal; pipe it to a player ("sidecast watch | ffplay -"), or use --to`)
+			return errors.New(`video would garble the terminal; pipe it to a player ("sidecast watch | ffplay -"), ` +
+				`or use --to`)
 		}
 		video, err := in.node.Watch(in.ctx, control.CallRef{Call: optional(in.args)})
 		if err == nil {
@@ -53,8 +55,9 @@ func fetchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fetch URL [FILE]",
 		Short: "Copy a recording from its recorder",
-		Long:  "Copy a recording from its recorder and verify its checksum. If the transfer breaks off, the same command resumes it.",
-		Args:  arguments(1, 2),
+		Long: "Copy a recording from its recorder and verify its checksum. " +
+			"If the transfer breaks off, the same command resumes it.",
+		Args: arguments(1, 2),
 	}
 	return nodeCommand(cmd, func(in invocation) error {
 		file := path.Base(in.args[0])

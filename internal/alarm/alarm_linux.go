@@ -30,7 +30,8 @@ func newKernelAlarm() Alarm {
 	}
 	a := &kernelAlarm{file: os.NewFile(uintptr(fd), "alarm"), fd: fd}
 	// Only a file that the poller took accepts a deadline.
-	if a.conn, err = a.file.SyscallConn(); err != nil || a.file.SetDeadline(time.Time{}) != nil {
+	a.conn, err = a.file.SyscallConn()
+	if err != nil || a.file.SetDeadline(time.Time{}) != nil {
 		a.Close()
 		return nil
 	}
@@ -50,7 +51,8 @@ func newKernelAlarm() Alarm {
 func (a *kernelAlarm) Set(d time.Duration) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.due = time.Now().Add(d); a.fd >= 0 {
+	a.due = time.Now().Add(d)
+	if a.fd >= 0 {
 		// Zero would disarm it, and seconds may have only 32 bits.
 		setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(min(max(d, 1), 1<<30*time.Second)))}
 		_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.fd), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)

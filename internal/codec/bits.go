@@ -20,7 +20,8 @@ func (r *bitReader) flag() bool {
 			return false
 		}
 		r.current, r.data, r.left = r.data[0], r.data[1:], 8
-		if r.zeros++; r.current != 0 {
+		r.zeros++
+		if r.current != 0 {
 			r.zeros = 0
 		}
 	}
@@ -31,7 +32,8 @@ func (r *bitReader) flag() bool {
 func (r *bitReader) bits(n int) int {
 	value := 0
 	for ; n > 0 && !r.short; n-- {
-		if value <<= 1; r.flag() {
+		value <<= 1
+		if r.flag() {
 			value |= 1
 		}
 	}
@@ -42,7 +44,8 @@ func (r *bitReader) bits(n int) int {
 func (r *bitReader) unsigned() int {
 	zeros := 0
 	for !r.flag() {
-		if zeros++; zeros > 30 || r.short {
+		zeros++
+		if zeros > 30 || r.short {
 			r.short = true
 			return 0
 		}

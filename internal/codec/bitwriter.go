@@ -38,7 +38,8 @@ func (w *BitWriter) Unit() []byte {
 			unit, zeros = append(unit, 3), 0
 		}
 		unit = append(unit, octet)
-		if zeros++; octet != 0 {
+		zeros++
+		if octet != 0 {
 			zeros = 0
 		}
 	}

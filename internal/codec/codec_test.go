@@ -66,11 +66,13 @@ var splitCases = map[string]struct {
 	}, []int{4, 1, 1}},
 	"slices in any order, with a PPS and filler among them": {[][]byte{
 		interlacedSPS, anyPPS,
-		unit(0x65, 40, iSlice, 0, "0000", "0", 0, "0000"), anyPPS, {12, 0xff, 0x80}, unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"),
+		unit(0x65, 40, iSlice, 0, "0000", "0", 0, "0000"),
+		anyPPS, {12, 0xff, 0x80}, unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"),
 		unit(0x61, 40, pSlice, 0, "0001", "0", "0010"), unit(0x61, 0, pSlice, 0, "0001", "0", "0010"), {10},
 	}, []int{5, 3}},
 	"a still picture repeated byte for byte": {[][]byte{
-		interlacedSPS, anyPPS, unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"), unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"),
+		interlacedSPS, anyPPS,
+		unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"), unit(0x65, 0, iSlice, 0, "0000", "0", 0, "0000"),
 	}, []int{3, 1}},
 }
 
@@ -149,7 +151,8 @@ func TestCodecStrings(t *testing.T) {
 
 func TestFingerprintCoversSlicesAlone(t *testing.T) {
 	of := func(units ...[]byte) [32]byte { return Fingerprint(media.H264, &media.Frame{Units: units}) }
-	if slice := []byte{0x65, 1}; of(type1SPS, anyPPS, slice) != of(slice) || of(slice, slice) == of(slices.Concat(slice, slice)) {
+	slice := []byte{0x65, 1}
+	if of(type1SPS, anyPPS, slice) != of(slice) || of(slice, slice) == of(slices.Concat(slice, slice)) {
 		t.Error("wrong units are covered")
 	}
 }

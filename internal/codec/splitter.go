@@ -71,7 +71,8 @@ func (s *Splitter) Add(unit []byte, stamp Stamp) (done AccessUnit, ok bool) {
 		s.keep(unit)
 	default:
 		s.parser.learn(kind, unit)
-		if s.aheadSize += max(len(unit), unitCost); s.aheadSize > media.MaxFrameBytes {
+		s.aheadSize += max(len(unit), unitCost)
+		if s.aheadSize > media.MaxFrameBytes {
 			s.ahead, s.aheadSize = nil, len(unit)
 		}
 		s.ahead = append(s.ahead, unit)
@@ -119,7 +120,8 @@ func (s *Splitter) keep(unit []byte) {
 		return
 	}
 	s.current.Units = append(s.current.Units, unit)
-	if s.size += max(len(unit), unitCost); s.size > media.MaxFrameBytes {
+	s.size += max(len(unit), unitCost)
+	if s.size > media.MaxFrameBytes {
 		s.Overflow()
 	}
 }

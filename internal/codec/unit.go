@@ -74,7 +74,8 @@ var StartCode = []byte{0, 0, 1}
 func SplitAnnexB(data []byte) [][]byte {
 	var units [][]byte
 	for unit := range bytes.SplitSeq(data, StartCode) {
-		if unit = bytes.TrimRight(unit, "\x00"); len(unit) > 0 {
+		unit = bytes.TrimRight(unit, "\x00")
+		if len(unit) > 0 {
 			units = append(units, unit)
 		}
 	}

@@ -46,7 +46,8 @@ func header(tracks []*track, entry *media.Frame, s *codec.Sequence) []byte {
 		}
 	}
 	mvhd := box("mvhd", u32(0, 0, 0, 1000, 0, 1<<16), u16(1<<8), zeros(10), matrix(0), zeros(24), u32(len(tracks)+1))
-	return append(box("ftyp", []byte("iso5"), u32(0), []byte("iso5iso6mp41")), box("moov", mvhd, traks, box("mvex", defaults))...)
+	return append(box("ftyp", []byte("iso5"), u32(0), []byte("iso5iso6mp41")),
+		box("moov", mvhd, traks, box("mvex", defaults))...)
 }
 
 func (t *track) trak(entry *media.Frame, s *codec.Sequence) []byte {
@@ -81,7 +82,8 @@ func videoEntry(c media.Codec, units [][]byte, s *codec.Sequence) []byte {
 		return count, list
 	}
 	const dpi72 = 72 << 16
-	common := slices.Concat(zeros(6), u16(1), zeros(16), u16(s.Width, s.Height), u32(dpi72, dpi72, 0), u16(1), zeros(32), u16(24, -1))
+	common := slices.Concat(zeros(6), u16(1), zeros(16), u16(s.Width, s.Height),
+		u32(dpi72, dpi72, 0), u16(1), zeros(32), u16(24, -1))
 	format := []byte{0xfc | byte(s.ChromaFormat), 0xf8 | byte(s.BitDepth-8), 0xf8 | byte(s.BitDepth-8)}
 	if c == media.H265 {
 		layers := (s.Profile[0]>>1&7+1)<<3 | s.Profile[0]&1<<2

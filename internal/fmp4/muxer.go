@@ -108,7 +108,8 @@ func (m *Muxer) fragments(keep int) (out []byte) {
 		runs := make([]int, len(m.tracks))
 		for i, t := range m.tracks {
 			for t != nil && runs[i] < len(t.queue)-keep {
-				if runs[i]++; t.gapAfter(runs[i] - 1) {
+				runs[i]++
+				if t.gapAfter(runs[i] - 1) {
 					break
 				}
 			}

@@ -18,7 +18,8 @@ var entryPoints = map[bool]string{
 		"\x06\x06\x01\x71\x80\x00\x00\x01" +
 		"\x41\x9a\x86\x21\x7f\xfd\xfc\x28",
 	true: "\x40\x01\x0c\x01\xff\xff\x01\x60\x00\x00\x03\x00\x90\x00\x00\x03\x00\x00\x03\x00\x1e\x95\x94\x09\x00\x00\x01" +
-		"\x42\x01\x01\x01\x60\x00\x00\x03\x00\x90\x00\x00\x03\x00\x00\x03\x00\x1e\xa0\x20\x83\x16\x59\x59\x6e\x4c\xaf\x01\x68\x08\x00\x00\x03\x00\x08\x00\x00\x03\x00\xf0\x40\x00\x00\x01" +
+		"\x42\x01\x01\x01\x60\x00\x00\x03\x00\x90\x00\x00\x03\x00\x00\x03\x00\x1e\xa0\x20\x83\x16\x59" +
+		"\x59\x6e\x4c\xaf\x01\x68\x08\x00\x00\x03\x00\x08\x00\x00\x03\x00\xf0\x40\x00\x00\x01" +
 		"\x44\x01\xc1\x73\xd0\x89\x00\x00\x01" +
 		"\x28\x01\xaf\x04\x18\xda\x59\x2e",
 }
@@ -29,13 +30,17 @@ func FuzzStreams(f *testing.F, use func(t *testing.T, open func() media.Stream))
 	sounds := []media.Codec{media.AAC, media.Opus, media.PCMU, media.PCMA, media.KLV}
 	for sound := range uint8(len(sounds)) {
 		for h265, entry := range entryPoints {
-			f.Add(h265, sound, uint16(8000), uint8(1), []byte{0x15, 0x88}, []byte(entry), []byte("\x00\x09\x02ab\x01\x01\x00\x02\x01\x01c\x04\x7f\x01d"))
+			f.Add(h265, sound, uint16(8000), uint8(1), []byte{0x15, 0x88}, []byte(entry),
+				[]byte("\x00\x09\x02ab\x01\x01\x00\x02\x01\x01c\x04\x7f\x01d"))
 		}
 	}
 	f.Fuzz(func(t *testing.T, h265 bool, sound uint8, rate uint16, channels uint8, config, entry, script []byte) {
 		tracks := []media.Track{
 			{Codec: media.H264},
-			{Codec: sounds[int(sound)%len(sounds)], SampleRate: int(rate), Channels: int(channels), Config: config[:min(len(config), 64)]},
+			{
+				Codec: sounds[int(sound)%len(sounds)], SampleRate: int(rate), Channels: int(channels),
+				Config: config[:min(len(config), 64)],
+			},
 		}
 		if h265 {
 			tracks[0].Codec = media.H265
@@ -45,7 +50,9 @@ func FuzzStreams(f *testing.F, use func(t *testing.T, open func() media.Stream))
 		for len(script) >= 3 {
 			flags, step, size := script[0], time.Duration(int8(script[1])), min(int(script[2]), len(script)-3)
 			at += step << (flags >> 5 * 8)
-			frame := &media.Frame{Track: int(flags & 1), Entry: flags&2 != 0, DTS: at, PTS: at + step, Units: [][]byte{script[3 : 3+size]}}
+			frame := &media.Frame{
+				Track: int(flags & 1), Entry: flags&2 != 0, DTS: at, PTS: at + step, Units: [][]byte{script[3 : 3+size]},
+			}
 			if flags&4 != 0 {
 				frame.Units = append(frame.Units, first.Units...)
 			}

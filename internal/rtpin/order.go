@@ -59,7 +59,8 @@ func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
 // Flush stops waiting, and returns all that was held.
 func (r *Reorderer) Flush() []*rtp.Packet {
 	ready := r.waiting
-	if r.waiting = nil; len(ready) > 0 {
+	r.waiting = nil
+	if len(ready) > 0 {
 		r.next = ready[len(ready)-1].SequenceNumber + 1
 	}
 	return ready

@@ -61,7 +61,8 @@ func (v *Video) Push(p *rtp.Packet, pts time.Duration) []Picture {
 		}
 	}
 	if p.Marker && sliced && !v.splitter.AwaitsField() {
-		if v.marked, v.markedAt = true, pts; v.trusted && v.slices >= v.usualSlices {
+		v.marked, v.markedAt = true, pts
+		if v.trusted && v.slices >= v.usualSlices {
 			v.emit(v.splitter.Flush())
 		}
 	}
@@ -127,7 +128,8 @@ func (v *Video) units(payload []byte) [][]byte {
 		v.fragment = nil
 		return nil
 	}
-	if v.fragment = append(v.fragment, data...); flags&end == 0 {
+	v.fragment = append(v.fragment, data...)
+	if flags&end == 0 {
 		return nil
 	}
 	unit := v.fragment

@@ -110,10 +110,12 @@ func Dial(ctx context.Context, dir string) (net.Conn, error) {
 
 // shortPath names a file in dir briefly enough for a socket address. The name holds until done.
 func shortPath(dir, name string) (path string, done func(), err error) {
-	if dir, err = filepath.Abs(dir); err != nil {
+	dir, err = filepath.Abs(dir)
+	if err != nil {
 		return "", nil, err
 	}
-	if path = filepath.Join(dir, name); len(path) <= maxSocketPath {
+	path = filepath.Join(dir, name)
+	if len(path) <= maxSocketPath {
 		return path, func() {}, nil
 	}
 	if runtime.GOOS != "linux" && runtime.GOOS != "android" {

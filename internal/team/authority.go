@@ -40,12 +40,14 @@ type Grants struct {
 // overlay checks the lists that change sets, and puts them in place of g's.
 func (g *Grants) overlay(change Grants) (err error) {
 	if change.Groups != nil {
-		if g.Groups, err = checkNames("group", change.Groups, MaxGroups); err != nil {
+		g.Groups, err = checkNames("group", change.Groups, MaxGroups)
+		if err != nil {
 			return err
 		}
 	}
 	if change.Aliases != nil {
-		if g.Aliases, err = checkNames("alias", change.Aliases, MaxAliases); err != nil {
+		g.Aliases, err = checkNames("alias", change.Aliases, MaxAliases)
+		if err != nil {
 			return err
 		}
 	}
@@ -91,7 +93,10 @@ func (a *authority) issue(e Entry) ([]byte, error) {
 		return nil, fmt.Errorf("the keys of %s in %s are damaged; restore that file from a backup", e.Name, rosterFile)
 	}
 	signer, epoch := a.secret.signingKey(), a.roster.Epoch
-	member := Member{Team: a.roster.Team, Epoch: epoch, Name: e.Name, Key: Key(e.SigningKey), Groups: e.Groups, Rights: rights, Aliases: e.Aliases}
+	member := Member{
+		Team: a.roster.Team, Epoch: epoch, Name: e.Name, Key: Key(e.SigningKey),
+		Groups: e.Groups, Rights: rights, Aliases: e.Aliases,
+	}
 	g := grant{Certificate: sign(signer, "certificate", member)}
 	for back := range min(epoch, keptEpochs) + 1 {
 		g.Discovery = append(g.Discovery, a.secret.derive(fmt.Sprintf("discovery key %d", epoch-back)))
@@ -101,7 +106,9 @@ func (a *authority) issue(e Entry) ([]byte, error) {
 		if !set {
 			limit = a.roster.Transmissions
 		}
-		g.Groups = append(g.Groups, Group{Name: name, Key: a.secret.derive(fmt.Sprintf("group key %d %s", epoch, name)), Transmissions: limit})
+		g.Groups = append(g.Groups, Group{
+			Name: name, Key: a.secret.derive(fmt.Sprintf("group key %d %s", epoch, name)), Transmissions: limit,
+		})
 	}
 	sealed, err := hpke.Seal(recipient, hpke.HKDFSHA256(), hpke.AES256GCM(), []byte(grantInfo), wrap(g))
 	if err != nil {

@@ -89,7 +89,8 @@ func Load(path string) (*Credential, error) {
 	}
 	credential, err := parseCredential(text)
 	if err != nil {
-		return nil, fmt.Errorf("%s is damaged or not a credential (%w); copy NAME.cred again from the team folder", path, err)
+		return nil, fmt.Errorf("%s is damaged or not a credential (%w); copy NAME.cred again from the team folder",
+			path, err)
 	}
 	return credential, nil
 }

@@ -51,7 +51,8 @@ func Init(dir string, options Options) error {
 	_, _ = rand.Read(a.secret[:])
 	err := fs.ErrExist
 	if _, missing := os.Stat(filepath.Join(dir, rosterFile)); missing != nil {
-		err = atomicfile.Create(filepath.Join(dir, keyFile), armour(kindAuthority, wrap(keyFileBody{a.secret, a.secret.publicKey()})))
+		err = atomicfile.Create(filepath.Join(dir, keyFile),
+			armour(kindAuthority, wrap(keyFileBody{a.secret, a.secret.publicKey()})))
 	}
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf(`%s already holds a team; add to it with "sidecast team add", or choose another folder`, dir)
@@ -90,7 +91,8 @@ func Add(dir, name string, grants Grants) (string, error) {
 	path := filepath.Join(dir, name+".cred")
 	return path, edit(dir, func(a *authority) error {
 		if a.roster.find(name) >= 0 {
-			return fmt.Errorf(`%s is already a member; choose another name, or change its grants with "sidecast team set"`, name)
+			return fmt.Errorf(`%s is already a member; `+
+				`choose another name, or change its grants with "sidecast team set"`, name)
 		}
 		if len(a.roster.Members) >= MaxMembers {
 			return fmt.Errorf("the team has reached its limit of %d members; revoke one first", MaxMembers)
@@ -178,7 +180,8 @@ func change(dir string, apply func(*Roster) error) (string, error) {
 			return err
 		}
 		if err := atomicfile.Replace(path, update); err != nil {
-			return fmt.Errorf(`cannot write the update (%w); make room, then issue one with "sidecast team set" on any member`, err)
+			return fmt.Errorf(`cannot write the update (%w); `+
+				`make room, then issue one with "sidecast team set" on any member`, err)
 		}
 		return nil
 	})
@@ -208,7 +211,8 @@ func edit(dir string, apply func(*authority) error) error {
 	}
 	defer lock.Close()
 	a := authority{secret: key.Secret}
-	if a.roster, err = ReadRoster(dir); err != nil {
+	a.roster, err = ReadRoster(dir)
+	if err != nil {
 		return err
 	}
 	if err := apply(&a); err != nil {
@@ -225,7 +229,8 @@ func ReadRoster(dir string) (Roster, error) {
 	if err != nil {
 		return roster, err
 	}
-	if err = json.Unmarshal(text, &roster); err == nil {
+	err = json.Unmarshal(text, &roster)
+	if err == nil {
 		err = roster.check()
 	}
 	if err != nil {

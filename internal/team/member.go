@@ -65,7 +65,8 @@ func parseRights(names []string) (Rights, error) {
 		case name == "all":
 			rights |= 1<<len(rightNames) - 1
 		case name != "none":
-			return 0, fmt.Errorf("there is no right %q; choose from %s, or say all or none", name, strings.Join(rightNames, ", "))
+			return 0, fmt.Errorf("there is no right %q; choose from %s, or say all or none",
+				name, strings.Join(rightNames, ", "))
 		}
 	}
 	return rights, nil
@@ -99,7 +100,8 @@ func CheckName(kind, name string) error {
 	if namePattern.MatchString(name) {
 		return nil
 	}
-	return fmt.Errorf("%.40q is not a valid %s name; use 1 to 32 of a-z, 0-9, dot, dash and underscore, starting with a letter or digit", name, kind)
+	return fmt.Errorf("%.40q is not a valid %s name; "+
+		"use 1 to 32 of a-z, 0-9, dot, dash and underscore, starting with a letter or digit", name, kind)
 }
 
 // checkNames returns a list of valid names without repeats.

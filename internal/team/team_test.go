@@ -40,9 +40,14 @@ func load(t testing.TB, contents []byte) (*team.Credential, error) {
 
 func TestCredentialHoldsWhatWasGranted(t *testing.T) {
 	tm := teamtest.New(t)
-	alice := tm.Member("alice", team.Grants{Groups: []string{"a", "b", "a"}, Rights: []string{"pull", "record"}, Aliases: []string{"chief"}})
+	alice := tm.Member("alice", team.Grants{
+		Groups: []string{"a", "b", "a"}, Rights: []string{"pull", "record"}, Aliases: []string{"chief"},
+	})
 	bob := tm.Member("bob", team.Grants{Groups: []string{"b"}})
-	want := team.Member{Team: "test", Name: "alice", Key: alice.Key, Groups: []string{"a", "b"}, Rights: team.Pull | team.Record, Aliases: []string{"chief"}}
+	want := team.Member{
+		Team: "test", Name: "alice", Key: alice.Key, Groups: []string{"a", "b"},
+		Rights: team.Pull | team.Record, Aliases: []string{"chief"},
+	}
 	if got, err := bob.Verify(alice.Certificate); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("bob reads alice's certificate as %+v, %v", got, err)
 	}
@@ -65,7 +70,8 @@ func TestSecretsArePrivateAndNeverOverwritten(t *testing.T) {
 		t.Error("the team was made again")
 	}
 	tm.Update(team.Revoke(tm.Dir, "alice"))
-	if _, err := team.Add(tm.Dir, "alice", team.Grants{}); err == nil || !strings.Contains(err.Error(), "never overwritten") {
+	_, err := team.Add(tm.Dir, "alice", team.Grants{})
+	if err == nil || !strings.Contains(err.Error(), "never overwritten") {
 		t.Errorf("adding alice again gave %v", err)
 	}
 	for i, path := range secrets {
@@ -142,11 +148,13 @@ func TestAnyDamageToACredentialIsNoticed(t *testing.T) {
 	for i := 0; i < len(block.Bytes); i += 5 {
 		damaged := slices.Clone(block.Bytes)
 		damaged[i] ^= 0x04
-		if _, err := load(t, pem.EncodeToMemory(&pem.Block{Type: block.Type, Bytes: damaged})); err == nil || !strings.Contains(err.Error(), "copy NAME.cred again") {
+		_, err := load(t, pem.EncodeToMemory(&pem.Block{Type: block.Type, Bytes: damaged}))
+		if err == nil || !strings.Contains(err.Error(), "copy NAME.cred again") {
 			t.Fatalf("damage at byte %d gave %v", i, err)
 		}
 	}
-	if _, err := team.Load(filepath.Join(tm.Dir, "team.key")); err == nil || !strings.Contains(err.Error(), "authority key") {
+	_, err := team.Load(filepath.Join(tm.Dir, "team.key"))
+	if err == nil || !strings.Contains(err.Error(), "authority key") {
 		t.Errorf("the team's key as a credential gave %v", err)
 	}
 }
@@ -163,7 +171,8 @@ func TestRevocationGivesNewKeysToTheRestOnly(t *testing.T) {
 		t.Error("bob opened alice's grant")
 	}
 	renewed := tm.Renew(alice, first)
-	if renewed.DiscoveryKeys[0] == bob.DiscoveryKeys[0] || renewed.DiscoveryKeys[1] != bob.DiscoveryKeys[0] || renewed.GroupKeys[0] == bob.GroupKeys[0] {
+	if renewed.DiscoveryKeys[0] == bob.DiscoveryKeys[0] || renewed.DiscoveryKeys[1] != bob.DiscoveryKeys[0] ||
+		renewed.GroupKeys[0] == bob.GroupKeys[0] {
 		t.Error("the keys should be new, with the old discovery key kept")
 	}
 	if _, err := renewed.Verify(bob.Certificate); !errors.Is(err, team.ErrOtherEpoch) {

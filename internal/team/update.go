@@ -28,9 +28,11 @@ type Update struct {
 func (c *Credential) ParseUpdate(file []byte) (*Update, error) {
 	update, err := parseUpdate(c.Authority, file)
 	if errors.Is(err, errForged) {
-		return nil, fmt.Errorf("the update is damaged or from another team (%w); use team.update from the folder of team %s", err, c.Team)
+		return nil, fmt.Errorf("the update is damaged or from another team (%w); "+
+			"use team.update from the folder of team %s", err, c.Team)
 	} else if err != nil {
-		return nil, fmt.Errorf("the file is damaged or not a team update (%w); copy team.update again from the team folder", err)
+		return nil, fmt.Errorf("the file is damaged or not a team update (%w); "+
+			"copy team.update again from the team folder", err)
 	}
 	return update, nil
 }

@@ -35,7 +35,8 @@ func (f *File) decode(v *value, target reflect.Value, path, label string) error 
 	case kind == reflect.Slice && !readsText:
 		return f.decodeList(v, target, path, label)
 	case len(keys) > 0:
-		err = fmt.Errorf("expected \"key: value\" entries, with keys from %s", strings.Join(slices.Sorted(maps.Keys(keys)), ", "))
+		err = fmt.Errorf("expected \"key: value\" entries, with keys from %s",
+			strings.Join(slices.Sorted(maps.Keys(keys)), ", "))
 	case kind == reflect.Map:
 		err = errors.New("expected \"name: value\" entries")
 	case v.shape == list:
@@ -132,7 +133,8 @@ func setScalar(target reflect.Value, text string) error {
 	case target.CanUint():
 		n, err := strconv.ParseUint(text, 10, target.Type().Bits())
 		if err != nil {
-			return fmt.Errorf("%q is not a whole number from 0 to %d", text, uint64(math.MaxUint64)>>(64-target.Type().Bits()))
+			return fmt.Errorf("%q is not a whole number from 0 to %d",
+				text, uint64(math.MaxUint64)>>(64-target.Type().Bits()))
 		}
 		target.SetUint(n)
 	case target.CanFloat():

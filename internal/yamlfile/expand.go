@@ -60,7 +60,8 @@ func (e *expander) expand(node ast.Node, line, depth int) (*value, error) {
 		}
 		return e.anchors[name], nil
 	case *ast.TagNode:
-		return nil, e.file.errorAt(v.line, "YAML tags such as %s are not used here; put text that starts with ! in quotes", node.Start.Value)
+		return nil, e.file.errorAt(v.line, "YAML tags such as %s are not used here; "+
+			"put text that starts with ! in quotes", node.Start.Value)
 	case *ast.MappingKeyNode:
 		return e.expand(node.Value, v.line, depth+1)
 	case *ast.SequenceNode:
@@ -107,7 +108,8 @@ func (e *expander) entries(v *value, entries *ast.MapNodeIter, depth int) error 
 				if source.value.shape != mapping {
 					return e.file.errorAt(line, "<< merges only mappings")
 				}
-				if merged = append(merged, source.value.members...); len(merged) > MaxValues {
+				merged = append(merged, source.value.members...)
+				if len(merged) > MaxValues {
 					return e.tooMany(line)
 				}
 			}
@@ -135,7 +137,8 @@ func (e *expander) entries(v *value, entries *ast.MapNodeIter, depth int) error 
 
 func (e *expander) add(v *value, m member) error {
 	v.members = append(v.members, m)
-	if v.size += m.value.size; v.size > MaxValues {
+	v.size += m.value.size
+	if v.size > MaxValues {
 		return e.tooMany(v.line)
 	}
 	return nil

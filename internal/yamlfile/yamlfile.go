@@ -125,7 +125,8 @@ func (f *File) parse(text []byte) (root *value, err error) {
 	}
 	parsed, err := parser.Parse(tokens, 0)
 	if syntax := yaml.Error(nil); errors.As(err, &syntax) && syntax.GetToken() != nil {
-		return nil, f.errorAt(syntax.GetToken().Position.Line, "not valid YAML (%s); check quotes and brackets, and indent with spaces", syntax.GetMessage())
+		return nil, f.errorAt(syntax.GetToken().Position.Line,
+			"not valid YAML (%s); check quotes and brackets, and indent with spaces", syntax.GetMessage())
 	} else if err != nil {
 		return nil, f.errorAt(1, "not valid YAML (%v)", err)
 	}
@@ -151,7 +152,8 @@ func hideColons(text []byte) string {
 	var out strings.Builder
 	var before byte
 	for i, c := range text {
-		inWord := c == ':' && i+1 < len(text) && strings.IndexByte(" \t\n,[]{}", text[i+1]) < 0 && before != '"' && before != '\''
+		inWord := c == ':' && i+1 < len(text) && strings.IndexByte(" \t\n,[]{}", text[i+1]) < 0 &&
+			before != '"' && before != '\''
 		if inWord {
 			out.WriteString(hiddenColon)
 		} else {

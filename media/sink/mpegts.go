@@ -108,7 +108,8 @@ func (m *tsMuxer) packets(f *media.Frame) ([]byte, error) {
 	pts, dts := codec.Ticks(f.PTS-m.origin, videoRate), codec.Ticks(f.DTS-m.origin, videoRate)
 	var err error
 	if f.Entry && f.Track == 0 { // the library knows only some kinds of entry point
-		if _, err = m.writer.WriteTables(); err != nil {
+		_, err = m.writer.WriteTables()
+		if err != nil {
 			return nil, err
 		}
 	}

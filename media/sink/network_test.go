@@ -66,23 +66,29 @@ func TestSendAsMPEGTS(t *testing.T) {
 	frames := read(t, clip.MP4())[:10]
 	address, next := listenUDP(t)
 	var want bytes.Buffer
-	if sink.MPEGTS(t.Context(), mediatest.Finished(videoOnly, frames), &want) != nil || sink.Send(t.Context(), mediatest.Finished(videoOnly, frames), "udp://"+address) != nil {
+	if sink.MPEGTS(t.Context(), mediatest.Finished(videoOnly, frames), &want) != nil ||
+		sink.Send(t.Context(), mediatest.Finished(videoOnly, frames), "udp://"+address) != nil {
 		t.Fatal("not sent")
 	}
 	for want.Len() > 0 {
-		if datagram := next(); len(datagram)%188 != 0 || len(datagram) > 7*188 || !bytes.Equal(datagram, want.Next(len(datagram))) {
+		datagram := next()
+		if len(datagram)%188 != 0 || len(datagram) > 7*188 || !bytes.Equal(datagram, want.Next(len(datagram))) {
 			t.Fatalf("a datagram of %d bytes is wrong", len(datagram))
 		}
 	}
 }
 
 func TestBadAddressesAreExplained(t *testing.T) {
-	for _, to := range []string{"", "127.0.0.1:5600", "tcp://127.0.0.1:1", "rtp://127.0.0.1", "udp://:5600", "udp://127.0.0.1:0"} {
-		if err := sink.Send(t.Context(), mediatest.Finished(videoOnly, nil), to); err == nil || !strings.Contains(err.Error(), "give rtp://HOST:PORT") {
+	for _, to := range []string{
+		"", "127.0.0.1:5600", "tcp://127.0.0.1:1", "rtp://127.0.0.1", "udp://:5600", "udp://127.0.0.1:0",
+	} {
+		err := sink.Send(t.Context(), mediatest.Finished(videoOnly, nil), to)
+		if err == nil || !strings.Contains(err.Error(), "give rtp://HOST:PORT") {
 			t.Errorf("%q: %v", to, err)
 		}
 	}
-	if _, err := sink.NewRTSP(mediatest.Listener(t), sink.RTSPOptions{CoT: "6969"}); err == nil || !strings.Contains(err.Error(), "HOST:PORT") {
+	_, err := sink.NewRTSP(mediatest.Listener(t), sink.RTSPOptions{CoT: "6969"})
+	if err == nil || !strings.Contains(err.Error(), "HOST:PORT") {
 		t.Errorf("announcing to a bare port: %v", err)
 	}
 }
@@ -189,8 +195,10 @@ func TestStreamsAreAnnouncedAndWithdrawnWithoutThePassword(t *testing.T) {
 		}
 		datagram := next()
 		err := xml.Unmarshal(datagram, &event)
-		if entry := event.Entry; err != nil || fmt.Sprintf("rtsp://%s:%d%s", entry.Address, entry.Port, entry.Path) != address ||
-			event.UID != `sidecast.a"<b.drone` || event.Type != "b-i-v" || event.Stale.After(event.Start) != live || bytes.Contains(datagram, []byte("hunter2")) {
+		entry := event.Entry
+		if err != nil || fmt.Sprintf("rtsp://%s:%d%s", entry.Address, entry.Port, entry.Path) != address ||
+			event.UID != `sidecast.a"<b.drone` || event.Type != "b-i-v" ||
+			event.Stale.After(event.Start) != live || bytes.Contains(datagram, []byte("hunter2")) {
 			t.Fatalf("%v: %s", err, datagram)
 		}
 		stop()

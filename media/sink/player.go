@@ -92,7 +92,9 @@ func (h rtspHandler) OnConnClose(c *gortsplib.ServerHandlerOnConnCloseCtx) {
 }
 
 // admit checks the password, before it reveals whether a path exists, and finds the connection's stream.
-func (h rtspHandler) admit(conn *gortsplib.ServerConn, request *base.Request, path string) (*base.Response, *gortsplib.ServerStream, error) {
+func (h rtspHandler) admit(
+	conn *gortsplib.ServerConn, request *base.Request, path string,
+) (*base.Response, *gortsplib.ServerStream, error) {
 	if h.options.Password != "" && !conn.VerifyCredentials(request, rtspUser, h.options.Password) {
 		return status(base.StatusUnauthorized), nil, liberrors.ErrServerAuth{}
 	}
@@ -125,7 +127,8 @@ func (p *player) prepare(server *gortsplib.Server) (err error) {
 	ctx, cancel := context.WithTimeout(p.publication.ctx, firstPictureWait)
 	defer cancel()
 	for p.first == nil || p.first.Track != 0 {
-		if p.first, err = p.stream.Next(ctx); err != nil {
+		p.first, err = p.stream.Next(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -171,7 +174,8 @@ func (p *player) pump(ctx context.Context) error {
 		track := p.tracks[f.Track]
 		packets, err := track.packets(f)
 		for i := 0; i < len(packets) && err == nil && !p.overflowed.Load(); i++ {
-			if err = pacer.WaitN(ctx, len(packets[i].Payload)); err == nil {
+			err = pacer.WaitN(ctx, len(packets[i].Payload))
+			if err == nil {
 				err = p.out.WritePacketRTPWithNTP(track.media, packets[i], epoch.Add(f.PTS))
 			}
 		}

@@ -77,7 +77,8 @@ func (r *recorder) gather(ctx context.Context) error {
 			if f.Track != 0 || !f.Entry {
 				continue
 			}
-			if r.muxer, err = fmp4.NewMuxer(r.stream.Tracks(), f); err != nil {
+			r.muxer, err = fmp4.NewMuxer(r.stream.Tracks(), f)
+			if err != nil {
 				return fmt.Errorf("cannot record: %w", err)
 			}
 		}

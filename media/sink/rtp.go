@@ -69,15 +69,20 @@ func newRTPTrack(t media.Track, entry [][]byte) (*rtpTrack, error) {
 		encode = func(units [][]byte) ([]*rtp.Packet, error) { return e.Encode(units[0]) }
 	case media.AAC:
 		config := new(mpeg4audio.AudioSpecificConfig)
-		e := &rtpmpeg4audio.Encoder{PayloadType: soundType, PayloadMaxSize: maxPayload, SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3}
+		e := &rtpmpeg4audio.Encoder{
+			PayloadType: soundType, PayloadMaxSize: maxPayload, SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3,
+		}
 		f = &format.MPEG4Audio{PayloadTyp: soundType, Config: config, SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3}
-		if encode, err = e.Encode, config.Unmarshal(t.Config); err == nil {
+		encode, err = e.Encode, config.Unmarshal(t.Config)
+		if err == nil {
 			err = e.Init()
 		}
 	case media.Opus:
 		f, encode = &format.Opus{PayloadTyp: soundType, ChannelCount: min(max(t.Channels, 1), 2)}, plainEncoder(soundType, 0)
 	case media.PCMU, media.PCMA:
-		g711 := &format.G711{PayloadTyp: soundType, MULaw: t.Codec == media.PCMU, SampleRate: t.SampleRate, ChannelCount: max(t.Channels, 1)}
+		g711 := &format.G711{
+			PayloadTyp: soundType, MULaw: t.Codec == media.PCMU, SampleRate: t.SampleRate, ChannelCount: max(t.Channels, 1),
+		}
 		if g711.SampleRate == 8000 && g711.ChannelCount == 1 {
 			g711.PayloadTyp = map[media.Codec]uint8{media.PCMU: 0, media.PCMA: 8}[t.Codec] // RFC 3551 table 4
 		}
@@ -88,7 +93,9 @@ func newRTPTrack(t media.Track, entry [][]byte) (*rtpTrack, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot send %s as RTP: %w", t.Codec, err)
 	}
-	return &rtpTrack{media: &description.Media{Type: kind, Formats: []format.Format{f}}, encode: encode, base: rand.Uint32()}, nil
+	return &rtpTrack{
+		media: &description.Media{Type: kind, Formats: []format.Format{f}}, encode: encode, base: rand.Uint32(),
+	}, nil
 }
 
 // plainEncoder sends sound with no payload header. A frame is split only if sampleBytes is not zero.

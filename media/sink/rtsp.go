@@ -59,7 +59,8 @@ type publication struct {
 func NewRTSP(listener *net.TCPListener, options RTSPOptions) (*RTSP, error) {
 	if options.CoT != "" {
 		if to, err := net.ResolveUDPAddr("udp", options.CoT); err != nil || to.IP == nil || to.Port == 0 {
-			return nil, fmt.Errorf("cannot announce streams to %q: give HOST:PORT, such as ATAK's 239.2.3.1:6969", options.CoT)
+			return nil, fmt.Errorf("cannot announce streams to %q: give HOST:PORT, such as ATAK's 239.2.3.1:6969",
+				options.CoT)
 		}
 	}
 	r := &RTSP{options: options, address: listener.Addr().(*net.TCPAddr), paths: map[string]*publication{}}

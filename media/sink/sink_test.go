@@ -47,7 +47,8 @@ func read(t *testing.T, data []byte) (frames []*media.Frame) {
 func expectSame(t *testing.T, got, want []*media.Frame) {
 	t.Helper()
 	if !slices.EqualFunc(got, want, func(a, b *media.Frame) bool {
-		return codec.Fingerprint(media.H264, a) == codec.Fingerprint(media.H264, b) && (a.PTS-got[0].PTS-b.PTS+want[0].PTS).Abs() < time.Millisecond
+		return codec.Fingerprint(media.H264, a) == codec.Fingerprint(media.H264, b) &&
+			(a.PTS-got[0].PTS-b.PTS+want[0].PTS).Abs() < time.Millisecond
 	}) {
 		t.Fatalf("the %d frames differ from the %d wanted", len(got), len(want))
 	}
@@ -128,7 +129,10 @@ func TestRecordingContinuesInTheSameFileAfterAFade(t *testing.T) {
 			if i >= 20 {
 				f.PTS, f.DTS = f.PTS+fade, f.DTS+fade
 			}
-			sound := &media.Frame{Track: 1, PTS: f.PTS + interval/2, DTS: f.PTS + interval/2, Units: [][]byte{bytes.Repeat([]byte{byte(i + 1)}, 300)}}
+			sound := &media.Frame{
+				Track: 1, PTS: f.PTS + interval/2, DTS: f.PTS + interval/2,
+				Units: [][]byte{bytes.Repeat([]byte{byte(i + 1)}, 300)},
+			}
 			want = append(want, f, sound)
 			hub.Write(f)
 			hub.Write(sound)
@@ -171,7 +175,8 @@ func TestMPEGTSWritesEachFrameAtOnceAndPassesErrorsOn(t *testing.T) {
 		for i, f := range want {
 			f.PTS, f.DTS = f.PTS+100*time.Hour, f.DTS+100*time.Hour
 			hub.Write(f)
-			if synctest.Wait(); d.writes != i+1 {
+			synctest.Wait()
+			if d.writes != i+1 {
 				t.Fatalf("%d writes for %d frames", d.writes, i+1)
 			}
 		}

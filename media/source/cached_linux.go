@@ -23,7 +23,8 @@ func (c cached) ReadAt(p []byte, offset int64) (int, error) {
 			vector := unix.Iovec{Base: &p[0]}
 			vector.SetLen(len(p))
 			// A 64-bit kernel ignores the offset's high half.
-			got, _, errno := unix.RawSyscall6(unix.SYS_PREADV2, fd, uintptr(unsafe.Pointer(&vector)), 1, uintptr(offset), uintptr(offset>>32), unix.RWF_NOWAIT)
+			got, _, errno := unix.RawSyscall6(unix.SYS_PREADV2, fd, uintptr(unsafe.Pointer(&vector)), 1,
+				uintptr(offset), uintptr(offset>>32), unix.RWF_NOWAIT)
 			if errno == 0 {
 				n = int(got)
 			}

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"unicode"
 
+	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
 	"sidecast/media/source/internal/mp4"
@@ -25,7 +26,8 @@ func explain(name string, err error) error {
 
 // explainLive is explain for a live source, whose name is not all that ffmpeg would need.
 func explainLive(name string, err error) error {
-	return explainAs(name, "change that at the source, or convert it with the source 'exec:ffmpeg -i INPUT "+encoding+" -tune zerolatency -f mpegts -'", err)
+	return explainAs(name, "change that at the source, or convert it with the source "+
+		"'exec:ffmpeg -i INPUT "+encoding+" -tune zerolatency -f mpegts -'", err)
 }
 
 const encoding = "-c:v libx264 -pix_fmt yuv420p -c:a aac"
@@ -38,30 +40,32 @@ func explainAs(name, convert string, err error) error {
 		err = pathErr.Err
 	}
 	var unsupported demux.Unsupported
-	var remedy string
+	var advice string
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		remedy = "check the path"
+		advice = "check the path"
 	case errors.Is(err, fs.ErrPermission):
-		remedy = "let this user read it"
+		advice = "let this user read it"
 	case errors.Is(err, syscall.EISDIR):
-		remedy = "name a video file in it"
+		advice = "name a video file in it"
 	case errors.As(err, &unsupported), errors.Is(err, feed.ErrTooBig):
-		remedy = convert
+		advice = convert
 	case errors.Is(err, errUnknownFormat), errors.Is(err, feed.ErrNoPicture):
-		remedy = "if it is a video, " + convert
+		advice = "if it is a video, " + convert
 	case errors.Is(err, errNotAFile):
-		remedy = "name a video file, or a camera such as /dev/video0"
+		advice = "name a video file, or a camera such as /dev/video0"
 	case errors.Is(err, demux.ErrChanged):
-		remedy = "start the call again"
+		advice = "start the call again"
 	case errors.Is(err, mp4.ErrNoIndex), errors.Is(err, errEmpty):
-		remedy = "get a complete copy"
+		advice = "get a complete copy"
 	case errors.Is(err, demux.ErrNoVideo):
-		remedy = "choose a source with an H.264 or H.265 track"
-	default:
-		return fmt.Errorf("cannot play %s: %w", printable(name), err)
+		advice = "choose a source with an H.264 or H.265 track"
 	}
-	return fmt.Errorf("cannot play %s: %w; %s", printable(name), err, remedy)
+	err = fmt.Errorf("cannot play %s: %w", printable(name), err)
+	if advice == "" {
+		return err
+	}
+	return remedy.Add(err, advice)
 }
 
 // quote makes a name safe to print on one line and to paste into a shell.

@@ -41,7 +41,8 @@ func TestEveryContainerGivesTheSamePicturesAtTheSameTimes(t *testing.T) {
 	for _, c := range containers {
 		t.Run(c.name, func(t *testing.T) {
 			got, want := load(c.name), load(c.like).pictures()
-			if !slices.EqualFunc(got.tracks, c.codecs, func(t media.Track, c media.Codec) bool { return t.Codec == c }) || got.tracks[0].Width != 64 {
+			if !slices.EqualFunc(got.tracks, c.codecs, func(t media.Track, c media.Codec) bool { return t.Codec == c }) ||
+				got.tracks[0].Width != 64 {
 				t.Fatalf("tracks %+v", got.tracks)
 			}
 			expectContract(t, got.tracks, got.frames)
@@ -50,12 +51,14 @@ func TestEveryContainerGivesTheSamePicturesAtTheSameTimes(t *testing.T) {
 			if at := entries(got.pictures()); len(want) != pictureCount || len(at) != 3 {
 				t.Errorf("%d pictures, with entry points at %v", len(want), at)
 			}
-			if !slices.IsSortedFunc(got.frames, func(a, b *media.Frame) int { return int((a.DTS - b.DTS) / time.Millisecond) }) {
+			byTime := func(a, b *media.Frame) int { return int((a.DTS - b.DTS) / time.Millisecond) }
+			if !slices.IsSortedFunc(got.frames, byTime) {
 				t.Error("the tracks are not interleaved by time")
 			}
 			if sound := track(got.frames, 1); len(c.codecs) > 1 {
 				last := sound[len(sound)-1]
-				if end := last.PTS + codec.SoundDuration(got.tracks[1], last.Units[0]) - got.frames[0].PTS; end < 1900*time.Millisecond || end > 2200*time.Millisecond {
+				end := last.PTS + codec.SoundDuration(got.tracks[1], last.Units[0]) - got.frames[0].PTS
+				if end < 1900*time.Millisecond || end > 2200*time.Millisecond {
 					t.Errorf("the sound ends %v after the first picture", end)
 				}
 			}
@@ -93,7 +96,9 @@ func TestParameterSetsSentOnceGoWithEachEntryPoint(t *testing.T) {
 }
 
 func TestStartInMidGOPWaitsForAnEntryPointAndDropsItsLeadingPictures(t *testing.T) {
-	for name, leading := range map[string]bool{"bframes.h264": false, "refresh.h264": false, "open.h264": true, "open.h265": true} {
+	for name, leading := range map[string]bool{
+		"bframes.h264": false, "refresh.h264": false, "open.h264": true, "open.h265": true,
+	} {
 		t.Run(name, func(t *testing.T) {
 			whole := load(name)
 			from := whole.frames[entries(whole.frames)[1]:]
@@ -183,7 +188,10 @@ func withKLV() video {
 	for i, f := range v.pictures() {
 		if i%10 == 0 {
 			packet := append([]byte("\x06\x0e\x2b\x34\x02\x0b\x01\x01\x0e\x01\x03\x01\x01\x00\x00\x00\x82"), byte(i), 0)
-			klv := &media.Frame{Track: 2, PTS: f.PTS, DTS: f.PTS, Units: [][]byte{append(packet, bytes.Repeat([]byte{0, byte(i)}, 128*i)...)}}
+			klv := &media.Frame{
+				Track: 2, PTS: f.PTS, DTS: f.PTS,
+				Units: [][]byte{append(packet, bytes.Repeat([]byte{0, byte(i)}, 128*i)...)},
+			}
 			v.frames = slices.Insert(v.frames, slices.Index(v.frames, f)+1, klv)
 		}
 	}
@@ -198,17 +206,21 @@ func expectSameTrack(t *testing.T, index int, got, want []*media.Frame, within t
 		t.Fatalf("track %d has %d frames, want %d", index, len(have), len(wanted))
 	}
 	for i, f := range have {
-		if skew := f.PTS - got[0].PTS - (wanted[i].PTS - want[0].PTS); !bytes.Equal(f.Units[0], wanted[i].Units[0]) || skew.Abs() > within {
+		skew := f.PTS - got[0].PTS - (wanted[i].PTS - want[0].PTS)
+		if !bytes.Equal(f.Units[0], wanted[i].Units[0]) || skew.Abs() > within {
 			t.Fatalf("frame %d of track %d differs, or is %v out", i, index, skew)
 		}
 	}
 }
 
 func TestRecordingsAndMPEGTSReadBackUnchanged(t *testing.T) {
-	for name, v := range map[string]video{"AAC and KLV": withKLV(), "Opus": load("opus.mp4"), "G.711": load("phone.mov"), "H.265": load("open.mp4")} {
+	for name, v := range map[string]video{
+		"AAC and KLV": withKLV(), "Opus": load("opus.mp4"), "G.711": load("phone.mov"), "H.265": load("open.mp4"),
+	} {
 		t.Run(name, func(t *testing.T) {
 			var mp4, ts syncedBuffer
-			if err := errors.Join(sink.Record(t.Context(), &replay{v}, &mp4), sink.MPEGTS(t.Context(), &replay{v}, &ts)); err != nil {
+			err := errors.Join(sink.Record(t.Context(), &replay{v}, &mp4), sink.MPEGTS(t.Context(), &replay{v}, &ts))
+			if err != nil {
 				t.Fatal(err)
 			}
 			for left, data := range map[media.Codec][]byte{media.KLV: mp4.Bytes(), media.PCMU: ts.Bytes()} {
@@ -236,10 +248,12 @@ func TestThePictureLimitIsInBytesAndNotInUnits(t *testing.T) {
 type endless struct{ left, sinceCheck, peak int }
 
 func (e *endless) Read(p []byte) (int, error) {
-	if e.left -= len(p); e.left < 0 {
+	e.left -= len(p)
+	if e.left < 0 {
 		return 0, io.EOF
 	}
-	if e.sinceCheck += len(p); e.sinceCheck > media.MaxFrameBytes {
+	e.sinceCheck += len(p)
+	if e.sinceCheck > media.MaxFrameBytes {
 		var stats runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&stats)
@@ -253,7 +267,8 @@ func TestOversizePictureIsRefusedInBoundedMemory(t *testing.T) {
 	flood := &endless{left: 10 * media.MaxFrameBytes}
 	var warning string
 	options := feed.Options{Warn: func(message string) { warning = message }}
-	frames := must.OrPanic(feed.New(demux.NewAnnexB(media.H264, io.MultiReader(bytes.NewReader(annexB(pictures[:1])), flood, bytes.NewReader(annexB(pictures[1:])))), options))
+	stream := io.MultiReader(bytes.NewReader(annexB(pictures[:1])), flood, bytes.NewReader(annexB(pictures[1:])))
+	frames := must.OrPanic(feed.New(demux.NewAnnexB(media.H264, stream), options))
 	expectSame(t, media.H264, []*media.Frame{must.OrPanic(frames.Next())}, pictures[20:21])
 	if flood.peak > 4*media.MaxFrameBytes || !strings.Contains(warning, "over the limit of 8 MiB") {
 		t.Errorf("%d bytes were in use, and the warning was %q", flood.peak, warning)
@@ -265,7 +280,9 @@ func TestOpenNamesTheCauseAndTheRemedy(t *testing.T) {
 	mp4 := fixture("bframes.mp4")
 	huge := append(annexB(load("bframes.h264").frames[:1]), bytes.Repeat([]byte{1}, media.MaxFrameBytes)...)
 	for uri, want := range map[string][2]string{
-		"testdata/mpeg4.mp4":                          {"its video is MPEG-4 part 2", convert + "testdata/mpeg4.mp4 -c:v libx264"},
+		"testdata/mpeg4.mp4": {
+			"its video is MPEG-4 part 2", convert + "testdata/mpeg4.mp4 -c:v libx264",
+		},
 		"loop:testdata/mpeg2.ts":                      {"its video is MPEG-2 video", convert + "testdata/mpeg2.ts "},
 		save(t, []byte("\x1a\x45\xdf\xa3 and so on")): {"Matroska", convert},
 		save(t, fixture("generate.sh")):               {"it is not MP4", convert},

@@ -96,7 +96,8 @@ func take(t *testing.T, stream media.Stream, pictures int) (frames []*media.Fram
 		if err != nil {
 			t.Fatalf("with %d pictures to go: %v", pictures, err)
 		}
-		if frames = append(frames, f); f.Track == 0 {
+		frames = append(frames, f)
+		if f.Track == 0 {
 			pictures--
 		}
 	}
@@ -173,7 +174,8 @@ func expectContract(t *testing.T, tracks []media.Track, frames []*media.Frame) {
 			t.Fatalf("frame %d is of track %d, with %d bytes", i, f.Track, f.Size())
 		case f.DTS < 0 || f.DTS > f.PTS || before != nil && f.DTS <= before.DTS:
 			t.Fatalf("frame %d of track %d has DTS %v and PTS %v", i, f.Track, f.DTS, f.PTS)
-		case f.Entry && (codec.SequenceOf(tracks[0].Codec, f.Units) == nil || len(codec.Units(tracks[0].Codec, f.Units, codec.PPS)) == 0):
+		case f.Entry && (codec.SequenceOf(tracks[0].Codec, f.Units) == nil ||
+			len(codec.Units(tracks[0].Codec, f.Units, codec.PPS)) == 0):
 			t.Fatalf("entry point %d lacks its parameter sets", i)
 		case f.Track == 0 && len(codec.Units(tracks[0].Codec, f.Units, codec.Useless)) > 0:
 			t.Fatalf("picture %d has a useless unit", i)

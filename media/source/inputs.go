@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"math"
@@ -14,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/inlet"
@@ -50,7 +50,7 @@ func liveInput(uri string, warn demux.Warn) (*input, error) {
 	command, isCommand := strings.CutPrefix(uri, "exec:")
 	switch {
 	case uri == "" || uri == "loop:":
-		return nil, errors.New("no video is named; give a file, a camera's URL or exec:PROGRAM")
+		return nil, remedy.New("no video is named", "give a file, a camera's URL or exec:PROGRAM")
 	case isCommand:
 		words, err := inlet.Words(command)
 		if err != nil {
@@ -67,7 +67,7 @@ func liveInput(uri string, warn demux.Warn) (*input, error) {
 	case isURL && (scheme == "udp" || scheme == "rtp"):
 		return portInput(uri, warn)
 	case isURL && scheme != "file" && scheme != "loop:file":
-		return nil, errors.New("the URLs that Sidecast reads are rtsp://, rtsps://, rtp:// and udp://; " +
+		return nil, remedy.New("the URLs that Sidecast reads are rtsp://, rtsps://, rtp:// and udp://",
 			"for others use the source 'exec:ffmpeg -i URL -c copy -f mpegts -'")
 	}
 	if info, err := os.Stat(uri); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
@@ -100,8 +100,8 @@ func cameraInput(uri string, warn demux.Warn) (*input, error) {
 
 func programInput(words []string, warn demux.Warn) (*input, error) {
 	if _, err := exec.LookPath(words[0]); err != nil {
-		return nil, fmt.Errorf("the program %s is missing or may not be run; install it, or give its full path",
-			quote(strings.TrimPrefix(inlet.Redact("exec:'"+words[0]+"'"), "exec:")))
+		name := quote(strings.TrimPrefix(inlet.Redact("exec:'"+words[0]+"'"), "exec:"))
+		return nil, remedy.New("the program "+name+" is missing or may not be run", "install it, or give its full path")
 	}
 	return &input{onDemand: true, close: func() {}, connect: func(ctx context.Context) (connection, error) {
 		program, err := inlet.Run(words)
@@ -110,7 +110,7 @@ func programInput(words []string, warn demux.Warn) (*input, error) {
 		}
 		packets, err := readStream(program.Session(ctx, programSilence), warn)
 		if errors.Is(err, errEmpty) {
-			err = errors.New("it wrote nothing; have it write the video to its standard output")
+			err = remedy.New("it wrote nothing", "have it write the video to its standard output")
 		}
 		return connection{packets: packets, ahead: program.Ahead, end: program.Stop}, err
 	}}, nil
@@ -135,7 +135,8 @@ func portInput(uri string, warn demux.Warn) (*input, error) {
 	}
 	connect := func(ctx context.Context) (c connection, err error) {
 		if in == nil { // its address or interface was not there yet
-			if in, err = port.Listen(); err != nil {
+			in, err = port.Listen()
+			if err != nil {
 				return c, err
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/alarm"
+	"sidecast/internal/remedy"
 	"sidecast/media"
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
@@ -30,8 +31,9 @@ const (
 )
 
 var (
-	errEnded     = errors.New("it has ended; start the node again with more input")
-	errNoPicture = errors.New("no keyframe has come; check that the source is on, and repeats its parameter sets with each keyframe")
+	errEnded     = remedy.New("it has ended", "start the node again with more input")
+	errNoPicture = remedy.New("no keyframe has come",
+		"check that the source is on, and repeats its parameter sets with each keyframe")
 )
 
 // live keeps an input connected, and joins its connections into one stream whose time goes on.
@@ -45,22 +47,25 @@ type live struct {
 	cancel context.CancelFunc
 	done   chan struct{}
 
-	mu       sync.Mutex
-	changed  chan struct{} // closed and replaced by update
-	hub      *media.Hub
-	known    []media.Track
-	fresh    time.Duration // the hub's frames before this are from a connection that has ended
-	failure  error         // why the latest attempt failed, until one succeeds
-	hopeless bool          // waiting will not mend that failure
-	over     bool
-	watchers int
-	hangUp   context.CancelFunc // ends the present attempt
-	latest   time.Duration      // the highest time handed on
-	written  time.Time          // when that was
+	mu        sync.Mutex
+	changed   chan struct{} // closed and replaced by update
+	hub       *media.Hub
+	known     []media.Track
+	fresh     time.Duration // the hub's frames before this are from a connection that has ended
+	failure   error         // why the latest attempt failed, until one succeeds
+	permanent bool          // a viewer is told of that failure at once, since waiting will not cure it
+	over      bool
+	watchers  int
+	hangUp    context.CancelFunc // ends the present attempt
+	latest    time.Duration      // the highest time handed on
+	written   time.Time          // when that was
 }
 
 func newLive(name string, in *input, log zerolog.Logger, warn demux.Warn) *live {
-	l := &live{name: name, input: in, log: log, warn: warn, done: make(chan struct{}), changed: make(chan struct{}), hangUp: func() {}}
+	l := &live{
+		name: name, input: in, log: log, warn: warn,
+		done: make(chan struct{}), changed: make(chan struct{}), hangUp: func() {},
+	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	go l.run()
 	return l
@@ -106,10 +111,11 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 		if l.hub != nil && time.Since(l.written) > staleTime {
 			l.fresh = l.latest + 1
 		}
-		if failure = l.failure; l.hub != nil && !l.over {
+		failure = l.failure
+		if l.hub != nil && !l.over {
 			stream = watch(l.hub, l.fresh, l.leave)
 		}
-		return stream != nil || l.over || l.hopeless
+		return stream != nil || l.over || l.permanent
 	})
 	if stream == nil {
 		l.leave()
@@ -120,9 +126,10 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 
 func (l *live) leave() {
 	l.update(func() {
-		if l.watchers--; l.watchers == 0 && l.input.onDemand {
+		l.watchers--
+		if l.watchers == 0 && l.input.onDemand {
 			l.hangUp()
-			l.hub, l.failure, l.hopeless = nil, nil, false
+			l.hub, l.failure, l.permanent = nil, nil, false
 		}
 	})
 }
@@ -137,7 +144,8 @@ func (l *live) run() {
 	defer l.input.close()
 	failure := errEnded
 	defer l.update(func() {
-		if l.over, l.failure = true, failure; l.hub != nil {
+		l.over, l.failure = true, failure
+		if l.hub != nil {
 			l.hub.End(nil)
 		}
 	})
@@ -167,7 +175,7 @@ func (l *live) run() {
 // fail records why an attempt ended, and returns the least time from its start to the next.
 func (l *live) fail(ctx context.Context, err error) time.Duration {
 	var unsupported demux.Unsupported
-	hopeless := l.input.onDemand || errors.As(err, &unsupported) || errors.Is(err, demux.ErrNoVideo) ||
+	permanent := l.input.onDemand || errors.As(err, &unsupported) || errors.Is(err, demux.ErrNoVideo) ||
 		errors.Is(err, camera.ErrLogin) || errors.Is(err, camera.ErrCertificate)
 	if errors.Is(err, io.EOF) {
 		err = errors.New("it ended")
@@ -179,7 +187,7 @@ func (l *live) fail(ctx context.Context, err error) time.Duration {
 		}
 		if ctx.Err() == nil {
 			repeated = l.failure != nil && l.failure.Error() == err.Error()
-			l.failure, l.hopeless = err, hopeless
+			l.failure, l.permanent = err, permanent
 		}
 	})
 	if !repeated {
@@ -199,7 +207,8 @@ func (l *live) attempt(parent context.Context) (err error) {
 	ctx, cancel := context.WithCancel(parent)
 	c, err := l.input.connect(ctx)
 	defer func() {
-		if cancel(); c.end != nil {
+		cancel()
+		if c.end != nil {
 			err = cmp.Or(c.end(), err)
 		}
 	}()
@@ -241,7 +250,8 @@ func (l *live) attempt(parent context.Context) (err error) {
 		if hub == nil {
 			hub, places = l.adopt(ctx, frames.Info().Tracks)
 		}
-		if f.Track = places[f.Track]; f.Track >= 0 {
+		f.Track = places[f.Track]
+		if f.Track >= 0 {
 			hub.Write(f)
 		}
 	}
@@ -264,18 +274,20 @@ func (l *live) adopt(ctx context.Context, tracks []media.Track) (hub *media.Hub,
 			l.hub.End(explainLive(l.name, demux.ErrChanged))
 			l.hub = nil
 		}
-		if hub = l.hub; hub == nil {
+		hub = l.hub
+		if hub == nil {
 			hub = media.NewHub(tracks)
 		}
 		if ctx.Err() == nil {
-			l.hub, l.known, l.failure, l.hopeless = hub, tracks, nil, false
+			l.hub, l.known, l.failure, l.permanent = hub, tracks, nil, false
 		}
 	})
 	for _, t := range tracks {
 		places = append(places, slices.IndexFunc(hub.Tracks(), func(had media.Track) bool { return sameTrack(had, t) }))
 	}
 	if slices.Contains(places, -1) {
-		l.warn("the source came back with other sound or metadata, which is skipped until it reconnects with no call in progress")
+		l.warn("the source came back with other sound or metadata, " +
+			"which is skipped until it reconnects with no call in progress")
 	}
 	l.log.Info().Msgf("the source is sending %s at %dx%d", tracks[0].Codec, tracks[0].Width, tracks[0].Height)
 	return hub, places

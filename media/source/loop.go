@@ -64,7 +64,8 @@ func (l *loop) play(context.Context) (media.Stream, error) {
 	return watch(l.hub, 0, func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if l.watchers--; l.watchers == 0 {
+		l.watchers--
+		if l.watchers == 0 {
 			l.timer.Stop()
 		}
 	}), nil

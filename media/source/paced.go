@@ -49,7 +49,8 @@ func (p *paced) Close() { p.close() }
 func (p *paced) Next(ctx context.Context) (*media.Frame, error) {
 	for p.pending == nil {
 		var err error
-		if p.pending, err = p.file.Next(); errors.Is(err, errNotYet) {
+		p.pending, err = p.file.Next()
+		if errors.Is(err, errNotYet) {
 			p.starved = true
 			err = p.wait(ctx, growthPoll)
 		}

@@ -25,7 +25,7 @@ import (
 func pipeSource(t *testing.T) (*Source, io.WriteCloser) {
 	r, w := io.Pipe()
 	warn := warner(zerolog.Nop())
-	s := &Source{player: newLive("-", pipeInput(r, warn), zerolog.Nop(), warn)}
+	s := &Source{origin: newLive("-", pipeInput(r, warn), zerolog.Nop(), warn)}
 	t.Cleanup(s.Close)
 	return s, w
 }
@@ -94,13 +94,14 @@ func TestAConnectionWithNoUsablePictureIsMadeAfresh(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		want := load("bframes.ts")
 		feeds := [][]byte{annexB(want.pictures()[1:15]), annexB(want.pictures())} // the first has no keyframe
-		s := &Source{player: newLive("camera", &input{close: func() {}, connect: func(ctx context.Context) (connection, error) {
+		connect := func(ctx context.Context) (connection, error) {
 			r, w := io.Pipe()
 			context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
 			packets := demux.NewAnnexB(media.H264, io.MultiReader(bytes.NewReader(feeds[0]), r))
 			feeds = feeds[1:]
 			return connection{packets: packets}, nil
-		}}, zerolog.Nop(), func(string) {})}
+		}
+		s := &Source{origin: newLive("camera", &input{close: func() {}, connect: connect}, zerolog.Nop(), func(string) {})}
 		defer s.Close()
 		time.Sleep(stallTime - time.Second)
 		expectSame(t, media.H264, take(t, play(t, s), 20), want.pictures()[:20])
@@ -134,7 +135,8 @@ func TestAProgramRunsOnlyWhileWatchedAndIsStartedAgain(t *testing.T) {
 	first, second := play(t, s), play(t, s)
 	program := must.OrPanic(listener.Accept())
 	var a, b string
-	if must.OrPanic(fmt.Fscanf(program, "[%q %q]\n", &a, &b)); a != "a b" || b != "$HOME;ls" {
+	must.OrPanic(fmt.Fscanf(program, "[%q %q]\n", &a, &b))
+	if a != "a b" || b != "$HOME;ls" {
 		t.Errorf("its arguments are %q and %q", a, b)
 	}
 	got := take(t, first, 10)
@@ -157,10 +159,13 @@ func TestAProgramRunsOnlyWhileWatchedAndIsStartedAgain(t *testing.T) {
 
 func TestAProgramThatFailsIsQuotedWithoutItsSecrets(t *testing.T) {
 	t.Setenv(programVariable, "fail")
-	s, log := open(t, "exec:'"+must.OrPanic(os.Executable())+"' rtsp://me:hunter2@cam/x?k=hunter3 --password hunter4 token=hunter5")
+	s, log := open(t, "exec:'"+must.OrPanic(os.Executable())+"' rtsp://me:hunter2@cam/x?k=hunter3 "+
+		"--password hunter4 token=hunter5")
 	_, err := s.Play(patiently(t))
 	s.Close()
-	if all := fmt.Sprint(err, s, log); !strings.Contains(all, `(exit status 3) saying "cannot open rtsp://cam --password *** token=***"`) || strings.Contains(all, "hunter") {
+	all := fmt.Sprint(err, s, log)
+	if !strings.Contains(all, `(exit status 3) saying "cannot open rtsp://cam --password *** token=***"`) ||
+		strings.Contains(all, "hunter") {
 		t.Error(all)
 	}
 }

@@ -26,7 +26,10 @@ import (
 
 // packetise sends H.264 with timestamps and sequence numbers that both wrap on the way.
 func packetise(pictures []*media.Frame, payloadBytes int) (packets []*rtp.Packet) {
-	encoder := rtph264.Encoder{PayloadType: 96, PacketizationMode: 1, PayloadMaxSize: payloadBytes, InitialSequenceNumber: new(uint16(65500)), SSRC: new(uint32(7))}
+	encoder := rtph264.Encoder{
+		PayloadType: 96, PacketizationMode: 1, PayloadMaxSize: payloadBytes,
+		InitialSequenceNumber: new(uint16(65500)), SSRC: new(uint32(7)),
+	}
 	if err := encoder.Init(); err != nil {
 		panic(err)
 	}
@@ -81,10 +84,12 @@ func TestRTPQuirksLeaveEveryPictureIntactAndInTime(t *testing.T) {
 		}
 	}
 	for name, quirk := range map[string]func([]*rtp.Packet) []*rtp.Packet{
-		"wraps alone":              each(func(*rtp.Packet) {}),
-		"marker on parameter sets": each(func(p *rtp.Packet) { p.Marker = p.Marker || p.Payload[0]&0x1f == 7 || p.Payload[0]&0x1f == 24 }),
-		"marker on every packet":   each(func(p *rtp.Packet) { p.Marker = true }),
-		"no marker":                each(func(p *rtp.Packet) { p.Marker = false }),
+		"wraps alone": each(func(*rtp.Packet) {}),
+		"marker on parameter sets": each(func(p *rtp.Packet) {
+			p.Marker = p.Marker || p.Payload[0]&0x1f == 7 || p.Payload[0]&0x1f == 24
+		}),
+		"marker on every packet": each(func(p *rtp.Packet) { p.Marker = true }),
+		"no marker":              each(func(p *rtp.Packet) { p.Marker = false }),
 		"swapped and repeated": func(packets []*rtp.Packet) (mixed []*rtp.Packet) {
 			for i := 3; i+1 < len(packets); i += 3 {
 				packets[i], packets[i+1] = packets[i+1], packets[i]
@@ -194,7 +199,9 @@ func TestAPortRecognisesWhatArrives(t *testing.T) {
 		"MPEG-TS inside RTP": func(pictures []*media.Frame) [][]byte {
 			var packets []*rtp.Packet
 			for i, payload := range asTS(7 * 188)(pictures) {
-				packets = append(packets, &rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 33, SequenceNumber: uint16(i)}, Payload: payload})
+				packets = append(packets, &rtp.Packet{
+					Header: rtp.Header{Version: 2, PayloadType: 33, SequenceNumber: uint16(i)}, Payload: payload,
+				})
 			}
 			return marshal(packets)
 		},
@@ -202,7 +209,8 @@ func TestAPortRecognisesWhatArrives(t *testing.T) {
 			if len(pictures) == pictureCount { // its last pictures wait for more to follow
 				pictures = slices.Concat(pictures, pictures[20:30])
 			}
-			return append(slices.Collect(slices.Chunk(annexB(pictures[:1]), 1460)), slices.Collect(slices.Chunk(annexB(pictures[1:]), 100))...)
+			return append(slices.Collect(slices.Chunk(annexB(pictures[:1]), 1460)),
+				slices.Collect(slices.Chunk(annexB(pictures[1:]), 100))...)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -258,7 +266,9 @@ func FuzzRTP(f *testing.F) {
 	var h265 []*rtp.Packet
 	for _, picture := range load("open.mp4").frames[:4] {
 		for _, unit := range picture.Units {
-			h265 = append(h265, &rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 96, SequenceNumber: uint16(len(h265))}, Payload: unit})
+			h265 = append(h265, &rtp.Packet{
+				Header: rtp.Header{Version: 2, PayloadType: 96, SequenceNumber: uint16(len(h265))}, Payload: unit,
+			})
 		}
 	}
 	f.Add(join(marshal(h265)))

@@ -69,8 +69,13 @@ func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 	for name, c := range map[string]struct{ sdp, warning string }{
 		"SPS that is not base64": {videoSDP + "a=fmtp:96 sprop-parameter-sets=!,?\n", ""},
 		"SPS of another picture": {videoSDP + "a=fmtp:96 sprop-parameter-sets=Z0LAHtkDxWhAAAADAEAAAAwDxYuS,aMuMsg==\n", ""},
-		"AAC with no config":     {videoSDP + "m=audio 0 RTP/AVP 97\na=rtpmap:97 MPEG4-GENERIC/0\na=mid:a-1\n", "describes wrongly"},
-		"unknown side tracks":    {videoSDP + "m=audio 0 RTP/AVP 9\nm=application 0 RTP/AVP 107\na=rtpmap:107 vnd.onvif.metadata/90000\n", "vnd.onvif.metadata"},
+		"AAC with no config": {
+			videoSDP + "m=audio 0 RTP/AVP 97\na=rtpmap:97 MPEG4-GENERIC/0\na=mid:a-1\n", "describes wrongly",
+		},
+		"unknown side tracks": {
+			videoSDP + "m=audio 0 RTP/AVP 9\nm=application 0 RTP/AVP 107\na=rtpmap:107 vnd.onvif.metadata/90000\n",
+			"vnd.onvif.metadata",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			listener := mediatest.Listener(t)
@@ -79,7 +84,8 @@ func TestABadSPSOrSideTrackDoesNotRejectTheCamera(t *testing.T) {
 			want := load("bframes.mp4").pictures()[:20]
 			interleave(<-playing, want)
 			expectSame(t, media.H264, take(t, play(t, s), len(want)), want)
-			if tracks := s.Tracks(); len(tracks) != 1 || tracks[0].Width != 64 || !strings.Contains(log.String(), c.warning) {
+			tracks := s.Tracks()
+			if len(tracks) != 1 || tracks[0].Width != 64 || !strings.Contains(log.String(), c.warning) {
 				t.Errorf("tracks %+v, log %s", tracks, log)
 			}
 		})
@@ -117,7 +123,8 @@ func TestACameraWithAnotherCodecIsNamed(t *testing.T) {
 	listener := mediatest.Listener(t)
 	fakeCamera(t, listener, "v=0\nm=video 0 RTP/AVP 26\n")
 	s, _ := open(t, "rtsp://"+listener.Addr().String())
-	if _, err := s.Play(patiently(t)); err == nil || !strings.Contains(err.Error(), "Motion JPEG") || !strings.Contains(err.Error(), "ffmpeg -i") {
+	_, err := s.Play(patiently(t))
+	if err == nil || !strings.Contains(err.Error(), "Motion JPEG") || !strings.Contains(err.Error(), "ffmpeg -i") {
 		t.Error(err)
 	}
 }
@@ -127,7 +134,8 @@ func TestASelfSignedCameraNeedsItsPin(t *testing.T) {
 	lender.Close()
 	listener := tls.NewListener(mediatest.Listener(t), &tls.Config{Certificates: lender.TLS.Certificates})
 	playing := fakeCamera(t, listener, videoSDP)
-	uri, pin := "rtsps://"+listener.Addr().String()+"/live", fmt.Sprintf("#sha256=%x", sha256.Sum256(lender.Certificate().Raw))
+	uri := "rtsps://" + listener.Addr().String() + "/live"
+	pin := fmt.Sprintf("#sha256=%x", sha256.Sum256(lender.Certificate().Raw))
 	for _, wrong := range []string{"", "#sha256=" + strings.Repeat("0", 64)} {
 		s, _ := open(t, uri+wrong)
 		if _, err := s.Play(patiently(t)); !errors.Is(err, camera.ErrCertificate) || !strings.HasSuffix(err.Error(), pin) {
@@ -145,7 +153,9 @@ func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 	const password = "hunter2/#@%?"
 	server := must.OrPanic(sink.NewRTSP(mediatest.Listener(t), sink.RTSPOptions{Password: password}))
 	defer server.Close()
-	for name, v := range map[string]video{"klv": withKLV(), "opus": load("opus.mp4"), "g711": load("phone.mov"), "h265": load("open.mp4")} {
+	for name, v := range map[string]video{
+		"klv": withKLV(), "opus": load("opus.mp4"), "g711": load("phone.mov"), "h265": load("open.mp4"),
+	} {
 		t.Run(name, func(t *testing.T) {
 			hub := media.NewHub(v.tracks)
 			write := func(frames []*media.Frame) {
@@ -170,7 +180,8 @@ func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 
 			s, _ := open(t, login(password))
 			stream := play(t, s)
-			if !slices.EqualFunc(stream.Tracks(), v.tracks, func(a, b media.Track) bool { return a.Codec == b.Codec && a.SampleRate == b.SampleRate }) {
+			alike := func(a, b media.Track) bool { return a.Codec == b.Codec && a.SampleRate == b.SampleRate }
+			if !slices.EqualFunc(stream.Tracks(), v.tracks, alike) {
 				t.Fatalf("tracks %+v", stream.Tracks())
 			}
 			write(v.frames[cut:])
@@ -181,7 +192,8 @@ func TestEveryTrackCrossesRTSPBehindAPassword(t *testing.T) {
 			for i := 1; i < len(v.tracks); i++ {
 				have := track(got, i)
 				last := have[len(have)-1].Units[0]
-				if !slices.ContainsFunc(track(v.frames, i), func(f *media.Frame) bool { return slices.Equal(f.Units[0], last) }) {
+				isLast := func(f *media.Frame) bool { return slices.Equal(f.Units[0], last) }
+				if !slices.ContainsFunc(track(v.frames, i), isLast) {
 					t.Errorf("track %d is changed", i)
 				}
 			}

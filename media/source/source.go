@@ -17,10 +17,11 @@ import (
 // Source is a video that a node offers. Its methods are safe for concurrent use.
 type Source struct {
 	name   string
-	player player
+	origin origin
 }
 
-type player interface {
+// origin is where a source's streams come from: a file on demand, a looped file, or a live input.
+type origin interface {
 	play(ctx context.Context) (media.Stream, error)
 	tracks() []media.Track
 	close()
@@ -47,14 +48,15 @@ func Open(uri string, log zerolog.Logger) (*Source, error) {
 	case err != nil:
 		return nil, explain(s.name, err)
 	case in != nil:
-		s.player = newLive(s.name, in, log, warn)
+		s.origin = newLive(s.name, in, log, warn)
 		return s, nil
 	}
 	path, looped := strings.CutPrefix(uri, "loop:")
-	if path = strings.TrimPrefix(path, "file://"); looped {
-		s.player, err = newLoop(path, warn)
+	path = strings.TrimPrefix(path, "file://")
+	if looped {
+		s.origin, err = newLoop(path, warn)
 	} else {
-		s.player, err = newOnDemand(path, warn)
+		s.origin, err = newOnDemand(path, warn)
 	}
 	if err != nil {
 		return nil, explain(inlet.Redact(path), err)
@@ -66,17 +68,17 @@ func Open(uri string, log zerolog.Logger) (*Source, error) {
 // from the first call of Next, and ends with io.EOF. A live source starts at its latest entry point.
 // The context bounds only the wait for the tracks to be known.
 func (s *Source) Play(ctx context.Context) (media.Stream, error) {
-	return s.player.play(ctx)
+	return s.origin.play(ctx)
 }
 
 // Tracks returns the source's tracks, or nil while they are unknown. It never blocks.
-func (s *Source) Tracks() []media.Track { return s.player.tracks() }
+func (s *Source) Tracks() []media.Track { return s.origin.tracks() }
 
 // String returns the URI without its secrets.
 func (s *Source) String() string { return s.name }
 
 // Close stops a live source and ends its streams.
-func (s *Source) Close() { s.player.close() }
+func (s *Source) Close() { s.origin.close() }
 
 const (
 	// quietTime is how long a warning is not repeated.

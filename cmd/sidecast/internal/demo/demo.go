@@ -52,7 +52,10 @@ func Run(ctx context.Context, out io.Writer, options Options) error {
 	if err != nil {
 		return fmt.Errorf("cannot make the demo's folder (%w); choose another place with --out", err)
 	}
-	d := &demo{dir: dir, clip: filepath.Join(dir, "clip.mp4"), began: time.Now(), out: out, nodes: map[string]*control.Client{}, printed: map[string]uint64{}}
+	d := &demo{
+		dir: dir, clip: filepath.Join(dir, "clip.mp4"), began: time.Now(), out: out,
+		nodes: map[string]*control.Client{}, printed: map[string]uint64{},
+	}
 	d.say("Three nodes of one team start on loopback. There is no server: they find each other.")
 	stop, err := d.start(options.Console)
 	defer stop()
@@ -64,7 +67,8 @@ func Run(ctx context.Context, out io.Writer, options Options) error {
 	}
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	if err = d.play(limited); errors.Is(err, context.DeadlineExceeded) {
+	err = d.play(limited)
+	if errors.Is(err, context.DeadlineExceeded) {
 		return errors.New("the demo is stuck; check that no firewall drops UDP on loopback")
 	}
 	return err
@@ -108,8 +112,11 @@ func (d *demo) start(consoles bool) (stop func(), err error) {
 		return stop, err
 	}
 	for _, name := range names {
-		config := agent.Config{State: filepath.Join(d.dir, "state", name), Interfaces: []string{iface}, Record: filepath.Join(d.dir, name)}
-		if config.Cred, err = team.Add(teamDir, name, team.Grants{Groups: []string{group}, Rights: []string{"all"}}); err != nil {
+		config := agent.Config{
+			State: filepath.Join(d.dir, "state", name), Interfaces: []string{iface}, Record: filepath.Join(d.dir, name),
+		}
+		config.Cred, err = team.Add(teamDir, name, team.Grants{Groups: []string{group}, Rights: []string{"all"}})
+		if err != nil {
 			return stop, err
 		}
 		if name == "drone" {
@@ -155,8 +162,10 @@ func (d *demo) play(ctx context.Context) error {
 		return err
 	}
 
-	d.say("\nbob pulls the drone's camera to the whole group, as one multicast stream.\n  $ sidecast pull --from drone --group " + group)
-	if call, err = d.nodes["bob"].Pull(ctx, control.PullRequest{From: "drone", Group: group}); err == nil {
+	d.say("\nbob pulls the drone's camera to the whole group, as one multicast stream.\n" +
+		"  $ sidecast pull --from drone --group " + group)
+	call, err = d.nodes["bob"].Pull(ctx, control.PullRequest{From: "drone", Group: group})
+	if err == nil {
 		err = d.check(ctx, call.ID, "alice", "bob")
 	}
 	if err == nil {
@@ -215,7 +224,8 @@ func (d *demo) check(ctx context.Context, id string, receivers ...string) error 
 		if err != nil {
 			return err
 		}
-		if ended[name] = call; call.Failed {
+		ended[name] = call
+		if call.Failed {
 			return errors.New(call.Detail)
 		}
 	}

@@ -14,12 +14,14 @@ import (
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
 	"github.com/bluenviron/gortsplib/v5/pkg/liberrors"
 
+	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/inlet"
 )
 
 var (
 	// ErrLogin says that the camera refused the name or password.
-	ErrLogin = errors.New("the camera refused the login; put the right one in the URL, as rtsp://USER:PASSWORD@HOST/PATH")
+	ErrLogin = remedy.New("the camera refused the login",
+		"put the right one in the URL, as rtsp://USER:PASSWORD@HOST/PATH")
 	// ErrCertificate says that the camera could not be authenticated.
 	ErrCertificate = errors.New("the camera's certificate is not trusted")
 )
@@ -39,7 +41,7 @@ func Parse(uri string) (Address, error) {
 	rest, fragment, _ := strings.Cut(rest, "#")
 	u, err := base.ParseURL(strings.ToLower(scheme) + "://" + rest)
 	if err != nil || u.Hostname() == "" {
-		return Address{}, errors.New("the URL is malformed; write it as rtsp://USER:PASSWORD@HOST:PORT/PATH")
+		return Address{}, remedy.New("the URL is malformed", "write it as rtsp://USER:PASSWORD@HOST:PORT/PATH")
 	}
 	u.User = login
 	a := Address{url: u}
@@ -49,7 +51,8 @@ func Parse(uri string) (Address, error) {
 		case option == "udp":
 			a.udp = true
 		case pinned && u.Scheme == "rtsps":
-			if a.pin, err = hex.DecodeString(strings.ReplaceAll(pin, ":", "")); err != nil || len(a.pin) != sha256.Size {
+			a.pin, err = hex.DecodeString(strings.ReplaceAll(pin, ":", ""))
+			if err != nil || len(a.pin) != sha256.Size {
 				return Address{}, errors.New("#sha256= takes the 64 hexadecimal digits of the certificate's fingerprint")
 			}
 		case option != "":
@@ -81,14 +84,17 @@ func (a Address) explain(err error) error {
 	case errors.As(err, &status) && (status.Code == base.StatusUnauthorized || status.Code == base.StatusForbidden):
 		return ErrLogin
 	case errors.As(err, &status) && status.Code == base.StatusUnsupportedTransport:
-		return errors.New("the camera refused the transport; try it with and without #udp at the end of the URL")
+		return remedy.New("the camera refused the transport",
+			"try it with and without #udp at the end of the URL")
 	case errors.As(err, &status):
-		return fmt.Errorf("the camera answered with status %d; check the stream's path in its manual", status.Code)
+		return remedy.Add(fmt.Errorf("the camera answered with status %d", status.Code),
+			"check the stream's path in its manual")
 	case errors.As(err, &certificate):
 		sum := sha256.Sum256(certificate.UnverifiedCertificates[0].Raw)
-		return fmt.Errorf("%w; if this is its fingerprint, end the URL with #sha256=%x", ErrCertificate, sum)
+		return remedy.Add(ErrCertificate, fmt.Sprintf("if this is its fingerprint, end the URL with #sha256=%x", sum))
 	case errors.As(err, &network) && network.Op == "dial":
-		return fmt.Errorf("the camera cannot be reached (%w); check its address, port and power", network.Err)
+		return remedy.Add(fmt.Errorf("the camera cannot be reached (%w)", network.Err),
+			"check its address, port and power")
 	}
 	password, _ := a.url.User.Password()
 	secrets := []string{password, url.QueryEscape(password), a.url.RawQuery, strings.TrimPrefix(a.url.Path, "/")}

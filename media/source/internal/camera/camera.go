@@ -39,7 +39,7 @@ type session struct {
 	arrivals chan rtpdemux.Arrival
 	failed   chan error
 	timer    *time.Timer
-	patience time.Duration // the silence that is still to be put up with
+	timeout  time.Duration // how much longer a camera that has paused may stay silent
 	idle     bool
 }
 
@@ -55,7 +55,8 @@ func Connect(ctx context.Context, a Address, warn demux.Warn) (r demux.Reader, w
 		OnPacketsLost: func(uint64) {}, OnDecodeError: func(error) {}, OnTransportSwitch: func(error) {},
 		OnResponse: func(response *base.Response) {
 			if kind := response.Header["Content-Type"]; len(kind) > 0 && strings.Contains(strings.ToLower(kind[0]), "sdp") {
-				response.Header["Content-Type"], response.Body = base.HeaderValue{"application/sdp"}, mend(response.Body, warn)
+				response.Header["Content-Type"] = base.HeaderValue{"application/sdp"}
+				response.Body = sanitise(response.Body, warn)
 			}
 		},
 	}
@@ -64,7 +65,7 @@ func Connect(ctx context.Context, a Address, warn demux.Warn) (r demux.Reader, w
 	}
 	s := &session{
 		ctx: ctx, address: a, client: client, arrivals: make(chan rtpdemux.Arrival, maxWaiting),
-		failed: make(chan error, 1), timer: time.NewTimer(0), patience: startTime, idle: true,
+		failed: make(chan error, 1), timer: time.NewTimer(0), timeout: startTime, idle: true,
 	}
 	closed := make(chan struct{})
 	context.AfterFunc(ctx, client.Close)
@@ -96,7 +97,8 @@ func (s *session) play(warn demux.Warn) (demux.Reader, error) {
 			}
 			d := rtpdemux.Describe(f, m.Type == description.MediaTypeVideo)
 			if !m.IsBackChannel && (d.Track.Codec != "" || i == len(m.Formats)-1) {
-				offers, formats, candidates = append(offers, offer{m, f}), append(formats, d), append(candidates, d.Candidate)
+				offers, formats = append(offers, offer{m, f}), append(formats, d)
+				candidates = append(candidates, d.Candidate)
 				break
 			}
 		}
@@ -156,7 +158,8 @@ func (s *session) setUp(baseURL *base.URL, o offer, track int) error {
 	s.client.OnPacketRTCP(o.media, func(p rtcp.Packet) {
 		if report, ok := p.(*rtcp.SenderReport); ok && report.NTPTime != 0 {
 			seconds, fraction := time.Duration(report.NTPTime>>32), time.Duration(uint32(report.NTPTime))
-			deliver(rtpdemux.Arrival{Report: rtpdemux.Report{Timestamp: report.RTPTime, Time: seconds*time.Second + fraction*time.Second>>32}})
+			at := seconds*time.Second + fraction*time.Second>>32
+			deliver(rtpdemux.Arrival{Report: rtpdemux.Report{Timestamp: report.RTPTime, Time: at}})
 		}
 	})
 	return nil
@@ -171,7 +174,8 @@ func initialReports(response *base.Response, controls []string) (reports []rtpde
 	for track, control := range controls {
 		for _, entry := range info {
 			if entry.Timestamp != nil && *entry.Timestamp != 0 && control != "" && strings.HasSuffix(entry.URL, control) {
-				reports = append(reports, rtpdemux.Arrival{Track: track, Report: rtpdemux.Report{Timestamp: *entry.Timestamp, Initial: true}})
+				report := rtpdemux.Report{Timestamp: *entry.Timestamp, Initial: true}
+				reports = append(reports, rtpdemux.Arrival{Track: track, Report: report})
 			}
 		}
 	}
@@ -184,8 +188,9 @@ func (s *session) next() (rtpdemux.Arrival, error) {
 	var expired <-chan time.Time
 	var failed <-chan error
 	if len(s.arrivals) == 0 { // what has come is read before any ending
-		if expired, failed = s.timer.C, s.failed; s.idle {
-			s.timer.Reset(s.patience)
+		expired, failed = s.timer.C, s.failed
+		if s.idle {
+			s.timer.Reset(s.timeout)
 		} else {
 			s.timer.Reset(inlet.IdleTime)
 		}
@@ -193,7 +198,7 @@ func (s *session) next() (rtpdemux.Arrival, error) {
 	select {
 	case a := <-s.arrivals:
 		if a.Packet != nil {
-			s.idle, s.patience = false, silenceTime-inlet.IdleTime
+			s.idle, s.timeout = false, silenceTime-inlet.IdleTime
 		}
 		return a, nil
 	case err := <-failed:

@@ -16,9 +16,9 @@ const (
 	maxMedia     = 32
 )
 
-// mend rewrites a camera's session description with only the lines that matter, and only the tracks
+// sanitise rewrites a camera's session description with only the lines that matter, and only the tracks
 // that can be read. The library would refuse the whole camera for a fault in any of the rest.
-func mend(sdp []byte, warn demux.Warn) []byte {
+func sanitise(sdp []byte, warn demux.Warn) []byte {
 	sections := [][]string{nil}
 	for line := range strings.Lines(string(sdp)) {
 		line = strings.TrimSpace(line)
@@ -32,18 +32,18 @@ func mend(sdp []byte, warn demux.Warn) []byte {
 			sections[last] = append(sections[last], line)
 		}
 	}
-	mended := sessionLines + join(sections[0])
+	clean := sessionLines + join(sections[0])
 	for _, lines := range sections[1:min(len(sections), maxMedia+1)] {
 		if !readable(lines) { // parameter sets in the stream will do instead
 			lines = slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "a=fmtp") })
 		}
 		if readable(lines) {
-			mended += join(lines)
+			clean += join(lines)
 		} else {
 			warn(fmt.Sprintf("skipping a track that the camera describes wrongly: %.40q", lines[0]))
 		}
 	}
-	return []byte(mended)
+	return []byte(clean)
 }
 
 func join(lines []string) string { return strings.Join(append(slices.Clip(lines), ""), "\r\n") }

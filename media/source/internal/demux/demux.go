@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"sidecast/internal/codec"
 	"sidecast/media"
@@ -48,6 +49,11 @@ func Picture(au codec.AccessUnit) Packet {
 	return Packet{Frame: media.Frame{PTS: au.PTS, DTS: au.DTS, Units: au.Units}, Lost: au.TooBig, TooBig: au.TooBig}
 }
 
+// Side makes a packet of one frame of sound or KLV.
+func Side(track int, pts time.Duration, payload []byte) Packet {
+	return Packet{Frame: media.Frame{Track: track, PTS: pts, DTS: pts, Units: [][]byte{payload}}}
+}
+
 // Reader yields packets, each track's in decoding order. It ends with io.EOF, or with ErrTruncated.
 type Reader interface {
 	Info() Info
@@ -55,7 +61,8 @@ type Reader interface {
 }
 
 // RepeatSets is the advice for a stream that is joined after its only parameter sets.
-const RepeatSets = "have the sender repeat them (rpicam-vid --inline, GStreamer config-interval=1, ffmpeg -bsf:v h264_mp4toannexb)"
+const RepeatSets = "have the sender repeat them " +
+	"(rpicam-vid --inline, GStreamer config-interval=1, ffmpeg -bsf:v h264_mp4toannexb)"
 
 // Warn reports a fault that does not stop the video.
 type Warn func(message string)
@@ -106,7 +113,8 @@ type Candidate struct {
 // Choose picks the first usable track each of video, sound and KLV, and warns of the others. It
 // returns them in that order, with their places among the candidates.
 func Choose(candidates []Candidate, warn Warn) (tracks []media.Track, places []int, err error) {
-	for _, wanted := range []func(media.Codec) bool{codec.IsVideo, codec.IsSound, func(c media.Codec) bool { return c == media.KLV }} {
+	isKLV := func(c media.Codec) bool { return c == media.KLV }
+	for _, wanted := range []func(media.Codec) bool{codec.IsVideo, codec.IsSound, isKLV} {
 		if i := slices.IndexFunc(candidates, func(c Candidate) bool { return wanted(c.Track.Codec) }); i >= 0 {
 			tracks, places = append(tracks, candidates[i].Track), append(places, i)
 		}

@@ -186,7 +186,8 @@ func (f *Feed) check(p demux.Packet) (codec.Picture, bool) {
 		at := slices.IndexFunc(picture.Units, func(u []byte) bool { return codec.KindOf(video, u) == codec.Slice })
 		picture.Units = slices.Insert(picture.Units, at, codec.OrientationSEI(video, f.info.Rotation))
 	}
-	if f.unreadable++; ok {
+	f.unreadable++
+	if ok {
 		f.unreadable = 0
 	} else if f.unreadable == setsOverdue {
 		f.Warn("pictures are coming without their parameter sets: " + demux.RepeatSets)

@@ -62,11 +62,11 @@ func (t *timeline) picture(f *media.Frame) {
 func (t *timeline) side(f *media.Frame, c media.Codec) bool {
 	f.DTS = f.PTS + t.offset + t.raise
 	skew := (f.DTS - t.last[0]).Abs()
-	astray := skew > maxSkew && !t.exact || skew > maxGap
+	otherClock := skew > maxSkew && !t.exact || skew > maxGap
 	switch {
-	case c != media.KLV && (astray || f.DTS < 0 || t.seen[f.Track] && f.DTS <= t.last[f.Track]):
+	case c != media.KLV && (otherClock || f.DTS < 0 || t.seen[f.Track] && f.DTS <= t.last[f.Track]):
 		return false
-	case astray || f.DTS < 0:
+	case otherClock || f.DTS < 0:
 		f.DTS = t.last[0]
 	}
 	f.PTS = f.DTS

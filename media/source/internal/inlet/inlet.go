@@ -67,7 +67,8 @@ func start(closer io.Closer, read func([]byte) (int, netip.AddrPort, error)) *In
 				continue
 			}
 			n, from, err := read(buffer)
-			if in.err = err; n > 0 {
+			in.err = err
+			if n > 0 {
 				in.held.Add(int64(n))
 				in.chunks <- chunk{bytes.Clone(buffer[:n]), from}
 			}
@@ -143,7 +144,8 @@ func (s *Session) take() (chunk, error) {
 	}
 	var expired <-chan time.Time
 	if len(in.chunks) == 0 {
-		if expired = s.timer.C; s.idle {
+		expired = s.timer.C
+		if s.idle {
 			s.timer.Reset(s.silence)
 		} else {
 			s.timer.Reset(IdleTime)

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"sidecast/internal/remedy"
 )
 
 const (
@@ -90,10 +92,11 @@ func (p *Program) Stop() error {
 	}
 	lines := bytes.FieldsFunc(bytes.TrimSpace(p.complaint), func(r rune) bool { return r == '\n' || r == '\r' })
 	if len(lines) == 0 || len(lines) == 1 && len(p.complaint) == maxComplaint { // a cut line could hide a URL's start
-		return fmt.Errorf("it stopped (%s); try the command by hand", p.command.ProcessState)
+		return remedy.Add(fmt.Errorf("it stopped (%s)", p.command.ProcessState), "try the command by hand")
 	}
 	last := Scrub(string(lines[len(lines)-1]), secretsOf(p.command.Args))
-	return fmt.Errorf("it stopped (%s) saying %.200q; try the command by hand", p.command.ProcessState, last)
+	return remedy.Add(fmt.Errorf("it stopped (%s) saying %.200q", p.command.ProcessState, last),
+		"try the command by hand")
 }
 
 func (p *Program) exitsWithin(d time.Duration) bool {

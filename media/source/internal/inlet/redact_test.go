@@ -30,7 +30,9 @@ func TestRedact(t *testing.T) {
 }
 
 func TestPasswordsAreTakenEncodedOrAsPasted(t *testing.T) {
-	for written, want := range map[string]string{"a%40b": "a@b", "a@b": "a@b", "100%": "100%", "a/b#c?d:e": "a/b#c?d:e", "": ""} {
+	for written, want := range map[string]string{
+		"a%40b": "a@b", "a@b": "a@b", "100%": "100%", "a/b#c?d:e": "a/b#c?d:e", "": "",
+	} {
 		login, rest := SplitLogin("admin:" + written + "@camera/live")
 		if got, _ := login.Password(); got != want || login.Username() != "admin" || rest != "camera/live" {
 			t.Errorf("%q reads as %q at %q", written, got, rest)

@@ -2,12 +2,13 @@ package inlet
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
 
 	"golang.org/x/net/ipv4"
+
+	"sidecast/internal/remedy"
 )
 
 // socketBytes is the receive buffer asked for. The system may grant less.
@@ -39,7 +40,7 @@ func ParsePort(uri string) (Port, error) {
 		return Port{}, errors.New("its only option is #iface=NAME, after a multicast group")
 	}
 	if address.IP.IsMulticast() && address.IP.To4() == nil {
-		return Port{}, errors.New("only IPv4 multicast groups are supported; have it sent to this node's address")
+		return Port{}, remedy.New("only IPv4 multicast groups are supported", "have it sent to this node's address")
 	}
 	return Port{address, options.Get("iface")}, nil
 }
@@ -54,7 +55,7 @@ func (p Port) Listen() (*Inlet, error) {
 	}
 	conn, err := net.ListenUDP("udp", p.address)
 	if err != nil {
-		return nil, fmt.Errorf("%w; give a free port and an address of this machine, not the sender's", err)
+		return nil, remedy.Add(err, "give a free port and an address of this machine, not the sender's")
 	}
 	_ = conn.SetReadBuffer(socketBytes)
 	return start(conn, conn.ReadFromUDPAddrPort), nil
@@ -71,7 +72,7 @@ func (p Port) join() (*Inlet, error) {
 		conn, err = net.ListenMulticastUDP("udp4", iface, p.address)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w; name the interface on which the group is heard with #iface=NAME", err)
+		return nil, remedy.Add(err, "name the interface on which the group is heard with #iface=NAME")
 	}
 	_ = conn.SetReadBuffer(socketBytes)
 	// The socket also hears other groups on its port. Where the system tells, those are dropped.

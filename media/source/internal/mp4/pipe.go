@@ -11,7 +11,8 @@ import (
 // maxWindowBytes is how much of a pipe is kept so that a fragment's tracks can be read in turn.
 const maxWindowBytes = 64 << 20
 
-var errNotStreamable = errors.New("an MP4 in a pipe must be fragmented: have it made with -movflags frag_keyframe+empty_moov, or as MPEG-TS")
+var errNotStreamable = errors.New("an MP4 in a pipe must be fragmented: " +
+	"have it made with -movflags frag_keyframe+empty_moov, or as MPEG-TS")
 
 type pipeReader struct {
 	*Reader

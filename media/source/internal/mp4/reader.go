@@ -57,7 +57,8 @@ func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error)
 		}
 	}
 	var places []int
-	if r.info.Tracks, places, err = demux.Choose(candidates, warn); err != nil {
+	r.info.Tracks, places, err = demux.Choose(candidates, warn)
+	if err != nil {
 		return nil, err
 	}
 	for _, i := range places {
@@ -88,7 +89,8 @@ func (r *Reader) needs() int64 {
 		lowest = r.next
 	}
 	for _, t := range r.chosen {
-		if t.refill(); len(t.queue) > 0 {
+		t.refill()
+		if len(t.queue) > 0 {
 			lowest = min(lowest, t.queue[0].offset)
 		}
 	}
@@ -148,7 +150,8 @@ func (r *Reader) seek(wanted string) (body []byte, start int64, err error) {
 		case size > maxIndexBytes:
 			return nil, 0, fmt.Errorf("its index is over the limit of %d MiB", maxIndexBytes>>20)
 		}
-		if body, err = r.read(r.next+headBytes, size-headBytes); err != nil {
+		body, err = r.read(r.next+headBytes, size-headBytes)
+		if err != nil {
 			return nil, 0, err
 		}
 		r.next += size
@@ -197,7 +200,8 @@ func (r *Reader) Read() (demux.Packet, error) {
 		}
 		first := -1
 		for i, t := range r.chosen {
-			if t.refill(); len(t.queue) > 0 && (first < 0 || t.queue[0].dts < r.chosen[first].queue[0].dts) {
+			t.refill()
+			if len(t.queue) > 0 && (first < 0 || t.queue[0].dts < r.chosen[first].queue[0].dts) {
 				first = i
 			}
 		}

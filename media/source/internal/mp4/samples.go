@@ -132,7 +132,8 @@ func queueFragment(moof []byte, start int64, tracks []*track) bool {
 		for name, trun := range boxes(traf) {
 			if name == "trun" {
 				var ok bool
-				if offset, ok = t.queueRun(trun, base, offset, defaults); !ok {
+				offset, ok = t.queueRun(trun, base, offset, defaults)
+				if !ok {
 					return false
 				}
 			}

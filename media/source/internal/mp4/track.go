@@ -89,7 +89,8 @@ func (t *track) edit(elst []byte, movieRate int) {
 	f, width, _ := full(elst)
 	for n := f.number(4); n > 0; n-- {
 		length, start := f.number(width), f.number(width)
-		if f.bytes(4); f.short {
+		f.bytes(4)
+		if f.short {
 			return
 		}
 		if start >= 0 && start != math.MaxUint32 {
@@ -161,7 +162,8 @@ func (t *track) describeSound(name string, f *fields) {
 		}
 		object, config := parseESDS(esds)
 		var err error
-		if t.Track, err = codec.AACTrack(config); err != nil {
+		t.Track, err = codec.AACTrack(config)
+		if err != nil {
 			t.Name = cmp.Or(objectNames[object], err.Error())
 		}
 	case channels < 1 || channels > 2 || rate == 0:
@@ -182,7 +184,8 @@ func parseESDS(esds []byte) (object int64, config []byte) {
 		tag, size := f.number(1), 0
 		for range 4 {
 			b := int(f.number(1))
-			if size = size<<7 | b&0x7f; b < 0x80 {
+			size = size<<7 | b&0x7f
+			if b < 0x80 {
 				break
 			}
 		}

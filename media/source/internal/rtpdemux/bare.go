@@ -15,8 +15,8 @@ import (
 
 const (
 	videoRate = 90000
-	// patience is how long a packet that was overtaken is waited for.
-	patience = 50 * time.Millisecond
+	// reorderWait is how long a packet that was overtaken is waited for.
+	reorderWait = 50 * time.Millisecond
 	// restartTime is the silence after which another SSRC is taken for the same sender, restarted.
 	restartTime = 300 * time.Millisecond
 	// setsOverdue is when to warn that a sender gives no parameter sets.
@@ -62,7 +62,8 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 			}
 		}
 		if time.Since(start) > setsOverdue {
-			warn("RTP is arriving with no H.264 or H.265 parameter sets: " + demux.RepeatSets + ", or encode with ffmpeg -c:v libx264")
+			warn("RTP is arriving with no H.264 or H.265 parameter sets: " + demux.RepeatSets +
+				", or encode with ffmpeg -c:v libx264")
 		}
 	}
 }
@@ -70,7 +71,7 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 // inOrder yields the packets of the same stream as the last one seen, starting with those seen.
 func inOrder(seen []*rtp.Packet, datagram func() ([]byte, error)) Next {
 	header := seen[len(seen)-1].Header
-	order := rtpin.Reorderer{Patience: patience}
+	order := rtpin.Reorderer{Patience: reorderWait}
 	var ready []*rtp.Packet
 	heard := time.Now()
 	take := func(p *rtp.Packet) {
@@ -79,7 +80,7 @@ func inOrder(seen []*rtp.Packet, datagram func() ([]byte, error)) Next {
 		}
 		now := time.Now()
 		if p.SSRC != header.SSRC && now.Sub(heard) > restartTime {
-			header, order = p.Header, rtpin.Reorderer{Patience: patience}
+			header, order = p.Header, rtpin.Reorderer{Patience: reorderWait}
 		}
 		if p.SSRC == header.SSRC {
 			ready, heard = append(ready, order.Push(p, now)...), now

@@ -28,14 +28,16 @@ type Format struct {
 // Describe examines one format of a session description.
 func Describe(f format.Format, video bool) Format {
 	name, _, _ := strings.Cut(f.RTPMap(), "/")
-	d := Format{Candidate: demux.Candidate{Name: cmp.Or(staticVideo[f.PayloadType()], name, fmt.Sprint("RTP payload type ", f.PayloadType())), Video: video}, rate: f.ClockRate()}
+	name = cmp.Or(staticVideo[f.PayloadType()], name, fmt.Sprint("RTP payload type ", f.PayloadType()))
+	d := Format{Candidate: demux.Candidate{Name: name, Video: video}, rate: f.ClockRate()}
 	d.Frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
 	var err error
 	switch f := f.(type) {
 	case *format.H264:
 		d.Track.Codec, d.sets = media.H264, [][]byte{f.SPS, f.PPS}
 	case *format.H265:
-		if d.Name = "H.265 sent out of order"; f.MaxDONDiff == 0 {
+		d.Name = "H.265 sent out of order"
+		if f.MaxDONDiff == 0 {
 			d.Track.Codec, d.sets = media.H265, [][]byte{f.VPS, f.SPS, f.PPS}
 		}
 	case *format.MPEG4Video:
@@ -45,7 +47,8 @@ func Describe(f format.Format, video bool) Format {
 			d.Track = media.Track{Codec: media.Opus, SampleRate: codec.OpusRate, Channels: max(f.ChannelCount, 1)}
 		}
 	case *format.G711:
-		if d.Track = (media.Track{Codec: media.PCMA, SampleRate: f.SampleRate, Channels: f.ChannelCount}); f.MULaw {
+		d.Track = media.Track{Codec: media.PCMA, SampleRate: f.SampleRate, Channels: f.ChannelCount}
+		if f.MULaw {
 			d.Track.Codec = media.PCMU
 		}
 	case *format.MPEG4Audio:
@@ -92,7 +95,8 @@ func (d *Format) describeLATM(f *format.MPEG4AudioLATM) error {
 		data, _ := decoder.Decode(p)
 		for size := 0; len(data) > 0; {
 			b := data[0]
-			if size, data = size+int(b), data[1:]; b == 0xff {
+			size, data = size+int(b), data[1:]
+			if b == 0xff {
 				continue
 			}
 			if size > len(data) {
@@ -113,7 +117,8 @@ func gatherKLV() func(*rtp.Packet) [][]byte {
 		if p.SequenceNumber != next || len(unit)+len(p.Payload) > media.MaxFrameBytes {
 			unit = nil
 		}
-		if next = p.SequenceNumber + 1; unit != nil || bytes.HasPrefix(p.Payload, []byte("\x06\x0e\x2b\x34")) {
+		next = p.SequenceNumber + 1
+		if unit != nil || bytes.HasPrefix(p.Payload, []byte("\x06\x0e\x2b\x34")) {
 			unit = append(unit, p.Payload...)
 		}
 		if !p.Marker || unit == nil {

@@ -9,7 +9,6 @@ import (
 
 	"sidecast/internal/codec"
 	"sidecast/internal/rtpin"
-	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 )
 
@@ -110,7 +109,7 @@ func (r *Reader) packet(a Arrival) {
 	}
 	pts += r.align(t)
 	for _, frame := range frames {
-		r.queue = append(r.queue, demux.Packet{Frame: media.Frame{Track: a.Track, PTS: pts, DTS: pts, Units: [][]byte{frame}}})
+		r.queue = append(r.queue, demux.Side(a.Track, pts, frame))
 		pts += codec.SoundDuration(t.Track, frame)
 	}
 }
@@ -135,7 +134,8 @@ func (r *Reader) align(t *track) time.Duration {
 func (r *Reader) pictures(pictures []rtpin.Picture, at time.Time) {
 	for _, picture := range pictures {
 		p := demux.Picture(picture.AccessUnit)
-		if p.Lost = picture.Lost; !p.Lost {
+		p.Lost = picture.Lost
+		if !p.Lost {
 			if p.PTS == r.lastPTS { // a sender with no clock: time the pictures by their arrival
 				r.stuckFor += at.Sub(r.lastAt)
 			}
@@ -164,7 +164,8 @@ func (p *Payloads) Read(b []byte) (int, error) {
 			continue
 		}
 		// MPEG-TS counts only to 16, and would miss some losses. A stray byte makes it notice.
-		if p.rest = a.Packet.Payload; p.gaps.Before(a.Packet) {
+		p.rest = a.Packet.Payload
+		if p.gaps.Before(a.Packet) {
 			p.rest = append([]byte{0}, p.rest...)
 		}
 	}

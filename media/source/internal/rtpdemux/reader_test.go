@@ -14,7 +14,10 @@ func TestSoundIsPlacedByArrivalUntilTheSenderSaysBetter(t *testing.T) {
 	const ms = time.Millisecond
 	start := time.Now()
 	sound := func(n uint32) Arrival {
-		return Arrival{Track: 1, At: start.Add(300 * ms), Packet: &rtp.Packet{Header: rtp.Header{Timestamp: n*8000 - 4000}, Payload: []byte{1}}}
+		return Arrival{
+			Track: 1, At: start.Add(300 * ms),
+			Packet: &rtp.Packet{Header: rtp.Header{Timestamp: n*8000 - 4000}, Payload: []byte{1}},
+		}
 	}
 	arrivals := []Arrival{
 		{At: start, Packet: &rtp.Packet{Header: rtp.Header{Timestamp: 900}}},

@@ -49,7 +49,8 @@ func (r *Reader) payload(s *stream, data []byte, start bool) {
 		if len(h) < 9 || len(h) < 9+int(h[8]) {
 			return
 		}
-		if s.header = nil; !bytes.HasPrefix(h, codec.StartCode) {
+		s.header = nil
+		if !bytes.HasPrefix(h, codec.StartCode) {
 			r.lose(s)
 			return
 		}
@@ -64,7 +65,8 @@ func (r *Reader) payload(s *stream, data []byte, start bool) {
 		data = data[:min(len(data), s.left)]
 		s.left -= len(data)
 	}
-	if s.data = append(s.data, data...); s.left == 0 {
+	s.data = append(s.data, data...)
+	if s.left == 0 {
 		r.endPES(s)
 	} else if len(s.data) > maxSideBytes {
 		r.lose(s)
@@ -118,7 +120,7 @@ func (r *Reader) endPES(s *stream) {
 		frames = s.splitKLV(data)
 	}
 	for _, frame := range frames {
-		r.queue = append(r.queue, demux.Packet{Frame: media.Frame{Track: s.slot, PTS: s.pts, DTS: s.pts, Units: [][]byte{frame}}})
+		r.queue = append(r.queue, demux.Side(s.slot, s.pts, frame))
 		s.pts += codec.SoundDuration(s.Track, frame)
 	}
 }
@@ -180,7 +182,8 @@ func (s *stream) splitKLV(data []byte) (frames [][]byte) {
 			s.carried = []byte{}
 		}
 		if s.carried != nil {
-			if s.carried = append(s.carried, data[5:end]...); data[2]&last != 0 {
+			s.carried = append(s.carried, data[5:end]...)
+			if data[2]&last != 0 {
 				frames, s.carried = append(frames, s.carried), nil
 			}
 		}

@@ -21,7 +21,8 @@ func TestAnAACFrameMaySpanPESPacketsAndHaveAChecksum(t *testing.T) {
 	const frame = "\xff\xf0\x50\x80\x01\x9f\xfc" + "cs" + "aac"
 	frames := s.splitADTS([]byte(frame + frame[:8]))
 	frames = append(frames, s.splitADTS([]byte(frame[8:]))...)
-	if got := fmt.Sprintf("%s", frames); got != "[aac aac]" || s.Track.Codec != media.AAC || s.Track.SampleRate != 44100 || s.Track.Channels != 2 {
+	got := fmt.Sprintf("%s", frames)
+	if got != "[aac aac]" || s.Track.Codec != media.AAC || s.Track.SampleRate != 44100 || s.Track.Channels != 2 {
 		t.Errorf("%s of %+v", got, s.Track)
 	}
 }

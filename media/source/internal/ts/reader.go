@@ -68,7 +68,10 @@ type Reader struct {
 
 // NewReader reads until the tracks are known.
 func NewReader(from io.Reader, stride int, warn demux.Warn) (*Reader, error) {
-	r := &Reader{from: bufio.NewReaderSize(from, 32<<10), stride: stride, warn: warn, sections: map[uint16]*section{0: {}}, lastDTS: -1}
+	r := &Reader{
+		from: bufio.NewReaderSize(from, 32<<10), stride: stride, warn: warn,
+		sections: map[uint16]*section{0: {}}, lastDTS: -1,
+	}
 	for read := 0; r.err == nil && read < maxProbeBytes && r.probing(); read += packetBytes {
 		r.step()
 	}
@@ -113,8 +116,10 @@ func (r *Reader) Read() (demux.Packet, error) {
 			r.step()
 		}
 		p := r.queue.Pop()
-		if p.Track = r.places[p.Track]; p.Track == 0 && !p.Lost {
-			if r.shared += assumedInterval; p.DTS != r.lastDTS {
+		p.Track = r.places[p.Track]
+		if p.Track == 0 && !p.Lost {
+			r.shared += assumedInterval
+			if p.DTS != r.lastDTS {
 				r.lastDTS, r.shared = p.DTS, 0
 			}
 			p.PTS, p.DTS = p.PTS+r.shared, p.DTS+r.shared
@@ -136,7 +141,8 @@ func (r *Reader) step() {
 	case err != nil:
 		r.interrupted(err, len(data) > r.stride-packetBytes)
 	case !r.synced:
-		if r.synced = data[0] == syncByte && data[r.stride] == syncByte; !r.synced {
+		r.synced = data[0] == syncByte && data[r.stride] == syncByte
+		if !r.synced {
 			_, _ = r.from.Discard(1)
 		}
 	case data[r.skip] != syncByte:
@@ -216,7 +222,8 @@ func (r *Reader) table(pid uint16, table *section, payload []byte, start bool) {
 		listed := map[uint16]*section{0: table}
 		for ; len(body) >= 4 && len(listed) <= maxPrograms; body = body[4:] {
 			if pmt := pidOf(body[2:]); body[0]|body[1] != 0 {
-				if listed[pmt] = r.sections[pmt]; listed[pmt] == nil {
+				listed[pmt] = r.sections[pmt]
+				if listed[pmt] == nil {
 					listed[pmt] = &section{}
 				}
 			}

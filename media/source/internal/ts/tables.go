@@ -39,7 +39,8 @@ func (s *section) add(payload []byte, start bool) (id byte, body []byte) {
 		return 0, nil
 	}
 	whole := s.data[:3+lengthOf(s.data[1:])]
-	if s.data = s.data[:0]; len(whole) < 12 || checksum(whole) != 0 {
+	s.data = s.data[:0]
+	if len(whole) < 12 || checksum(whole) != 0 {
 		return 0, nil
 	}
 	return whole[0], whole[8 : len(whole)-4]
@@ -64,8 +65,13 @@ type elementary struct {
 }
 
 var (
-	videoNames = map[byte]string{1: "MPEG-1 video", 2: "MPEG-2 video", 0x10: "MPEG-4 part 2", 0x21: "JPEG 2000", 0x33: "H.266", 0xea: "VC-1"}
-	otherNames = map[byte]string{3: "MPEG audio", 4: "MPEG audio", 6: "private data", 0x11: "AAC in LATM", 0x81: "AC-3", 0x86: "SCTE 35 cues", 0x87: "E-AC-3"}
+	videoNames = map[byte]string{
+		1: "MPEG-1 video", 2: "MPEG-2 video", 0x10: "MPEG-4 part 2", 0x21: "JPEG 2000", 0x33: "H.266", 0xea: "VC-1",
+	}
+	otherNames = map[byte]string{
+		3: "MPEG audio", 4: "MPEG audio", 6: "private data", 0x11: "AAC in LATM",
+		0x81: "AC-3", 0x86: "SCTE 35 cues", 0x87: "E-AC-3",
+	}
 )
 
 // parsePMT lists a program's streams.
