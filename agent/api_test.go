@@ -23,7 +23,8 @@ func TestBadRequestsGetCauseAndRemedy(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		alice := s.addWith("alice", team.Grants{Groups: []string{"all", "own"}, Aliases: []string{"chief"}})
 		s.addWith("bob", team.Grants{Aliases: []string{"medic", "driver"}})
-		s.addWith("carol", team.Grants{Aliases: []string{"medic", "pilot"}}, func(c *Config) { c.InactiveAliases = []string{"pilot"} })
+		s.addWith("carol", team.Grants{Aliases: []string{"medic", "pilot"}},
+			func(c *Config) { c.InactiveAliases = []string{"pilot"} })
 		time.Sleep(time.Second)
 		type options = control.CallOptions
 		for _, test := range []struct {
@@ -43,24 +44,33 @@ func TestBadRequestsGetCauseAndRemedy(t *testing.T) {
 			{control.PushRequest{From: "bob", To: "carol", Address: "base.local"}, reasonInvalid, "not a node's address"},
 			{control.PushRequest{To: "bob", Store: true}, "not-authorised", "lacks the record right"},
 			{control.PushRequest{To: "bob", Call: "x-0001"}, "unknown-call", "no call"},
-			{control.PushRequest{To: "bob", CallOptions: options{Video: "../../etc/passwd"}}, "unknown-video", "not the name of a video"},
+			{
+				control.PushRequest{To: "bob", CallOptions: options{Video: "../../etc/passwd"}},
+				"unknown-video", "not the name of a video",
+			},
 			{control.PushRequest{To: "bob", CallOptions: options{Video: "sonar"}}, "unknown-video", "cam, clip"},
 			{control.PushRequest{To: "bob", CallOptions: options{As: "medic"}}, "inactive-alias", "active: chief"},
 			{control.PushRequest{To: "bob", CallOptions: options{Urgency: "now"}}, reasonInvalid, "no urgency"},
-			{control.PushRequest{To: "bob", CallOptions: options{For: control.Duration(9999 * time.Hour)}}, reasonInvalid, "out of range"},
+			{
+				control.PushRequest{To: "bob", CallOptions: options{For: control.Duration(9999 * time.Hour)}},
+				reasonInvalid, "out of range",
+			},
 			{control.PushRequest{To: "bob", CallOptions: options{Priority: 1}}, "not-authorised", "priority right"},
-			{control.PushRequest{Group: "all", CallOptions: options{Urgency: control.Emergency}}, "not-authorised", "priority right"},
+			{
+				control.PushRequest{Group: "all", CallOptions: options{Urgency: control.Emergency}},
+				"not-authorised", "priority right",
+			},
 		} {
-			_, err := alice.push(alice.ctx, test.request)
+			_, err := alice.Push(alice.ctx, test.request)
 			expectRefusal(t, err, test.reason, test.text)
 		}
 
 		for _, name := range []string{"driver", "sip:bob@test", " Bob "} {
-			if c := must.Get(alice.push(alice.ctx, control.PushRequest{To: name}))(t); c.To != "bob" {
+			if c := alice.pushes(control.PushRequest{To: name}); c.To != "bob" {
 				t.Errorf("%q reached %+v", name, c)
 			}
 		}
-		_, err := alice.release(alice.ctx, control.ReleaseRequest{})
+		_, err := alice.Release(alice.ctx, control.ReleaseRequest{})
 		expectRefusal(t, err, reasonInvalid, "more than one call")
 	})
 }
@@ -70,10 +80,13 @@ func TestAFailingSourceNamesNoPathToThePeer(t *testing.T) {
 		drone, alice := s.add("drone"), s.add("alice")
 		must.Succeed(t, os.Remove(s.clip))
 		for _, group := range []string{"", "all"} {
-			_, err := alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group, CallOptions: control.CallOptions{Video: "clip"}})
+			_, err := alice.Pull(alice.ctx, control.PullRequest{From: "drone", Group: group, CallOptions: shortClip})
 			expectRefusal(t, err, "media-failure", "the video failed at drone")
+			if strings.Contains(fmt.Sprint(err), filepath.Base(s.clip)) {
+				t.Errorf("alice is told %q", err)
+			}
 		}
-		_, err := drone.push(drone.ctx, control.PushRequest{To: "alice", CallOptions: control.CallOptions{Video: "clip"}})
+		_, err := drone.Push(drone.ctx, control.PushRequest{To: "alice", CallOptions: shortClip})
 		expectRefusal(t, err, "media-failure", s.clip)
 	})
 }
@@ -81,9 +94,9 @@ func TestAFailingSourceNamesNoPathToThePeer(t *testing.T) {
 func TestARingingCallShowsNothingFromBeforeTheAnswer(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice := s.add("drone"), s.add("alice", func(c *Config) { c.Answer = control.AnswerManual })
-		id := must.Get(drone.push(drone.ctx, control.PushRequest{To: "alice", CallOptions: control.CallOptions{Detach: true}}))(t).ID
+		id := drone.pushes(control.PushRequest{To: "alice", CallOptions: control.CallOptions{Detach: true}}).ID
 		time.Sleep(20 * time.Second)
-		must.Get(alice.accept(alice.ctx, control.CallRef{}))(t)
+		must.Get(alice.Accept(alice.ctx, control.CallRef{}))(t)
 		if got := alice.gains(id, 2*time.Second); got < 40 || got > 100 {
 			t.Errorf("%d pictures in the first 2 s", got)
 		}
@@ -96,28 +109,30 @@ func TestRecordingsGoOnlyToThoseEntitled(t *testing.T) {
 		base := s.add("base", recorder, func(c *Config) { c.Record = t.TempDir() })
 		outsider := s.addWith("outsider", team.Grants{Groups: []string{"other"}})
 		store := func(group string) control.Call {
-			return must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true, Group: group, CallOptions: control.CallOptions{Video: "clip"}}))(t)
+			return drone.pushes(control.PushRequest{To: "base", Store: true, Group: group, CallOptions: shortClip})
 		}
 		shared, private := store("all"), store("")
-		must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", CallOptions: control.CallOptions{Video: "clip"}}))(t)
-		growing := must.Get(alice.pull(alice.ctx, control.PullRequest{URL: shared.URL}))(t).ID
+		drone.pushes(control.PushRequest{To: "base", CallOptions: shortClip})
+		growing := alice.pulls(control.PullRequest{URL: shared.URL}).ID
 		time.Sleep(10 * time.Second)
 		if sent := drone.shows(shared.ID).Sent.Pictures; sent == 0 || uint64(alice.received(growing)) != sent {
 			t.Errorf("pulling a growing recording gave %d of %d pictures", alice.received(growing), sent)
 		}
 		for m, want := range map[*member]int{base: 3, drone: 2, alice: 1, outsider: 0} {
-			if got := must.Get(m.recordings(m.ctx))(t); len(got) != want {
-				t.Errorf("%s is shown %+v", m.credential.Name, got)
+			if got := must.Get(m.Recordings(m.ctx))(t); len(got) != want {
+				t.Errorf("%s is shown %+v", m.name, got)
 			}
 		}
 		for m, url := range map[*member]string{alice: private.URL, outsider: shared.URL} {
-			_, err := m.pull(m.ctx, control.PullRequest{URL: url})
+			_, err := m.Pull(m.ctx, control.PullRequest{URL: url})
 			expectRefusal(t, err, "not-authorised", "not entitled")
-			_, _, _, err = m.openRecording(m.ctx, url)
+			_, err = m.OpenRecording(m.ctx, url)
 			expectRefusal(t, err, "not-authorised", "not entitled")
 		}
-		for _, url := range []string{"sidecast://base/../lock.mp4", "sidecast://base/1.mp4", "file:///etc/passwd", must.Get(base.recordings(base.ctx))(t)[2].URL} {
-			_, _, _, err := drone.openRecording(drone.ctx, url)
+		unstored := must.Get(base.Recordings(base.ctx))(t)[2].URL
+		urls := []string{"sidecast://base/../lock.mp4", "sidecast://base/1.mp4", "file:///etc/passwd", unstored}
+		for _, url := range urls {
+			_, err := drone.OpenRecording(drone.ctx, url)
 			expectRefusal(t, err, "unknown-recording", "")
 		}
 	})
@@ -126,22 +141,25 @@ func TestRecordingsGoOnlyToThoseEntitled(t *testing.T) {
 func TestAFetchRidesOutAnOutage(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, base := s.add("drone"), s.add("base", recorder, func(c *Config) { c.Quota = 1 })
-		stored := must.Get(drone.push(drone.ctx, control.PushRequest{To: "base", Store: true}))(t)
-		if c := must.Get(drone.wait(drone.ctx, stored.ID))(t); c.Reason != "quota-exceeded" || !c.Failed {
+		stored := drone.pushes(control.PushRequest{To: "base", Store: true})
+		if c := must.Get(drone.Wait(drone.ctx, stored.ID))(t); c.Reason != "quota-exceeded" || !c.Failed {
 			t.Fatalf("the store ended as %+v", c)
 		}
-		want := must.Get(os.ReadFile(must.Get(base.recordings(base.ctx))(t)[0].File))(t)
+		want := must.Get(os.ReadFile(must.Get(base.Recordings(base.ctx))(t)[0].File))(t)
 		if len(want) < 900_000 || len(want) > 1_000_000 {
 			t.Errorf("a quota of 1 MB let %d bytes in", len(want))
 		}
 		s.air.SetRate(1e6)
 		time.AfterFunc(2*time.Second, func() { base.host.SetMute(true) })
 		time.AfterFunc(14*time.Second, func() { base.host.SetMute(false) })
-		content, _, done, err := drone.openRecording(drone.ctx, stored.URL)
-		must.Succeed(t, err)
-		defer done()
+		began := time.Now()
+		content := must.Get(drone.OpenRecording(drone.ctx, stored.URL))(t)
+		defer content.Close()
 		if got := must.Get(io.ReadAll(content))(t); !bytes.Equal(got, want) {
 			t.Errorf("got %d bytes of %d", len(got), len(want))
+		}
+		if took := time.Since(began); took < 14*time.Second {
+			t.Errorf("the fetch was over in %v, so it did not span the outage", took)
 		}
 	})
 }
@@ -165,10 +183,11 @@ func TestTheClientOverTheSocket(t *testing.T) {
 	}
 
 	client, ctx := control.NewClient(state), t.Context()
-	stored := must.Get(client.Push(ctx, control.PushRequest{To: "base", Store: true, CallOptions: control.CallOptions{Video: "clip"}}))(t)
+	stored := must.Get(client.Push(ctx, control.PushRequest{To: "base", Store: true, CallOptions: shortClip}))(t)
 	metrics := must.Get(client.Metrics(ctx))(t)
 	defer metrics.Close()
-	if text := string(must.Get(io.ReadAll(metrics))(t)); !strings.Contains(text, `sidecast_round_trip_seconds{call="`+stored.ID+`",direction="sent"}`) {
+	text := string(must.Get(io.ReadAll(metrics))(t))
+	if !strings.Contains(text, `sidecast_round_trip_seconds{call="`+stored.ID+`",direction="sent"}`) {
 		t.Errorf("the metrics are:\n%s", text)
 	}
 	if c := must.Get(client.Wait(ctx, stored.ID))(t); c.Reason != "completed" {
@@ -201,7 +220,8 @@ func TestTheClientOverTheSocket(t *testing.T) {
 				resumed = done
 			}
 		})
-		if test.want == "" && (again != sum || resumed < int64(len(test.part))) || test.want != "" && !strings.Contains(fmt.Sprint(err), test.want) {
+		if test.want == "" && (again != sum || resumed < int64(len(test.part))) ||
+			test.want != "" && !strings.Contains(fmt.Sprint(err), test.want) {
 			t.Errorf("from a part that is %s: resumed at %d, %s, %v", name, resumed, again, err)
 		}
 	}

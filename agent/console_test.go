@@ -21,6 +21,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/api"
+	"sidecast/agent/internal/console"
 	"sidecast/agent/internal/web"
 	"sidecast/internal/must"
 	"sidecast/internal/team"
@@ -44,7 +46,8 @@ func (v visitor) ask(line, body string, headers ...string) (status int, header h
 	v.t.Helper()
 	method, path, _ := strings.Cut(line, " ")
 	request := must.Get(http.NewRequestWithContext(v.t.Context(), method, v.origin+path, strings.NewReader(body)))(v.t)
-	if request.Close = true; v.token != "" {
+	request.Close = true
+	if v.token != "" {
 		request.Header.Set("Authorization", "Bearer "+v.token)
 	}
 	for i := 0; i < len(headers); i += 2 {
@@ -72,14 +75,21 @@ func TestConsoleAdmitsOnlyItsOwnPageWithTheToken(t *testing.T) {
 	t.Cleanup(func() { _ = log.Close() })
 	alice := newSite(t).add("alice", withConsole, func(c *Config) { c.Log = zerolog.New(log) })
 	v := visit(t, alice)
+	paths := readDescription(t).Paths
+	if len(paths) == 0 {
+		t.Fatal("there are no routes to try")
+	}
 	for _, token := range []string{"", "x", v.token[1:], v.token + "x", strings.ToUpper(v.token)} {
 		stranger := visitor{t, v.origin, token}
-		for route, methods := range readDescription(t).Paths {
+		for route, methods := range paths {
 			for method := range methods {
 				stranger.expect(401, strings.ToUpper(method)+" /api/v1"+route, "")
 			}
 		}
-		for _, line := range []string{"GET /api/", "GET /api/v2/x", "OPTIONS /api/v1/whip", "GET /%61pi/v1/status", "GET /api/v1/status?token=" + v.token, "GET /api/v1/status?&ticket="} {
+		for _, line := range []string{
+			"GET /api/", "GET /api/v2/x", "OPTIONS /api/v1/whip", "GET /%61pi/v1/status",
+			"GET /api/v1/status?token=" + v.token, "GET /api/v1/status?&ticket=",
+		} {
 			stranger.expect(401, line, "")
 		}
 		stranger.expect(404, "GET //api/v1/status", "")
@@ -95,29 +105,36 @@ func TestConsoleAdmitsOnlyItsOwnPageWithTheToken(t *testing.T) {
 		v.expect(403, "GET /api/v1/status", "", "Host", host, "Origin", "http://"+host)
 		v.expect(403, "GET /", "", "Host", host)
 	}
-	for _, origin := range []string{"null", "http://other.example", "http://127.0.0.1:1", strings.Replace(v.origin, "http", "https", 1)} {
+	secure := strings.Replace(v.origin, "http", "https", 1)
+	for _, origin := range []string{"null", "http://other.example", "http://127.0.0.1:1", secure} {
 		v.expect(403, "POST /api/v1/alert", "{}", "Origin", origin)
 	}
-	for _, r := range alice.socketRoutes() {
-		if status, _, answer := v.ask(r.method+" /api/v1/"+r.path, "{}"); status != 404 || !strings.Contains(answer, "no such route") {
-			t.Errorf("the console answers %s with %d %s", r.path, status, answer)
+	for _, r := range api.SocketRoutes(nil, nil) {
+		status, _, answer := v.ask(r.Method+" /api/v1/"+r.Path, "{}")
+		if status != 404 || !strings.Contains(answer, "no such route") {
+			t.Errorf("the console answers %s with %d %s", r.Path, status, answer)
 		}
 	}
 
 	_, header, _ := visitor{t, v.origin, ""}.ask("GET /", "")
-	if policy := header.Get("Content-Security-Policy"); !strings.HasPrefix(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") || header.Get("Referrer-Policy") != "no-referrer" {
+	policy := header.Get("Content-Security-Policy")
+	if !strings.HasPrefix(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") ||
+		header.Get("Referrer-Policy") != "no-referrer" {
 		t.Errorf("the page has the headers %v", header)
 	}
 	v.expect(304, "GET /", "", "If-None-Match", header.Get("ETag"))
 
 	must.Succeed(t, alice.Close())
-	if text := must.Get(os.ReadFile(log.Name()))(t); bytes.Contains(text, []byte(v.token)) || !bytes.Contains(text, []byte(v.origin)) {
+	text := must.Get(os.ReadFile(log.Name()))(t)
+	if bytes.Contains(text, []byte(v.token)) || !bytes.Contains(text, []byte(v.origin)) {
 		t.Errorf("the log must give the address and not the token:\n%s", text)
 	}
-	if mode := must.Get(os.Stat(filepath.Join(alice.config.State, tokenFile)))(t).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
+	mode := must.Get(os.Stat(filepath.Join(alice.config.State, console.TokenFile)))(t).Mode()
+	if mode != 0o600 && runtime.GOOS != "windows" {
 		t.Errorf("the token has mode %v", mode)
 	}
-	if alice.boot(); visit(t, alice).token != v.token {
+	alice.boot()
+	if visit(t, alice).token != v.token {
 		t.Error("the token changed at a restart")
 	}
 }
@@ -136,7 +153,8 @@ func TestConsoleRefusesWhatItCannotServe(t *testing.T) {
 	v.expect(400, "POST /api/v1/ticket", "{}")
 	v.expect(404, "GET /api/v1/mse?call=x", "")
 	v.expect(404, "DELETE /api/v1/sessions/x", "")
-	const vp8 = "v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\nm=video 9 UDP/TLS/RTP/SAVPF 96\r\na=rtpmap:96 VP8/90000\r\n"
+	const vp8 = "v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\n" +
+		"m=video 9 UDP/TLS/RTP/SAVPF 96\r\na=rtpmap:96 VP8/90000\r\n"
 	for _, route := range []string{"whip", "whep?call=" + alice.pullFrom("bob")} {
 		if answer := v.expect(422, "POST /api/v1/"+route, vp8); !regexp.MustCompile(`offers VP8; \w`).MatchString(answer) {
 			t.Errorf("%s answers %s, want the codec and a way out", route, answer)
@@ -144,7 +162,7 @@ func TestConsoleRefusesWhatItCannotServe(t *testing.T) {
 	}
 
 	must.Succeed(t, alice.Close())
-	must.Succeed(t, os.WriteFile(filepath.Join(alice.config.State, tokenFile), []byte("1234\n"), 0o600))
+	must.Succeed(t, os.WriteFile(filepath.Join(alice.config.State, console.TokenFile), []byte("1234\n"), 0o600))
 	if _, err := Start(alice.config); err == nil || !strings.Contains(err.Error(), "at least 16") {
 		t.Errorf("a short token gave %v", err)
 	}
@@ -156,10 +174,13 @@ func TestATicketOpensOneThing(t *testing.T) {
 	s.add("bob")
 	alice := s.add("alice", withConsole)
 	v, call := visit(t, alice), alice.pullFrom("bob")
-	var issued ticket
+	var issued console.Ticket
 	must.Succeed(t, json.Unmarshal([]byte(v.expect(200, "POST /api/v1/ticket", `{"call":"`+call+`"}`)), &issued))
 	stranger := visitor{t, v.origin, ""}
-	for _, line := range []string{"POST " + issued.Path, "GET " + issued.Path + "&call=x", "GET " + strings.Replace(issued.Path, "mse", "status", 1), "GET " + strings.Replace(issued.Path, call, "x", 1)} {
+	for _, line := range []string{
+		"POST " + issued.Path, "GET " + issued.Path + "&call=x",
+		"GET " + strings.Replace(issued.Path, "mse", "status", 1), "GET " + strings.Replace(issued.Path, call, "x", 1),
+	} {
 		stranger.expect(401, line, "")
 	}
 
@@ -184,25 +205,33 @@ func TestEventsBeyondTheNewestFollowFromNow(t *testing.T) {
 	t.Parallel()
 	alice := newSite(t).add("alice", withConsole)
 	v := visit(t, alice)
-	request := must.Get(http.NewRequestWithContext(t.Context(), http.MethodGet, v.origin+"/api/v1/events?follow=true&since=1000000", nil))(t)
+	v.expect(200, "POST /api/v1/affiliate", `{"name":"all","active":true}`)
+	if len(alice.events()) == 0 {
+		t.Fatal("there is no earlier event to skip")
+	}
+	address := v.origin + "/api/v1/events?follow=true&since=1000000"
+	request := must.Get(http.NewRequestWithContext(t.Context(), http.MethodGet, address, nil))(t)
 	request.Header.Set("Authorization", "Bearer "+v.token)
 	response, err := (&http.Client{Timeout: time.Minute}).Do(request)
 	must.Succeed(t, err)
 	defer response.Body.Close()
 	v.expect(200, "POST /api/v1/affiliate", `{"name":"all"}`)
-	for event, lines := new(control.Event), json.NewDecoder(response.Body); event.Text != "de-affiliated from all"; {
-		must.Succeed(t, lines.Decode(event))
+	var first control.Event
+	must.Succeed(t, json.NewDecoder(response.Body).Decode(&first))
+	if first.Text != "de-affiliated from all" {
+		t.Errorf("the first event is %+v", first)
 	}
 }
 
 func TestCertificateLastsAndIgnoresTheClock(t *testing.T) {
-	path := filepath.Join(t.TempDir(), certificateFile)
+	path := filepath.Join(t.TempDir(), "console.pem")
 	load := func(hosts ...string) tls.Certificate { return must.Get(web.Certificate(path, "alice", hosts))(t) }
 	first := load("192.0.2.1")
 	roots := x509.NewCertPool()
 	roots.AddCert(first.Leaf)
 	for _, year := range []int{1970, 2026, 2200} {
-		must.Get(first.Leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: "192.0.2.1", CurrentTime: time.Date(year, 1, 1, 0, 0, 1, 0, time.UTC)}))(t)
+		now := time.Date(year, 1, 1, 0, 0, 1, 0, time.UTC)
+		must.Get(first.Leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: "192.0.2.1", CurrentTime: now}))(t)
 	}
 	if web.Fingerprint(load("192.0.2.2")) != web.Fingerprint(first) {
 		t.Error("the certificate changed with the address")
@@ -215,14 +244,19 @@ func TestCertificateLastsAndIgnoresTheClock(t *testing.T) {
 
 func TestPageNeedsNothingFromOutside(t *testing.T) {
 	outside := regexp.MustCompile(`(?i)(https?|stuns?|turns?):[/\w]|["'(]//`)
+	read := 0
 	must.Succeed(t, fs.WalkDir(consoleFiles, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() || filepath.Ext(name) == ".png" {
 			return err
 		}
+		read++
 		text := strings.ReplaceAll(string(must.Get(fs.ReadFile(consoleFiles, name))(t)), "http://www.w3.org/2000/svg", "")
 		if found := outside.FindString(text); found != "" {
 			t.Errorf("%s refers to %q", name, found)
 		}
 		return nil
 	}))
+	if read == 0 {
+		t.Error("the page has no files")
+	}
 }

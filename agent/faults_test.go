@@ -5,14 +5,18 @@ import (
 	"math/rand/v2"
 	"os"
 	"runtime"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/calls"
+	"sidecast/agent/internal/core"
 	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/signalling"
+	"sidecast/signalling/monp"
 )
 
 func TestPeersComeAndGoInTime(t *testing.T) {
@@ -43,14 +47,15 @@ func TestCallsEndWithinFifteenSecondsOfADeath(t *testing.T) {
 		s.add("bob")
 		calls := []string{
 			alice.pullFrom("drone"), drone.pullFrom("alice"), drone.pushToAll(),
-			must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob"}))(t).ID,
+			alice.pushes(control.PushRequest{From: "drone", To: "bob"}).ID,
 		}
 		time.Sleep(2 * time.Second)
 		died := time.Now()
 		drone.kill()
 		time.Sleep(15*time.Second - time.Since(died))
 		for _, id := range calls {
-			if c := alice.shows(id); c.State != control.StateEnded || c.Reason != "peer-lost" || c.Detail != "nothing more was heard from drone; call again when it is back in range" {
+			want := "nothing more was heard from drone; call again when it is back in range"
+			if c := alice.shows(id); c.State != control.StateEnded || c.Reason != "peer-lost" || c.Detail != want {
 				t.Errorf("15 s after the death: %+v", c)
 			}
 		}
@@ -102,11 +107,11 @@ func TestCallsAreSetUpAtTwentyPercentLoss(t *testing.T) {
 					time.Sleep(31 * time.Second) // the connection lapses, so the call needs a handshake
 				}
 				began := time.Now()
-				id := must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: group}))(t).ID
+				id := alice.pulls(control.PullRequest{From: "drone", Group: group}).ID
 				if time.Since(began) > time.Second {
 					slow++
 				}
-				must.Get(alice.release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
+				must.Get(alice.Release(alice.ctx, control.ReleaseRequest{Call: id}))(t)
 			}
 			if slow > 5 {
 				t.Errorf("%d of 100 pulls to %q took more than 1 s", slow, group)
@@ -122,27 +127,27 @@ func TestEveryFlowWorksWithoutMulticast(t *testing.T) {
 		viaAlice := func(c *Config) { c.Peers = []string{alice.host.Addr().String()} }
 		drone, bob := s.add("drone", viaAlice), s.add("bob", viaAlice)
 		time.Sleep(time.Second)
-		clip := control.CallOptions{Video: "clip"}
 		for name, place := range map[string]func() (control.Call, error){
 			"push": func() (control.Call, error) {
-				return drone.push(drone.ctx, control.PushRequest{To: "bob", CallOptions: clip})
+				return drone.Push(drone.ctx, control.PushRequest{To: "bob", CallOptions: shortClip})
 			},
 			"pull": func() (control.Call, error) {
-				return bob.pull(bob.ctx, control.PullRequest{From: "drone", CallOptions: clip})
+				return bob.Pull(bob.ctx, control.PullRequest{From: "drone", CallOptions: shortClip})
 			},
 			"push to group": func() (control.Call, error) {
-				return drone.push(drone.ctx, control.PushRequest{Group: "all", CallOptions: clip})
+				return drone.Push(drone.ctx, control.PushRequest{Group: "all", CallOptions: shortClip})
 			},
 			"pull to group": func() (control.Call, error) {
-				return alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all", CallOptions: clip})
+				return alice.Pull(alice.ctx, control.PullRequest{From: "drone", Group: "all", CallOptions: shortClip})
 			},
 			"remote push": func() (control.Call, error) {
-				return alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: clip})
+				return alice.Push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: shortClip})
 			},
 		} {
 			id := must.Get(place())(t).ID
 			time.Sleep(20 * time.Second)
-			if sent := drone.shows(id).Sent; sent.Pictures == 0 || uint64(bob.received(id)) != sent.Pictures || bob.shows(id).Reason != "completed" {
+			sent := drone.shows(id).Sent
+			if sent.Pictures == 0 || uint64(bob.received(id)) != sent.Pictures || bob.shows(id).Reason != "completed" {
 				t.Errorf("%s: bob has %d of %d pictures in %+v", name, bob.received(id), sent.Pictures, bob.shows(id))
 			}
 		}
@@ -160,26 +165,42 @@ func TestTenMinutesOfTroubleLeaveNothingBehind(t *testing.T) {
 		}
 		random := rand.New(rand.NewPCG(1, 2))
 		trouble := func(d time.Duration) (goroutines, descriptors int, heap uint64) {
+			rounds, carried := 0, 0
 			for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(3 * time.Second) {
 				s.air.SetDefault(radio.Link{Loss: 0.1 * float64(random.IntN(3))})
 				order := random.Perm(len(members))
 				m, peer, third := members[order[0]], fmt.Sprint("n", order[1]), fmt.Sprint("n", order[2])
-				options := control.CallOptions{For: control.Duration(2 * time.Second), Detach: true}
-				requests := []control.PushRequest{{To: peer}, {Group: "all"}, {From: peer, To: third}, {From: peer, Group: "all"}}
+				requests := []control.PushRequest{
+					{To: peer}, {Group: "all"}, {From: peer, To: third}, {From: peer, Group: "all"},
+				}
 				request := requests[random.IntN(len(requests))]
-				request.CallOptions = options
-				_, _ = m.push(m.ctx, request)
-				if time.Sleep(time.Second); random.IntN(10) == 0 {
+				request.CallOptions = control.CallOptions{For: control.Duration(2 * time.Second), Detach: true}
+				id := m.pushes(request).ID
+				time.Sleep(time.Second)
+				rounds++
+				if slices.ContainsFunc(members, func(m *member) bool {
+					stats := m.shows(id).Received
+					return stats != nil && stats.Pictures > 0
+				}) {
+					carried++
+				}
+				if random.IntN(10) == 0 {
 					m.kill()
 					m.boot()
 				}
 			}
+			if carried < rounds*9/10 {
+				t.Errorf("only %d of %d calls had delivered a picture after 1 s", carried, rounds)
+			}
 			time.Sleep(2 * time.Minute)
 			synctest.Wait()
 			for _, m := range members {
-				m.run(func() {
-					if open := m.calls.matching(isOpen); len(open)+len(m.calls.live)+len(m.calls.media) > 0 {
-						t.Errorf("%s still has %d calls and %d media", m.credential.Name, len(open), len(m.calls.media))
+				m.inspect(func(state *core.State) {
+					left := state.Calls.Matching(func(c *calls.Call) bool {
+						return c.Open() || state.Calls.Live(c.ID) != nil
+					})
+					if len(left)+state.Media.Sessions() > 0 {
+						t.Errorf("%s still has %d calls and %d media", m.name, len(left), state.Media.Sessions())
 					}
 				})
 			}
@@ -194,7 +215,8 @@ func TestTenMinutesOfTroubleLeaveNothingBehind(t *testing.T) {
 		// The heap may grow by the bounded lists of events and ended calls, and by the test's own
 		// hold on the nodes that it has killed.
 		if g, d, h := trouble(8 * time.Minute); g > goroutines || d > descriptors || h > heap+4<<20 {
-			t.Errorf("goroutines went from %d to %d, descriptors from %d to %d, and the heap from %d to %d", goroutines, g, descriptors, d, heap, h)
+			t.Errorf("goroutines went from %d to %d, descriptors from %d to %d, and the heap from %d to %d",
+				goroutines, g, descriptors, d, heap, h)
 		}
 	})
 }
@@ -216,13 +238,27 @@ func TestAFixedParityServesALinkWithNoReturnPath(t *testing.T) {
 			t.Errorf("of 600 pictures they have %d, %d and %d", met.received(id), trusting.received(id), wary.received(id))
 		}
 
-		// A peer that is only presumed cannot start a camera.
-		drone.run(func() {
-			drone.machine.Start(drone.now(), signalling.Call{Kind: signalling.Pull, Source: drone.userID("trusting"), Group: drone.groupID("all")})
-		})
-		time.Sleep(5 * time.Second)
-		if calls := must.Get(trusting.listCalls(trusting.ctx, true))(t); len(calls) != 1 {
-			t.Errorf("the calls are %+v", calls)
+		// A peer that is only presumed cannot start a camera. The same request starts that of a node that
+		// has verified it. The drone hears neither, so it asks below the service, which wants them in range.
+		names := drone.core.Names
+		for _, source := range []*member{trusting, met} {
+			var pull signalling.CallID
+			drone.inspect(func(state *core.State) {
+				var refusal signalling.Outcome
+				pull, refusal = state.Signalling.Start(state.Now(), signalling.Call{
+					Kind: signalling.Pull, Source: names.UserID(source.name), Group: names.GroupID("all"),
+				})
+				if refusal.Reason != monp.NoReason {
+					t.Errorf("the pull from %s did not begin: %+v", source.name, refusal)
+				}
+			})
+			time.Sleep(5 * time.Second)
+			if c := source.shows(pull.String()); c.Sending != (source == met) {
+				t.Errorf("%s shows the pull as %+v", source.name, c)
+			}
+			if calls := trusting.allCalls(); source == trusting && len(calls) != 1 {
+				t.Errorf("the calls are %+v", calls)
+			}
 		}
 	})
 }

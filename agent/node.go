@@ -1,161 +1,187 @@
 // Package agent is one Sidecast node. Start runs it, and package control drives it.
 //
-// One goroutine, the event loop, owns discovery, call control and the list of calls. Everything
-// else hands it closures. Media packets never pass through it.
+// This package only checks a Config and puts the parts together. docs/architecture.md maps them.
 package agent
 
 import (
 	"cmp"
-	"context"
-	crand "crypto/rand"
-	"math/rand/v2"
+	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
-	"github.com/rs/zerolog"
-
+	"sidecast/agent/control"
+	"sidecast/agent/internal/callmedia"
+	"sidecast/agent/internal/core"
+	"sidecast/agent/internal/events"
+	"sidecast/agent/internal/identity"
 	"sidecast/agent/internal/library"
+	"sidecast/agent/internal/link"
+	"sidecast/agent/internal/recordings"
+	"sidecast/agent/internal/service"
+	"sidecast/agent/internal/update"
+	"sidecast/agent/internal/videos"
 	"sidecast/discovery"
+	"sidecast/internal/bearer/direct"
 	"sidecast/internal/harness"
+	"sidecast/internal/reach"
 	"sidecast/internal/statedir"
 	"sidecast/internal/team"
+	"sidecast/internal/udp"
+	"sidecast/media/source"
 	"sidecast/media/transport"
 	"sidecast/signalling"
-	"sidecast/signalling/monp"
-)
-
-// How long each stage of a clean stop may take.
-const (
-	farewellTime = 700 * time.Millisecond
-	drainTime    = 2 * time.Second
 )
 
 // Node is a running node.
 type Node struct {
-	config    Config
-	harness   harness.Harness
-	log       zerolog.Logger
-	began     time.Time
-	link      *link
-	transport *transport.Transport
-	library   *library.Library
-	events    eventLog
-	outputs   outputs
-
-	// ctx ends when the node stops taking requests. Workers are its goroutines, apart from the
-	// loop and those that carry the media of calls.
-	ctx      context.Context
-	cancel   func()
-	workers  sync.WaitGroup
-	carriers sync.WaitGroup
+	config  Config
+	core    *core.Core
+	service *service.Service
 	// cleanups undo Start, and run last first.
 	cleanups []func()
 	closed   sync.Once
-
-	inbox    chan func()
-	stopLoop chan struct{}
-	loopDone chan struct{}
-
-	// The event loop owns the rest.
-	credential *team.Credential
-	membership membership
-	updates    updates
-	videos     []*video
-	profile    discovery.Profile
-	table      *discovery.Table
-	machine    *signalling.Machine
-	known      map[monp.ID]discovery.Peer // includes peers that are lost but not forgotten
-	calls      callList
-	closing    bool
 }
 
 // Start runs a node until Close. When it returns, the control socket answers.
-func Start(config Config) (_ *Node, err error) {
+func Start(config Config) (*Node, error) {
 	config.State = cmp.Or(config.State, statedir.Default())
+	config.Harness = cmp.Or(config.Harness, &harness.Harness{})
 	settings, err := config.parse()
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{
-		config: config, harness: *cmp.Or(config.Harness, &harness.Harness{}), log: config.Log, began: time.Now(), known: map[monp.ID]discovery.Peer{},
-		inbox: make(chan func(), inboxSize), stopLoop: make(chan struct{}), loopDone: make(chan struct{}),
-	}
-	n.ctx, n.cancel = context.WithCancel(context.Background())
-	defer func() {
-		if err != nil {
-			n.cancel()
-			close(n.loopDone)
-			n.cleanUp()
+	n := &Node{config: config}
+	if err := n.start(settings); err != nil {
+		if n.core != nil {
+			n.core.Abandon()
 		}
-	}()
-	if n.credential, err = team.Load(config.Cred); err != nil {
+		n.cleanUp()
 		return nil, err
 	}
-	unlock, err := statedir.Lock(config.State)
-	if err != nil {
-		return nil, err
-	}
-	n.onClose(unlock)
-	statedir.Reserve(config.State)
-	issued := n.credential
-	var unread error
-	if n.credential, n.updates.latest, unread = issued.Restore(config.State); unread != nil {
-		n.log.Warn().Err(unread).Msg("cannot read the stored team update; let this user read the state folder's files")
-	}
-	n.updates.restored = n.credential != issued
-	n.membership.offAliases = config.InactiveAliases
-	if unknown := without(config.InactiveAliases, n.credential.Aliases); len(unknown) > 0 {
-		// An update may have taken it away, which must not keep a drone from starting.
-		n.log.Warn().Strs("aliases", unknown).Msg("the credential allows no such alias; correct inactive-alias")
-	}
-	if n.library, err = library.Open(config.State, config.Record, config.Quota*1_000_000); err != nil {
-		return nil, err
-	}
-	if err := n.openVideos(); err != nil {
-		return nil, err
-	}
-	if err := n.checkTriggers(); err != nil {
-		return nil, err
-	}
-	if err := n.openLink(settings); err != nil {
-		return nil, err
-	}
-	n.startMachines(settings)
-	if err := n.openOutputs(); err != nil {
-		return nil, err
-	}
-	if err := n.serveControl(); err != nil {
-		return nil, err
-	}
-	n.log.Info().Str("id", n.credential.ID()).Strs("groups", n.credential.Groups).Str("state", config.State).Msg("node started")
-	go n.loop()
-	n.startTriggers()
 	return n, nil
 }
 
-func (n *Node) startMachines(settings settings) {
-	n.profile = n.currentProfile()
-	n.table = discovery.New(n.now(), discovery.Config{
-		Credential: n.credential, Profile: n.profile, Seeds: settings.peers, Random: unpredictable(),
-		AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,
-		MayBeDeaf: n.config.Parity > 0, Presume: n.config.OneWay,
+// start opens the parts from the bottom up, and runs the loop only when nothing more can fail.
+func (n *Node) start(settings settings) error {
+	config := n.config
+	issued, err := team.Load(config.Cred)
+	if err != nil {
+		return err
+	}
+	unlock, err := statedir.Lock(config.State)
+	if err != nil {
+		return err
+	}
+	n.onClose(unlock)
+	statedir.Reserve(config.State)
+	self, storedUpdate := n.restoreIdentity(issued)
+	credential, names := self.Credential(), identity.NamesOf(issued.Member)
+	files, err := library.Open(config.State, config.Record, config.Quota*1_000_000)
+	if err != nil {
+		return err
+	}
+	local := &recordings.Local{Library: files, Node: names.Self(), Recorder: config.Recorder}
+	offered, err := n.openVideos(names.Self())
+	if err != nil {
+		return err
+	}
+	rules, err := parseTriggers(config.Triggers, triggerContext{names, self, offered, credential != issued})
+	if err != nil {
+		return err
+	}
+
+	n.core = core.New(names, events.New(config.Log), update.NewStore(config.State))
+	members := new(reach.Table)
+	bearers, err := n.openLink(settings, credential, members, local)
+	if err != nil {
+		return err
+	}
+	n.service = service.New(n.core, bearers, local, cmp.Or(config.Answer, control.AnswerAuto))
+	rtsp, err := n.openRTSP()
+	if err != nil {
+		return err
+	}
+	if err := n.openHTTP(); err != nil {
+		return err
+	}
+
+	config.Log.Info().Str("id", credential.ID()).Strs("groups", credential.Groups).Str("state", config.State).
+		Msg("node started")
+	n.core.Start(core.Config{
+		Identity: self, Videos: offered, Link: bearers, Members: members, Recordings: local, StoredUpdate: storedUpdate,
+		Sinks: callmedia.Sinks{
+			Library: files, RecordAll: config.Record != "", TimeLimit: time.Duration(config.TimeLimit),
+			RTSP: rtsp, Tap: config.Harness.Frame,
+		},
+		Discovery: discovery.Config{
+			Seeds: settings.peers, MayBeDeaf: config.Parity > 0, Presume: config.OneWay,
+			AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,
+		},
+		Signalling: signalling.Config{Manual: settings.manual, QuietRelay: config.QuietRelay},
+		Trace:      config.Harness.Message, Log: config.Log,
 	})
-	n.machine = signalling.New(signalling.Config{
-		Self: n.self(), Manual: settings.manual, QuietRelay: n.config.QuietRelay, Random: unpredictable(),
-		Clock: func() uint64 { return uint64(max(time.Now().Unix(), 0)) }, Admit: n.admit, GroupSDP: n.groupSDP,
-	})
-	n.joinGroups()
+	for _, rule := range rules {
+		n.core.Go(func() { rule.Run(n.core.Context(), n.service) })
+	}
+	return nil
 }
 
-func unpredictable() *rand.Rand {
-	var seed [32]byte
-	_, _ = crand.Read(seed[:])
-	return rand.New(rand.NewChaCha8(seed))
+// restoreIdentity brings a credential up to the epoch that the state folder has reached.
+func (n *Node) restoreIdentity(issued *team.Credential) (*identity.Identity, *team.Update) {
+	log := n.config.Log
+	credential, stored, unread := issued.Restore(n.config.State)
+	if unread != nil {
+		log.Warn().Err(unread).Msg("cannot read the stored team update; let this user read the state folder's files")
+	}
+	self := identity.New(credential, n.config.InactiveAliases)
+	if unknown := self.UnknownAliases(); len(unknown) > 0 {
+		// An update may have taken it away, which must not keep a drone from starting.
+		log.Warn().Strs("aliases", unknown).Msg("the credential allows no such alias; correct inactive-alias")
+	}
+	return self, stored
 }
 
-// now is the node's uptime, by the monotonic clock. It is never zero.
-func (n *Node) now() time.Duration { return time.Since(n.began) + time.Nanosecond }
+func (n *Node) openVideos(node string) (*videos.List, error) {
+	list := videos.NewList(node)
+	for _, entry := range n.config.Sources {
+		name, uri, _ := strings.Cut(entry, "=")
+		opened, err := source.Open(uri, n.config.Log.With().Str("video", name).Logger())
+		if err != nil {
+			return nil, fmt.Errorf("video %s: %w", name, err)
+		}
+		n.onClose(opened.Close)
+		if err := list.Add(name, opened); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+func (n *Node) openLink(
+	settings settings, credential *team.Credential, members *reach.Table, local *recordings.Local,
+) (*link.Link, error) {
+	config := n.config
+	network := config.Harness.Network
+	if network == nil {
+		network = udp.System()
+	}
+	opened, err := link.Open(link.Config{
+		Credential: credential, Members: members, Handler: n.core, Log: config.Log,
+		Network: network, Selection: settings.selection, Port: config.Port, WaitDown: config.WaitLink,
+		Services: map[string]func(team.Key, direct.Stream){
+			recordings.Protocol: local.Server(n.core.Vouch), update.Protocol: n.core.ServeUpdate,
+		},
+		Media: transport.Options{
+			Latency: time.Duration(config.Latency), Parity: config.Parity, Delivery: settings.delivery, Log: config.Log,
+		},
+	})
+	if err == nil {
+		n.onClose(opened.Close)
+	}
+	return opened, err
+}
 
 func (n *Node) onClose(cleanup func()) { n.cleanups = append(n.cleanups, cleanup) }
 
@@ -168,26 +194,9 @@ func (n *Node) cleanUp() {
 // Close releases the node's calls, completes its recordings, says goodbye and frees everything.
 func (n *Node) Close() error {
 	n.closed.Do(func() {
-		n.run(func() {
-			n.closing = true
-			n.machine.Shutdown(n.now())
-		})
-		n.cancel()
-		for began := time.Now(); time.Since(began) < farewellTime; time.Sleep(10 * time.Millisecond) {
-			if settled, _ := ask(n, n.machine.Settled); settled {
-				break
-			}
-		}
-		cutOff := time.AfterFunc(drainTime, func() { n.run(n.calls.cutOff) })
-		n.carriers.Wait()
-		cutOff.Stop()
-		n.run(func() { n.table.Leave(n.now()) })
-		close(n.stopLoop)
-		<-n.loopDone
-		n.events.close()
-		n.workers.Wait()
+		n.core.Stop()
 		n.cleanUp()
-		n.log.Info().Msg("node stopped")
+		n.config.Log.Info().Msg("node stopped")
 	})
 	return nil
 }

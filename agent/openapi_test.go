@@ -3,6 +3,7 @@ package agent
 import (
 	"encoding"
 	"maps"
+	"net/http"
 	"os"
 	"path"
 	"reflect"
@@ -14,6 +15,8 @@ import (
 	"github.com/goccy/go-yaml"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/api"
+	"sidecast/agent/internal/console"
 	"sidecast/internal/must"
 )
 
@@ -48,10 +51,12 @@ func readDescription(t *testing.T) (d description) {
 
 func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
 	var served, described []string
-	n := new(Node)
-	for tag, routes := range map[string][]route{"both": n.routes(), "socket": n.socketRoutes(), "console": new(consoleServer).routes()} {
+	for tag, routes := range map[string][]api.Route{
+		"both": api.CommonRoutes(nil, http.NotFoundHandler()), "socket": api.SocketRoutes(nil, nil),
+		"console": new(console.Server).Routes(),
+	} {
 		for _, r := range routes {
-			served = append(served, r.method+" /"+r.path+" "+tag)
+			served = append(served, r.Method+" /"+r.Path+" "+tag)
 		}
 	}
 	for route, methods := range readDescription(t).Paths {
@@ -61,6 +66,10 @@ func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
 	}
 	sameSet(t, "routes", described, served)
 	must.KeepPromises(t, "../compat/testdata/promised/routes.txt", served)
+}
+
+func without(names, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(others, name) })
 }
 
 func sameSet(t *testing.T, what string, described, actual []string) {
@@ -86,7 +95,7 @@ func TestOpenAPIDescribesTheJSONTypes(t *testing.T) {
 			}
 			method := reflect.ValueOf(new(control.Client)).MethodByName(operation.ID)
 			if operation.ID == "Ticket" {
-				method = reflect.ValueOf(new(consoleServer).ticket)
+				method = reflect.ValueOf(new(console.Server).Ticket)
 			}
 			c.compare(route, response.Schema, method.Type().Out(0))
 			if last := method.Type().In(method.Type().NumIn() - 1); takes || last.Kind() == reflect.Struct {
@@ -113,7 +122,10 @@ func jsonType(goType reflect.Type) string {
 	case value.CanInt() || value.CanUint():
 		return "integer"
 	}
-	return map[reflect.Kind]string{reflect.String: "string", reflect.Bool: "boolean", reflect.Float64: "number", reflect.Slice: "array", reflect.Struct: "object"}[goType.Kind()]
+	return map[reflect.Kind]string{
+		reflect.String: "string", reflect.Bool: "boolean", reflect.Float64: "number",
+		reflect.Slice: "array", reflect.Struct: "object",
+	}[goType.Kind()]
 }
 
 func (c comparison) compare(where string, s schema, goType reflect.Type) {
@@ -148,7 +160,8 @@ func (c comparison) compareFields(where string, s schema, goType reflect.Type) {
 			continue
 		}
 		name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
-		if names = append(names, name); options == "" {
+		names = append(names, name)
+		if options == "" {
 			required = append(required, name)
 		}
 		c.compare(where+"."+name, s.Properties[name], field.Type)

@@ -3,9 +3,12 @@ package agent
 import (
 	"bytes"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rs/zerolog"
 
 	"sidecast/agent/control"
 	"sidecast/internal/must"
@@ -13,9 +16,10 @@ import (
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
 	"sidecast/internal/udp"
+	"sidecast/media/source"
 )
 
-func (m *member) epoch() uint32 { return must.Get(m.status(m.ctx))(m.site.t).Epoch }
+func (m *member) epoch() uint32 { return must.Get(m.Status(m.ctx))(m.site.t).Epoch }
 
 func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
@@ -23,16 +27,16 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 		alice, drone, lost, away := s.add("alice"), s.add("drone"), s.add("lost"), s.add("away")
 		time.Sleep(time.Second)
 		group, private, stolen := drone.pushToAll(), alice.pullFrom("drone"), lost.pullFrom("drone")
-		ordered := must.Get(lost.push(lost.ctx, control.PushRequest{From: "alice", To: "drone"}))(t).ID
+		ordered := lost.pushes(control.PushRequest{From: "alice", To: "drone"}).ID
 		away.host.SetMute(true)
-		if lost.gains(group, time.Second) == 0 {
-			t.Fatal("the device should see the group's video until it is revoked")
+		if lost.gains(group, time.Second) == 0 || lost.received(stolen) == 0 {
+			t.Fatal("the device should see both videos until it is revoked")
 		}
 
 		first := s.team.Update(team.Revoke(s.team.Dir, "lost"))
-		_, err := lost.applyUpdate(first)
+		_, err := lost.Apply(first)
 		expectRefusal(t, err, "revoked", "apply it on a member that remains")
-		must.Get(alice.applyUpdate(first))(t)
+		must.Get(alice.Apply(first))(t)
 		time.Sleep(5 * time.Second)
 		if drone.epoch() != 1 || lost.epoch() != 0 || drone.peerNames() != "alice" {
 			t.Fatalf("the drone is at epoch %d and knows %q", drone.epoch(), drone.peerNames())
@@ -48,7 +52,7 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 		}
 		lost.kill()
 		lost.boot()
-		_, err = lost.pull(lost.ctx, control.PullRequest{From: "drone"})
+		_, err = lost.Pull(lost.ctx, control.PullRequest{From: "drone"})
 		expectRefusal(t, err, "unknown-peer", "in range: none")
 		lost.kill()
 
@@ -62,14 +66,19 @@ func TestRevocationSpreadsAndShutsOut(t *testing.T) {
 			t.Fatalf("the epochs are %d and %d, and the drone knows %q", drone.epoch(), away.epoch(), drone.peerNames())
 		}
 
-		must.Get(drone.applyUpdate(s.team.Update(team.Set(s.team.Dir, "away", team.Grants{Rights: []string{"push"}, Groups: []string{"other"}}))))(t)
-		_, err = drone.applyUpdate(first)
+		demoted := team.Grants{Rights: []string{"push"}, Groups: []string{"other"}}
+		must.Get(drone.Apply(s.team.Update(team.Set(s.team.Dir, "away", demoted))))(t)
+		_, err = drone.Apply(first)
 		expectRefusal(t, err, reasonInvalid, "never roll back")
 		time.Sleep(5 * time.Second)
-		_, err = away.pull(away.ctx, control.PullRequest{From: "drone"})
+		_, err = away.Pull(away.ctx, control.PullRequest{From: "drone"})
 		expectRefusal(t, err, "not-authorised", "away lacks the pull right")
-		if away.gains(drone.pushToAll(), time.Second) > 0 {
+		unseen := drone.pushToAll()
+		if away.gains(unseen, time.Second) > 0 {
 			t.Error("a member still sees the group that it was taken out of")
+		}
+		if drone.shows(unseen).Sent.Pictures == 0 {
+			t.Error("the drone sent nothing to that group")
 		}
 	})
 }
@@ -80,17 +89,18 @@ func TestCallsEndWithTheRightThatTheyRestOn(t *testing.T) {
 		urgent := control.CallOptions{Priority: 9}
 		withdrawn := map[string]string{
 			"pull":                 alice.pullFrom("drone"),
-			"pull to a group":      must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all"}))(t).ID,
-			"remote push":          must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob"}))(t).ID,
-			"push with a priority": must.Get(alice.push(alice.ctx, control.PushRequest{To: "drone", CallOptions: urgent}))(t).ID,
+			"pull to a group":      alice.pulls(control.PullRequest{From: "drone", Group: "all"}).ID,
+			"remote push":          alice.pushes(control.PushRequest{From: "drone", To: "bob"}).ID,
+			"push with a priority": alice.pushes(control.PushRequest{To: "drone", CallOptions: urgent}).ID,
 		}
-		kept := []string{must.Get(alice.push(alice.ctx, control.PushRequest{To: "drone"}))(t).ID, drone.pullFrom("alice"), bob.pullFrom("drone")}
+		kept := []string{alice.pushes(control.PushRequest{To: "drone"}).ID, drone.pullFrom("alice"), bob.pullFrom("drone")}
 
-		must.Get(bob.applyUpdate(s.team.Update(team.Set(s.team.Dir, "alice", team.Grants{Rights: []string{"push"}}))))(t)
+		must.Get(bob.Apply(s.team.Update(team.Set(s.team.Dir, "alice", team.Grants{Rights: []string{"push"}}))))(t)
 		time.Sleep(5 * time.Second)
 		for flow, id := range withdrawn {
 			if at, by := drone.shows(id), alice.shows(id); at.Reason != "not-authorised" || by.Reason != "not-authorised" {
-				t.Errorf("the %s is %s (%s) at the drone, and %s (%s) at alice", flow, at.State, at.Reason, by.State, by.Reason)
+				t.Errorf("the %s is %s (%s) at the drone, and %s (%s) at alice",
+					flow, at.State, at.Reason, by.State, by.Reason)
 			}
 		}
 		for _, id := range kept {
@@ -106,14 +116,15 @@ func TestANodeRestartsAfterLosingTheGroupOfItsTrigger(t *testing.T) {
 		drone := s.add("drone", func(c *Config) { c.Triggers = []Trigger{{When: "start", Group: "all"}} })
 		alice := s.add("alice")
 		regroup := func(group string) {
-			must.Get(alice.applyUpdate(s.team.Update(team.Set(s.team.Dir, "drone", team.Grants{Groups: []string{group}}))))(t)
+			must.Get(alice.Apply(s.team.Update(team.Set(s.team.Dir, "drone", team.Grants{Groups: []string{group}}))))(t)
 			time.Sleep(15 * time.Second)
 		}
 		regroup("other")
 		drone.kill()
 		drone.boot()
 		regroup("all")
-		if calls := must.Get(alice.listCalls(alice.ctx, false))(t); len(calls) != 1 || alice.gains(calls[0].ID, time.Second) == 0 {
+		calls := must.Get(alice.Calls(alice.ctx, false))(t)
+		if len(calls) != 1 || alice.gains(calls[0].ID, time.Second) == 0 {
 			t.Errorf("with the drone back in its group, alice has %+v", calls)
 		}
 	})
@@ -122,7 +133,7 @@ func TestANodeRestartsAfterLosingTheGroupOfItsTrigger(t *testing.T) {
 func TestAMemberAddedAfterAnUpdateJoins(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		alice := s.add("alice")
-		must.Get(alice.applyUpdate(s.team.Update(team.Limit(s.team.Dir, "all", 2))))(t)
+		must.Get(alice.Apply(s.team.Update(team.Limit(s.team.Dir, "all", 2))))(t)
 		bob := s.add("bob")
 		if bob.gains(bob.pullFrom("alice"), time.Second) == 0 {
 			t.Error("the new member gets no pictures")
@@ -130,24 +141,26 @@ func TestAMemberAddedAfterAnUpdateJoins(t *testing.T) {
 	})
 }
 
-func TestPlaybackStartsNoCameraAndShowsNoVideo(t *testing.T) {
+func TestAReplayStartsNoCameraAndShowsNoVideo(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice, bob := s.add("drone"), s.add("alice"), s.add("bob")
 		must.Succeed(t, alice.Close())
 		must.Succeed(t, drone.Close())
-		alice.record()
-		drone.record()
+		alice.capture()
+		drone.capture()
 		alice.boot()
 		drone.boot()
-		clip := control.CallOptions{Video: "clip"}
-		must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", CallOptions: clip}))(t)
-		must.Get(alice.pull(alice.ctx, control.PullRequest{From: "drone", Group: "all", CallOptions: clip}))(t)
-		must.Get(alice.push(alice.ctx, control.PushRequest{From: "drone", To: "bob", CallOptions: clip}))(t)
+		alice.pulls(control.PullRequest{From: "drone", CallOptions: shortClip})
+		alice.pulls(control.PullRequest{From: "drone", Group: "all", CallOptions: shortClip})
+		alice.pushes(control.PushRequest{From: "drone", To: "bob", CallOptions: shortClip})
 		time.Sleep(30 * time.Second)
+		if calls := drone.allCalls(); len(calls) != 3 || bob.received(calls[2].ID) == 0 {
+			t.Fatalf("the capture should hold three calls, and the drone has %+v", calls)
+		}
 		alice.kill()
-		tapes := append(alice.recorded(), drone.recorded()...)
+		capture := append(alice.captured(), drone.captured()...)
 
-		// The tapes are played from the address that alice had.
+		// The capture is replayed from the address that alice had.
 		alice.host.SetMute(false)
 		iface := must.Get(alice.host.Interfaces())(t)[0]
 		socket := must.Get(alice.host.Listen(iface, netip.AddrPortFrom(alice.host.Addr(), 8810)))(t)
@@ -159,14 +172,14 @@ func TestPlaybackStartsNoCameraAndShowsNoVideo(t *testing.T) {
 					m.boot()
 				}
 			}
-			before := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))
-			for _, d := range tapes {
+			before := len(drone.allCalls()) + len(bob.allCalls())
+			for _, d := range capture {
 				must.Succeed(t, socket.Write([][]byte{d.data}, d.to, udp.BestEffort))
 				time.Sleep(10 * time.Millisecond)
 			}
-			after := len(must.Get(drone.listCalls(drone.ctx, true))(t)) + len(must.Get(bob.listCalls(bob.ctx, true))(t))
-			if after != before || bob.peerNames() != "drone" || len(tapes) < 300 {
-				t.Errorf("%d datagrams made %d calls, and bob knows %q", len(tapes), after-before, bob.peerNames())
+			after := len(drone.allCalls()) + len(bob.allCalls())
+			if after != before || bob.peerNames() != "drone" || len(capture) < 300 {
+				t.Errorf("%d datagrams made %d calls, and bob knows %q", len(capture), after-before, bob.peerNames())
 			}
 		}
 	})
@@ -177,30 +190,62 @@ func TestAnotherTeamLearnsNothing(t *testing.T) {
 		other := *s
 		other.team = teamtest.New(t)
 		stranger := other.add("stranger", func(c *Config) { c.Peers = []string{s.air.Host("commander").Addr().String()} })
+		stranger.capture()
 		secret := team.Grants{Groups: []string{"hostages"}, Aliases: []string{"negotiator"}}
 		commander := s.addWith("commander", secret)
 		must.Succeed(t, commander.Close())
-		commander.record()
+		commander.capture()
 		commander.boot()
-		s.addWith("marksman", secret)
+		marksman := s.addWith("marksman", secret)
 		commander.pullFrom("marksman")
-		must.Get(commander.push(commander.ctx, control.PushRequest{To: "marksman"}))(t)
-		must.Get(commander.push(commander.ctx, control.PushRequest{Group: "hostages"}))(t)
+		private := commander.pushes(control.PushRequest{To: "marksman"}).ID
+		group := commander.pushes(control.PushRequest{Group: "hostages"}).ID
 		time.Sleep(10 * time.Second)
 
-		if stranger.peerNames() != "" || commander.peerNames() != "marksman" || len(must.Get(stranger.listCalls(stranger.ctx, true))(t)) > 0 {
+		if stranger.peerNames() != "" || commander.peerNames() != "marksman" || len(stranger.allCalls()) > 0 {
 			t.Errorf("the stranger knows %q, and the commander %q", stranger.peerNames(), commander.peerNames())
 		}
-		stream := must.Get(commander.videos[0].Play(commander.ctx))(t)
+		if !slices.ContainsFunc(stranger.captured(), func(d datagram) bool { return d.to.Addr() == commander.host.Addr() }) {
+			t.Error("the stranger never tried the commander")
+		}
+		if marksman.received(private) < 250 || marksman.received(group) < 250 {
+			t.Fatalf("the marksman has %d and %d of 300 pictures", marksman.received(private), marksman.received(group))
+		}
+		video := commander.shows(private).Sent.Bytes + commander.shows(group).Sent.Bytes
+		capture, captured := commander.captured(), uint64(0)
+		for _, d := range capture {
+			captured += uint64(len(d.data))
+		}
+		if video == 0 || captured < video {
+			t.Fatalf("the capture has %d bytes, and the videos alone took %d", captured, video)
+		}
+
+		camera := must.Get(source.Open(s.clip, zerolog.Nop()))(t)
+		defer camera.Close()
+		stream := must.Get(camera.Play(commander.ctx))(t)
 		defer stream.Close()
 		units := must.Get(stream.Next(commander.ctx))(t).Units
-		picture := units[len(units)-1][20:40]
-		for _, d := range commander.recorded() {
-			for _, telling := range [][]byte{[]byte("commander"), []byte("marksman"), []byte("hostages"), []byte("negotiator"), commander.credential.Key[:], picture} {
+		secrets := [][]byte{
+			[]byte("commander"), []byte("marksman"), []byte("hostages"), []byte("negotiator"),
+			must.Get(team.Load(commander.config.Cred))(t).Key[:], units[len(units)-1][20:40],
+		}
+		for _, d := range capture {
+			for _, telling := range secrets {
 				if bytes.Contains(d.data, telling) {
 					t.Fatalf("a datagram to %v shows %q", d.to, telling)
 				}
 			}
+		}
+	})
+}
+
+func TestAnAppliedUpdateIsOnTheDisk(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		alice := s.add("alice")
+		must.Get(alice.Apply(s.team.Update(team.Limit(s.team.Dir, "all", 2))))(t)
+		restored, update, err := must.Get(team.Load(alice.config.Cred))(t).Restore(alice.config.State)
+		if err != nil || restored.Epoch != 1 || update == nil {
+			t.Errorf("a restart now would give epoch %d and the update %v (%v)", restored.Epoch, update, err)
 		}
 	})
 }
@@ -210,7 +255,8 @@ func TestASecondNodeWithOneCredentialIsReportedOnce(t *testing.T) {
 		drone := s.add("drone")
 		s.add("clone", func(c *Config) { c.Cred = drone.config.Cred })
 		time.Sleep(30 * time.Second)
-		if events, _ := drone.events.after(0); len(events) != 1 || !strings.Contains(events[0].Text, "uses the credential of drone too") {
+		events := drone.events()
+		if len(events) != 1 || !strings.Contains(events[0].Text, "uses the credential of drone too") {
 			t.Errorf("the events are %+v", events)
 		}
 	})

@@ -49,7 +49,8 @@ func (c Config) parse() (s settings, err error) {
 	case latency != 0 && (latency < minLatency || latency > maxLatency):
 		return s, fmt.Errorf("a latency of %v is out of range; choose %v to %v", latency, minLatency, maxLatency)
 	case c.Parity < 0 || c.Parity > transport.MaxParity:
-		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss", c.Parity, transport.MaxParity)
+		return s, fmt.Errorf("a parity of %d%% is out of range; choose 1 to %d, or 0 to follow the loss",
+			c.Parity, transport.MaxParity)
 	case c.Quota < 0 || c.Quota > maxQuota:
 		return s, fmt.Errorf("a quota of %d MB is out of range; choose 1 to %d, or 0 for none", c.Quota, maxQuota)
 	case limit < 0 || limit > signalling.MaxTimeLimit:
@@ -59,7 +60,8 @@ func (c Config) parse() (s settings, err error) {
 	case c.CoT != "" && c.RTSP == "":
 		return s, errors.New("cot announces the RTSP streams, and there are none; add --rtsp ADDR")
 	case len(c.Peers) > maxPeers:
-		return s, fmt.Errorf("%d peer addresses are over the limit of %d; one is enough, since peers introduce each other", len(c.Peers), maxPeers)
+		return s, fmt.Errorf("%d peer addresses are over the limit of %d; one is enough, since peers introduce each other",
+			len(c.Peers), maxPeers)
 	case len(c.Triggers) > maxTriggers:
 		return s, fmt.Errorf("%d triggers are over the limit of %d; remove some", len(c.Triggers), maxTriggers)
 	}

@@ -3,6 +3,7 @@ package agent
 import (
 	"context"
 	"errors"
+	"io"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -14,6 +15,9 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/core"
+	"sidecast/agent/internal/fault"
+	"sidecast/agent/internal/service"
 	"sidecast/internal/clip"
 	"sidecast/internal/harness"
 	"sidecast/internal/must"
@@ -53,15 +57,17 @@ func onVirtualTime(t *testing.T, test func(*testing.T, *site)) {
 // member is a node and what a test can see of it.
 type member struct {
 	*Node
+	*service.Service
+	name   string
 	site   *site
 	config Config
 	host   *radio.Host
 	ctx    context.Context
 
-	mu       sync.Mutex
-	pictures map[string]int // received, by call
-	sent     []datagram
-	tape     bool // whether to keep what it sends
+	mu        sync.Mutex
+	pictures  map[string]int // received, by call
+	sent      []datagram
+	capturing bool // whether to keep what it sends
 }
 
 type datagram struct {
@@ -75,20 +81,24 @@ func (s *site) add(name string, change ...func(*Config)) *member {
 }
 
 func (s *site) addWith(name string, grants team.Grants, change ...func(*Config)) *member {
-	m := &member{site: s, host: s.air.Host(name), ctx: s.t.Context(), pictures: map[string]int{}}
-	m.config = Config{Cred: s.team.Add(name, grants), State: s.t.TempDir(), Sources: []string{"cam=loop:" + s.clip, "clip=" + s.clip}}
-	m.config.Harness = &harness.Harness{Network: tapedNetwork{m.host, m}, Frame: func(call string, sent bool, frame *media.Frame) {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		if !sent && frame.Track == 0 {
-			m.pictures[call]++
-		}
-	}}
+	m := &member{name: name, site: s, host: s.air.Host(name), ctx: s.t.Context(), pictures: map[string]int{}}
+	m.config = Config{
+		Cred: s.team.Add(name, grants), State: s.t.TempDir(), Sources: []string{"cam=loop:" + s.clip, "clip=" + s.clip},
+		Harness: &harness.Harness{Network: capturedNetwork{m.host, m}, Frame: m.countPicture},
+	}
 	for _, apply := range change {
 		apply(&m.config)
 	}
 	m.boot()
 	return m
+}
+
+func (m *member) countPicture(call string, sent bool, frame *media.Frame) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !sent && frame.Track == 0 {
+		m.pictures[call]++
+	}
 }
 
 func (m *member) boot() {
@@ -98,7 +108,7 @@ func (m *member) boot() {
 	}
 	node := must.Get(Start(m.config))(m.site.t)
 	m.site.t.Cleanup(func() { _ = node.Close() })
-	m.Node = node
+	m.Node, m.Service = node, node.service
 }
 
 func (m *member) kill() {
@@ -106,28 +116,28 @@ func (m *member) kill() {
 	_ = m.Close()
 }
 
-type tapedNetwork struct {
+type capturedNetwork struct {
 	udp.Network
 	m *member
 }
 
-func (n tapedNetwork) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
+func (n capturedNetwork) Listen(iface udp.Interface, local netip.AddrPort) (udp.Socket, error) {
 	socket, err := n.Network.Listen(iface, local)
-	return tapedSocket{socket, n.m}, err
+	return capturedSocket{socket, n.m}, err
 }
 
-type tapedSocket struct {
+type capturedSocket struct {
 	udp.Socket
 	m *member
 }
 
-func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
+func (s capturedSocket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
 	s.m.mu.Lock()
 	for _, data := range datagrams {
 		if len(data) > udp.MaxPayload {
 			s.m.site.t.Errorf("a datagram of %d bytes would fragment", len(data))
 		}
-		if s.m.tape {
+		if s.m.capturing {
 			s.m.sent = append(s.m.sent, datagram{slices.Clone(data), to})
 		}
 	}
@@ -135,13 +145,13 @@ func (s tapedSocket) Write(datagrams [][]byte, to netip.AddrPort, class udp.Clas
 	return s.Socket.Write(datagrams, to, class)
 }
 
-func (m *member) record() {
+func (m *member) capture() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.tape = true
+	m.capturing = true
 }
 
-func (m *member) recorded() []datagram {
+func (m *member) captured() []datagram {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return slices.Clone(m.sent)
@@ -162,7 +172,7 @@ func (m *member) gains(call string, d time.Duration) int {
 
 func (m *member) shows(id string) control.Call {
 	m.site.t.Helper()
-	for _, c := range slices.Backward(must.Get(m.listCalls(m.ctx, true))(m.site.t)) {
+	for _, c := range slices.Backward(m.allCalls()) {
 		if c.ID == id {
 			return c
 		}
@@ -172,7 +182,7 @@ func (m *member) shows(id string) control.Call {
 
 func (m *member) peerNames() string {
 	var names []string
-	for _, p := range must.Get(m.peers(m.ctx))(m.site.t) {
+	for _, p := range must.Get(m.Peers(m.ctx))(m.site.t) {
 		names = append(names, p.Name)
 	}
 	return strings.Join(names, " ")
@@ -180,20 +190,60 @@ func (m *member) peerNames() string {
 
 func (m *member) pullFrom(peer string) string {
 	m.site.t.Helper()
-	return must.Get(m.pull(m.ctx, control.PullRequest{From: peer}))(m.site.t).ID
+	return must.Get(m.Pull(m.ctx, control.PullRequest{From: peer}))(m.site.t).ID
 }
 
 func (m *member) pushToAll() string {
 	m.site.t.Helper()
-	return must.Get(m.push(m.ctx, control.PushRequest{Group: "all"}))(m.site.t).ID
+	return m.pushes(control.PushRequest{Group: "all"}).ID
 }
 
-// expectRefusal sees that an error has a reason, and one line with some text and a remedy.
+func (m *member) pushes(r control.PushRequest) control.Call {
+	m.site.t.Helper()
+	return must.Get(m.Push(m.ctx, r))(m.site.t)
+}
+
+func (m *member) pulls(r control.PullRequest) control.Call {
+	m.site.t.Helper()
+	return must.Get(m.Pull(m.ctx, r))(m.site.t)
+}
+
+// allCalls includes those that have ended.
+func (m *member) allCalls() []control.Call { return must.Get(m.Calls(m.ctx, true))(m.site.t) }
+
+func (m *member) events() (all []control.Event) {
+	m.Events(m.ctx, 0, func(events []control.Event) error {
+		all = events
+		return io.EOF
+	})
+	return all
+}
+
+// inspect runs a function on the node's loop.
+func (m *member) inspect(look func(*core.State)) {
+	m.site.t.Helper()
+	if !m.core.Run(look) {
+		m.site.t.Fatalf("%s is not running", m.name)
+	}
+}
+
+const reasonInvalid = "invalid-request"
+
+// shortClip chooses the video that ends by itself.
+var shortClip = control.CallOptions{Video: "clip"}
+
+// expectRefusal sees that an error, of the service or of a client, has a reason, and one line with some
+// text and a remedy.
 func expectRefusal(t *testing.T, err error, reason, text string) {
 	t.Helper()
-	var refused *control.Error
-	if !errors.As(err, &refused) || refused.Reason != reason || !strings.Contains(refused.Message, text) ||
-		!strings.Contains(refused.Message, "; ") || strings.Contains(refused.Message, "\n") {
+	var code string
+	if typed, ok := errors.AsType[*fault.Error](err); ok {
+		code = typed.Code()
+	} else if answered, ok := errors.AsType[*control.Error](err); ok {
+		code = answered.Reason
+	}
+	if code != reason || !strings.Contains(err.Error(), text) ||
+		!strings.Contains(err.Error(), "; ") || strings.Contains(err.Error(), "\n") {
 		t.Errorf("got %#v, want %s with %q and a remedy", err, reason, text)
 	}
 }

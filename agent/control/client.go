@@ -209,9 +209,14 @@ func (c *Client) explain(ctx context.Context, err error) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case errors.Is(err, fs.ErrPermission):
-		return &Error{Reason: "not-running", Message: fmt.Sprintf("the node in %s belongs to another user; run the command as that user", c.state)}
+		return notRunning("the node in %s belongs to another user; run the command as that user", c.state)
 	case errors.As(err, &op) && op.Op == "dial":
-		return &Error{Reason: "not-running", Message: fmt.Sprintf("no node is running in %s; start one with \"sidecast run\", or name its folder with --state", c.state)}
+		return notRunning(`no node is running in %s; start one with "sidecast run", or name its folder with --state`,
+			c.state)
 	}
-	return &Error{Reason: "not-running", Message: fmt.Sprintf("the node in %s stopped before it answered; see its log, and start it again", c.state)}
+	return notRunning("the node in %s stopped before it answered; see its log, and start it again", c.state)
+}
+
+func notRunning(format, state string) error {
+	return &Error{Reason: "not-running", Message: fmt.Sprintf(format, state)}
 }

@@ -41,12 +41,13 @@ func (c *Client) Fetch(ctx context.Context, recording, path string, progress fun
 	if response.StatusCode == http.StatusRequestedRangeNotSatisfiable {
 		return "", foreign
 	}
-	sum, err := appendTo(part, have, &counter{Reader: response.Body, done: have, total: have + response.ContentLength, report: progress})
+	rest := &counter{Reader: response.Body, done: have, total: have + response.ContentLength, report: progress}
+	sum, err := appendTo(part, have, rest)
 	switch {
 	case errors.As(err, new(*fs.PathError)):
 		return "", fmt.Errorf("cannot write the file (%w); make room or choose another place, and fetch again", err)
 	case err != nil:
-		return "", &Error{Reason: "peer-lost", Message: fmt.Sprintf("the transfer broke off; fetch again to resume from %s", part)}
+		return "", &Error{Reason: "peer-lost", Message: "the transfer broke off; fetch again to resume from " + part}
 	case sum != strings.Trim(response.Header.Get("ETag"), `"`):
 		return "", foreign
 	}
@@ -78,7 +79,8 @@ type counter struct {
 
 func (c *counter) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
-	if c.done += int64(n); c.report != nil {
+	c.done += int64(n)
+	if c.report != nil {
 		c.report(c.done, c.total)
 	}
 	return n, err

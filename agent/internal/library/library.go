@@ -67,7 +67,8 @@ type Library struct {
 func Open(state, files string, quota int64) (*Library, error) {
 	l := &Library{index: filepath.Join(state, "recordings"), quota: quota, sums: map[string][]byte{}}
 	var err error
-	if l.files, err = filepath.Abs(cmp.Or(files, l.index)); err != nil {
+	l.files, err = filepath.Abs(cmp.Or(files, l.index))
+	if err != nil {
 		return nil, err
 	}
 	if files != "" {
@@ -98,7 +99,8 @@ func checkWritable(dir string) error {
 	err := os.MkdirAll(dir, 0o700)
 	if err == nil {
 		var probe *os.File
-		if probe, err = os.CreateTemp(dir, ".probe"); err == nil {
+		probe, err = os.CreateTemp(dir, ".probe")
+		if err == nil {
 			err = errors.Join(probe.Close(), os.Remove(probe.Name()))
 		}
 	}

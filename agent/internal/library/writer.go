@@ -13,11 +13,12 @@ import (
 	"time"
 
 	"sidecast/internal/atomicfile"
+	"sidecast/internal/remedy"
 	"sidecast/internal/team"
 )
 
 // ErrQuota is returned for a write that would take the stored videos past their quota.
-var ErrQuota = errors.New("the recorder's quota is used up; move recordings away, or raise --quota")
+var ErrQuota = remedy.New("the recorder's quota is used up", "move recordings away, or raise --quota")
 
 // IsDiskFull reports whether an error means that there is no room on the disk.
 func IsDiskFull(err error) bool {
@@ -52,7 +53,8 @@ func (l *Library) Create(e Entry) (*Writer, error) {
 	w := &Writer{library: l, done: make(chan struct{})}
 	stem := fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102-150405"), e.Owner, e.Video)
 	for try := 1; w.file == nil; try++ {
-		if e.ID = stem; try > 1 {
+		e.ID = stem
+		if try > 1 {
 			e.ID = fmt.Sprintf("%s-%d", stem, try)
 		}
 		if _, err := os.Stat(l.indexPath(e.ID)); err == nil {
@@ -60,7 +62,8 @@ func (l *Library) Create(e Entry) (*Writer, error) {
 		}
 		e.File = filepath.Join(l.files, e.ID+".mp4")
 		var err error
-		if w.file, err = os.OpenFile(e.File, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644); err != nil && !errors.Is(err, fs.ErrExist) {
+		w.file, err = os.OpenFile(e.File, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+		if err != nil && !errors.Is(err, fs.ErrExist) {
 			return nil, err
 		}
 	}

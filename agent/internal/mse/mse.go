@@ -45,7 +45,8 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 		}
 		if frame.Track == 0 && frame.Entry {
 			if next := formatOf(tracks[0], frame); next != "" && next != format {
-				if muxer, err = startFile(w, muxer, tracks, frame); err != nil {
+				muxer, err = startFile(w, muxer, tracks, frame)
+				if err != nil {
 					return err
 				}
 				format = next

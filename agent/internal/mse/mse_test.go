@@ -47,7 +47,9 @@ func TestANewFormatStartsANewFile(t *testing.T) {
 		set[3] = level
 		return &media.Frame{Entry: true, Units: [][]byte{set, {0x68, 0xcb, 0x83, 0xcb, 0x20}, {0x65, 0x88}}}
 	}
-	frames := []*media.Frame{entry(30), {Track: 1, Units: [][]byte{{0xf8, 0}}}, {Units: [][]byte{{0x41, 0x9a}}}, entry(30), entry(31)}
+	frames := []*media.Frame{
+		entry(30), {Track: 1, Units: [][]byte{{0xf8, 0}}}, {Units: [][]byte{{0x41, 0x9a}}}, entry(30), entry(31),
+	}
 	for sound, want := range map[bool]string{
 		false: "avc1.42c01e ftyp moof moof moof avc1.42c01f ftyp moof",
 		true:  "avc1.42c01e,opus ftyp moof moof moof avc1.42c01f,opus ftyp moof",

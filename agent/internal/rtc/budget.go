@@ -30,7 +30,8 @@ type budget struct {
 // receivers see nothing until a keyframe.
 func (b *budget) update(r Radio) (shed bool) {
 	shed, b.shed = r.Shed > b.shed, r.Shed
-	switch b.sinceCut++; {
+	b.sinceCut++
+	switch {
 	case shed && b.sinceCut == 1 && b.bitrate < maxBitrate: // that cut has yet to take effect
 	case shed:
 		// Shedding leaves the link idle at times, so what it carried understates what it can.

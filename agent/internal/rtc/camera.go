@@ -17,6 +17,7 @@ import (
 	"github.com/pion/webrtc/v4"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/remedy"
 	"sidecast/media"
 )
 
@@ -54,14 +55,16 @@ func (g *Gateway) Publish(local netip.AddrPort, offerText []byte) (*Camera, erro
 	}
 	engine := new(webrtc.MediaEngine)
 	c := &Camera{began: time.Now(), keyframe: make(chan struct{})}
-	if c.tracks, c.sets, err = chooseTracks(engine, o); err != nil {
+	c.tracks, c.sets, err = chooseTracks(engine, o)
+	if err != nil {
 		return nil, err
 	}
 	helpers, err := cameraHelpers(engine)
 	if err != nil {
 		return nil, err
 	}
-	if c.Session, err = g.open(local, engine, helpers); err != nil {
+	c.Session, err = g.open(local, engine, helpers)
+	if err != nil {
 		return nil, err
 	}
 	video := c.tracks[0].Codec
@@ -98,17 +101,20 @@ func chooseTracks(engine *webrtc.MediaEngine, o *offer) ([]media.Track, [][]byte
 		}
 		return tracks, parameterSets(format.SDPFmtpLine), err
 	}
-	return nil, nil, fmt.Errorf("%w: the sender offers %s; use a browser or encoder that has H.264", ErrUnsupported, o.pictureCodecs())
+	return nil, nil, fmt.Errorf("%w: the sender offers %s; use a browser or encoder that has H.264",
+		ErrUnsupported, o.pictureCodecs())
 }
 
 // cameraHelpers ask for lost packets, and give the sender what it needs to judge its own hop.
 func cameraHelpers(engine *webrtc.MediaEngine) (*interceptor.Registry, error) {
 	helpers := new(interceptor.Registry)
-	asker, askerErr := nack.NewGeneratorInterceptor(nack.GeneratorInterval(nackInterval), nack.GeneratorMaxNacksPerPacket(5), nack.WithGeneratorLoggerFactory(silent))
+	asker, askerErr := nack.NewGeneratorInterceptor(nack.GeneratorInterval(nackInterval),
+		nack.GeneratorMaxNacksPerPacket(5), nack.WithGeneratorLoggerFactory(silent))
 	reports, reportsErr := report.NewReceiverInterceptor(report.WithReceiverLoggerFactory(silent))
 	helpers.Add(asker)
 	helpers.Add(reports)
-	return helpers, errors.Join(askerErr, reportsErr, webrtc.ConfigureTWCCSenderWithOptions(engine, helpers, twcc.WithLoggerFactory(silent)))
+	feedbackErr := webrtc.ConfigureTWCCSenderWithOptions(engine, helpers, twcc.WithLoggerFactory(silent))
+	return helpers, errors.Join(askerErr, reportsErr, feedbackErr)
 }
 
 // Run keeps the camera's bitrate to what radio reports, until the session ends. It returns the
@@ -138,7 +144,8 @@ func (c *Camera) Run(radio func() Radio) error {
 
 func (c *Camera) limit(bitrate float64) {
 	if ssrc := c.ssrc.Load(); ssrc != 0 {
-		_ = c.peer.WriteRTCP([]rtcp.Packet{&rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: float32(bitrate), SSRCs: []uint32{ssrc}}})
+		remb := &rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: float32(bitrate), SSRCs: []uint32{ssrc}}
+		_ = c.peer.WriteRTCP([]rtcp.Packet{remb})
 	}
 }
 
@@ -203,7 +210,7 @@ func (c *Camera) Play(ctx context.Context) (media.Stream, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.hub == nil || c.ctx.Err() != nil {
-		return nil, errors.New("the camera sends no picture; start it again")
+		return nil, remedy.New("the camera sends no picture", "start it again")
 	}
 	return c.hub.Subscribe(), nil
 }

@@ -20,6 +20,8 @@ import (
 	"github.com/pion/logging"
 	"github.com/pion/transport/v5/stdnet"
 	"github.com/pion/webrtc/v4"
+
+	"sidecast/internal/remedy"
 )
 
 const (
@@ -38,7 +40,8 @@ var (
 	ErrFull        = errors.New("the node serves as many WebRTC sessions as it can; close one first")
 )
 
-var errSilent = errors.New("nothing is heard from the WebRTC client; check that its UDP reaches the node, and connect again")
+var errSilent = remedy.New("nothing is heard from the WebRTC client",
+	"check that its UDP reaches the node, and connect again")
 
 var silent = &logging.DefaultLoggerFactory{Writer: io.Discard}
 
@@ -148,7 +151,8 @@ func (g *Gateway) open(local netip.AddrPort, engine *webrtc.MediaEngine, helpers
 	settings := confinedTo(port)
 	settings.SetLite(true)
 	settings.SetICETimeouts(outageTime/2, outageTime/2, 2*time.Second)
-	api := webrtc.NewAPI(webrtc.WithSettingEngine(settings), webrtc.WithMediaEngine(engine), webrtc.WithInterceptorRegistry(helpers))
+	api := webrtc.NewAPI(webrtc.WithSettingEngine(settings), webrtc.WithMediaEngine(engine),
+		webrtc.WithInterceptorRegistry(helpers))
 	peer, err := api.NewPeerConnection(webrtc.Configuration{})
 	if err != nil {
 		return nil, err

@@ -1,13 +1,13 @@
 package rtc
 
 import (
-	"errors"
 	"time"
 
 	"github.com/pion/rtp"
 	"github.com/pion/webrtc/v4"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/remedy"
 	"sidecast/internal/rtpin"
 	"sidecast/media"
 )
@@ -18,7 +18,7 @@ const (
 	soundPatience   = 40 * time.Millisecond
 )
 
-var errReordered = errors.New("the camera sends B-frames, which WebRTC cannot time; turn them off in its encoder")
+var errReordered = remedy.New("the camera sends B-frames, which WebRTC cannot time", "turn them off in its encoder")
 
 // read hands on a track's packets in order, each with its time on the track's own clock.
 func read(track *webrtc.TrackRemote, patience time.Duration, take func(*rtp.Packet, time.Duration)) {
@@ -63,7 +63,8 @@ func (c *Camera) readPictures(track *webrtc.TrackRemote, video media.Codec) {
 	read(track, picturePatience, func(p *rtp.Packet, pts time.Duration) {
 		for _, unit := range gatherer.Push(p, pts) {
 			picture, whole := parser.Parse(unit.Units)
-			if decodable = whole && !unit.Lost && (decodable || picture.Entry); !decodable {
+			decodable = whole && !unit.Lost && (decodable || picture.Entry)
+			if !decodable {
 				c.askForKeyframe()
 				continue
 			}
@@ -72,7 +73,10 @@ func (c *Camera) readPictures(track *webrtc.TrackRemote, video media.Codec) {
 				return
 			}
 			at := line.place(c, unit.PTS)
-			if c.write(&media.Frame{PTS: at, DTS: at, Units: picture.Units, Entry: picture.Entry, Disposable: picture.Disposable}, picture.Sequence) {
+			frame := &media.Frame{
+				PTS: at, DTS: at, Units: picture.Units, Entry: picture.Entry, Disposable: picture.Disposable,
+			}
+			if c.write(frame, picture.Sequence) {
 				c.askForKeyframe()
 			}
 		}

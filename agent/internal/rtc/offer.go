@@ -34,8 +34,10 @@ type offer struct {
 
 func parseOffer(text []byte) (*offer, error) {
 	var description sdp.SessionDescription
-	if err := description.Unmarshal(text); err != nil || len(description.MediaDescriptions) == 0 || len(description.MediaDescriptions) > maxSections {
-		return nil, fmt.Errorf("%w, as it is not SDP with 1 to %d media sections; send a WebRTC offer", ErrOffer, maxSections)
+	err := description.Unmarshal(text)
+	if err != nil || len(description.MediaDescriptions) == 0 || len(description.MediaDescriptions) > maxSections {
+		return nil, fmt.Errorf("%w, as it is not SDP with 1 to %d media sections; send a WebRTC offer",
+			ErrOffer, maxSections)
 	}
 	o := new(offer)
 	for _, section := range description.MediaDescriptions {
@@ -48,9 +50,13 @@ func parseOffer(text []byte) (*offer, error) {
 			}
 			if c, err := alone.GetCodecForPayloadType(uint8(payloadType)); err == nil {
 				channels, _ := strconv.ParseUint(c.EncodingParameters, 10, 8)
-				o.formats = append(o.formats, webrtc.RTPCodecParameters{PayloadType: webrtc.PayloadType(payloadType), RTPCodecCapability: webrtc.RTPCodecCapability{
-					MimeType: section.MediaName.Media + "/" + c.Name, ClockRate: c.ClockRate, Channels: uint16(channels), SDPFmtpLine: c.Fmtp,
-				}})
+				capability := webrtc.RTPCodecCapability{
+					MimeType: section.MediaName.Media + "/" + c.Name, ClockRate: c.ClockRate,
+					Channels: uint16(channels), SDPFmtpLine: c.Fmtp,
+				}
+				o.formats = append(o.formats, webrtc.RTPCodecParameters{
+					PayloadType: webrtc.PayloadType(payloadType), RTPCodecCapability: capability,
+				})
 			}
 		}
 	}

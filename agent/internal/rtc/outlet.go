@@ -50,30 +50,39 @@ func chooseOutlets(engine *webrtc.MediaEngine, o *offer, tracks []media.Track, e
 		return nil, fmt.Errorf("%w: the %s stream %s; %s", ErrUnsupported, c, why, wayOut)
 	}
 	profile := codec.SequenceOf(c, entry.Units).Profile
-	format, found := o.format(c, "packetization-mode=1", fmt.Sprintf("profile-level-id=%02x", profile[0]), fmt.Sprintf("profile-id=%d", profile[1]&31))
+	format, found := o.format(c, "packetization-mode=1",
+		fmt.Sprintf("profile-level-id=%02x", profile[0]), fmt.Sprintf("profile-id=%d", profile[1]&31))
 	if !found {
 		return nil, fmt.Errorf("%w: it is %s, and the viewer offers %s; %s", ErrUnsupported, c, o.pictureCodecs(), wayOut)
 	}
 	format.RTCPFeedback = repairFeedback
 	outlets := make([]*outlet, len(tracks))
 	var err error
-	if outlets[0], err = newOutlet(engine, tracks[0], format, webrtc.RTPCodecTypeVideo); err != nil {
+	outlets[0], err = newOutlet(engine, tracks[0], format, webrtc.RTPCodecTypeVideo)
+	if err != nil {
 		return nil, err
 	}
 	for i, t := range tracks {
 		format, found := o.format(t.Codec)
-		if found && codec.IsSound(t.Codec) && (t.Codec == media.Opus || t.SampleRate == int(format.ClockRate) && t.Channels <= 1) {
-			if outlets[i], err = newOutlet(engine, t, format, webrtc.RTPCodecTypeAudio); err != nil {
+		asOffered := t.Codec == media.Opus || t.SampleRate == int(format.ClockRate) && t.Channels <= 1
+		if found && codec.IsSound(t.Codec) && asOffered {
+			outlets[i], err = newOutlet(engine, t, format, webrtc.RTPCodecTypeAudio)
+			if err != nil {
 				return nil, err
 			}
 		}
 	}
-	return outlets, engine.RegisterHeaderExtension(webrtc.RTPHeaderExtensionCapability{URI: playoutDelay}, webrtc.RTPCodecTypeVideo)
+	extension := webrtc.RTPHeaderExtensionCapability{URI: playoutDelay}
+	return outlets, engine.RegisterHeaderExtension(extension, webrtc.RTPCodecTypeVideo)
 }
 
-func newOutlet(engine *webrtc.MediaEngine, t media.Track, format webrtc.RTPCodecParameters, kind webrtc.RTPCodecType) (*outlet, error) {
+func newOutlet(
+	engine *webrtc.MediaEngine, t media.Track, format webrtc.RTPCodecParameters, kind webrtc.RTPCodecType,
+) (*outlet, error) {
 	track, err := webrtc.NewTrackLocalStaticRTP(format.RTPCodecCapability, kind.String(), "sidecast")
-	out := &outlet{source: t, track: track, sequence: uint16(rand.N(1 << 15)), base: rand.Uint32(), split: splitSound(t.Codec)}
+	out := &outlet{
+		source: t, track: track, sequence: uint16(rand.N(1 << 15)), base: rand.Uint32(), split: splitSound(t.Codec),
+	}
 	switch t.Codec {
 	case media.H264:
 		e := &rtph264.Encoder{PayloadMaxSize: maxPayload, PacketizationMode: 1}
@@ -90,7 +99,8 @@ func splitSound(c media.Codec) func([][]byte) ([]*rtp.Packet, error) {
 	return func(units [][]byte) (packets []*rtp.Packet, _ error) {
 		data := units[0]
 		for at := 0; at < len(data) && (c != media.Opus || len(data) <= maxPayload); at += maxPayload {
-			packets = append(packets, &rtp.Packet{Header: rtp.Header{Version: 2, Timestamp: uint32(at)}, Payload: data[at:min(at+maxPayload, len(data))]})
+			header := rtp.Header{Version: 2, Timestamp: uint32(at)}
+			packets = append(packets, &rtp.Packet{Header: header, Payload: data[at:min(at+maxPayload, len(data))]})
 		}
 		return packets, nil
 	}

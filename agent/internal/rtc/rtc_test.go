@@ -64,7 +64,8 @@ func newClient(t testing.TB, engine *webrtc.MediaEngine) *webrtc.PeerConnection 
 	g.ports = map[netip.Addr]*ice.UDPMuxDefault{}
 	port, err := g.port(loopback)
 	must.Succeed(t, err)
-	peer, err := webrtc.NewAPI(webrtc.WithSettingEngine(confinedTo(port)), webrtc.WithMediaEngine(engine)).NewPeerConnection(webrtc.Configuration{})
+	peer, err := webrtc.NewAPI(webrtc.WithSettingEngine(confinedTo(port)), webrtc.WithMediaEngine(engine)).
+		NewPeerConnection(webrtc.Configuration{})
 	must.Succeed(t, err)
 	t.Cleanup(func() { _ = peer.GracefulClose() })
 	return peer
@@ -80,7 +81,9 @@ func offerOf(t testing.TB, peer *webrtc.PeerConnection) []byte {
 }
 
 func accept(t *testing.T, peer *webrtc.PeerConnection, s *Session) {
-	if candidates := strings.Count(s.Answer, "a=candidate:"); candidates != strings.Count(s.Answer, " 127.0.0.1 ") || candidates == 0 || !strings.Contains(s.Answer, "a=ice-lite") {
+	candidates := strings.Count(s.Answer, "a=candidate:")
+	if candidates != strings.Count(s.Answer, " 127.0.0.1 ") || candidates == 0 ||
+		!strings.Contains(s.Answer, "a=ice-lite") {
 		t.Errorf("the answer must be ICE-lite at the local address alone:\n%s", s.Answer)
 	}
 	must.Succeed(t, peer.SetRemoteDescription(webrtc.SessionDescription{Type: webrtc.SDPTypeAnswer, SDP: s.Answer}))
@@ -90,7 +93,8 @@ func newViewer(t testing.TB) (*webrtc.PeerConnection, []byte) {
 	engine := new(webrtc.MediaEngine)
 	must.Succeed(t, engine.RegisterDefaultCodecs())
 	peer := newClient(t, engine)
-	_, err := peer.AddTransceiverFromKind(webrtc.RTPCodecTypeVideo, webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
+	_, err := peer.AddTransceiverFromKind(webrtc.RTPCodecTypeVideo,
+		webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionRecvonly})
 	must.Succeed(t, err)
 	return peer, offerOf(t, peer)
 }
@@ -164,7 +168,9 @@ func TestTurnedVideoIsLeftToMSE(t *testing.T) {
 func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	frames := pictures(t, 4)
 	engine := new(webrtc.MediaEngine)
-	format := webrtc.RTPCodecParameters{PayloadType: 102, RTPCodecCapability: webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeH264, ClockRate: 90000, SDPFmtpLine: "packetization-mode=1;profile-level-id=42e01f"}}
+	format := webrtc.RTPCodecParameters{PayloadType: 102, RTPCodecCapability: webrtc.RTPCodecCapability{
+		MimeType: webrtc.MimeTypeH264, ClockRate: 90000, SDPFmtpLine: "packetization-mode=1;profile-level-id=42e01f",
+	}}
 	out, err := newOutlet(engine, media.Track{Codec: media.H264}, format, webrtc.RTPCodecTypeVideo)
 	must.Succeed(t, err)
 	peer := newClient(t, engine)
@@ -215,7 +221,8 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	}
 	for last := first; bitrate.Load() == 0 || bitrate.Load() > 500e3; {
 		frame, err := stream.Next(t.Context())
-		if must.Succeed(t, err); frame.DTS <= last.DTS {
+		must.Succeed(t, err)
+		if frame.DTS <= last.DTS {
 			t.Fatalf("time went from %v to %v", last.DTS, frame.DTS)
 		}
 		last = frame
@@ -235,7 +242,8 @@ func TestBudgetSettlesBelowTheLinkAndRecovers(t *testing.T) {
 		b, radio := budget{bitrate: maxBitrate}, Radio{}
 		var carried float64
 		for range 300 {
-			if radio.Bitrate = min(b.bitrate, capacity); b.bitrate > capacity {
+			radio.Bitrate = min(b.bitrate, capacity)
+			if b.bitrate > capacity {
 				radio.Shed++
 			}
 			carried += radio.Bitrate / 300
@@ -257,7 +265,8 @@ func TestBudgetCutsOnceForOneOverload(t *testing.T) {
 	b := budget{bitrate: 1e6, sinceCut: 10}
 	b.update(Radio{Shed: 5, Bitrate: 900e3})
 	cut := b.bitrate
-	if b.update(Radio{Shed: 9, Bitrate: 500e3}); cut >= 900e3 || b.bitrate != cut {
+	b.update(Radio{Shed: 9, Bitrate: 500e3})
+	if cut >= 900e3 || b.bitrate != cut {
 		t.Errorf("the rate went to %.0f and then %.0f", cut, b.bitrate)
 	}
 }
@@ -285,15 +294,18 @@ var offers = []struct {
 	{sessionLines, 0},
 	{sessionLines + strings.Repeat("m=video 9 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\n", maxSections+1), 0},
 	{sessionLines + "m=video 9 RTP/AVP 96 x 999\r\na=rtpmap:96 H264/0\r\n", 0},
-	{sessionLines + "m=video 9 RTP/AVP 96 97 98\r\na=rtpmap:96 VP8/90000\r\na=rtpmap:97 H264/90000\r\na=rtpmap:98 h264/90000\r\n" +
-		"a=fmtp:98 packetization-mode=1; sprop-parameter-sets=Z0I=,!,,aM4=\r\na=candidate:1 1 udp 1 127.0.0.2 9 typ host\r\n", 98},
+	{sessionLines + "m=video 9 RTP/AVP 96 97 98\r\na=rtpmap:96 VP8/90000\r\n" +
+		"a=rtpmap:97 H264/90000\r\na=rtpmap:98 h264/90000\r\n" +
+		"a=fmtp:98 packetization-mode=1; sprop-parameter-sets=Z0I=,!,,aM4=\r\n" +
+		"a=candidate:1 1 udp 1 127.0.0.2 9 typ host\r\n", 98},
 }
 
 func TestOffers(t *testing.T) {
 	for _, test := range offers {
 		var format webrtc.RTPCodecParameters
 		if o, err := parseOffer([]byte(test.text)); err == nil {
-			if format, _ = o.format(media.H264, "packetization-mode=1"); strings.Contains(o.text, "candidate") {
+			format, _ = o.format(media.H264, "packetization-mode=1")
+			if strings.Contains(o.text, "candidate") {
 				t.Errorf("a candidate is left in %q", o.text)
 			}
 		}

@@ -41,13 +41,16 @@ type viewer struct {
 
 // Watch answers a WHEP offer that came to a local address. Each call of subscribe returns a stream
 // from the video's latest entry point. Watch waits for the first picture, or for ctx.
-func (g *Gateway) Watch(ctx context.Context, local netip.AddrPort, offerText []byte, subscribe func() (media.Stream, error)) (_ *Session, err error) {
+func (g *Gateway) Watch(
+	ctx context.Context, local netip.AddrPort, offerText []byte, subscribe func() (media.Stream, error),
+) (_ *Session, err error) {
 	o, err := parseOffer(offerText)
 	if err != nil {
 		return nil, err
 	}
 	v := &viewer{subscribe: subscribe}
-	if v.stream, err = subscribe(); err != nil {
+	v.stream, err = subscribe()
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -60,22 +63,26 @@ func (g *Gateway) Watch(ctx context.Context, local netip.AddrPort, offerText []b
 		return nil, fmt.Errorf("no picture has arrived (%w); try again while the call is active", err)
 	}
 	engine, helpers := new(webrtc.MediaEngine), new(interceptor.Registry)
-	if v.outlets, err = chooseOutlets(engine, o, v.stream.Tracks(), first); err != nil {
+	v.outlets, err = chooseOutlets(engine, o, v.stream.Tracks(), first)
+	if err != nil {
 		return nil, err
 	}
 	responder, err := nack.NewResponderInterceptor(nack.ResponderSize(keptPackets), nack.WithResponderLoggerFactory(silent))
-	if err = errors.Join(err, sendReports(helpers)); err != nil {
+	err = errors.Join(err, sendReports(helpers))
+	if err != nil {
 		return nil, err
 	}
 	helpers.Add(responder)
-	if v.Session, err = g.open(local, engine, helpers); err != nil {
+	v.Session, err = g.open(local, engine, helpers)
+	if err != nil {
 		return nil, err
 	}
 	for _, out := range v.outlets {
 		if out == nil {
 			continue
 		}
-		if out.sender, err = v.peer.AddTrack(out.track); err != nil {
+		out.sender, err = v.peer.AddTrack(out.track)
+		if err != nil {
 			v.Close()
 			return nil, err
 		}

@@ -28,16 +28,19 @@ const maxCertificateBytes = 64 << 10
 func Certificate(path, node string, hosts []string) (tls.Certificate, error) {
 	text, err := textfile.Read(path, maxCertificateBytes)
 	if errors.Is(err, fs.ErrNotExist) {
-		if text, err = selfSigned(node, hosts); err == nil {
+		text, err = selfSigned(node, hosts)
+		if err == nil {
 			err = atomicfile.Replace(path, text)
 		}
 	}
 	if err != nil {
-		return tls.Certificate{}, fmt.Errorf("cannot keep the console's certificate in %s (%w); check the state folder", path, err)
+		return tls.Certificate{}, fmt.Errorf("cannot keep the console's certificate in %s (%w); check the state folder",
+			path, err)
 	}
 	certificate, err := tls.X509KeyPair(text, text)
 	if err != nil {
-		return certificate, fmt.Errorf("%s does not hold a certificate and its key (%w); remove it, and the node makes a new one", path, err)
+		return certificate, fmt.Errorf("%s does not hold a certificate and its key (%w); "+
+			"remove it, and the node makes a new one", path, err)
 	}
 	return certificate, nil
 }

@@ -60,7 +60,8 @@ func (g *Guard) Handler(page, api http.Handler) http.Handler {
 		switch {
 		case isAPI && !g.admits(r):
 			h.Set("WWW-Authenticate", "Bearer")
-			refuse(w, http.StatusUnauthorized, "no-token", `the token is missing or wrong; use the address that "sidecast console" prints`)
+			refuse(w, http.StatusUnauthorized, "no-token",
+				`the token is missing or wrong; use the address that "sidecast console" prints`)
 		case !g.answersTo(r.Host):
 			refuse(w, http.StatusForbidden, "wrong-host", "the console does not answer to this name; use its IP address")
 		case !sameOrigin(r):

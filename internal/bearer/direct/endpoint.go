@@ -18,6 +18,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	"github.com/multiformats/go-multistream"
 
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
 )
@@ -41,8 +42,10 @@ type Stream interface {
 // Config describes an endpoint.
 type Config struct {
 	Key ed25519.PrivateKey
-	// Send writes datagrams to the link.
-	Send func([][]byte, netip.AddrPort) error
+	// Members are those with whom the endpoint talks.
+	Members *reach.Table
+	// Send writes datagrams to a member's handle.
+	Send func(datagrams [][]byte, handle netip.AddrPort, class udp.Class) error
 	// Message takes a peer's message, and may keep it. It is called from several goroutines.
 	Message func(from team.Key, message []byte)
 	// Services answer streams by their protocol ID. The stream is closed when one returns.
@@ -52,6 +55,7 @@ type Config struct {
 // Endpoint is safe for concurrent use.
 type Endpoint struct {
 	config    Config
+	began     time.Time
 	tunnel    *tunnel
 	transport transport.Transport
 	protocols *multistream.MultistreamMuxer[string]
@@ -63,19 +67,24 @@ type Endpoint struct {
 	peers map[team.Key]*peer // nil once closed
 }
 
-// New starts an endpoint that knows no peers.
+// New starts an endpoint.
 func New(config Config) (*Endpoint, error) {
 	identity, err := crypto.UnmarshalEd25519PrivateKey(config.Key)
 	if err != nil {
 		return nil, err
 	}
-	e := &Endpoint{config: config, tunnel: newTunnel(config.Send), peers: map[team.Key]*peer{}, protocols: multistream.NewMultistreamMuxer[string]()}
+	e := &Endpoint{
+		config: config, began: time.Now(), peers: map[team.Key]*peer{},
+		protocols: multistream.NewMultistreamMuxer[string](),
+	}
+	e.tunnel = newTunnel(e.sendPacket)
 	e.protocols.AddHandler(messageProtocol, nil)
 	for protocol := range config.Services {
 		e.protocols.AddHandler(protocol, nil)
 	}
 	var closeTransport func()
-	if e.transport, closeTransport, err = newTransport(identity, e.tunnel); err != nil {
+	e.transport, closeTransport, err = newTransport(identity, e.tunnel)
+	if err != nil {
 		return nil, err
 	}
 	listener, err := e.transport.Listen(multiaddr.StringCast("/ip6/::/udp/1/quic-v1"))
@@ -93,36 +102,30 @@ func New(config Config) (*Endpoint, error) {
 	return e, nil
 }
 
-// Deliver takes a QUIC packet from the link.
-func (e *Endpoint) Deliver(p udp.Packet) { e.tunnel.deliver(p) }
-
-// Allow admits a verified member at an address, or follows it to a new one.
-func (e *Endpoint) Allow(key team.Key, address netip.AddrPort) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.peers == nil {
-		return
-	}
-	route := e.tunnel.set(key, address)
-	if e.peers[key] == nil {
-		e.peers[key] = newPeer(e, key, route)
-	}
-}
-
-// Forget shuts a member out and ends its connections.
+// Forget ends the connections to a member that has been removed from the table.
 func (e *Endpoint) Forget(key team.Key) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if p := e.peers[key]; p != nil {
 		delete(e.peers, key)
 		p.cancel()
-		e.tunnel.set(key, netip.AddrPort{})
 	}
 }
 
+// peer returns nil for a key that is not in the table, and once the endpoint is closing.
 func (e *Endpoint) peer(key team.Key) *peer {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	return e.peerLocked(key)
+}
+
+func (e *Endpoint) peerLocked(key team.Key) *peer {
+	if _, known := e.config.Members.ByKey(key); !known || e.peers == nil {
+		return nil
+	}
+	if e.peers[key] == nil {
+		e.peers[key] = newPeer(e, key)
+	}
 	return e.peers[key]
 }
 
@@ -131,7 +134,7 @@ func (e *Endpoint) peer(key team.Key) *peer {
 func (e *Endpoint) Send(to team.Key, message []byte) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if p := e.peers[to]; p != nil {
+	if p := e.peerLocked(to); p != nil {
 		p.enqueue(message)
 	}
 }
@@ -193,7 +196,7 @@ func (e *Endpoint) accept(listener transport.Listener) {
 }
 
 // serve answers the streams that a peer opens on a connection, until that closes.
-func (e *Endpoint) serve(from team.Key, conn transport.CapableConn) {
+func (e *Endpoint) serve(from *peer, conn transport.CapableConn) {
 	for {
 		stream, err := conn.AcceptStream()
 		if err != nil {
@@ -208,10 +211,12 @@ func (e *Endpoint) serve(from team.Key, conn transport.CapableConn) {
 			}
 			_ = stream.SetDeadline(time.Time{})
 			if protocol == messageProtocol {
-				readMessages(stream, func(message []byte) { e.config.Message(from, message) })
-			} else {
-				e.config.Services[protocol](from, stream)
+				readMessages(stream, func(message []byte) { e.config.Message(from.key, message) })
+				return
 			}
+			from.services.Add(1)
+			defer from.services.Add(-1)
+			e.config.Services[protocol](from.key, stream)
 		})
 	}
 }

@@ -9,15 +9,17 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
 )
 
 // wire delivers each datagram at once, to whoever is plugged in at its address.
 type wire struct {
-	mu    sync.Mutex
-	plugs map[netip.AddrPort]*station
-	bytes int
+	mu      sync.Mutex
+	plugs   map[netip.AddrPort]*station
+	bytes   int
+	byClass map[udp.Class]int
 }
 
 type station struct {
@@ -25,22 +27,35 @@ type station struct {
 	key     team.Key
 	address netip.AddrPort
 	inbox   chan string
+	members reach.Table
 }
+
+func (s *station) allow(other *station) {
+	s.members.Set(reach.Member{Key: other.key, Address: other.address})
+}
+
+const fileBytes = 200_000
+
+func serveFile(_ team.Key, stream Stream) { _, _ = stream.Write(make([]byte, fileBytes)) }
 
 func (w *wire) plug(t *testing.T, address string) *station {
 	public, private, _ := ed25519.GenerateKey(nil)
 	s := &station{key: team.Key(public), address: netip.MustParseAddrPort(address), inbox: make(chan string, 100)}
+	who := func(from team.Key, stream Stream) { _, _ = stream.Write(from[:]) }
 	var err error
 	s.Endpoint, err = New(Config{
-		Key:      private,
+		Key: private, Members: &s.members,
 		Message:  func(_ team.Key, message []byte) { s.inbox <- string(message) },
-		Services: map[string]func(team.Key, Stream){"/who/1": func(from team.Key, stream Stream) { _, _ = stream.Write(from[:]) }},
-		Send: func(datagrams [][]byte, to netip.AddrPort) error {
+		Services: map[string]func(team.Key, Stream){"/who/1": who, "/file/1": serveFile},
+		Send: func(datagrams [][]byte, handle netip.AddrPort, class udp.Class) error {
+			to, _ := s.members.ByHandle(handle)
 			w.mu.Lock()
 			defer w.mu.Unlock()
 			for _, data := range datagrams {
-				if w.bytes += len(data); w.plugs[to] != nil {
-					w.plugs[to].Deliver(udp.Packet{Data: data, From: s.address})
+				w.bytes += len(data)
+				w.byClass[class] += len(data)
+				if w.plugs[to.Address] != nil {
+					w.plugs[to.Address].Deliver(udp.Packet{Data: data, From: s.address})
 				}
 			}
 			return nil
@@ -72,10 +87,10 @@ func (s *station) reaches(to *station) bool {
 
 func withPair(t *testing.T, test func(t *testing.T, w *wire, alice, bob *station)) {
 	synctest.Test(t, func(t *testing.T) {
-		w := &wire{plugs: map[netip.AddrPort]*station{}}
+		w := &wire{plugs: map[netip.AddrPort]*station{}, byClass: map[udp.Class]int{}}
 		alice, bob := w.plug(t, "[fe80::1%mesh]:1"), w.plug(t, "[fe80::2%mesh]:1")
-		alice.Allow(bob.key, bob.address)
-		bob.Allow(alice.key, alice.address)
+		alice.allow(bob)
+		bob.allow(alice)
 		if !alice.reaches(bob) || !bob.reaches(alice) {
 			t.Fatal("no message arrives")
 		}
@@ -95,15 +110,45 @@ func TestAServiceKnowsWhoAsks(t *testing.T) {
 	})
 }
 
+func TestMessagesAreControlTrafficAndAFileIsNot(t *testing.T) {
+	withPair(t, func(t *testing.T, w *wire, alice, bob *station) {
+		w.set(func() {
+			if w.byClass[udp.Control] != w.bytes {
+				t.Errorf("the messages went as %v", w.byClass)
+			}
+		})
+		stream, err := alice.Open(t.Context(), bob.key, "/file/1")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, err := io.ReadAll(stream); err != nil || len(got) != fileBytes {
+			t.Fatalf("got %d bytes, %v", len(got), err)
+		}
+		w.set(func() {
+			if w.byClass[udp.BestEffort] < fileBytes*9/10 {
+				t.Errorf("the file went as %v", w.byClass)
+			}
+		})
+	})
+}
+
 func TestOnlyAllowedKeysGetThrough(t *testing.T) {
 	withPair(t, func(t *testing.T, w *wire, alice, bob *station) {
 		impostor := w.plug(t, alice.address.String())
-		impostor.Allow(bob.key, bob.address)
+		impostor.allow(bob)
+		w.set(func() { w.bytes = 0 })
 		if impostor.reaches(bob) {
 			t.Error("a stranger at alice's address reached bob")
 		}
+		w.set(func() {
+			if w.bytes == 0 {
+				t.Error("the stranger never dialled")
+			}
+		})
 		w.set(func() { w.plugs[alice.address] = alice })
-		if bob.Forget(alice.key); alice.reaches(bob) || bob.reaches(alice) {
+		bob.members.Remove(alice.key)
+		bob.Forget(alice.key)
+		if alice.reaches(bob) || bob.reaches(alice) {
 			t.Error("a forgotten peer is still connected")
 		}
 	})
@@ -117,7 +162,7 @@ func TestAConnectionFollowsItsPeer(t *testing.T) {
 			bob.address = netip.MustParseAddrPort("10.0.0.2:1")
 			w.plugs[bob.address] = bob
 		})
-		alice.Allow(bob.key, bob.address)
+		alice.allow(bob)
 		if !alice.reaches(bob) || !bob.reaches(alice) || alice.peer(bob.key).current() != before {
 			t.Error("the same connection should carry on")
 		}
@@ -163,7 +208,8 @@ func TestDiallingAPeerThatHasGoneIsNotDoubled(t *testing.T) {
 			alice.reaches(bob)
 		}
 		w.set(func() {
-			if w.plugs[bob.address] = bob; w.bytes > 70_000 {
+			w.plugs[bob.address] = bob
+			if w.bytes == 0 || w.bytes > 70_000 {
 				t.Errorf("10 s of dialling took %d bytes", w.bytes)
 			}
 		})

@@ -4,8 +4,10 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -13,7 +15,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/transport"
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	"github.com/quic-go/quic-go"
+	"golang.org/x/time/rate"
 
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 )
 
@@ -40,10 +44,15 @@ type queued struct {
 type peer struct {
 	endpoint *Endpoint
 	key      team.Key
-	route    *route
+	handle   *net.UDPAddr
 	ctx      context.Context // ends when the peer is forgotten
 	cancel   func()
 	dialling chan struct{} // holds a token during a dial
+
+	handshakes *rate.Limiter
+	heardAt    atomic.Int64 // now() at the last packet
+	silent     atomic.Bool  // a whole dial has gone unanswered since
+	services   atomic.Int32 // streams of the peer's that a service is answering
 
 	mu          sync.Mutex
 	connections []transport.CapableConn // the newest is last, and is the one used
@@ -57,14 +66,18 @@ type peer struct {
 	unanswered time.Duration // when the first write since the last packet in return was made
 }
 
-func newPeer(e *Endpoint, key team.Key, r *route) *peer {
-	p := &peer{endpoint: e, key: key, route: r, dialling: make(chan struct{}, 1), abandonDial: func() {}}
+func newPeer(e *Endpoint, key team.Key) *peer {
+	p := &peer{
+		endpoint: e, key: key, handle: net.UDPAddrFromAddrPort(reach.Handle(key)),
+		handshakes: rate.NewLimiter(handshakePacketsPerSecond, handshakePacketsPerSecond),
+		dialling:   make(chan struct{}, 1), abandonDial: func() {},
+	}
 	p.ctx, p.cancel = context.WithCancel(e.ctx)
 	return p
 }
 
-func (p *peer) now() time.Duration   { return p.endpoint.tunnel.now() }
-func (p *peer) heard() time.Duration { return time.Duration(p.route.heard.Load()) }
+func (p *peer) now() time.Duration   { return time.Since(p.endpoint.began) }
+func (p *peer) heard() time.Duration { return time.Duration(p.heardAt.Load()) }
 
 // adopt makes a connection the one in use, and serves it until it closes.
 func (p *peer) adopt(conn transport.CapableConn) {
@@ -79,7 +92,7 @@ func (p *peer) adopt(conn transport.CapableConn) {
 	p.connections = append(p.connections, conn)
 	p.endpoint.running.Go(func() {
 		defer context.AfterFunc(p.ctx, func() { _ = conn.Close() })()
-		p.endpoint.serve(p.key, conn)
+		p.endpoint.serve(p, conn)
 		_ = conn.Close()
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -130,7 +143,7 @@ func (p *peer) dial(ctx context.Context) (transport.CapableConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	address, err := quicreuse.ToQuicMultiaddr(p.route.alias, quic.Version1)
+	address, err := quicreuse.ToQuicMultiaddr(p.handle, quic.Version1)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +153,7 @@ func (p *peer) dial(ctx context.Context) (transport.CapableConn, error) {
 	began := p.now()
 	defer time.AfterFunc(stallTimeout, func() {
 		if p.heard() < began {
-			p.route.silent.Store(true)
+			p.silent.Store(true)
 			cancel()
 		}
 	}).Stop()
@@ -193,7 +206,8 @@ func (p *peer) write(message []byte) {
 		ctx, cancel := context.WithTimeout(p.ctx, stallTimeout)
 		defer cancel()
 		p.streamConn, p.unanswered = conn, 0
-		if p.stream, err = openStream(ctx, conn, messageProtocol); err != nil {
+		p.stream, err = openStream(ctx, conn, messageProtocol)
+		if err != nil {
 			p.hangUp()
 			return
 		}
@@ -202,7 +216,8 @@ func (p *peer) write(message []byte) {
 		p.unanswered = p.now()
 	}
 	_ = p.stream.SetDeadline(time.Now().Add(dialTimeout))
-	if _, err := p.stream.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(message))), message...)); err != nil {
+	framed := append(binary.BigEndian.AppendUint16(nil, uint16(len(message))), message...)
+	if _, err := p.stream.Write(framed); err != nil {
 		p.hangUp()
 	}
 }

@@ -80,7 +80,8 @@ func newTransport(identity crypto.PrivKey, t *tunnel) (_ transport.Transport, cl
 		closeAll()
 		return nil, nil, err
 	}
-	tr, err := p2pquic.NewTransport(identity, manager, nil, nil, nil, p2pquic.WithTLSIdentityOption(p2ptls.WithCertTemplate(timelessCertificate())))
+	timeless := p2pquic.WithTLSIdentityOption(p2ptls.WithCertTemplate(timelessCertificate()))
+	tr, err := p2pquic.NewTransport(identity, manager, nil, nil, nil, timeless)
 	if err != nil {
 		closeAll()
 		return nil, nil, err

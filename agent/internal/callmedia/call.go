@@ -1,0 +1,79 @@
+package callmedia
+
+import (
+	"context"
+
+	"sidecast/agent/internal/library"
+	"sidecast/media"
+	"sidecast/signalling"
+)
+
+// Call is what the list of calls keeps of one call's media. It outlasts Stop, since a call that was left
+// can be rejoined, and one that has ended still shows its figures. Its zero value has had no media.
+type Call struct {
+	session         *session // nil while the media is stopped
+	draining        int      // receivers whose sinks have not finished
+	file, playerURL string
+	codecs          []string
+	sent, received  *media.Stats // the last figures of media that has stopped
+}
+
+// session is a call's media from call control's first action on it, through its Stop, until it has drained.
+type session struct {
+	shown *Call
+	// call is as it was at Prepare.
+	call signalling.Call
+	// ctx ends at Stop.
+	ctx    context.Context
+	cancel func()
+
+	out *outgoing
+	in  *incoming
+	// stored is the recording that a recorder promised in its answer.
+	stored *library.Writer
+}
+
+// Summary is what the user is shown of a call's media.
+type Summary struct {
+	// File is where the call is recorded, and PlayerURL where RTSP serves it.
+	File, PlayerURL string
+	Codecs          []string
+	Sent, Received  *media.Stats
+}
+
+// Summary gives the present figures, or for media that has stopped the last ones.
+func (c *Call) Summary() Summary {
+	summary := Summary{File: c.file, PlayerURL: c.playerURL, Codecs: c.codecs, Sent: c.sent, Received: c.received}
+	if c.session != nil && c.session.out != nil {
+		summary.Sent = new(c.session.out.sender.Stats())
+	}
+	if c.Receiving() {
+		summary.Received = new(c.session.in.receiver.Stats())
+	}
+	return summary
+}
+
+// Transmitting reports whether the call's video is being sent.
+func (c *Call) Transmitting() bool {
+	return c.session != nil && c.session.out != nil && c.session.out.started
+}
+
+// Receiving reports whether the call has a running receiver.
+func (c *Call) Receiving() bool { return c.session != nil && c.session.in != nil }
+
+// Draining reports whether received video has yet to reach the call's sinks.
+func (c *Call) Draining() bool { return c.draining > 0 }
+
+// Received returns the way to subscribe to a call that is Receiving. Any goroutine may use it.
+func (c *Call) Received() (subscribe func() media.Stream) { return c.session.in.receiver.Subscribe }
+
+// ToGroup reports whether a call's video goes to a group. A stored video has a group, and goes to a recorder.
+func ToGroup(call *signalling.Call) bool { return call.Recipient == "" && call.Group != "" }
+
+func codecsOf(tracks []media.Track) []string {
+	var codecs []string
+	for _, track := range tracks {
+		codecs = append(codecs, string(track.Codec))
+	}
+	return codecs
+}

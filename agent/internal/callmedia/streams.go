@@ -1,0 +1,106 @@
+package callmedia
+
+import (
+	"context"
+	"reflect"
+	"sync"
+	"time"
+
+	"sidecast/internal/lend"
+	"sidecast/internal/remedy"
+	"sidecast/media"
+	"sidecast/signalling"
+)
+
+// staleAfter is how long a live stream may wait unread before it is worth opening again.
+const staleAfter = time.Second
+
+// Opener starts a new stream of one video.
+type Opener func(ctx context.Context) (media.Stream, error)
+
+// freshStream is opened early for its tracks, which the SDP needs. If the call then rings for a
+// while, it starts over, so that the receiver does not get what the camera saw meanwhile.
+type freshStream struct {
+	open    Opener
+	tracks  []media.Track
+	opened  time.Time
+	started bool
+	lending bool
+
+	mu     sync.Mutex
+	stream media.Stream
+	closed bool
+}
+
+func openFresh(ctx context.Context, open Opener) (*freshStream, error) {
+	stream, err := open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &freshStream{open: open, tracks: stream.Tracks(), opened: time.Now(), stream: stream}, nil
+}
+
+func (s *freshStream) Tracks() []media.Track { return s.tracks }
+
+func (s *freshStream) Lend() { s.lending = true }
+
+func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
+	if !s.started {
+		s.started = true
+		if err := s.startOver(ctx); err != nil {
+			return nil, err
+		}
+		if s.lending {
+			lend.Borrow(s.stream)
+		}
+	}
+	return s.stream.Next(ctx)
+}
+
+func (s *freshStream) startOver(ctx context.Context) error {
+	if time.Since(s.opened) < staleAfter {
+		return nil
+	}
+	stream, err := s.open(ctx)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed || !reflect.DeepEqual(stream.Tracks(), s.tracks) {
+		stream.Close()
+		return remedy.New("the video changed while the call was being set up", "call again")
+	}
+	s.stream.Close()
+	s.stream = stream
+	return nil
+}
+
+func (s *freshStream) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	s.stream.Close()
+}
+
+// tappedStream shows each frame to the harness.
+type tappedStream struct {
+	media.Stream
+	tap func(*media.Frame)
+}
+
+func (s tappedStream) Next(ctx context.Context) (*media.Frame, error) {
+	frame, err := s.Stream.Next(ctx)
+	if err == nil {
+		s.tap(frame)
+	}
+	return frame, err
+}
+
+func (c carrier) tapped(stream media.Stream, id signalling.CallID, sent bool) media.Stream {
+	if c.Sinks.Tap == nil {
+		return stream
+	}
+	call := id.String()
+	return tappedStream{stream, func(frame *media.Frame) { c.Sinks.Tap(call, sent, frame) }}
+}

@@ -1,0 +1,143 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+
+	"github.com/coder/websocket"
+
+	"sidecast/agent/control"
+	"sidecast/agent/internal/api"
+	"sidecast/agent/internal/fault"
+	"sidecast/agent/internal/mse"
+	"sidecast/agent/internal/primer"
+	"sidecast/agent/internal/rtc"
+	"sidecast/internal/alarm"
+	"sidecast/media"
+	"sidecast/signalling/monp"
+)
+
+// defaultCamera names the video of a WHIP client that gives no name.
+const defaultCamera = "phone"
+
+// subscribe returns a received video in a form that a browser can start on.
+func (c *Server) subscribe(ctx context.Context, id string) (media.Stream, control.Call, error) {
+	stream, call, err := c.node.Subscribe(ctx, id)
+	if err != nil {
+		return nil, call, err
+	}
+	return primer.Wrap(stream), call, nil
+}
+
+func (c *Server) serveMSE(w http.ResponseWriter, r *http.Request) {
+	stream, _, err := c.subscribe(r.Context(), r.FormValue("call"))
+	if err != nil {
+		api.Fail(w, err)
+		return
+	}
+	defer stream.Close()
+	sound := r.FormValue("sound") == "true"
+	if r.Header.Get("Upgrade") == "" {
+		_ = mse.Write(r.Context(), stream, sound, api.StartStream(w, "application/octet-stream"))
+		return
+	}
+	socket, err := websocket.Accept(w, r, nil)
+	if err != nil {
+		return // Accept has answered
+	}
+	// A stopping node ends the stream, which closes the socket in good order. Only a reader that
+	// holds that up is cut off, since the server no longer closes a connection that it has handed over.
+	open, cutOff := context.WithCancel(context.Background())
+	defer cutOff()
+	defer context.AfterFunc(c.ctx, func() { alarm.Sleep(open, c.linger); cutOff() })()
+	ctx := socket.CloseRead(open)
+	out := websocket.NetConn(ctx, socket, websocket.MessageBinary)
+	defer out.Close()
+	_ = mse.Write(ctx, stream, sound, out)
+}
+
+func (c *Server) serveWHEP(w http.ResponseWriter, r *http.Request) {
+	negotiate(w, r, func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
+		ctx, id := r.Context(), r.URL.Query().Get("call")
+		return c.gateway.Watch(ctx, local, offer, func() (media.Stream, error) {
+			stream, call, err := c.subscribe(ctx, id)
+			ctx, id = c.ctx, cmp.Or(call.ID, id) // later streams outlive the request, and are of the same call
+			return stream, err
+		})
+	})
+}
+
+func (c *Server) serveWHIP(w http.ResponseWriter, r *http.Request) {
+	name := cmp.Or(r.URL.Query().Get("name"), defaultCamera)
+	negotiate(w, r, func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
+		camera, err := c.gateway.Publish(local, offer)
+		if err != nil {
+			return nil, err
+		}
+		withdraw, err := c.node.OfferVideo(name, camera)
+		if err != nil {
+			camera.Close()
+			return nil, err
+		}
+		go func() {
+			defer withdraw()
+			if err := camera.Run(func() rtc.Radio { return c.radioFor(name) }); err != nil {
+				text := "the video " + name + " has stopped: " + err.Error()
+				c.node.Emit(control.Event{Type: control.EventWarning, Text: text})
+			}
+		}()
+		return camera.Session, nil
+	})
+}
+
+// radioFor sums up the calls that send one of the node's videos.
+func (c *Server) radioFor(video string) (radio rtc.Radio) {
+	for _, stats := range c.node.SendStats(video) {
+		radio.Shed += stats.Dropped
+		radio.Bitrate = min(cmp.Or(radio.Bitrate, stats.Bitrate), stats.Bitrate)
+	}
+	return radio
+}
+
+// answerer makes a session for an SDP offer that came to a local address.
+type answerer func(local netip.AddrPort, offer []byte) (*rtc.Session, error)
+
+// negotiate is the HTTP side of WHEP and WHIP (RFC 9725).
+func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) {
+	offer, err := io.ReadAll(http.MaxBytesReader(w, r.Body, rtc.MaxOfferBytes))
+	if err != nil {
+		api.Fail(w, fault.Invalid("the offer cannot be read, or is over %d bytes", rtc.MaxOfferBytes).
+			WithRemedy("send one SDP offer"))
+		return
+	}
+	session, err := answer(r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr).AddrPort(), offer)
+	switch {
+	case errors.Is(err, rtc.ErrOffer):
+		api.Fail(w, fault.InvalidWith(err))
+	case errors.Is(err, rtc.ErrUnsupported):
+		api.Fail(w, fault.RefuseWith(monp.Unsupported, err))
+	case errors.Is(err, rtc.ErrFull):
+		api.Fail(w, fault.RefuseWith(monp.Busy, err))
+	case err != nil:
+		api.Fail(w, err)
+	case errors.Is(r.Context().Err(), context.Canceled):
+		session.Close()
+	default:
+		w.Header().Set("Content-Type", "application/sdp")
+		w.Header().Set("Location", "/api/v1/sessions/"+session.ID)
+		w.WriteHeader(http.StatusCreated)
+		_, _ = io.WriteString(w, session.Answer)
+	}
+}
+
+func (c *Server) endSession(w http.ResponseWriter, r *http.Request) {
+	if !c.gateway.End(r.PathValue("id")) {
+		api.Fail(w, fault.Refuse(monp.UnknownCall, "there is no such WebRTC session").
+			WithRemedy("it may have ended already"))
+	}
+}

@@ -1,0 +1,97 @@
+package core
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/discovery"
+	"sidecast/internal/bearer/seal"
+	"sidecast/internal/harness"
+	"sidecast/internal/team"
+	"sidecast/signalling/monp"
+)
+
+// twinInterval limits the warnings about a second node with this credential.
+const twinInterval = time.Minute
+
+// Sealed implements link.Handler.
+func (c *Core) Sealed(envelope *seal.Envelope) {
+	c.loop.Offer(func(s *State) { s.receiveSealed(envelope) })
+}
+
+// Hint implements link.Handler.
+func (c *Core) Hint(address netip.AddrPort) {
+	c.loop.Offer(func(s *State) { s.Discovery.Hint(s.Now(), address) })
+}
+
+// Private implements link.Handler.
+func (c *Core) Private(from team.Key, message []byte) {
+	c.Run(func(s *State) {
+		if peer, ok := s.Discovery.Vouch(s.Now(), from); ok {
+			peer.Presumed = false // TLS has proved that it is there
+			s.receiveMessage(peer, "", message)
+		}
+	})
+}
+
+// LinkChanged implements link.Handler.
+func (c *Core) LinkChanged() {
+	c.Run(func(s *State) {
+		s.Discovery.LinkChanged(s.Now())
+		s.presence.dns.Restart(s.Now())
+		c.Events.Emit(control.Event{Type: control.EventNode, Text: "the link has changed"})
+	})
+}
+
+func (s *State) receiveSealed(e *seal.Envelope) {
+	switch {
+	case e.Sender == s.Identity.Credential().Key:
+		s.warnOfTwin(e.From)
+	case e.Behind > 0:
+		s.carryOutUpdate(s.updates.HeardBehind(s.Now(), e.Sender, e.From, e.Behind))
+	case e.Kind == seal.Grant:
+		s.carryOutUpdate(s.updates.ReceiveGrant(e.Payload))
+	case e.Kind == seal.Discovery && e.Group == "":
+		s.Discovery.Receive(s.Now(), e)
+	case e.Kind == seal.CallControl && e.Group != "":
+		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !s.closing {
+			s.receiveMessage(peer, e.Group, e.Payload)
+		}
+	}
+}
+
+// warnOfTwin reports a message under this node's key from another run, as a cloned disk gives.
+func (s *State) warnOfTwin(from netip.AddrPort) {
+	if now := s.Now(); now >= s.presence.twinAt {
+		s.presence.twinAt = now + twinInterval
+		s.core.Events.Warn("a node at %s uses the credential of %s too, or its packets are being played back; "+
+			`give each node its own with "sidecast team add"`, from, s.core.Names.Self())
+	}
+}
+
+// displayOnly lists the messages that can only start or end the showing of a video. They are all that
+// is accepted from a presumed peer, whose messages may be replays.
+var displayOnly = []monp.Type{monp.GroupAnnouncement, monp.BroadcastEnd, monp.GroupFailed}
+
+// receiveMessage takes call control, from a group or with no group from the one-to-one link.
+func (s *State) receiveMessage(from discovery.Peer, group string, data []byte) {
+	s.Settle() // hearing the sender may have found it, or moved it
+	message, err := monp.Parse(data)
+	if err != nil {
+		s.log.Debug().Err(err).Str("peer", from.Name).Msg("message ignored")
+		return
+	}
+	if from.Presumed && !slices.Contains(displayOnly, message.Type) {
+		return
+	}
+	names := s.core.Names
+	var groupID monp.ID
+	trace := harness.Message{From: from.Name, To: names.Self()}
+	if group != "" {
+		groupID, trace.To, trace.Group = names.GroupID(group), group, true
+	}
+	s.tracer.trace(trace, message)
+	s.Signalling.Receive(s.Now(), names.Party(from.Member, from.Groups, from.Aliases), groupID, message)
+}

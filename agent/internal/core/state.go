@@ -1,0 +1,141 @@
+package core
+
+import (
+	crand "crypto/rand"
+	"math/rand/v2"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"sidecast/agent/internal/callmedia"
+	"sidecast/agent/internal/calls"
+	"sidecast/agent/internal/identity"
+	"sidecast/agent/internal/link"
+	"sidecast/agent/internal/recordings"
+	"sidecast/agent/internal/update"
+	"sidecast/agent/internal/videos"
+	"sidecast/discovery"
+	"sidecast/internal/harness"
+	"sidecast/internal/reach"
+	"sidecast/internal/team"
+	"sidecast/signalling"
+)
+
+// Config is what a state is made of.
+type Config struct {
+	// The loop takes these over.
+	Identity *identity.Identity
+	Videos   *videos.List
+
+	Link       *link.Link
+	Members    *reach.Table
+	Recordings *recordings.Local
+	Sinks      callmedia.Sinks
+	// StoredUpdate is the team update in the state folder, or nil.
+	StoredUpdate *team.Update
+	// Discovery and Signalling hold the user's settings. The core fills in the rest.
+	Discovery  discovery.Config
+	Signalling signalling.Config
+	// Trace sees each call control message, unless it is nil.
+	Trace func(harness.Message)
+	Log   zerolog.Logger
+}
+
+// State is everything that the loop owns. Nothing may keep it, or one of its parts, beyond the function
+// that received it.
+type State struct {
+	Identity   *identity.Identity
+	Videos     *videos.List
+	Discovery  *discovery.Table
+	Signalling *signalling.Machine
+	Calls      *calls.List
+	Media      *callmedia.Manager
+	updates    *update.Machine
+	presence   presence
+	closing    bool
+
+	// These are safe for concurrent use.
+	core       *Core
+	link       *link.Link
+	members    *reach.Table
+	recordings *recordings.Local
+	tracer     tracer
+	log        zerolog.Logger
+}
+
+func newState(c *Core, config Config) *State {
+	s := &State{
+		Identity: config.Identity, Videos: config.Videos, presence: presence{joined: map[string]func(){}},
+		core: c, link: config.Link, members: config.Members, recordings: config.Recordings,
+		tracer: tracer{config.Log, config.Trace}, log: config.Log,
+	}
+	credential := s.Identity.Credential()
+	s.Calls = calls.NewList(c.Names.SelfID(), s.Now, c.Events.Emit)
+	s.Media = callmedia.New(c.ctx, callmedia.Config{
+		Self: c.Names.SelfID(), Link: config.Link, Members: config.Members, Sinks: config.Sinks, Go: c.carriers.Go,
+		Run: func(work func(*callmedia.Manager)) { c.Run(func(s *State) { work(s.Media) }) },
+	})
+	s.updates = update.New(update.Config{
+		Credential: credential, Stored: config.StoredUpdate, Random: unpredictable(),
+		Peers: func() []discovery.Peer { return s.Discovery.Peers() },
+	})
+
+	s.presence.published = s.profile()
+	s.presence.dns.Restart(s.Now())
+	finding := config.Discovery
+	finding.Credential, finding.Profile, finding.Random = credential, s.presence.published, unpredictable()
+	s.Discovery = discovery.New(s.Now(), finding)
+
+	calling := config.Signalling
+	calling.Self, calling.Random = s.Identity.Self(), unpredictable()
+	calling.Clock = func() uint64 { return uint64(max(time.Now().Unix(), 0)) }
+	calling.Admit, calling.GroupSDP, calling.TransmissionSDP = s.admit, s.Media.GroupSDP, s.transmissionSDP
+	s.Signalling = signalling.New(calling)
+	s.presence.join(s.link, s.Identity.Groups())
+	return s
+}
+
+func unpredictable() *rand.Rand {
+	var seed [32]byte
+	_, _ = crand.Read(seed[:])
+	return rand.New(rand.NewChaCha8(seed))
+}
+
+// Now is the node's uptime, by the monotonic clock. It is never zero.
+func (s *State) Now() time.Duration { return time.Since(s.core.began) + time.Nanosecond }
+
+// Tick does whatever is due. Only the loop calls it.
+func (s *State) Tick() {
+	now := s.Now()
+	s.Discovery.Tick(now)
+	s.Signalling.Tick(now)
+	s.carryOutUpdate(s.updates.Tick(now))
+	// DNS-SD is asked only while no peer's multicast is heard.
+	if s.presence.dns.Due(now, len(s.Discovery.Peers()) == 0) && !s.Discovery.HearsMulticast(now) {
+		s.link.SendDNSQuery()
+	}
+	s.PublishProfile() // a camera may have come up since
+}
+
+// Settle carries out what the parts ask until they ask no more, and says how soon Tick is due.
+func (s *State) Settle() time.Duration {
+	for busy := true; busy; {
+		datagrams, changes := s.Discovery.Drain()
+		for _, datagram := range datagrams {
+			s.link.SendDiscovery(s.Now(), datagram)
+		}
+		for _, change := range changes {
+			s.peerChanged(change)
+		}
+		reports := s.Media.Reports()
+		for _, report := range reports {
+			s.mediaReported(report)
+		}
+		actions := s.Signalling.Drain()
+		for _, action := range actions {
+			s.carryOut(action)
+		}
+		busy = len(changes)+len(reports)+len(actions) > 0
+	}
+	return min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline(), s.presence.dns.Deadline()) - s.Now()
+}

@@ -1,0 +1,50 @@
+package link
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"sidecast/discovery"
+	"sidecast/internal/bearer"
+	"sidecast/internal/bearer/seal"
+	"sidecast/internal/team"
+	"sidecast/internal/udp"
+)
+
+// SendDiscovery seals and sends what discovery asks. now is the node's uptime, here and below.
+func (l *Link) SendDiscovery(now time.Duration, d discovery.Datagram) {
+	if d.Multicast {
+		d.To = append(d.To, l.groups.Discovery())
+	}
+	l.sendSealed(now, seal.Scope{}, seal.Discovery, d.Payload, d.To...)
+}
+
+// SendGroup sends a call control message to a group, and a copy by unicast to each of some addresses.
+func (l *Link) SendGroup(now time.Duration, group string, message []byte, copies []netip.AddrPort) {
+	to := slices.Insert(copies, 0, l.groups.Control(group))
+	l.sendSealed(now, seal.Scope{Group: group}, seal.CallControl, message, to...)
+}
+
+// SendPrivate queues a call control message for one member.
+func (l *Link) SendPrivate(to team.Key, message []byte) { l.direct.Send(to, message) }
+
+// SendGrant sends a grant under the key of some epochs ago. It goes twice, against loss.
+func (l *Link) SendGrant(now time.Duration, to netip.AddrPort, behind int, grant []byte) {
+	l.sendSealed(now, seal.Scope{Behind: behind}, seal.Grant, grant, to, to)
+}
+
+// SendDNSQuery asks for the team's nodes by DNS-SD.
+func (l *Link) SendDNSQuery() { _ = l.out.send([][]byte{l.dns.Query()}, bearer.MDNS, udp.BestEffort) }
+
+// sendSealed sends one message to each address. A link that is down loses it like any other.
+func (l *Link) sendSealed(now time.Duration, scope seal.Scope, kind seal.Kind, payload []byte, to ...netip.AddrPort) {
+	datagrams, err := l.sealer.Seal(scope, kind, now, payload)
+	if err != nil {
+		l.log.Debug().Err(err).Msg("datagram not sent")
+		return
+	}
+	for _, address := range to {
+		_ = l.out.send(datagrams, address, udp.Control)
+	}
+}

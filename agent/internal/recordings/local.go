@@ -1,0 +1,122 @@
+// Package recordings gives out recorded videos. Local holds this node's own and says who may have them,
+// and Remote lists and fetches those of the recorders in range. Package library keeps the files.
+package recordings
+
+import (
+	"context"
+	"io"
+	"os"
+	"slices"
+
+	"sidecast/agent/control"
+	"sidecast/agent/internal/fault"
+	"sidecast/agent/internal/library"
+	"sidecast/internal/team"
+	"sidecast/media"
+	"sidecast/media/source"
+	"sidecast/signalling"
+	"sidecast/signalling/monp"
+)
+
+// File is a complete recording, open for reading. It must be closed.
+type File struct {
+	io.ReadSeekCloser
+	SHA256 []byte
+}
+
+// Local is this node's recordings. It is safe for concurrent use.
+type Local struct {
+	Library *library.Library
+	// Node is this node's name.
+	Node string
+	// Recorder lets members have the videos that were stored here.
+	Recorder bool
+}
+
+// List returns them all, for the node's own user.
+func (l *Local) List() []control.Recording {
+	views := []control.Recording{}
+	for _, entry := range l.Library.List() {
+		view := l.listing(entry).view()
+		view.File = entry.File
+		views = append(views, view)
+	}
+	return views
+}
+
+// Open opens one for the node's own user.
+func (l *Local) Open(url URL) (File, error) {
+	entry, found := l.Library.Find(url.ID)
+	if !found {
+		return File{}, url.unknown()
+	}
+	file, sum, err := l.openComplete(entry)
+	if err != nil {
+		return File{}, err
+	}
+	return File{file, sum}, nil
+}
+
+// Admit returns the recording that a peer asks for, if the peer may have it.
+func (l *Local) Admit(asker signalling.Party, text string) (library.Entry, error) {
+	url, err := ParseURL(text)
+	if err != nil {
+		return library.Entry{}, err
+	}
+	entry, found := l.Library.Find(url.ID)
+	switch {
+	case !found || !entry.Stored || !l.Recorder:
+		return library.Entry{}, url.unknown()
+	case !entitled(asker, entry):
+		return library.Entry{}, fault.Refuse(monp.NotAuthorised, "%s is not entitled to that recording", asker.ID.Name()).
+			WithRemedy("it takes the pull right, and being its owner or in its group")
+	}
+	return entry, nil
+}
+
+// Opener returns the way to play a recording that has been admitted, even one that is still growing.
+func (l *Local) Opener(text string) (func(context.Context) (media.Stream, error), error) {
+	url, err := ParseURL(text)
+	if err != nil {
+		return nil, err
+	}
+	entry, found := l.Library.Find(url.ID)
+	if !found {
+		return nil, url.unknown()
+	}
+	return func(context.Context) (media.Stream, error) { return source.Follow(entry.File, entry.Done) }, nil
+}
+
+// entitled says who besides this node's user may have a recording: whoever stored it, and the
+// members of the group it was stored for.
+func entitled(asker signalling.Party, e library.Entry) bool {
+	inGroup := slices.ContainsFunc(asker.Groups, func(group monp.ID) bool { return group.Name() == e.Group })
+	return e.Stored && asker.Rights.Has(team.Pull) && (asker.ID.Name() == e.Owner || inGroup)
+}
+
+func (l *Local) openComplete(entry library.Entry) (_ *os.File, sum []byte, _ error) {
+	if entry.Live() {
+		return nil, nil, fault.Refuse(monp.Busy, "that video is still being recorded").
+			WithRemedy(`watch it with "sidecast pull URL", or fetch it once it is complete`)
+	}
+	sum, err := l.Library.Checksum(entry)
+	if err != nil {
+		return nil, nil, err
+	}
+	file, err := os.Open(entry.File)
+	return file, sum, err
+}
+
+func (l *Local) listing(e library.Entry) listing {
+	return listing{
+		URL: URL{l.Node, e.ID}.String(), Recorder: l.Node, Owner: e.Owner, Group: e.Group,
+		Conversation: e.Conversation, Video: e.Video, Bytes: e.Bytes, Live: e.Live(),
+	}
+}
+
+func (l listing) view() control.Recording {
+	return control.Recording{
+		URL: l.URL, Recorder: l.Recorder, Owner: l.Owner, Group: l.Group,
+		Conversation: l.Conversation, Video: l.Video, Bytes: l.Bytes, Live: l.Live,
+	}
+}

@@ -1,0 +1,73 @@
+package recordings
+
+import (
+	"io"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"sidecast/agent/internal/fault"
+	"sidecast/internal/bearer/direct"
+	"sidecast/internal/team"
+	"sidecast/signalling"
+)
+
+// writeTimeout outlasts the fetching node's own attempts to resume.
+const writeTimeout = 6 * transferStall
+
+// Server returns the service of Protocol. vouch identifies a member in good standing.
+func (l *Local) Server(vouch func(team.Key) (signalling.Party, bool)) func(team.Key, direct.Stream) {
+	return func(from team.Key, stream direct.Stream) {
+		var asked request
+		_ = stream.SetDeadline(time.Now().Add(transferStall))
+		if cbor.NewDecoder(io.LimitReader(stream, maxRequestBytes)).Decode(&asked) != nil {
+			return
+		}
+		asker, ok := vouch(from)
+		if !ok {
+			return
+		}
+		out := deadlineWriter{stream}
+		if asked.URL == "" {
+			_ = cbor.NewEncoder(out).Encode(answer{Recordings: l.listFor(asker)})
+		} else if err := l.sendFile(out, asker, asked); err != nil {
+			outcome := fault.Outcome(err)
+			_ = cbor.NewEncoder(out).Encode(answer{Reason: outcome.Reason, Detail: outcome.Detail})
+		}
+	}
+}
+
+func (l *Local) listFor(asker signalling.Party) []listing {
+	var listings []listing
+	for _, entry := range l.Library.List() {
+		if l.Recorder && entitled(asker, entry) {
+			listings = append(listings, l.listing(entry))
+		}
+	}
+	return listings[max(len(listings)-maxListed, 0):]
+}
+
+// sendFile returns an error only if it has written nothing.
+func (l *Local) sendFile(out io.Writer, asker signalling.Party, asked request) error {
+	entry, err := l.Admit(asker, asked.URL)
+	if err != nil {
+		return err
+	}
+	file, sum, err := l.openComplete(entry)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if cbor.NewEncoder(out).Encode(answer{Size: entry.Bytes, SHA256: sum}) == nil && !asked.Describe {
+		_, _ = io.Copy(out, io.NewSectionReader(file, max(asked.Offset, 0), entry.Bytes))
+	}
+	return nil
+}
+
+// deadlineWriter gives each write its own deadline.
+type deadlineWriter struct{ stream direct.Stream }
+
+func (w deadlineWriter) Write(data []byte) (int, error) {
+	_ = w.stream.SetDeadline(time.Now().Add(writeTimeout))
+	return w.stream.Write(data)
+}

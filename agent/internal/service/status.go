@@ -1,0 +1,85 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/agent/internal/calls"
+	"sidecast/agent/internal/core"
+	"sidecast/discovery"
+	"sidecast/internal/version"
+)
+
+// Status describes the node.
+func (s *Service) Status(context.Context) (control.Status, error) { return core.Ask(s.core, s.status) }
+
+func (s *Service) status(state *core.State) control.Status {
+	c := state.Identity.Credential()
+	status := control.Status{
+		Name: c.Name, ID: c.ID(), Team: c.Team, Version: version.String(), Problem: s.link.Problem(), Epoch: c.Epoch,
+		Uptime: milliseconds(state.Now()), Links: []control.Link{}, Alerts: []control.Alert{},
+		Groups:  memberships(c.Groups, state.Identity.Groups()),
+		Aliases: memberships(c.Aliases, state.Identity.Aliases()),
+		Rights:  c.Rights.Names(), Videos: videoViews(state.Videos.Offered()), Answer: s.answer, Recorder: s.local.Recorder,
+		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
+	}
+	for _, a := range s.link.Attachments() {
+		status.Links = append(status.Links, control.Link{Interface: a.Interface, Address: a.Address.String()})
+	}
+	status.Ready = len(status.Links) > 0
+	for _, a := range state.Signalling.Alerts() {
+		status.Alerts = append(status.Alerts, control.Alert{
+			From: a.From.Name(), Group: a.Group.Name(), Location: a.Location, Acknowledged: calls.Names(a.Acknowledged),
+		})
+	}
+	return status
+}
+
+// Peers lists the members in range, by name.
+func (s *Service) Peers(context.Context) ([]control.Peer, error) {
+	return core.Ask(s.core, func(state *core.State) []control.Peer {
+		views := []control.Peer{}
+		for _, p := range state.Discovery.Peers() {
+			views = append(views, control.Peer{
+				Name: p.Name, ID: p.ID(),
+				Groups: append([]string{}, p.Affiliated...), Aliases: append([]string{}, p.Active...),
+				Videos: videoViews(p.Videos), Recorder: p.Recorder, Address: p.Address.String(),
+				LastHeard: milliseconds(state.Now() - p.Heard), Quality: p.Quality,
+			})
+		}
+		return views
+	})
+}
+
+// Calls lists the calls in progress, oldest first; with ended, the most recently ended ones too.
+func (s *Service) Calls(_ context.Context, ended bool) ([]control.Call, error) {
+	return core.Ask(s.core, func(state *core.State) []control.Call {
+		views := []control.Call{}
+		for _, c := range state.Calls.Matching(func(c *calls.Call) bool { return ended || c.Open() }) {
+			views = append(views, state.Calls.View(c))
+		}
+		return views
+	})
+}
+
+func milliseconds(d time.Duration) control.Duration {
+	return control.Duration(d.Round(time.Millisecond))
+}
+
+func memberships(allowed, active []string) []control.Membership {
+	views := []control.Membership{}
+	for _, name := range allowed {
+		views = append(views, control.Membership{Name: name, Active: slices.Contains(active, name)})
+	}
+	return views
+}
+
+func videoViews(videos []discovery.Video) []control.Video {
+	views := []control.Video{}
+	for _, v := range videos {
+		views = append(views, control.Video(v))
+	}
+	return views
+}
