@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -123,8 +124,8 @@ func TestADayInTheField(t *testing.T) {
 func TestTheDemoDeliversEveryPicture(t *testing.T) {
 	out := expect(t, "Every picture arrived", "demo --out "+t.TempDir())
 	counts := regexp.MustCompile(`has (\d+) of (\d+) pictures intact`).FindAllStringSubmatch(out, -1)
-	if len(counts) != 3 || counts[0][1] != counts[0][2] || counts[0][1] == "0" ||
-		!strings.Contains(out, "requested: bob's pull") {
+	short := func(count []string) bool { return count[1] != count[2] || count[1] == "0" }
+	if len(counts) != 3 || slices.ContainsFunc(counts, short) || !strings.Contains(out, "requested: bob's pull") {
 		t.Errorf("the demo said:\n%s", out)
 	}
 }

@@ -67,7 +67,7 @@ func TestSendAsMPEGTS(t *testing.T) {
 	address, next := listenUDP(t)
 	var want bytes.Buffer
 	if sink.MPEGTS(t.Context(), mediatest.Finished(videoOnly, frames), &want) != nil ||
-		sink.Send(t.Context(), mediatest.Finished(videoOnly, frames), "udp://"+address) != nil {
+		sink.Send(t.Context(), mediatest.Finished(videoOnly, frames), "udp://"+address) != nil || want.Len() == 0 {
 		t.Fatal("not sent")
 	}
 	for want.Len() > 0 {
@@ -166,15 +166,20 @@ func TestAPlayerThatStopsReadingHoldsNothingUp(t *testing.T) {
 	stream := must.OrPanic(player.Play(ctx))
 	defer stream.Close()
 	must.OrPanic(stream.Next(ctx))
+	const padding = 400 << 10
 	for _, f := range pictures[1:32] { // more than the stalled player's queue and socket hold
 		last := &f.Units[len(f.Units)-1]
-		*last = slices.Concat(*last, bytes.Repeat([]byte{1}, 400<<10))
+		*last = slices.Concat(*last, bytes.Repeat([]byte{1}, padding))
 		hub.Write(f)
 		expectSame(t, []*media.Frame{must.OrPanic(stream.Next(ctx))}, []*media.Frame{f})
 	}
 	stop()
-	if _, err := io.Copy(io.Discard, stalled); err != nil {
+	got, err := io.Copy(io.Discard, stalled)
+	if err != nil {
 		t.Errorf("the stalled player was not disconnected: %v", err)
+	}
+	if got == 0 || got >= 31*padding {
+		t.Errorf("the stalled player got %d bytes, so its queue never overflowed", got)
 	}
 }
 

@@ -46,7 +46,7 @@ func read(t *testing.T, data []byte) (frames []*media.Frame) {
 
 func expectSame(t *testing.T, got, want []*media.Frame) {
 	t.Helper()
-	if !slices.EqualFunc(got, want, func(a, b *media.Frame) bool {
+	if len(want) == 0 || !slices.EqualFunc(got, want, func(a, b *media.Frame) bool {
 		return codec.Fingerprint(media.H264, a) == codec.Fingerprint(media.H264, b) &&
 			(a.PTS-got[0].PTS-b.PTS+want[0].PTS).Abs() < time.Millisecond
 	}) {

@@ -155,6 +155,7 @@ func TestUnusableSideTrackIsSkippedWithAWarning(t *testing.T) {
 
 func TestNoLostTransportPacketYieldsADamagedPicture(t *testing.T) {
 	data, want := fixture("bframes.ts"), load("bframes.ts").pictures()
+	resumed := 0
 	for at := 12 * 188; at < len(data)-20*188; at += 188 {
 		for _, lost := range []int{188, 100} {
 			got := must.OrPanic(decode(slices.Concat(data[:at+188-lost], data[at+188:])))
@@ -166,9 +167,18 @@ func TestNoLostTransportPacketYieldsADamagedPicture(t *testing.T) {
 				if !intact || i != next && !f.Entry {
 					t.Fatalf("%d bytes lost at %d: picture %d (intact: %v) came for %d", lost, at, i, intact, next)
 				}
+				if i != next {
+					resumed++
+				}
 				next = i + 1
 			}
+			if next == 0 {
+				t.Fatalf("%d bytes lost at %d left no picture", lost, at)
+			}
 		}
+	}
+	if resumed == 0 {
+		t.Error("the video never had to resume after a loss")
 	}
 }
 
@@ -270,7 +280,7 @@ func TestOversizePictureIsRefusedInBoundedMemory(t *testing.T) {
 	stream := io.MultiReader(bytes.NewReader(annexB(pictures[:1])), flood, bytes.NewReader(annexB(pictures[1:])))
 	frames := must.OrPanic(feed.New(demux.NewAnnexB(media.H264, stream), options))
 	expectSame(t, media.H264, []*media.Frame{must.OrPanic(frames.Next())}, pictures[20:21])
-	if flood.peak > 4*media.MaxFrameBytes || !strings.Contains(warning, "over the limit of 8 MiB") {
+	if flood.peak == 0 || flood.peak > 4*media.MaxFrameBytes || !strings.Contains(warning, "over the limit of 8 MiB") {
 		t.Errorf("%d bytes were in use, and the warning was %q", flood.peak, warning)
 	}
 }

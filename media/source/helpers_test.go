@@ -141,7 +141,7 @@ func (v video) pictures() []*media.Frame { return track(v.frames, 0) }
 func expectSame(t *testing.T, c media.Codec, got, want []*media.Frame) {
 	t.Helper()
 	got = track(got, 0)
-	if len(got) != len(want) {
+	if len(got) != len(want) || len(want) == 0 {
 		t.Fatalf("got %d pictures, want %d", len(got), len(want))
 	}
 	for i := range got {

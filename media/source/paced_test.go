@@ -42,10 +42,18 @@ func TestABorrowedFileYieldsTheSameFrames(t *testing.T) {
 			s, _ := open(t, "testdata/"+name)
 			stream := play(t, s)
 			lend.Borrow(stream)
+			buffers := map[*byte]bool{}
 			for i, want := range load(name).frames {
-				if got := must.OrPanic(stream.Next(t.Context())); !reflect.DeepEqual(got, want) {
+				got := must.OrPanic(stream.Next(t.Context()))
+				if !reflect.DeepEqual(got, want) {
 					t.Fatalf("%s: frame %d differs", name, i)
 				}
+				if got.Track == 0 {
+					buffers[&got.Units[len(got.Units)-1][0]] = true
+				}
+			}
+			if name == "bframes.mp4" && len(buffers) > pictureCount/2 {
+				t.Errorf("%s: %d buffers were used, so it lent none", name, len(buffers))
 			}
 		})
 	}
