@@ -1,5 +1,9 @@
 // Package codec knows enough of H.264, H.265 and the sound codecs to cut a stream into frames, put
 // them in order and tell where decoding can start. It decodes nothing.
+//
+// mediacommon v2.9.3 parses the SPS, AAC's configuration and Opus for it. Slice headers and SEI are read here,
+// because that library exports no parser of either, and takes only an IDR picture for an H.264 entry point.
+// Streams with intra refresh or open GOPs mark theirs with a recovery point SEI.
 package codec
 
 import (

@@ -1,4 +1,7 @@
 // Package fmp4 writes fragmented MP4, for recordings and for browsers.
+//
+// It replaces mediacommon v2.9.3's fmp4 writer, which has no G.711, the sound of many IP cameras, and always
+// writes the identity matrix, so that a phone's video would be recorded on its side.
 package fmp4
 
 import (

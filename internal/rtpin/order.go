@@ -1,4 +1,9 @@
 // Package rtpin turns plain RTP, as cameras and browsers send it, back into pictures.
+//
+// It replaces the H.264 and H.265 depacketisers of gortsplib v5.6.4. They refuse a picture of over 50 NAL
+// units (21 for H.265), end a picture at any marker bit, which some senders set on every packet, and notice
+// a loss only inside a fragmented unit. gortsplib's reorder buffer waits for 64 more packets however long
+// those take, which is seconds at a low bitrate. pion/rtp parses the RTP headers.
 package rtpin
 
 import (

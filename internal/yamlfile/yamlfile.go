@@ -5,6 +5,10 @@
 // with tagged fields it may also be written out as a mapping. A single value stands for a list of
 // one. A string keeps its spelling, so 007 stays "007". A key with no value leaves its field as it
 // was, except that a pointer to a struct is allocated.
+//
+// goccy/go-yaml v1.19.2 parses the text, but its decoder is not used. Even when strict, that turns the name
+// 007 into "7" and the count 1.7 into 1, refuses a single value for a list, and puts no limit on what aliases
+// expand to. Its lexer also splits [10.0.0.7:8810] inside braces at the colon.
 package yamlfile
 
 import (

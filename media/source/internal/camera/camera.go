@@ -1,4 +1,7 @@
 // Package camera plays RTSP cameras.
+//
+// gortsplib is the client, and parses the SDP once this package has cleaned it. Version 5.6.4 refuses a
+// whole description if one track is invalid, or if only some tracks have a=mid, and cameras send both.
 package camera
 
 import (

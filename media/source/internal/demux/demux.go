@@ -1,5 +1,8 @@
 // Package demux is what every container and protocol is reduced to: packets as they come, not yet
 // checked or put on one timeline.
+//
+// It also scans Annex B, because mediacommon v2.9.3's h264.AnnexB takes only one whole picture, of at most
+// 50 NAL units, and cannot find where pictures end in a byte stream.
 package demux
 
 import (

@@ -1,5 +1,8 @@
 // Package feed turns whatever a container or a camera yields into frames that keep the promises of
 // media.Stream: decodable, flagged, with parameter sets at each entry point, on a rising timeline.
+//
+// It works out missing decoding times itself. mediacommon v2.9.3's DTS extractor refuses H.264 with picture
+// order type 1, and starts only at an IDR picture, which a stream with intra refresh may never send.
 package feed
 
 import (

@@ -1,4 +1,9 @@
 // Package mp4 reads MP4 and QuickTime files, plain or fragmented, one sample at a time.
+//
+// It replaces the readers of mediacommon v2.9.3. Their pmp4 reads no co64 box, which a file over 4 GiB
+// needs, and makes an object for every sample before it yields one. Their fmp4 parses only fragments that
+// are whole in memory and ignores the defaults in trex, so it suits neither a file that is growing nor one
+// that was cut short. Neither reads G.711 or a track's rotation.
 package mp4
 
 import (

@@ -1,4 +1,9 @@
 // Package rtpdemux reads a camera's RTP streams as one container.
+//
+// Package rtpin depacketises the video, and says why. AAC goes through gortsplib's depacketisers. KLV does
+// not: gortsplib v5.6.4's rtpklv gathers a unit with no limit on its size, and after a loss it also drops
+// the next packet, although that is usually a whole unit. gortsplib has no way to tell the codec of RTP
+// that comes with no SDP.
 package rtpdemux
 
 import (

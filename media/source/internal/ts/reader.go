@@ -1,4 +1,9 @@
 // Package ts reads MPEG transport streams in bounded memory, and notices every missing packet.
+//
+// It replaces mediacommon v2.9.3's mpegts.Reader and the go-astits v1.16.0 beneath it. At a gap in the
+// continuity counter go-astits drops its buffer and does not report the gap, so pictures that refer to the
+// lost one would be passed on. It also holds a PES packet of any size until the next begins. mediacommon
+// refuses a picture of over 50 NAL units, and ADTS that has a CRC. Its Opus parser is used.
 package ts
 
 import (
