@@ -18,10 +18,12 @@ demo: build
 test:
 	$(GO_TEST) ./...
 
-# The tests that use namespaces, Docker and outside programs. They need root on Debian or Ubuntu.
+# The tests that use namespaces, Docker and outside programs. They need root on Debian or Ubuntu,
+# and git history for the past releases.
 test-full: build
 	scripts/prerequisites
 	go test ./signalling -run TestSchedules -schedules 10000
+	go test -vet=off -tags full -run '^TestReleased' ./compat
 	SIDECAST_BINARY=$(CURDIR)/bin/sidecast $(GO_TEST) -tags full -run '^TestFull' -p 1 -timeout 15m \
 		$$(grep -rl --include='*_test.go' '^func TestFull' . | xargs -n1 dirname | sort -u)
 

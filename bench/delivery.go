@@ -47,9 +47,13 @@ func (d delivery) run(r *rig) ([]figure, error) {
 	if err != nil {
 		return nil, err
 	}
+	began := time.Now()
 	call, err := nodes[0].Push(r.ctx, control.PushRequest{Group: group})
 	for i := 0; i < len(nodes) && err == nil; i++ {
 		_, err = nodes[i].Wait(r.ctx, call.ID)
+	}
+	if err == nil && d.junk {
+		err = r.checkJunk(time.Since(began))
 	}
 	if err != nil {
 		return nil, err

@@ -28,6 +28,16 @@ func (r *rig) startJunk(nodes []*node) error {
 	return nil
 }
 
+// checkJunk sees that the junk really flowed for as long as the video did.
+func (r *rig) checkJunk(video time.Duration) error {
+	const meanSize = 620
+	sent, err := r.hosts[len(r.hosts)-1].Sent()
+	if wanted := 2 * junkPerSecond * meanSize * video.Seconds(); err == nil && float64(sent) < 0.9*wanted {
+		err = fmt.Errorf("only %.0f%% of the junk was sent; use a quieter machine", 100*float64(sent)/wanted)
+	}
+	return err
+}
+
 // runJunk sends random datagrams, half of which look like media, to a host of the test network.
 func runJunk(ctx context.Context) error {
 	to, err := netip.ParseAddrPort(os.Args[len(os.Args)-1])

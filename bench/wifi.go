@@ -29,9 +29,10 @@ func groupPush(receivers int, channel wifi) trial {
 var (
 	slowChannel = &wifi{unicast: 6, multicast: 6}
 	fivePulls   = trial{hosts: 6, wifi: slowChannel, routes: []route{{to: toAll(5).to, pull: true}}}
-	// The emergency begins when the other two have run for the lead-in. The fourth host watches all three.
+	// The emergency begins when the other two have run for the lead-in. The fourth host watches all three. The
+	// emergency is neither its nearest sender, who wins collisions, nor its furthest.
 	threePushes = trial{hosts: 4, wifi: slowChannel, routes: []route{
-		{from: 2, to: []int{3}, cold: true, urgency: control.Emergency}, {from: 0, to: []int{3}}, {from: 1, to: []int{3}},
+		{from: 1, to: []int{3}, cold: true, urgency: control.Emergency}, {from: 0, to: []int{3}}, {from: 2, to: []int{3}},
 	}}
 )
 

@@ -71,7 +71,8 @@ func TestTheStateFolderKeepsItsEpochAndRecording(t *testing.T) {
 	config := agent.Config{Cred: filepath.Join(dir, "crew/base.cred"), State: filepath.Join(dir, "state"), Recorder: true}
 	client, ctx := start(t, config, radio.New(1).Host("base"))
 	status, recordings := must.Get(client.Status(ctx))(t), must.Get(client.Recordings(ctx))(t)
-	if status.Epoch != 1 || len(recordings) != 1 || recordings[0].Owner != "drone" || recordings[0].Conversation != "fire-7" {
+	asStored := len(recordings) == 1 && recordings[0].Owner == "drone" && recordings[0].Conversation == "fire-7"
+	if status.Epoch != 1 || !asStored {
 		t.Fatalf("epoch %d, recordings %+v", status.Epoch, recordings)
 	}
 	expectHalfASecond(t, recordings[0].File)
@@ -82,7 +83,9 @@ func TestTheStateFolderKeepsItsEpochAndRecording(t *testing.T) {
 func TestTheDatagramsStillMakeAVideo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir, air := samples(t), radio.New(1)
-		config := agent.Config{Cred: filepath.Join(dir, "crew/alice.cred"), State: t.TempDir(), Record: t.TempDir(), OneWay: true}
+		config := agent.Config{
+			Cred: filepath.Join(dir, "crew/alice.cred"), State: t.TempDir(), Record: t.TempDir(), OneWay: true,
+		}
 		client, ctx := start(t, config, air.Host("alice"))
 		drone := air.Host("drone")
 		socket := must.Get(drone.Listen(must.Get(drone.Interfaces())(t)[0], netip.AddrPortFrom(drone.Addr(), 8810)))(t)
@@ -138,6 +141,7 @@ func TestNoFieldOfTheAPIIsGone(t *testing.T) {
 
 func TestTheScenarioStillPasses(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		must.Succeed(t, scenarios.Run(t.Context(), scenarios.Options{}, must.Get(scenarios.Load("testdata/v1/scenario.yaml"))(t)))
+		scenario := must.Get(scenarios.Load("testdata/v1/scenario.yaml"))(t)
+		must.Succeed(t, scenarios.Run(t.Context(), scenarios.Options{}, scenario))
 	})
 }

@@ -41,27 +41,29 @@ func openBrowser(t testing.TB, host testnet.Host, address string) *browser {
 	t.Helper()
 	// Chromium abandons its requests when an address appears, as IPv6's does a second or two after the link.
 	eventually(t, "the IPv6 address of the browser's host", func() bool {
-		return must.Get(testnet.Output(host.Command("ip", "-6", "addr", "show", "dev", testnet.Interface, "-tentative")))(t) != ""
+		return must.Get(testnet.Output(words(host, "ip -6 addr show dev "+testnet.Interface+" -tentative")))(t) != ""
 	})
 	launcher := filepath.Join(t.TempDir(), "chromium")
 	script := fmt.Sprintf("#!/bin/sh\nexec ip netns exec %s chromium \"$@\"\n", host.Namespace)
 	b := &browser{t: t}
 	must.Succeed(b.t, os.WriteFile(launcher, []byte(script), 0o700))
-	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(launcher), chromedp.IgnoreCertErrors, chromedp.DisableGPU,
-		chromedp.Flag("use-fake-device-for-media-stream", true), chromedp.Flag("use-fake-ui-for-media-stream", true))...)
+		chromedp.Flag("use-fake-device-for-media-stream", true), chromedp.Flag("use-fake-ui-for-media-stream", true))
+	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
 	var stop func()
 	b.ctx, stop = chromedp.NewContext(allocator)
 	t.Cleanup(func() {
 		defer stopAllocator()
 		defer stop()
-		if errs, _ := chromedp.Run(b.ctx, chromedp.Evaluate[[]string]("probe.errors")); len(errs) > 0 {
-			t.Errorf("the page had errors: %q", errs)
+		if errs, err := chromedp.Run(b.ctx, chromedp.Evaluate[[]string]("probe.errors")); err != nil || len(errs) > 0 {
+			t.Errorf("the page had the errors %q, or could not be asked: %v", errs, err)
 		}
 		_ = chromedp.Cancel(b.ctx)
 	})
 	b.resize(screens[len(screens)-1])
-	_, err := chromedp.Call(b.ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: probeScript})
+	probe := page.AddScriptToEvaluateOnNewDocumentParams{Source: probeScript}
+	_, err := chromedp.Call(b.ctx, page.AddScriptToEvaluateOnNewDocument, probe)
 	must.Succeed(b.t, err)
 	b.do(chromedp.Navigate(address))
 	return b
@@ -135,7 +137,8 @@ func (b *browser) tap(labels ...string) {
 func (b *browser) plays(path string) {
 	b.t.Helper()
 	b.until("(probe.least = probe.decoded(probe.video(%q))) > 0", path)
-	b.until("probe.decoded(probe.video(%q)) > (probe.least = Math.min(probe.least, probe.decoded(probe.video(%[1]q)))) + 20", path)
+	b.until("probe.decoded(probe.video(%q)) > "+
+		"(probe.least = Math.min(probe.least, probe.decoded(probe.video(%[1]q)))) + 20", path)
 	b.until("probe.video(%q)?.videoWidth > 0 && !probe.video(%[1]q).parentElement.querySelector('.trouble')", path)
 }
 
@@ -151,7 +154,8 @@ func (b *browser) inspect(scene string) {
 	for _, s := range screens {
 		b.resize(s)
 		for _, scheme := range []string{"dark", "light"} {
-			_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
+			features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}
+			_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: features})
 			must.Succeed(b.t, err)
 			name := strings.Join([]string{scene, s.name, scheme}, "-")
 			if faults := evaluate[[]string](b, "probe.faults()"); len(faults) > 0 {
@@ -168,5 +172,6 @@ func (b *browser) inspect(scene string) {
 		b.do(chromedp.KeyEvent("\t"))
 		return len(evaluate[[]string](b, "probe.unreached()")) == 0
 	})
-	b.until("document.activeElement.blur() ?? document.querySelectorAll('main, #stage, #side').forEach(e => e.scrollTo(0, 0)) ?? true")
+	b.until("document.activeElement.blur() ?? " +
+		"document.querySelectorAll('main, #stage, #side').forEach(e => e.scrollTo(0, 0)) ?? true")
 }

@@ -66,9 +66,11 @@ func TestFullEveryPublicStreamArrivesIntact(t *testing.T) {
 // shape gives a file's codecs, their numbers of frames and the video's duration, as ffprobe sees them.
 func shape(t *testing.T, path string) string {
 	var summary []string
-	for stream, entries := range []string{"v:0 codec_name,nb_read_packets,duration", "a:0 codec_name,sample_rate,nb_read_packets"} {
+	wanted := []string{"v:0 codec_name,nb_read_packets,duration", "a:0 codec_name,sample_rate,nb_read_packets"}
+	for stream, entries := range wanted {
 		which, entries, _ := strings.Cut(entries, " ")
-		text := must.Get(testnet.Output(exec.Command("ffprobe", "-v", "error", "-count_packets", "-select_streams", which, "-show_entries", "stream="+entries, "-of", "csv=p=0", path)))(t)
+		text := must.Get(testnet.Output(exec.Command("ffprobe", "-v", "error", "-count_packets", "-select_streams", which,
+			"-show_entries", "stream="+entries, "-of", "csv=p=0", path)))(t)
 		if text == "" {
 			t.Fatalf("%s lacks stream %d", path, stream)
 		}
@@ -80,8 +82,10 @@ func shape(t *testing.T, path string) string {
 func TestFullKLVArrivesByteForByte(t *testing.T) {
 	t.Parallel()
 	packet, flight := corpus(t, "DynamicConstantMISMMSPacketData.bin"), filepath.Join(t.TempDir(), "flight.ts")
-	must.Get(testnet.Output(exec.Command("gst-launch-1.0", strings.Fields("-q mpegtsmux name=mux ! filesink location="+flight+
-		" videotestsrc num-buffers=15 ! x264enc tune=zerolatency ! mux. filesrc location="+packet+" ! meta/x-klv,parsed=true ! mux.")...)))(t)
+	pipeline := "-q mpegtsmux name=mux ! filesink location=" + flight +
+		" videotestsrc num-buffers=15 ! x264enc tune=zerolatency ! mux." +
+		" filesrc location=" + packet + " ! meta/x-klv,parsed=true ! mux."
+	must.Get(testnet.Output(exec.Command("gst-launch-1.0", strings.Fields(pipeline)...)))(t)
 	f := newField(t, 2)
 	drone, alice := f.start("drone", "--source", "cam=loop:"+flight), f.start("alice")
 	f.meet()
@@ -96,7 +100,8 @@ func TestFullKLVArrivesByteForByte(t *testing.T) {
 		alice.sees(id, 35)
 		drone.do("release", id)
 		must.Succeed(t, watch.Wait())
-		got := must.Get(testnet.Output(exec.Command("ffmpeg", "-v", "error", "-i", watched, "-map", "0:d", "-c", "copy", "-f", "data", "-")))(t)
+		extract := exec.Command("ffmpeg", "-v", "error", "-i", watched, "-map", "0:d", "-c", "copy", "-f", "data", "-")
+		got := must.Get(testnet.Output(extract))(t)
 		want := must.Get(os.ReadFile(packet))(t)
 		if n := len(got) / len(want); n < 2 || got != string(bytes.Repeat(want, n)) {
 			t.Errorf("%v: the KLV is %x", target, got)
@@ -121,14 +126,17 @@ func startCamera(t *testing.T, host testnet.Host, arguments ...string) (kill fun
 func selfSigned(t *testing.T) (path, pin string) {
 	lender := httptest.NewTLSServer(nil)
 	lender.Close()
-	path, key := filepath.Join(t.TempDir(), "camera.pem"), must.Get(x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey))(t)
-	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+	path = filepath.Join(t.TempDir(), "camera.pem")
+	key := must.Get(x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey))(t)
+	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
 	must.Succeed(t, os.WriteFile(path, text, 0o600))
 	return path, fmt.Sprintf("%x", sha256.Sum256(lender.Certificate().Raw))
 }
 
 func cameraPipeline(f *footage, video, sound string) string {
-	return "filesrc location=" + f.path + " ! qtdemux name=d d.video_0 ! queue ! " + video + " name=pay0 pt=96 d.audio_0 ! queue ! " + sound + " name=pay1 pt=97"
+	return "filesrc location=" + f.path + " ! qtdemux name=d d.video_0 ! queue ! " + video + " name=pay0 pt=96" +
+		" d.audio_0 ! queue ! " + sound + " name=pay1 pt=97"
 }
 
 type producer struct {
@@ -163,7 +171,8 @@ func expectProducersArrive(t *testing.T, f *field, camera testnet.Host, producer
 	for i, id := range calls {
 		alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 50 })
 		drones[i].do("release", id)
-		if said := drones[i].Log() + drones[i].do("status", "--json") + drones[i].do("events", "--follow=false"); strings.Contains(said, "hunter2") {
+		said := drones[i].Log() + drones[i].do("status", "--json") + drones[i].do("events", "--follow=false")
+		if strings.Contains(said, "hunter2") {
 			t.Errorf("the password is in %s", said)
 		}
 		must.Succeed(t, drones[i].Stop())
@@ -181,12 +190,15 @@ func TestFullFFmpegAsTheProducer(t *testing.T) {
 	must.Succeed(t, f.Hosts[2].IP("route add 224.0.0.0/4 dev radio0"))
 	expectProducersArrive(t, f, f.Hosts[2], []producer{
 		{"udp", "udp://:5000", h264, true, live + "-f mpegts udp://10.77.0.2:5000"},
-		{"multicast", "udp://239.9.9.9:5002#iface=radio0", h265, true, live265 + "-f mpegts udp://239.9.9.9:5002?pkt_size=1316"},
+		{"multicast", "udp://239.9.9.9:5002#iface=radio0", h265, true,
+			live265 + "-f mpegts udp://239.9.9.9:5002?pkt_size=1316"},
 		{"rtp", "rtp://0.0.0.0:5004", h264, false, live + "-an -bsf:v h264_mp4toannexb -f rtp rtp://10.77.0.2:5004"},
 		{"rtp-mpegts", "rtp://10.77.0.2:5006", h264, true, live + "-f rtp_mpegts rtp://10.77.0.2:5006"},
 		{"stdin", "-", h264, true, live + "-f mpegts -"},
 		{"exec-raw", "exec:" + live265 + "-f hevc -", h265, false, ""},
-		{"exec-unpaced-mp4", "exec:ffmpeg -i " + h264.path + " -c copy -movflags frag_keyframe+empty_moov+delay_moov -f mp4 -", h264, true, ""},
+		{"exec-unpaced-mp4",
+			"exec:ffmpeg -i " + h264.path + " -c copy -movflags frag_keyframe+empty_moov+delay_moov -f mp4 -",
+			h264, true, ""},
 	})
 }
 
@@ -206,9 +218,11 @@ func TestFullGStreamerAsTheProducer(t *testing.T) {
 		{"rtsp", "rtsp://" + cameraLogin + "10.77.0.3/live", h264, true, ""},
 		{"rtsps", "rtsps://" + cameraLogin + "10.77.0.3/live#sha256=" + pin, h265, true, ""},
 		{"rtsp-udp-latm", "rtsp://" + cameraLogin + "10.77.0.3:8554/live#udp", h264, true, ""},
-		{"rtp", "rtp://:5600", h265, false, launch(h265) + "h265parse config-interval=-1 ! rtph265pay config-interval=1 ! udpsink host=10.77.0.2 port=5600"},
+		{"rtp", "rtp://:5600", h265, false, launch(h265) +
+			"h265parse config-interval=-1 ! rtph265pay config-interval=1 ! udpsink host=10.77.0.2 port=5600"},
 		{"udp", "udp://:5000", h264, true, launch(h264) + muxed + "udpsink host=10.77.0.2 port=5000"},
-		{"stdin", "-", h264, false, launch(h264) + "h264parse config-interval=-1 ! video/x-h264,stream-format=byte-stream ! fdsink sync=true"},
+		{"stdin", "-", h264, false, launch(h264) +
+			"h264parse config-interval=-1 ! video/x-h264,stream-format=byte-stream ! fdsink sync=true"},
 		{"exec", "exec:" + launch(h264) + muxed + "fdsink", h264, true, ""},
 	})
 }
@@ -222,7 +236,8 @@ func TestFullACallSurvivesItsCameraBeingKilled(t *testing.T) {
 			return startCamera(t, f.Hosts[2], "554", cameraPipeline(h264, "rtph264pay", "rtpmp4gpay"))
 		},
 		"udp": func() func() {
-			return background(t, words(f.Hosts[2], "ffmpeg -v error -re -i "+h264.path+" -c copy -f mpegts udp://10.77.0.1:5000"))
+			line := "ffmpeg -v error -re -i " + h264.path + " -c copy -f mpegts udp://10.77.0.1:5000"
+			return background(t, words(f.Hosts[2], line))
 		},
 	}
 	drone := f.start("drone", "--source", "rtsp=rtsp://"+cameraLogin+"10.77.0.3/live", "--source", "udp=udp://:5000")
@@ -233,7 +248,7 @@ func TestFullACallSurvivesItsCameraBeingKilled(t *testing.T) {
 		id := drone.do("push", "--to", "alice", "--video", name)
 		alice.sees(id, 20)
 		kill()
-		pictures := func() uint64 { return alice.call(id, func(control.Call) bool { return true }).Received.Pictures }
+		pictures := func() uint64 { return alice.call(id, anyState).Received.Pictures }
 		eventually(t, "the picture stops", func() bool {
 			before := pictures()
 			time.Sleep(time.Second) // the outage
@@ -268,8 +283,10 @@ func TestFullAMulticastCameraReturnsWithItsInterface(t *testing.T) {
 	t.Cleanup(payload.Close)
 	camera := payload.Hosts[0]
 	must.Succeed(t, payload.Plug(f.Hosts[0], "usb0", "10.88.0.1/24"))
-	must.Succeed(t, camera.IP("addr flush dev radio0", "addr add 10.88.0.2/24 dev radio0", "route add 224.0.0.0/4 dev radio0"))
-	background(t, words(camera, "ffmpeg -v error -re -stream_loop 40 -i "+smallClip+" -c copy -f mpegts udp://239.9.9.9:5000?pkt_size=1316"))
+	must.Succeed(t, camera.IP("addr flush dev radio0",
+		"addr add 10.88.0.2/24 dev radio0", "route add 224.0.0.0/4 dev radio0"))
+	background(t, words(camera, "ffmpeg -v error -re -stream_loop 40 -i "+smallClip+
+		" -c copy -f mpegts udp://239.9.9.9:5000?pkt_size=1316"))
 	f.start("drone", "--iface", "radio0", "--source", "cam=udp://239.9.9.9:5000#iface=usb0")
 	alice := f.start("alice")
 	f.meet()
@@ -291,7 +308,8 @@ func TestFullAWebcamIsEncodedByFFmpeg(t *testing.T) {
 	must.Get(testnet.Output(exec.Command("install", filepath.Join(dir, "script"), filepath.Join(dir, "ffmpeg"))))(t)
 	probe := exec.Command(binary, "probe", "/dev/video7", "--for", "500ms", "--timeout", "1m")
 	probe.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"))
-	if report := must.Get(testnet.Output(probe))(t); !strings.Contains(report, "H264 (avc1.42c0") || !strings.Contains(report, "320x240") {
+	report := must.Get(testnet.Output(probe))(t)
+	if !strings.Contains(report, "H264 (avc1.42c0") || !strings.Contains(report, "320x240") {
 		t.Error(report)
 	}
 	expectError(t, exec.Command(binary, "probe", "/dev/video77", "--timeout", "1m"), "No such file")

@@ -21,10 +21,8 @@ import (
 
 // startAs runs a member of the group "rescue" with the given aliases and rights.
 func (f *field) startAs(name, aliases, rights string, flags ...string) *node {
-	n := &node{t: f.t, name: name, host: f.Hosts[len(f.nodes)], records: f.t.TempDir()}
-	n.cred = f.team.Add(name, team.Grants{Groups: []string{"rescue"}, Aliases: strings.Fields(aliases), Rights: strings.Fields(rights)})
-	f.nodes = append(f.nodes, n)
-	return n.start(flags...)
+	grants := team.Grants{Groups: []string{"rescue"}, Aliases: strings.Fields(aliases), Rights: strings.Fields(rights)}
+	return f.place(name, f.team.Add(name, grants)).start(flags...)
 }
 
 // encoded makes two seconds of test video with further ffmpeg arguments, and returns a source of it.
@@ -35,18 +33,10 @@ func encoded(t *testing.T, name, args string) string {
 	return "--source=" + name + "=loop:" + path
 }
 
-// callThat waits for the node to have a call of some description.
-func (n *node) callThat(holds func(control.Call) bool) (found control.Call) {
+// callThat waits for the node to have a call of some description that has not ended.
+func (n *node) callThat(holds func(control.Call) bool) control.Call {
 	n.t.Helper()
-	eventually(n.t, "a call at "+n.name, func() bool {
-		calls := must.Get(n.Calls(n.t.Context(), false))(n.t)
-		i := slices.IndexFunc(calls, holds)
-		if i >= 0 {
-			found = calls[i]
-		}
-		return i >= 0
-	})
-	return found
+	return n.anyCall("a call", func(c control.Call) bool { return c.State != control.StateEnded && holds(c) })
 }
 
 func isReceived(c control.Call) bool { return c.Received != nil }
@@ -60,7 +50,8 @@ func TestFullConsoleWatchesAndDirects(t *testing.T) {
 	b.until("location.hash === ''")
 	b.inspect("empty")
 
-	f.startAs("drone", "overwatch", "push", "--source", "cam=loop:"+smallClip, encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
+	f.startAs("drone", "overwatch", "push", "--source", "cam=loop:"+smallClip,
+		encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
 	bob := f.startAs("bob", "medic", "push pull", "--answer", "manual")
 	f.meet()
 	b.tap("Watch cam of drone")
@@ -94,7 +85,8 @@ func TestFullConsoleWatchesAndDirects(t *testing.T) {
 	b.tap("Send on", "bob")
 	passed := bob.callThat(ringing)
 	bob.do("accept", passed.ID)
-	if bob.sees(passed.ID, 5); !slices.Contains(passed.Via, "drone") {
+	bob.sees(passed.ID, 5)
+	if !slices.Contains(passed.Via, "drone") {
 		t.Errorf("bob got %+v", passed)
 	}
 	b.tap("Stop")
@@ -118,7 +110,8 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	f := newField(t, 3)
 	flags := []string{"--http", ":8443", "--answer", "manual"} // the port is free, since the host is new
 	alice := f.startAs("alice", "", "push pull", flags...)
-	bob := f.startAs("bob", "medic", "all", "--http", "127.0.0.1:0", "--source", "helmet=loop:"+smallClip, encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
+	bob := f.startAs("bob", "medic", "all", "--http", "127.0.0.1:0", "--source", "helmet=loop:"+smallClip,
+		encoded(t, "thermal", "-c:v libx264 -bf 3 -g 30"))
 	f.meet()
 	origin, token, _ := strings.Cut(alice.do("console"), "#token=")
 	if origin != "https://10.77.0.1:8443/" {
@@ -148,7 +141,8 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	eventually(t, "withdrawing the camera", func() bool { return len(must.Get(alice.Status(t.Context()))(t).Videos) == 0 })
 
 	offer := func(video string) string {
-		return must.Get(bob.Push(t.Context(), control.PushRequest{To: "alice", CallOptions: control.CallOptions{Video: video, As: "medic", Detach: true}}))(t).ID
+		options := control.CallOptions{Video: video, As: "medic", Detach: true}
+		return must.Get(bob.Push(t.Context(), control.PushRequest{To: "alice", CallOptions: options}))(t).ID
 	}
 	rejected := offer("helmet")
 	b.says("bob (medic) wants to show you video")
@@ -202,7 +196,8 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 	f.startAs("drone", "", "push", "--source", "cam=loop:"+smallClip,
 		encoded(t, "aac", "-f lavfi -i sine -c:v libx264 -bf 0 -g 30 -c:a aac"),
 		encoded(t, "opus", "-f lavfi -i sine -c:v libx264 -bf 0 -g 30 -c:a libopus"),
-		encoded(t, "refresh", "-c:v libx264 -tune zerolatency -g 15 -x264-params intra-refresh=1 -bsf:v noise=drop=lt(n\\,15)"),
+		encoded(t, "refresh", "-c:v libx264 -tune zerolatency -g 15 -x264-params intra-refresh=1"+
+			" -bsf:v noise=drop=lt(n\\,15)"),
 		encoded(t, "hevc", "-c:v libx265 -x265-params log-level=none"))
 	f.meet()
 	b := openBrowser(t, alice.host, alice.do("console"))
@@ -247,11 +242,13 @@ func TestFullConsoleCopesWithStreamsAndBrowsers(t *testing.T) {
 	end()
 	b.tap("Watch cam")
 	b.plays("mse")
-	const behind = "(v => v.buffered.length ? v.buffered.end(v.buffered.length - 1) - v.currentTime : NaN)(probe.video('mse'))"
+	const behind = "(v => v.buffered.length ? v.buffered.end(v.buffered.length - 1) - v.currentTime : NaN)" +
+		"(probe.video('mse'))"
 	b.until("probe.video('mse').currentTime > 3 && (probe.video('mse').currentTime = 0.1)")
 	b.until("%s < 1.5", behind)
 
-	hide := "Object.defineProperty(document, 'hidden', {value: %t, configurable: true}).dispatchEvent(new Event('visibilitychange'))"
+	hide := "Object.defineProperty(document, 'hidden', {value: %t, configurable: true})" +
+		".dispatchEvent(new Event('visibilitychange'))"
 	b.until(hide, true)
 	b.says("Picture is")
 	b.until(hide, false)

@@ -38,7 +38,8 @@ const noteShown = `(video => {
 	probe.shown = {};
 	const note = (_, { expectedDisplayTime }) => {
 		strip.drawImage(video, 0, 8, 320, 16, 0, 0, 10, 1);
-		const number = [...strip.getImageData(0, 0, 10, 1).data.filter((_, i) => i %% 4 === 1)].reduce((sum, green, bit) => sum + (green > 128) * 2 ** bit, 0);
+		const greens = [...strip.getImageData(0, 0, 10, 1).data.filter((_, i) => i %% 4 === 1)];
+		const number = greens.reduce((sum, green, bit) => sum + (green > 128) * 2 ** bit, 0);
 		probe.shown[number] ??= performance.timeOrigin + expectedDisplayTime;
 		video.requestVideoFrameCallback(note);
 	};
@@ -53,8 +54,10 @@ func BenchmarkConsoleDelay(b *testing.B) {
 		return
 	}
 	clip := filepath.Join(b.TempDir(), "numbered.mp4")
-	args := fmt.Sprintf("-v error -f lavfi -i testsrc2=s=1280x720:r=30 -f lavfi -i color=s=320x32:r=30,format=gray,geq=255*mod(floor(N/pow(2\\,floor(X/32)))\\,2)"+
-		" -filter_complex overlay -frames:v %d -pix_fmt yuv420p -c:v libx264 -preset veryfast -g 60 -bf 0 -sc_threshold 0 -b:v 2M -maxrate 2M -bufsize 1M", delayPictures)
+	args := fmt.Sprintf("-v error -f lavfi -i testsrc2=s=1280x720:r=30"+
+		" -f lavfi -i color=s=320x32:r=30,format=gray,geq=255*mod(floor(N/pow(2\\,floor(X/32)))\\,2)"+
+		" -filter_complex overlay -frames:v %d -pix_fmt yuv420p -c:v libx264 -preset veryfast"+
+		" -g 60 -bf 0 -sc_threshold 0 -b:v 2M -maxrate 2M -bufsize 1M", delayPictures)
 	if _, err := testnet.Output(exec.Command("ffmpeg", append(strings.Fields(args), clip)...)); err != nil {
 		b.Fatal(err)
 	}
@@ -86,8 +89,10 @@ func measureDelays(b *testing.B, clip, path string) (delays []float64) {
 	fatal(err)
 	b.Cleanup(viewer.Kill)
 
-	sender := network.Hosts[1].Command(os.Args[0], "-test.run=^$", "-test.bench=^BenchmarkConsoleDelay$", "-test.benchtime=1x")
-	sender.Env = append(os.Environ(), "SIDECAST_BINARY="+binary, senderVariable+"="+crew.Add("drone", team.Grants{})+":"+clip)
+	sender := network.Hosts[1].Command(os.Args[0],
+		"-test.run=^$", "-test.bench=^BenchmarkConsoleDelay$", "-test.benchtime=1x")
+	cred := crew.Add("drone", team.Grants{})
+	sender.Env = append(os.Environ(), "SIDECAST_BINARY="+binary, senderVariable+"="+cred+":"+clip)
 	input, err := sender.StdinPipe()
 	fatal(err)
 	output, err := sender.StdoutPipe()
@@ -128,7 +133,8 @@ func measureDelays(b *testing.B, clip, path string) (delays []float64) {
 func sendAndNote(b *testing.B, cred, clip string) {
 	note := func(string, bool, *media.Frame) { fmt.Println("\nsent", time.Now().UnixMicro()) }
 	node, err := agent.Start(agent.Config{
-		Cred: cred, State: b.TempDir(), Interfaces: []string{testnet.Interface}, Sources: []string{"cam=" + clip}, Harness: &harness.Harness{Frame: note},
+		Cred: cred, State: b.TempDir(), Interfaces: []string{testnet.Interface}, Sources: []string{"cam=" + clip},
+		Harness: &harness.Harness{Frame: note},
 	})
 	if err != nil {
 		b.Fatal(err)

@@ -21,6 +21,10 @@ import (
 
 func liveCamera() []string { return []string{"--source", "cam=loop:" + smallClip} }
 
+func hasRecorded(pictures uint64) func(control.Call) bool {
+	return func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= pictures && c.File != "" }
+}
+
 func TestFullAKilledSenderEndsItsCalls(t *testing.T) {
 	t.Parallel()
 	f := newField(t, 2)
@@ -44,7 +48,7 @@ func TestFullAKilledReceiverKeepsItsRecordingAndRestarts(t *testing.T) {
 	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
 	f.meet()
 	id := drone.do("push", "--to", "alice")
-	seen := alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 100 && c.File != "" })
+	seen := alice.call(id, hasRecorded(100))
 	alice.Kill()
 	expectPlays(t, seen.File, 60)
 
@@ -64,13 +68,13 @@ func TestFullSIGTERMReleasesCallsAndCompletesRecordings(t *testing.T) {
 	drone, alice := f.start("drone", liveCamera()...), f.start("alice")
 	f.meet()
 	id := drone.do("push", "--to", "alice")
-	seen := alice.call(id, func(c control.Call) bool { return c.Received != nil && c.Received.Pictures >= 20 && c.File != "" })
+	seen := alice.call(id, hasRecorded(20))
 	must.Succeed(t, alice.Stop())
 	expectPlays(t, seen.File, int(seen.Received.Pictures))
 	if c := drone.ended(id); c.Reason != "shut-down" {
 		t.Errorf("the call ended as %+v", c)
 	}
-	eventually(t, "alice's goodbye", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "alice has stopped") })
+	drone.prints("alice has stopped", "events", "--follow=false")
 }
 
 func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
@@ -80,7 +84,8 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 	drone, base := f.start("drone", "--source", "cam=loop:"+clip), f.member("base")
 	// Unlike tmpfs, ext4 needs a free block even for a folder.
 	disk, image := t.TempDir(), filepath.Join(t.TempDir(), "image")
-	must.Get(testnet.Output(exec.Command("mkfs.ext4", "-q", "-m", "0", "-b", "4096", "-O", "^has_journal", image, "1200k")))(t)
+	format := exec.Command("mkfs.ext4", "-q", "-m", "0", "-b", "4096", "-O", "^has_journal", image, "1200k")
+	must.Get(testnet.Output(format))(t)
 	must.Get(testnet.Output(exec.Command("mount", "-o", "loop", image, disk)))(t)
 	t.Cleanup(func() { must.Get(testnet.Output(exec.Command("umount", "--lazy", disk)))(t) })
 	// The node's folder is on the same disk, but for its log.
@@ -96,13 +101,14 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 
 	fill := func(name string) {
 		must.Get(testnet.Output(exec.Command("sync", "--file-system", disk)))(t)
-		if _, err := testnet.Output(exec.Command("dd", "if=/dev/zero", "of="+filepath.Join(disk, name), "bs=1k", "oflag=sync")); !strings.Contains(fmt.Sprint(err), "No space left") {
+		dd := exec.Command("dd", "if=/dev/zero", "of="+filepath.Join(disk, name), "bs=1k", "oflag=sync")
+		if _, err := testnet.Output(dd); !strings.Contains(fmt.Sprint(err), "No space left") {
 			t.Fatalf("filling the disk: %v", err)
 		}
 	}
 	fill("rest")
 	drone.do("team", "apply", must.Get(team.Limit(f.team.Dir, "all", 2))(t))
-	eventually(t, "the update", func() bool { return must.Get(base.Status(t.Context()))(t).Epoch == 1 })
+	base.reachesEpoch(1)
 
 	base.Kill()
 	fill("more")
@@ -112,7 +118,7 @@ func TestFullAFullDiskEndsTheStoreAndDeletesNothing(t *testing.T) {
 		t.Errorf("on a full disk the node went back to epoch %d", epoch)
 	}
 	must.Succeed(t, base.host.SetLoss(0))
-	eventually(t, "the restart", func() bool { return strings.Contains(drone.do("events", "--follow=false"), "base has restarted") })
+	drone.prints("base has restarted", "events", "--follow=false")
 	expectError(t, drone.command(store...), "the disk at base is full")
 	recordings := must.Get(drone.Recordings(t.Context()))(t)
 	if len(recordings) != 1 {
@@ -164,24 +170,24 @@ func TestFullWrongAndSteppingClocksChangeNothing(t *testing.T) {
 
 func TestFullLinksOfEveryKind(t *testing.T) {
 	t.Parallel()
-	for name, setUp := range map[string]func(i int) []string{
-		"IPv4 link-local": func(i int) []string { return []string{fmt.Sprintf("addr add 169.254.%d.1/16 dev radio0", i+1)} },
-		"IPv6":            func(i int) []string { return []string{fmt.Sprintf("addr add fd00::%d/64 dev radio0 nodad", i+1)} },
-		"IPv6 link-local": func(i int) []string { return []string{fmt.Sprintf("addr add fe80::%d/64 dev radio0 nodad", i+1)} },
-		"MTU 1280": func(i int) []string {
-			return []string{"link set radio0 mtu 1280", fmt.Sprintf("addr add fd00::%d/64 dev radio0 nodad", i+1)}
-		},
+	// Each host puts its number into these commands of ip(8).
+	for name, setUp := range map[string]string{
+		"IPv4 link-local": "addr add 169.254.%d.1/16 dev radio0",
+		"IPv6":            "addr add fd00::%d/64 dev radio0 nodad",
+		"IPv6 link-local": "addr add fe80::%d/64 dev radio0 nodad",
+		"MTU 1280":        "link set radio0 mtu 1280\naddr add fd00::%d/64 dev radio0 nodad",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			f := newField(t, 2)
 			for i, host := range f.Hosts {
-				must.Succeed(t, host.IP(append([]string{"addr flush dev radio0"}, setUp(i)...)...))
+				must.Succeed(t, host.IP("addr flush dev radio0", fmt.Sprintf(setUp, i+1)))
 				must.Succeed(t, host.Filter("exthdr frag exists drop"))
 			}
 			drone, alice := f.start("drone", "--source", "cam="+smallClip), f.start("alice")
 			f.meet()
-			for _, id := range []string{drone.do("push", "--to", "alice"), alice.do("pull", "--from", "drone", "--group", "all")} {
+			private, shared := drone.do("push", "--to", "alice"), alice.do("pull", "--from", "drone", "--group", "all")
+			for _, id := range []string{private, shared} {
 				alice.expectIntact(id, smallClip)
 			}
 		})
@@ -199,6 +205,9 @@ func TestFullDNSSDFindsPeersWhereOnlyMDNSPasses(t *testing.T) {
 	id := drone.do("push", "--group", "all")
 	alice.sees(id, 30)
 	bob.sees(id, 30)
+	if sent := drone.call(id, anyState).Sent; sent.Unicast != 2 {
+		t.Errorf("multicast cannot pass, yet the drone sent %+v", sent)
+	}
 }
 
 func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
@@ -215,7 +224,7 @@ func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
 	must.Succeed(t, second.Plug(drone.host, "cable0", "10.88.0.1/24"))
 	must.Succeed(t, second.Plug(far.host, "cable0", "10.88.0.2/24"))
 	far.do("status", "--wait", "1m")
-	eventually(t, "the drone has a peer on each link", func() bool { return len(must.Get(drone.Peers(t.Context()))(t)) == 2 })
+	eventually(t, "a peer on each link", func() bool { return len(must.Get(drone.Peers(t.Context()))(t)) == 2 })
 	group := drone.do("push", "--group", "all")
 	for n, address := range map[*node]string{alice: "10.77.0.1:8810", far: "10.88.0.1:8810"} {
 		n.sees(group, 10)
@@ -230,7 +239,8 @@ func TestFullANodeServesAtAnAddressThatComesLater(t *testing.T) {
 	t.Parallel()
 	f := newField(t, 2)
 	drone := f.start("drone", liveCamera()...)
-	alice := f.start("alice", "--wait-link", "--rtsp", "10.88.0.2:8554", "--rtsp-open", "--metrics", "[fd00::2]:9100", "--http", "10.88.0.2:8443")
+	alice := f.start("alice", "--wait-link", "--rtsp", "10.88.0.2:8554", "--rtsp-open",
+		"--metrics", "[fd00::2]:9100", "--http", "10.88.0.2:8443")
 	f.meet()
 	alice.sees(drone.do("push", "--to", "alice"), 10)
 
@@ -255,7 +265,7 @@ func TestFullCallsFollowANewAddress(t *testing.T) {
 	for i, n := range []*node{alice, drone} {
 		address := fmt.Sprint("10.77.0.", 100+i)
 		must.Succeed(t, n.host.IP("addr del "+n.host.Address+"/24 dev radio0", "addr add "+address+"/24 dev radio0"))
-		eventually(t, "the new address", func() bool { return strings.Contains([]*node{drone, alice}[i].do("peers"), address) })
+		[]*node{drone, alice}[i].prints(address, "peers")
 		for _, id := range calls {
 			alice.sees(id, 30)
 		}
@@ -269,15 +279,18 @@ func TestFullTwoTeamsShareALinkUnseen(t *testing.T) {
 	theirs.Network = &testnet.Network{Hosts: ours.Hosts[2:]}
 	var calls []string
 	for _, f := range []*field{ours, theirs} {
-		drone := f.start("drone", "--source", "cam="+smallClip)
+		f.start("drone", "--source", "cam="+smallClip)
 		f.start("alice")
 		f.meet()
-		calls = append(calls, drone.do("push", "--group", "all"))
+	}
+	for _, f := range []*field{ours, theirs} { // only now, so that each team is there for all of the other's call
+		calls = append(calls, f.nodes[0].do("push", "--group", "all"))
 	}
 	for i, f := range []*field{ours, theirs} {
 		alice := f.nodes[1]
 		alice.expectIntact(calls[i], smallClip)
-		if peers, calls := must.Get(alice.Peers(t.Context()))(t), must.Get(alice.Calls(t.Context(), true))(t); len(peers) != 1 || len(calls) != 1 {
+		peers, calls := must.Get(alice.Peers(t.Context()))(t), must.Get(alice.Calls(t.Context(), true))(t)
+		if len(peers) != 1 || len(calls) != 1 {
 			t.Errorf("alice has the peers %+v and the calls %+v", peers, calls)
 		}
 	}
@@ -292,6 +305,6 @@ func TestFullAClosingTerminalStopsANodeCleanlyUnlessUnderNohup(t *testing.T) {
 	for _, n := range []*node{alice, drone} {
 		must.Succeed(t, n.Process.Signal(syscall.SIGHUP))
 	}
-	eventually(t, "the drone's goodbye", func() bool { return strings.Contains(alice.do("events", "--follow=false"), "drone has stopped") })
+	alice.prints("drone has stopped", "events", "--follow=false")
 	eventually(t, "the drone's exit", drone.Exited)
 }

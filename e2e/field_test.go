@@ -32,12 +32,13 @@ func TestMain(m *testing.M) {
 		return
 	}
 	var err error
-	if sharedDir, err = os.MkdirTemp("", "sidecast-e2e"); err == nil {
+	sharedDir, err = os.MkdirTemp("", "sidecast-e2e")
+	if err == nil {
 		binary, err = testnet.Build(sharedDir)
 	}
 	smallClip = filepath.Join(sharedDir, "small.mp4")
 	code := 1
-	if err = errors.Join(err, os.WriteFile(smallClip, clip.MP4(), 0o644)); err == nil {
+	if err := errors.Join(err, os.WriteFile(smallClip, clip.MP4(), 0o644)); err == nil {
 		code = m.Run()
 	} else {
 		fmt.Fprintln(os.Stderr, err)
@@ -77,7 +78,11 @@ type node struct {
 	name, cred string
 	host       testnet.Host
 	records    string
+	build      build
 }
+
+// build is the program that runs a node, and the one that gives it commands.
+type build struct{ node, cli string }
 
 func newField(t *testing.T, hosts int) *field {
 	f := &field{Network: must.Get(testnet.New(hosts))(t), t: t, team: teamtest.New(t)}
@@ -87,8 +92,12 @@ func newField(t *testing.T, hosts int) *field {
 
 // member provisions a node on the next free host, in the group "all" or those given.
 func (f *field) member(name string, groups ...string) *node {
-	n := &node{t: f.t, name: name, host: f.Hosts[len(f.nodes)%len(f.Hosts)], records: f.t.TempDir()}
-	n.cred = f.team.Add(name, team.Grants{Groups: groups, Rights: []string{"all"}})
+	return f.place(name, f.team.Add(name, team.Grants{Groups: groups, Rights: []string{"all"}}))
+}
+
+func (f *field) place(name, cred string) *node {
+	host := f.Hosts[len(f.nodes)%len(f.Hosts)]
+	n := &node{t: f.t, name: name, cred: cred, host: host, records: f.t.TempDir(), build: build{binary, binary}}
 	f.nodes = append(f.nodes, n)
 	return n
 }
@@ -99,7 +108,7 @@ func (f *field) start(name string, flags ...string) *node { return f.member(name
 // start runs the node, again on the same folders if it has run before.
 func (n *node) start(flags ...string) *node {
 	n.t.Helper()
-	return n.launch(n.host.Command(binary, n.arguments(flags...)...))
+	return n.launch(n.host.Command(n.build.node, n.arguments(flags...)...))
 }
 
 // arguments leave out --iface, which is safe because the host is sealed.
@@ -113,7 +122,7 @@ func (n *node) launch(cmd *exec.Cmd) *node {
 	if n.Node != nil {
 		state = n.State
 	}
-	started := must.Get(testnet.Launch(cmd, binary, state))(n.t)
+	started := must.Get(testnet.Launch(cmd, n.build.cli, state))(n.t)
 	n.Node, n.Client = started, control.NewClient(state)
 	n.t.Cleanup(func() {
 		if !started.Exited() {
@@ -140,7 +149,7 @@ func (f *field) meet() {
 
 // command prepares a sidecast command that talks to the node.
 func (n *node) command(args ...string) *exec.Cmd {
-	return n.host.Command(binary, append(args, "--state", n.State)...)
+	return n.host.Command(n.build.cli, append(args, "--state", n.State)...)
 }
 
 // do runs a command that must succeed, and returns what it printed.
@@ -155,17 +164,25 @@ func expectError(t *testing.T, cmd *exec.Cmd, text string) {
 	var failure *testnet.Failure
 	if _, err := testnet.Output(cmd); !errors.As(err, &failure) {
 		t.Errorf("%v succeeded", cmd.Args)
-	} else if line := strings.TrimSpace(failure.Stderr); strings.Contains(line, "\n") || !strings.Contains(line, "; ") || !strings.Contains(line, text) {
+		return
+	}
+	line := strings.TrimSpace(failure.Stderr)
+	if strings.Contains(line, "\n") || !strings.Contains(line, "; ") || !strings.Contains(line, text) {
 		t.Errorf("%v said %q, want one line with %q and a remedy", cmd.Args, line, text)
 	}
 }
 
 // call waits until the node has a call, and that satisfies a condition.
-func (n *node) call(id string, holds func(control.Call) bool) (found control.Call) {
+func (n *node) call(id string, holds func(control.Call) bool) control.Call {
 	n.t.Helper()
-	eventually(n.t, fmt.Sprintf("call %s at %s", id, n.name), func() bool {
+	return n.anyCall("call "+id, func(c control.Call) bool { return c.ID == id && holds(c) })
+}
+
+func (n *node) anyCall(what string, holds func(control.Call) bool) (found control.Call) {
+	n.t.Helper()
+	eventually(n.t, what+" at "+n.name, func() bool {
 		for _, c := range must.Get(n.Calls(n.t.Context(), true))(n.t) {
-			if c.ID == id && holds(c) {
+			if holds(c) {
 				found = c
 			}
 		}
@@ -187,16 +204,37 @@ func (n *node) sees(id string, pictures uint64) {
 	n.call(id, func(c control.Call) bool { return receiving(c) && c.Received.Pictures >= before+pictures })
 }
 
+func anyState(control.Call) bool { return true }
+
+// prints waits until a command's output has some text.
+func (n *node) prints(text string, args ...string) {
+	n.t.Helper()
+	eventually(n.t, n.name+" prints "+text, func() bool { return strings.Contains(n.do(args...), text) })
+}
+
+func (n *node) reachesEpoch(epoch uint32) {
+	n.t.Helper()
+	eventually(n.t, fmt.Sprint(n.name, " reaches epoch ", epoch), func() bool {
+		return must.Get(n.Status(n.t.Context()))(n.t).Epoch == epoch
+	})
+}
+
 var decoded sync.Map // of the clips that were sent, by path
 
-// compare has ffmpeg decode a clip and a recording of it.
-func compare(t *testing.T, clip, recording string) (intact, damaged, sent int) {
+func picturesOf(t *testing.T, clip string) []string {
 	t.Helper()
 	once, _ := decoded.LoadOrStore(clip, sync.OnceValues(func() ([]string, error) { return testnet.Pictures(clip) }))
 	pictures := must.Get(once.(func() ([]string, error))())(t)
 	if len(pictures) == 0 {
 		t.Fatalf("%s has no pictures", clip)
 	}
+	return pictures
+}
+
+// compare has ffmpeg decode a clip and a recording of it.
+func compare(t *testing.T, clip, recording string) (intact, damaged, sent int) {
+	t.Helper()
+	pictures := picturesOf(t, clip)
 	intact, damaged = testnet.Intact(pictures, must.Get(testnet.Pictures(recording))(t))
 	return intact, damaged, len(pictures)
 }

@@ -22,6 +22,8 @@ import (
 const (
 	floodRate = 20_000
 	floodTime = 6 * time.Second
+	// leastOverheard is more datagrams than discovery and call control make, so the flood must have met the video.
+	leastOverheard = 100
 	// floodVariable makes the test binary the flooder, and holds the addresses to flood.
 	floodVariable = "SIDECAST_TEST_FLOOD"
 )
@@ -33,7 +35,8 @@ func TestFullAFloodOfJunkLeavesACallIntact(t *testing.T) {
 	drone, alice := f.start("drone", "--source", "cam="+clip), f.start("alice")
 	f.meet()
 	groups := bearer.Groups{Authority: must.Get(team.Load(alice.cred))(t).Authority}
-	targets := fmt.Sprint(groups.Media("all"), groups.Control("all"), groups.Discovery(), bearer.MDNS, " ", alice.host.Address, ":8810 ", drone.host.Address, ":8810")
+	targets := fmt.Sprint(groups.Media("all"), groups.Control("all"), groups.Discovery(), bearer.MDNS,
+		" ", alice.host.Address, ":8810 ", drone.host.Address, ":8810")
 	flooder := f.Hosts[2].Command("env", floodVariable+"="+targets, must.Get(os.Executable())(t))
 	report := make(chan string, 1)
 	go func() {
@@ -47,8 +50,11 @@ func TestFullAFloodOfJunkLeavesACallIntact(t *testing.T) {
 	for _, id := range calls {
 		alice.ended(id)
 	}
-	if got, want := <-report, fmt.Sprintln(floodRate*int(floodTime.Seconds()))+"<nil>"; got != want {
-		t.Fatalf("the flooder reports %q, want %q", got, want)
+	var junk, overheard int
+	said := <-report
+	_, _ = fmt.Sscan(said, &junk, &overheard)
+	if junk != floodRate*int(floodTime.Seconds()) || overheard < leastOverheard {
+		t.Fatalf("the flood was cut short or missed the call; sent, overheard and error: %q", said)
 	}
 	for _, id := range calls {
 		if intact, damaged, sent := compare(t, clip, alice.ended(id).File); intact*100 < sent*99 || damaged > 0 {
@@ -73,7 +79,8 @@ func flood(list string) error {
 	var targets []netip.AddrPort
 	overheard := make(chan []byte, 64)
 	for i, text := range strings.Fields(list) {
-		if targets = append(targets, netip.MustParseAddrPort(text)); i < 3 {
+		targets = append(targets, netip.MustParseAddrPort(text))
+		if i < 3 {
 			ear, err := udp.System().Join(choices[0].Interface, targets[i])
 			if err != nil {
 				return err
@@ -94,7 +101,8 @@ func flood(list string) error {
 		datagrams := make([][]byte, batch)
 		for i := range datagrams {
 			pick := int(random.Uint64() >> 33)
-			switch datagrams[i] = samples[pick%len(samples)]; i % 3 {
+			datagrams[i] = samples[pick%len(samples)]
+			switch i % 3 {
 			case 0:
 				datagrams[i] = noise[pick%2048:][:1+pick%1200]
 			case 1:
@@ -106,7 +114,7 @@ func flood(list string) error {
 			return err
 		}
 	}
-	fmt.Println(sent)
+	fmt.Println(sent, len(samples)-1)
 	return nil
 }
 

@@ -52,7 +52,8 @@ func TestFullEachFlowDeliversEveryPicture(t *testing.T) {
 		t.Errorf("the fetched file has %d of %d pictures", intact, sent)
 	}
 	expectError(t, outsider.command("fetch", url, fetched+"2"), "not entitled")
-	if files, calls := must.Get(os.ReadDir(outsider.records))(t), outsider.do("calls", "--all", "--json"); len(files) > 0 || calls != "[]" {
+	files, calls := must.Get(os.ReadDir(outsider.records))(t), outsider.do("calls", "--all", "--json")
+	if len(files) > 0 || calls != "[]" {
 		t.Errorf("the outsider has %v and %s", files, calls)
 	}
 }
@@ -69,7 +70,8 @@ func TestFullAPassedOnVideoIsIntactFromItsEntryPoint(t *testing.T) {
 	if intact, damaged, _ := compare(t, clip, passed.File); intact == 0 || intact%60 != 0 || damaged > 0 || passed.Failed {
 		t.Errorf("%d pictures intact and %d damaged, want whole runs from a keyframe: %+v", intact, damaged, passed)
 	}
-	if events := drone.do("events", "--follow=false"); !strings.Contains(events, "alice is passing this node's video on to bob") {
+	events := drone.do("events", "--follow=false")
+	if !strings.Contains(events, "alice is passing this node's video on to bob") {
 		t.Errorf("the drone was not told:\n%s", events)
 	}
 }

@@ -27,13 +27,15 @@ type footage struct {
 
 var (
 	h264Footage = shoot("h264-aac.mp4", "-c:v libx264 -preset superfast -bf 2 -c:a aac -aac_coder fast")
-	h265Footage = shoot("h265-opus.mp4", "-c:v libx265 -preset ultrafast -x265-params log-level=none -c:a libopus -compression_level 0")
+	h265Footage = shoot("h265-opus.mp4",
+		"-c:v libx265 -preset ultrafast -x265-params log-level=none -c:a libopus -compression_level 0")
 )
 
 func shoot(name, codecs string) func() (*footage, error) {
 	return sync.OnceValues(func() (*footage, error) {
 		f := &footage{path: filepath.Join(sharedDir, name), times: [2]map[string]float64{{}, {}}}
-		const inputs = "-v error -f lavfi -i testsrc2=s=160x96:r=20:d=60 -f lavfi -i anoisesrc=r=16000:d=60 -pix_fmt yuv420p -g 20 "
+		const inputs = "-v error -f lavfi -i testsrc2=s=160x96:r=20:d=60 -f lavfi -i anoisesrc=r=16000:d=60" +
+			" -pix_fmt yuv420p -g 20 "
 		if _, err := testnet.Output(exec.Command("ffmpeg", append(strings.Fields(inputs+codecs), f.path)...)); err != nil {
 			return nil, err
 		}
@@ -47,7 +49,8 @@ func shoot(name, codecs string) func() (*footage, error) {
 
 // listFrames has ffmpeg list the decoded pictures and the coded sound of an input, with their times.
 func listFrames(input string) []string {
-	return strings.Fields("-v error -threads 1 " + input + " -map 0:v:0 -map 0:a:0? -c:a copy -fps_mode passthrough -enc_time_base:v 1:1000 -f framehash -hash md5 -")
+	return strings.Fields("-v error -threads 1 " + input + " -map 0:v:0 -map 0:a:0? -c:a copy" +
+		" -fps_mode passthrough -enc_time_base:v 1:1000 -f framehash -hash md5 -")
 }
 
 type listedFrame struct {
@@ -104,7 +107,8 @@ func (f *footage) expectExcerpt(t *testing.T, what, listing string, sound bool) 
 	}
 	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 	lag := 1000 * (median(shifts[1]) - median(shifts[0]))
-	if t.Logf("%s: the sound is %.1f ms behind the picture", what, lag); math.Abs(lag) > 50 {
+	t.Logf("%s: the sound is %.1f ms behind the picture", what, lag)
+	if math.Abs(lag) > 50 {
 		t.Errorf("%s: the sound is too far from the picture", what)
 	}
 }

@@ -38,25 +38,29 @@ func TestFullFFmpegAndGStreamerPlayEveryOutput(t *testing.T) {
 
 func playEveryOutput(t *testing.T, codec string, footage *footage) {
 	f := newField(t, 3)
-	drone, alice, viewer := f.start("drone", "--source", "cam="+footage.path), f.start("alice", "--rtsp", ":8554"), f.Hosts[2]
+	drone, alice := f.start("drone", "--source", "cam="+footage.path), f.start("alice", "--rtsp", ":8554")
+	viewer := f.Hosts[2]
 	f.meet()
 	id := drone.do("push", "--to", "alice")
 	alice.sees(id, 1)
 	password := strings.TrimSpace(string(must.Get(os.ReadFile(filepath.Join(alice.State, "rtsp-password")))(t)))
 	rtsp := "rtsp://sidecast:" + password + "@10.77.0.2:8554/drone"
-	if _, err := finish(viewer.Command("ffprobe", "-v", "error", "rtsp://10.77.0.2:8554/drone")); err == nil || !strings.Contains(err.Error(), "401") {
+	_, err := finish(viewer.Command("ffprobe", "-v", "error", "rtsp://10.77.0.2:8554/drone"))
+	if err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("without the password: %v", err)
 	}
 
 	dir := t.TempDir()
 	sdp := filepath.Join(dir, "stream.sdp")
-	must.Succeed(t, os.WriteFile(sdp, []byte("c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 "+strings.ToUpper(codec)+"/90000\n"), 0o600))
+	description := "c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 " + strings.ToUpper(codec) + "/90000\n"
+	must.Succeed(t, os.WriteFile(sdp, []byte(description), 0o600))
 	ffmpeg := func(input string) string {
 		return "ffmpeg " + strings.Join(listFrames("-analyzeduration 500000 "+input+" -t 2.5"), " ")
 	}
 	adts := map[string]string{"h264": " -bsf:a aac_adtstoasc"}[codec]
 	gstreamer := func(input string) string {
-		return "gst-launch-1.0 -q " + input + " ! " + codec + "parse ! avdec_" + codec + " max-threads=1 ! identity eos-after=40 ! video/x-raw,format=I420 ! fdsink"
+		return "gst-launch-1.0 -q " + input + " ! " + codec + "parse ! avdec_" + codec +
+			" max-threads=1 ! identity eos-after=40 ! video/x-raw,format=I420 ! fdsink"
 	}
 	depay := " ! rtp" + codec + "depay"
 	var playing sync.WaitGroup
@@ -93,7 +97,9 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 			footage.expectExcerpt(t, p.name, listing, p.sound)
 		})
 		if _, port, sent := strings.Cut(p.to, "10.77.0.3"); sent {
-			eventually(t, p.name+" listens", func() bool { return strings.Contains(must.Get(testnet.Output(viewer.Command("ss", "-uln")))(t), port) })
+			eventually(t, p.name+" listens", func() bool {
+				return strings.Contains(must.Get(testnet.Output(viewer.Command("ss", "-uln")))(t), port)
+			})
 			background(t, alice.command("watch", id, "--to", p.to))
 		}
 	}
@@ -110,7 +116,8 @@ func TestFullG711IsRecordedAndServedAndARotatedPictureStaysUpright(t *testing.T)
 	alice.sees(drone.do("push", "--to", "alice", "--video", "live"), 1)
 	id := drone.do("push", "--group", "all", "--video", "once")
 	sound := func(input string) string {
-		return must.Get(finish(words(alice.host, "ffmpeg -v error -analyzeduration 500000 -i "+input+" -vn -c copy -f mulaw -")))(t)
+		line := "ffmpeg -v error -analyzeduration 500000 -i " + input + " -vn -c copy -f mulaw -"
+		return must.Get(finish(words(alice.host, line)))(t)
 	}
 	want := sound(phone)
 	if served := sound("rtsp://127.0.0.1:8554/drone -t 0.5"); len(served) < 2000 || !strings.Contains(want, served[:160]) {

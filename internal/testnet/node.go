@@ -115,12 +115,14 @@ func Meet(nodes ...*Node) error {
 	return nil
 }
 
-// Until polls a condition until it holds.
+// Until polls a condition until it holds. The interval is a tenth of the time so far, from 10 to 100 ms.
 func Until(holds func() bool) error {
-	for began := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(began) > patience {
+	for began := time.Now(); !holds(); {
+		waited := time.Since(began)
+		if waited > patience {
 			return fmt.Errorf("still not so after %v", patience)
 		}
+		time.Sleep(min(max(waited/10, 10*time.Millisecond), 100*time.Millisecond))
 	}
 	return nil
 }
