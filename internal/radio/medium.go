@@ -12,6 +12,7 @@ type medium struct {
 	WiFi
 	air         *Air
 	accessPoint *Host
+	nextBeacon  instant
 	epoch       time.Time
 	// active holds the hosts that are contending or transmitting.
 	active []*Host
@@ -30,6 +31,9 @@ func (m *medium) slot() time.Duration {
 // enqueue puts a frame in the host's transmit queue, or drops it if that is full.
 func (m *medium) enqueue(h *Host, f frame, now instant) {
 	s, c := &h.station, m.category(f.class)
+	if f.beacon {
+		c = voice
+	}
 	if len(s.queues[c]) >= QueuePackets {
 		h.counters.Overflow++
 		return
@@ -62,6 +66,9 @@ func (m *medium) contend(h *Host, now instant) {
 
 // route finds the frame's receiver, and its length at that link's rate.
 func (m *medium) route(h *Host, f *frame) hop {
+	if f.beacon {
+		return hop{length: frameTime(beaconBytes, beaconRate)}
+	}
 	size, receiver := m.frameBytes(len(f.data)), m.accessPoint
 	if receiver == nil || receiver == h {
 		if f.to.Addr().IsMulticast() {
@@ -77,8 +84,20 @@ func (m *medium) route(h *Host, f *frame) hop {
 	return hop{receiver: receiver, length: frameTime(size, rate), ack: ackTime(rate)}
 }
 
-// advance runs the events that are due, in order. At one instant, frames end before others start.
+// advance brings the model up to a moment. Beacons need no timer, because they matter only to frames and counters.
 func (m *medium) advance(now instant) {
+	for m.accessPoint != nil && m.nextBeacon <= now {
+		m.run(m.nextBeacon)
+		if ap := m.accessPoint; !ap.down && !ap.mute {
+			m.enqueue(ap, frame{beacon: true}, m.nextBeacon)
+		}
+		m.nextBeacon += beaconInterval
+	}
+	m.run(now)
+}
+
+// run starts and ends frames, in order, up to a moment. At one instant, frames end before others start.
+func (m *medium) run(now instant) {
 	for len(m.active) > 0 {
 		first := m.active[0]
 		for _, h := range m.active[1:] {

@@ -19,6 +19,8 @@ type frame struct {
 	origin *Host
 	queued instant
 	tries  int
+	// beacon marks the access point's own frame, which has no datagram and reaches no socket.
+	beacon bool
 }
 
 // station is a host's Wi-Fi MAC. The air's lock guards it.

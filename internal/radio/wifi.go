@@ -43,6 +43,9 @@ func (a *Air) SetWiFi(w WiFi) {
 	if a.wifi == nil {
 		a.wifi = &medium{air: a, epoch: time.Now()}
 	}
+	now := time.Since(a.wifi.epoch)
+	a.wifi.advance(now)
+	a.wifi.nextBeacon = max(a.wifi.nextBeacon, now)
 	w.Unicast, w.Multicast = cmp.Or(w.Unicast, 54e6), cmp.Or(w.Multicast, 1e6)
 	a.wifi.WiFi, a.wifi.accessPoint = w, nil
 	if w.AccessPoint != "" {
@@ -80,6 +83,9 @@ const (
 	longSlot, shortSlot = 20 * time.Microsecond, 9 * time.Microsecond
 	// senseTime is how long a host takes to notice a frame. Two that start closer together collide.
 	senseTime = 4 * time.Microsecond
+
+	beaconInterval          = 102400 * time.Microsecond
+	beaconBytes, beaconRate = 66, 1e6
 
 	// macBytes is the MAC header, LLC/SNAP and the checksum. QoS adds qosBytes.
 	macBytes, qosBytes, ackBytes = 36, 2, 14

@@ -117,6 +117,7 @@ func TestCostIsWhatALightFlowTakes(t *testing.T) {
 		air.SetWiFi(w)
 		for to, cost := range map[string]time.Duration{"z": air.Cost().Unicast, "": air.Cost().Multicast} {
 			z := carry(t, 1, w, nil, flow{from: "a", to: to, perSecond: 50}).counters["z"]
+			z.Busy -= carry(t, 1, w, func(a *Air) { a.Host("z") }).counters["z"].Busy // the beacons
 			near(t, "the busy time of a datagram", z.Busy.Seconds()/float64(z.Heard), cost.Seconds(), 0.07)
 		}
 	}
@@ -190,6 +191,12 @@ func TestWiFiCarrierSenseFollowsRange(t *testing.T) {
 }
 
 func TestWiFiAccessPointRelays(t *testing.T) {
+	idle := carry(t, 1, WiFi{AccessPoint: "ap"}, nil).counters["ap"]
+	beacons := idle.Airtime
+	near(t, "the beacons' share of the air", beacons.Seconds()/flowTime.Seconds(), 0.007, 0.05)
+	if idle.Sent != (Traffic{}) {
+		t.Errorf("beacons were counted as traffic: %v", idle.Sent)
+	}
 	for _, c := range []struct {
 		flow
 		// These are the microseconds that each datagram costs the sender and the access point.
@@ -204,7 +211,7 @@ func TestWiFiAccessPointRelays(t *testing.T) {
 		got := carry(t, 1, WiFi{Multicast: 6e6, AccessPoint: "ap"}, noDirectLink, c.flow)
 		near(t, "delivered to "+c.to, got.perSecond(0), 100, 0)
 		near(t, "the sender's airtime", float64(got.counters["a"].Airtime.Microseconds())/400, c.sender, 0.01)
-		near(t, "the access point's", float64(got.counters["ap"].Airtime.Microseconds())/400, c.accessPoint, 0.01)
+		near(t, "the access point's", float64((got.counters["ap"].Airtime-beacons).Microseconds())/400, c.accessPoint, 0.01)
 	}
 }
 
