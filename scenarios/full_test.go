@@ -57,8 +57,9 @@ func TestFullLab(t *testing.T) {
 	for name, test := range map[string]func(*testing.T){
 		"docker": func(t *testing.T) {
 			out := t.TempDir()
-			progress := play(t, "--backend", "docker", "--jobs", "2", "--out", out, "kill", "dozen", "pull-to-group")
-			checkNothingIsLeft(t, progress, 3)
+			progress := play(t, "--backend", "docker", "--jobs", "2", "--out", out,
+				"kill", "dozen", "pull-to-group", "two-channels")
+			checkNothingIsLeft(t, progress, 4)
 			contains(t, "the log", string(read(t, out, "kill", "bob", "node.log")), "peer-lost")
 			capture := filepath.Join(out, "pull-to-group", "call-control.pcap")
 			packets := run(t, "tshark", "-r", capture, "-o", "ip.check_checksum:TRUE", "-T", "fields",
@@ -66,8 +67,14 @@ func TestFullLab(t *testing.T) {
 			contains(t, "tshark's listing", packets,
 				"1\t10.77.0.1\t239.192.0.1\t8809\t16e0", "1\t10.77.0.2\t239.192.0.1\t8809\t1682")
 		},
-		"interrupt": func(t *testing.T) { testInterrupt(t, sidecast) },
-		"compose":   func(t *testing.T) { testCompose(t, sidecast) },
+		"interrupt": func(t *testing.T) {
+			checkNothingIsLeft(t, interrupt(t, sidecast, "--backend", "docker", "no-answer"), 1)
+		},
+		"interrupt on virtual time": func(t *testing.T) {
+			long := writeFile(t, "long.yaml", "nodes: {a: {count: 30}}\nsteps: [meet: everyone, wait: 29m]")
+			interrupt(t, sidecast, "--virtual-time", long)
+		},
+		"compose": func(t *testing.T) { testCompose(t, sidecast) },
 	} {
 		all.Go(func() { t.Run(name, test) })
 	}
@@ -92,8 +99,9 @@ func checkNothingIsLeft(t *testing.T, progress string, runs int) {
 	}
 }
 
-func testInterrupt(t *testing.T, sidecast string) {
-	cmd := exec.Command(sidecast, "lab", "run", "--backend", "docker", "no-answer")
+// interrupt ends a run once its nodes have met, and returns its progress.
+func interrupt(t *testing.T, sidecast string, args ...string) string {
+	cmd := exec.Command(sidecast, append([]string{"lab", "run"}, args...)...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	output, err := cmd.StdoutPipe()
 	if err := errors.Join(err, cmd.Start()); err != nil {
@@ -110,7 +118,7 @@ func testInterrupt(t *testing.T, sidecast string) {
 		t.Error("an interrupted run succeeded")
 	}
 	contains(t, "the progress", progress.String(), "the run was interrupted")
-	checkNothingIsLeft(t, progress.String(), 1)
+	return progress.String()
 }
 
 func testCompose(t *testing.T, sidecast string) {

@@ -73,16 +73,29 @@ func TestSideBySideInRealTime(t *testing.T) {
 	}
 }
 
-func TestTheManualsExample(t *testing.T) {
+// TestTheManualsExamples plays each example that has nodes, apart from the large one.
+func TestTheManualsExamples(t *testing.T) {
 	t.Parallel()
-	_, rest, _ := strings.Cut(string(read(t, "../docs/lab.md")), "```yaml\n")
-	example, _, _ := strings.Cut(rest, "```")
-	synctest.Test(t, func(t *testing.T) {
-		s := load(t, writeFile(t, "example.yaml", example))
-		if err := Run(t.Context(), Options{Progress: t.Output()}, s); err != nil {
-			t.Error(err)
+	played := 0
+	for _, rest := range strings.Split(string(read(t, "../docs/lab.md")), "```yaml\n")[1:] {
+		example, _, _ := strings.Cut(rest, "```")
+		if !strings.Contains(example, "nodes:") {
+			continue
 		}
-	})
+		s := load(t, writeFile(t, "example.yaml", example))
+		if isLarge(s) {
+			continue
+		}
+		played++
+		synctest.Test(t, func(t *testing.T) {
+			if err := Run(t.Context(), Options{Progress: t.Output()}, s); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	if played == 0 {
+		t.Error("the manual has no example to play")
+	}
 }
 
 func TestSavedByOtherEditors(t *testing.T) {

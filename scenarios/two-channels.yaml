@@ -1,4 +1,4 @@
-about: A gateway has a second radio. It takes a drone's video on one channel and sends its own on the other, and neither costs the other any air.
+about: A gateway with two radios takes a drone's video on one channel, and sends its own through an access point on the other.
 radio: {wifi: {unicast: 6 Mbit/s, multicast: 6 Mbit/s}}
 channels:
   camp: {wifi: {unicast: 24 Mbit/s, multicast: 6 Mbit/s, access-point: router, qos: true}}

@@ -1,25 +1,13 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"sidecast/internal/radio"
 	"sidecast/internal/udp"
-	"sidecast/scenarios/internal/judge"
-	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/trace"
-)
-
-const (
-	// fullShare is the share of the time from which a channel counts as full.
-	fullShare = 0.9
-	// minFullTime is how long it must stay so to be named. A keyframe can fill it for less.
-	minFullTime = time.Second
-	// maxFullSpans bounds the spans that are named for each channel.
-	maxFullSpans = 3
 )
 
 // channel is one channel that has a limit on rate, in the JSON report. Shares are of the whole run.
@@ -60,10 +48,11 @@ func (l timeline) channels(receptions []reception) []channel {
 
 func share(part, whole time.Duration) float64 { return part.Seconds() / max(whole, 1).Seconds() }
 
-// load is the video that was offered to a channel in one bucket, and the least time that it needs there.
+// load is the video that was offered to a channel in one bucket. It needs at least the time least there, and
+// the time multicast if it all goes that way.
 type load struct {
-	bytes float64
-	time  time.Duration
+	bytes            float64
+	least, multicast time.Duration
 }
 
 // demand returns the load on each channel in each bucket. A sender that sheds pictures leaves the channel idle,
@@ -92,7 +81,8 @@ func (l timeline) demand(receptions []reception) [][]load {
 		cost, sum := l.counted[p.bucket].Channels[p.channel].Cost, &loads[p.channel][p.bucket]
 		cheapest := min(cost.Multicast, cost.Unicast*time.Duration(receivers))
 		sum.bytes += float64(p.bytes)
-		sum.time += cheapest * time.Duration(p.bytes) / udp.MaxPayload
+		sum.least += cheapest * time.Duration(p.bytes) / udp.MaxPayload
+		sum.multicast += cost.Multicast * time.Duration(p.bytes) / udp.MaxPayload
 	}
 	return loads
 }
@@ -115,7 +105,7 @@ func (u usage) needed(bucket int) float64 {
 	if u.in(bucket).Ranged {
 		return 0
 	}
-	return share(u.loads[bucket].time, u.bucket)
+	return share(u.loads[bucket].least, u.bucket)
 }
 
 func (u usage) plots() []plot {
@@ -136,47 +126,4 @@ func (u usage) plots() []plot {
 			u.line("in a queue", "red", perSecond(func(c radio.Counters) uint64 { return c.Overflow })),
 			u.line("after the last try", "purple", perSecond(func(c radio.Counters) uint64 { return c.GaveUp }))),
 	}
-}
-
-// fullSpans words each span in which the channel was full, or would have been had the video all been sent.
-func (u usage) fullSpans() (spans []string) {
-	for first := 0; first < u.buckets && len(spans) < maxFullSpans; first++ {
-		end := first
-		for end < u.buckets && max(u.busy(end), u.needed(end)) >= fullShare {
-			end++
-		}
-		if time.Duration(end-first)*u.bucket >= minFullTime {
-			spans = append(spans, u.describe(first, end))
-		}
-		first = end
-	}
-	return spans
-}
-
-func (u usage) describe(first, end int) string {
-	from, till := time.Duration(first)*u.bucket, time.Duration(end)*u.bucket
-	counted := u.SampleAt(till).Since(u.SampleAt(from))
-	c := counted.Channels[u.index]
-	text := fmt.Sprintf("%s was full from %s to %s.", u.subject, judge.Brief(from), judge.Brief(till))
-
-	var needed, bytes float64
-	for i := first; i < end; i++ {
-		needed, bytes = needed+u.needed(i)/float64(end-first), bytes+u.loads[i].bytes
-	}
-	if needed >= fullShare {
-		text += fmt.Sprintf(" The video came to %s, which needs at least %s of its time, however it is delivered.",
-			rate(8*bytes/(till-from).Seconds()), percent(needed))
-	}
-	text += fmt.Sprintf(" It was busy %s of the time", percent(min(1, share(c.Busy(), counted.At))))
-	total := c.Total()
-	if most := slices.Max(total.Sent[:]); most > 0 {
-		sender := slices.MaxFunc(c.Interfaces, func(a, b trace.Interface) int { return cmp.Compare(a.Airtime, b.Airtime) })
-		class := radio.Class(slices.Index(total.Sent[:], most))
-		amount := script.Amount{Number: float64(most), Unit: script.Bytes}
-		text += fmt.Sprintf(", mostly with %v traffic (%v), and %s sent for longest", class, amount, sender.Node)
-	}
-	if total.Overflow > 0 {
-		text += fmt.Sprintf(". Transmit queues dropped %d datagrams", total.Overflow)
-	}
-	return text + "."
 }

@@ -187,6 +187,10 @@ func (d *diagram) place(r *row, s *script.Script) {
 	}
 	for _, node := range s.Cast {
 		member := !node.Stranger && (slices.Contains(node.Groups, m.To) || node.Groups == nil && m.To == team.DefaultGroup)
+		starts := func(step script.Step) bool { return slices.Contains(step.Start, node.Name) }
+		if node.Absent && !slices.ContainsFunc(s.Steps, starts) {
+			continue // A plain access point never runs a node.
+		}
 		meant := m.Group && member || !m.Group && node.Name == m.To
 		if meant && node.Name != m.From && !slices.Contains(m.Heard, node.Name) {
 			r.Unheard = append(r.Unheard, node.Name)
