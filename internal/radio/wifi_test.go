@@ -130,8 +130,9 @@ func TestWiFiRetriesOnlyUnicast(t *testing.T) {
 	near(t, "retries", float64(c.counters["a"].Retries), 1000, 0.1)
 	near(t, "airtime", c.counters["a"].Airtime.Seconds(), 2000*222e-6, 0.1)
 	again := carry(t, 1, WiFi{}, lossy, flow{from: "a", to: "z", perSecond: 250})
-	if !slices.Equal(c.delays[0], again.delays[0]) {
-		t.Error("one seed gave two runs")
+	other := carry(t, 2, WiFi{}, lossy, flow{from: "a", to: "z", perSecond: 250})
+	if !slices.Equal(c.delays[0], again.delays[0]) || slices.Equal(c.delays[0], other.delays[0]) {
+		t.Error("the run does not follow the seed")
 	}
 
 	c = carry(t, 1, WiFi{Multicast: 6e6}, lossy, flow{from: "a", perSecond: 250})
