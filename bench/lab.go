@@ -6,48 +6,66 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 
 	"sidecast/internal/testnet"
 )
 
-// lab runs one of the lab's scenarios, whose radio model has the delay and bursts that nftables lacks.
-type lab struct {
-	scenario         string
-	intact, feedback float64 // the targets, in percent; zero means none
+// lab runs one of the lab's scenarios on virtual time. Its radio model has the delay, bursts, rates and crowds that
+// the bridge lacks. The scenario's own expectations are the targets.
+type lab string
+
+// labResult is the part of the lab's results.json that the rows show.
+type labResult struct {
+	Steps []struct {
+		Text, Status, Note string
+	}
+	Expectations []struct {
+		Status, Expected, Observed string
+	}
+	Receptions []struct {
+		Pictures, Intact float64
+		Delay            float64 `json:"delay_99"`
+	}
 }
 
-func (l lab) run(r *rig) ([]figure, error) {
+func (l lab) play(r *rig) (labResult, error) {
 	// A failed expectation still leaves results, which then show the miss.
-	_, runErr := testnet.Output(exec.CommandContext(r.ctx, r.binary, "lab", "run", l.scenario, "--out", r.dir))
+	play := exec.CommandContext(r.ctx, r.binary, "lab", "run", string(l), "--virtual-time", "--out", r.dir)
+	_, runErr := testnet.Output(play)
 	text, err := os.ReadFile(filepath.Join(r.dir, "results.json"))
 	if err != nil {
-		return nil, errors.Join(runErr, err)
+		return labResult{}, errors.Join(runErr, err)
 	}
-	var results struct {
-		Scenarios []struct {
-			Receptions []struct {
-				Pictures, Intact float64
-				Delay            float64 `json:"delay_99"`
-			}
-			Bytes map[string]float64 `json:"bytes_on_link"`
-		}
-	}
+	var results struct{ Scenarios []labResult }
 	if err := json.Unmarshal(text, &results); err != nil {
+		return labResult{}, err
+	}
+	if len(results.Scenarios) != 1 || len(results.Scenarios[0].Expectations) == 0 {
+		return labResult{}, errors.Join(runErr, errors.New("the lab judged nothing"))
+	}
+	return results.Scenarios[0], nil
+}
+
+func (l lab) run(r *rig) (figures []figure, err error) {
+	result, err := l.play(r)
+	if err != nil {
 		return nil, err
 	}
-	if len(results.Scenarios) != 1 || len(results.Scenarios[0].Receptions) == 0 {
-		return nil, errors.Join(runErr, errors.New("nothing was received"))
+	for _, step := range result.Steps {
+		if passed := step.Status == "passed"; !passed || strings.HasPrefix(step.Text, "meet") {
+			figures = append(figures, figure{"Step", step.Note, step.Text, passed})
+		}
 	}
-	result := results.Scenarios[0]
-	intact, delay := 100.0, 0.0
-	for _, reception := range result.Receptions {
-		intact, delay = min(intact, 100*reception.Intact/reception.Pictures), max(delay, 1000*reception.Delay)
+	for _, e := range result.Expectations {
+		figures = append(figures, figure{"Expectation", e.Observed, e.Expected, e.Status == "passed"})
 	}
-	feedback := 100 * result.Bytes["feedback"] / result.Bytes["media"]
-	return []figure{
-		note("Receivers", "%d", len(result.Receptions)),
-		atLeast("Intact, worst receiver", "%.1f%%", intact, l.intact),
-		note("Delay, 99th percentile", "%.1f ms", delay),
-		unless(l.feedback == 0, atMost("Feedback ÷ media", "%.1f%%", feedback, l.feedback)),
-	}, nil
+	if len(result.Receptions) > 0 {
+		intact, delay := 100.0, 0.0
+		for _, reception := range result.Receptions {
+			intact, delay = min(intact, 100*reception.Intact/reception.Pictures), max(delay, 1000*reception.Delay)
+		}
+		figures = append(figures, note("Worst receiver", "%.1f%% intact; 99%% within %.0f ms", intact, delay))
+	}
+	return figures, nil
 }

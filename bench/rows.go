@@ -33,8 +33,8 @@ var rows = []row{
 	{"loss20", "8 receivers, 20% loss",
 		delivery{receivers: 8, loss: 20, intact: 99, bytes: 1.75, percentile: 99, delay: 200}.run},
 
-	{"bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip (lab)", lab{scenario: "burst-loss", intact: 98}.run},
-	{"fifty", "50 receivers, 10% loss (lab)", lab{scenario: "lossy-swarm", intact: 99, feedback: 10}.run},
+	{"lab-bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip", lab("burst-loss").run},
+	{"lab-fifty", "50 receivers, 10% loss", lab("lossy-swarm").run},
 
 	{"setup", "Call set-up at 20% loss", setUp},
 	{"first", "First picture", firstPicture},

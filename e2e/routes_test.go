@@ -11,10 +11,10 @@ import (
 )
 
 // startUnprivileged runs a node on the radio alone, with no capabilities.
-func (n *node) startUnprivileged(flags ...string) *node {
+func (n *node) startUnprivileged(flags ...string) {
 	n.t.Helper()
 	command := append([]string{"--bounding-set=-all", "--inh-caps=-all", binary}, n.arguments(flags...)...)
-	return n.launch(n.host.Command("setpriv", append(command, "--iface", testnet.Interface)...))
+	n.launch(n.host.Command("setpriv", append(command, "--iface", testnet.Interface)...))
 }
 
 func runOn(t *testing.T, host testnet.Host, name string, args ...string) string {

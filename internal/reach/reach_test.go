@@ -54,7 +54,8 @@ func TestASuccessorKeepsTheNameAndAddress(t *testing.T) {
 }
 
 func TestNoAddressOnALinkIsAHandle(t *testing.T) {
-	for _, text := range []string{"1.0.0.1:1", "239.192.128.1:8812", "[fd00::7]:1", "[fe80::1]:1", "[2001:db8::1]:1", "[::1]:1"} {
+	addresses := []string{"1.0.0.1:1", "239.192.128.1:8812", "[fd00::7]:1", "[fe80::1]:1", "[2001:db8::1]:1", "[::1]:1"}
+	for _, text := range addresses {
 		if IsHandle(netip.MustParseAddrPort(text)) {
 			t.Errorf("%s is taken for a handle", text)
 		}

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+)
+
+func TestAPictureCountsOnlyIfIntactAndIsInTimeOnlyWithinTheBudget(t *testing.T) {
+	const ms, lost = time.Millisecond, -1
+	for name, c := range map[string]struct {
+		delays []time.Duration // of pictures that are sent a second apart
+		want   reception
+	}{
+		"prompt":           {[]time.Duration{0, 0, 0, 0}, reception{100, 100, time.Second}},
+		"just in and out":  {[]time.Duration{250 * ms, 251 * ms, 0, 0}, reception{100, 75, 1001 * ms}},
+		"a gap":            {[]time.Duration{0, lost, lost, 0}, reception{50, 50, 3 * time.Second}},
+		"a late beginning": {[]time.Duration{lost, lost, 0, 0}, reception{50, 50, 1800 * ms}},
+		"an early end":     {[]time.Duration{0, 0, lost, lost}, reception{50, 50, 2 * time.Second}},
+		"nothing":          {[]time.Duration{lost, lost, lost, lost}, reception{0, 0, 2800 * ms}},
+	} {
+		var pictures []sighting
+		for i, delay := range c.delays {
+			s := sighting{sent: time.Unix(int64(i), 0)}
+			if delay != lost {
+				s.arrived = s.sent.Add(delay)
+			}
+			pictures = append(pictures, s)
+		}
+		if got := judge(pictures); got != c.want {
+			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
+		}
+	}
+}
+
+func TestAirtimeIsAddedUpAndALaggingSimulatorIsRefused(t *testing.T) {
+	const hosts = "host 1 air 12.5% offered 9 delivered 1 retries 0 gave-up 0 queue-drops 0\n" +
+		"host 2 air 1.5% offered 1 delivered 9 retries 0 gave-up 0 queue-drops 0\n"
+	for lag, refused := range map[string]bool{"49.90": false, "50.10": true} {
+		report, err := parseAirReport("seconds 10.0 cpu 20% lag-ms p50 0.10 p99 " + lag + " max 90.00\n" + hosts)
+		if err != nil || math.Abs(report.share-14) > 1e-9 || (report.check() != nil) != refused {
+			t.Errorf("a lag of %s gave %+v, %v and %v", lag, report, err, report.check())
+		}
+	}
+	if _, err := parseAirReport(hosts); err == nil {
+		t.Error("a report with no lag was read")
+	}
+}
+
+func TestADeliveryIsNotBetterForSheddingPictures(t *testing.T) {
+	run := func(intact, air float64) outcomes {
+		return outcomes{{worst: []reception{{intact: intact}}, air: airReport{share: air}}}
+	}
+	best := slices.MinFunc([]outcomes{run(40, 10), run(100, 38), run(99.5, 17)}, better)
+	if airtime(best[0]) != 17 {
+		t.Errorf("the best is %+v", best)
+	}
+}
