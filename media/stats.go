@@ -1,6 +1,10 @@
 package media
 
-import "time"
+import (
+	"time"
+
+	"sidecast/internal/airtime"
+)
 
 // Stats are the figures of one sender or receiver. Shares run from 0 to 1. A sender gives the loss
 // and round trip of the receiver that is worst off.
@@ -14,4 +18,6 @@ type Stats struct {
 	RoundTrip                                time.Duration
 	// Unicast counts the receivers of a group's video that are served by unicast.
 	Unicast int
+	// Air is how the video uses a shared channel. Its type is for Sidecast's own use.
+	Air airtime.State
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"sidecast/internal/remedy"
 	"sidecast/media"
 	"sidecast/media/transport/internal/payload"
 	"sidecast/media/transport/internal/wire"
@@ -53,7 +54,8 @@ func (d Description) check() error {
 		e, known := encodingOf(t.Codec)
 		switch {
 		case !known:
-			return fmt.Errorf("codec %q is not carried; use H.264 or H.265, with Opus, AAC, G.711 or KLV", t.Codec)
+			return remedy.Add(fmt.Errorf("codec %q is not carried", t.Codec),
+				"use H.264 or H.265, with Opus, AAC, G.711 or KLV")
 		case (i == 0) != (e.kind == "video"):
 			return errors.New("the first track, and no other, must be video")
 		case min(t.Width, t.Height, t.SampleRate, t.Channels) < 0, max(t.Width, t.Height) > maxDimension,

@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/alarm"
 	"sidecast/internal/udp"
 	"sidecast/media/transport/internal/wire"
@@ -23,6 +24,7 @@ type endpoint struct {
 	alarm    alarm.Alarm // nil until there is something to wait for
 	wakeAt   time.Duration
 	finished bool
+	yield    airtime.Yield
 }
 
 func newEndpoint(ssrc uint32, sending bool) *endpoint {
@@ -71,6 +73,14 @@ func (e *endpoint) deliver(packets []udp.Packet, multicast bool) {
 	if now >= 0 {
 		e.settle(now)
 		e.mu.Unlock()
+	}
+}
+
+// noteYield has the scheduler pass on a change. The caller holds the lock.
+func (e *endpoint) noteYield(s *airtime.Scheduler, yield airtime.Yield) {
+	if yield != e.yield {
+		e.yield = yield
+		s.Yielded()
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/media/transport/internal/receive"
@@ -28,20 +29,21 @@ type pair struct {
 func newPair() *pair {
 	description := described(media.Track{Codec: media.H264}, media.Track{Codec: media.AAC})
 	p := &pair{session: New(nil, Options{}).session(*description)}
-	forth, back := p.session, p.session
-	forth.Send = func(datagrams [][]byte, _ netip.AddrPort) {
+	forth := func(datagrams [][]byte, _ netip.AddrPort, _ udp.Class) error {
 		for _, d := range datagrams {
 			p.datagrams++
 			if p.loseEvery == 0 || p.datagrams%p.loseEvery != 0 {
-				p.receiver.Receive(p.now, wire.Classify(d, p.session.SSRC), d, false)
+				p.receiver.Receive(p.now, 0, wire.Classify(d, p.session.SSRC), d, false)
 			}
 		}
+		return nil
 	}
 	p.reports = [][]byte{make([]byte, 0, udp.MaxPayload)}
-	back.Send = func(datagrams [][]byte, _ netip.AddrPort) { p.reports[0] = append(p.reports[0][:0], datagrams[0]...) }
-	p.sender = send.New(forth, 0)
+	back := func(datagrams [][]byte, _ netip.AddrPort) { p.reports[0] = append(p.reports[0][:0], datagrams[0]...) }
+	p.sender = send.New(p.session, 0, airtime.New(airtime.Config{Write: forth}).Open())
 	p.receiver = receive.New(receive.Config{
-		Session: back, Random: rand.New(rand.NewPCG(1, 1)), Deliver: func(*media.Frame) { p.delivered++ },
+		Session: p.session, Send: back,
+		Random: rand.New(rand.NewPCG(1, 1)), Deliver: func(*media.Frame) { p.delivered++ },
 	})
 	p.sender.Start(0, netip.MustParseAddrPort("10.0.0.2:8809"))
 	return p
@@ -108,7 +110,7 @@ func BenchmarkJunk(b *testing.B) {
 	forger.Finish(packet)
 	junk := forger.Seal(nil, packet)
 	for b.Loop() {
-		p.receiver.Receive(0, wire.Classify(junk, p.session.SSRC), junk, false)
+		p.receiver.Receive(0, 0, wire.Classify(junk, p.session.SSRC), junk, false)
 	}
 }
 
@@ -154,7 +156,7 @@ func FuzzMember(f *testing.F) {
 				codec.Finish(packet)
 				datagram = codec.Seal(nil, packet)
 			}
-			p.receiver.Receive(p.now, wire.Classify(datagram, p.session.SSRC), datagram, b[6]&1 == 0)
+			p.receiver.Receive(p.now, 0, wire.Classify(datagram, p.session.SSRC), datagram, b[6]&1 == 0)
 			p.receiver.Flush(p.now)
 		}
 		p.receiver.Finish(p.now)

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/media/transport/internal/receive"
@@ -21,6 +22,8 @@ type Receiver struct {
 	// The endpoint's lock guards the rest.
 	machine *receive.Receiver
 	started bool
+	// The costs that the scheduler was last told of.
+	unicast, multicast airtime.Cost
 }
 
 // NewReceiver returns a receiver for a description that came from the given sender. It takes no
@@ -35,11 +38,12 @@ func (t *Transport) NewReceiver(d Description, sender netip.AddrPort, group bool
 	r.machine = receive.New(receive.Config{
 		Session: t.session(d), Sender: sender, Group: group, OneWay: d.oneWay, From: d.from,
 		Random:  rand.New(rand.NewChaCha8(seed)),
-		Deliver: r.hub.Write,
+		Deliver: r.hub.Write, BusyCost: t.scheduler.BusyCost(sender),
+		Send: func(datagrams [][]byte, to netip.AddrPort) { _ = t.scheduler.Send(datagrams, to) },
 	})
 	r.end.flush = r.flush
 	r.end.receive = func(now time.Duration, kind wire.Kind, p udp.Packet, multicast bool) {
-		r.machine.Receive(now, kind, p.Data, multicast)
+		r.machine.Receive(now, p.Waited, kind, p.Data, multicast)
 	}
 	return r, nil
 }
@@ -48,6 +52,11 @@ func (r *Receiver) flush(now time.Duration) time.Duration {
 	next := wire.Never
 	if r.started {
 		next = r.machine.Flush(now)
+		r.end.noteYield(r.transport.scheduler, r.machine.Yield())
+		if unicast, multicast := r.machine.Costs(); unicast != r.unicast || multicast != r.multicast {
+			r.unicast, r.multicast = unicast, multicast
+			r.transport.scheduler.Measured(r.machine.Sender, unicast, multicast)
+		}
 	}
 	if r.machine.Done() && !r.end.finished {
 		r.transport.attach(r.end, false)

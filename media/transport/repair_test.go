@@ -38,6 +38,7 @@ func TestTargets(t *testing.T) {
 		private     bool
 		seconds     time.Duration
 		loss, burst float64
+		rate        float64
 		roundTrip   time.Duration
 		intact      float64
 		timely      float64 // the share within limit
@@ -50,13 +51,17 @@ func TestTargets(t *testing.T) {
 		{name: "bursts", receivers: 8, seconds: 20, loss: 0.1, burst: 5, roundTrip: 40 * ms,
 			intact: 0.98, timely: 0.98, limit: 220 * ms, cost: 2.2},
 		{name: "50 receivers", receivers: 50, seconds: 6, loss: 0.1, intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 1.6},
+		{name: "50 receivers at 30%", receivers: 50, seconds: 10, loss: 0.3,
+			intact: 0.99, timely: 0.99, limit: 200 * ms, cost: 2.2},
+		{name: "33% on 6 Mbit/s", receivers: 20, seconds: 20, loss: 0.33, rate: 6e6,
+			intact: 0.99, timely: 0.9, limit: 400 * ms, cost: 2.3},
 		{name: "private 20%", receivers: 1, private: true, seconds: 20, loss: 0.2,
 			intact: 1, timely: 0.99, limit: 200 * ms, cost: 1.6},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			simulate(t, c.receivers, !c.private, func(s *sim) {
 				s.loseEverywhere(c.loss, c.burst)
-				s.delay = max(s.delay, c.roundTrip/2)
+				s.delay, s.rate, s.queue = max(s.delay, c.roundTrip/2), c.rate/8, 250*ms
 				s.play(reference(c.seconds))
 				atLeast(t, "intact", s.worst(ever), c.intact)
 				atLeast(t, "timely", s.worst(c.limit), c.timely)

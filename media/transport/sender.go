@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/lend"
 	"sidecast/internal/udp"
 	"sidecast/media"
@@ -22,6 +23,7 @@ type Sender struct {
 	transport *Transport
 	stream    media.Stream
 	end       *endpoint
+	flow      *airtime.Flow
 
 	// The endpoint's lock guards the rest.
 	machine     *send.Sender
@@ -44,9 +46,10 @@ func (t *Transport) NewSender(stream media.Stream) (*Sender, error) {
 		stream.Close()
 		return nil, err
 	}
+	flow := t.scheduler.Open()
 	s := &Sender{
-		transport: t, stream: stream, description: d,
-		end: newEndpoint(d.ssrc, true), machine: send.New(t.session(d), t.options.Parity),
+		transport: t, stream: stream, description: d, flow: flow,
+		end: newEndpoint(d.ssrc, true), machine: send.New(t.session(d), t.options.Parity, flow),
 	}
 	s.room = sync.NewCond(&s.end.mu)
 	s.end.flush = s.flush
@@ -63,8 +66,10 @@ func (s *Sender) flush(now time.Duration) time.Duration {
 	next := wire.Never
 	if !s.closed {
 		next = s.machine.Flush(now)
+		s.end.noteYield(s.transport.scheduler, s.machine.Yield())
 	}
 	if s.closed || s.machine.Done() {
+		s.flow.Close()
 		s.end.finish()
 	}
 	if !s.machine.Full() {
@@ -98,6 +103,17 @@ func (s *Sender) Start(to netip.AddrPort) {
 	})
 }
 
+// KeepPrivate says, before a group's address is given, that each receiver has a private call of its
+// own. One alone then gets unicast, and several share multicast only where that saves air.
+func (s *Sender) KeepPrivate() {
+	s.end.do(func(time.Duration) { s.machine.KeepPrivate() })
+}
+
+// SetRank says who yields when the channel is full: the lower rank does. The default is 0, the lowest.
+func (s *Sender) SetRank(rank int) {
+	s.end.do(func(time.Duration) { s.machine.SetRank(max(0, rank)) })
+}
+
 func (s *Sender) read(ctx context.Context) {
 	defer s.stream.Close()
 	lend.Borrow(s.stream) // Push copies each frame into packets
@@ -122,7 +138,8 @@ func (s *Sender) read(ctx context.Context) {
 	}
 }
 
-// Redirect sends to another address from now on.
+// Redirect sends to another address from now on. Given a group's address before Start, the sender
+// measures the link meanwhile, so that the first picture already goes the cheapest way.
 func (s *Sender) Redirect(to netip.AddrPort) {
 	s.end.do(func(time.Duration) { s.machine.Redirect(to) })
 }

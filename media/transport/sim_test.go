@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bytes"
+	"cmp"
 	"container/heap"
 	"math/rand/v2"
 	"net/netip"
@@ -10,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/airtime"
+	"sidecast/internal/must"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/media/transport/internal/receive"
@@ -56,10 +59,12 @@ type host struct {
 	// loses decides the fate of each datagram that reaches the host.
 	loses func(multicast bool) bool
 	// frozenTo keeps the host from running until then, as a busy processor would.
-	frozenTo time.Duration
-	delivery Delivery
-	joinAt   time.Duration
-	bytes    int // put on the link
+	frozenTo     time.Duration
+	delivery     Delivery
+	firstRelease bool
+	scheduler    *airtime.Scheduler
+	joinAt       time.Duration
+	bytes        int // put on the link
 
 	receive func(datagram []byte, from netip.AddrPort, multicast bool)
 	flush   func() time.Duration
@@ -70,17 +75,62 @@ type host struct {
 	gotAt   []time.Duration
 }
 
-type sim struct {
+// clock runs events in order.
+type clock struct {
 	t      *testing.T
 	random *rand.Rand
 	now    time.Duration
 	agenda agenda
 	order  int
+}
 
-	group         bool
-	options       Options
-	tracks        []media.Track
-	delay, jitter time.Duration
+func newClock(t *testing.T, seed uint64) *clock {
+	return &clock{t: t, random: rand.New(rand.NewPCG(seed, 1))}
+}
+
+func (c *clock) at(when time.Duration, run func()) {
+	c.order++
+	heap.Push(&c.agenda, event{max(when, c.now), c.order, run})
+}
+
+// run goes on until nothing is left to do, which must be within 10 s of the end of the last video.
+func (c *clock) run(end time.Duration) {
+	for len(c.agenda) > 0 {
+		e := heap.Pop(&c.agenda).(event)
+		c.now = e.at
+		if c.now > end+10*time.Second {
+			c.t.Fatal("the call does not end")
+		}
+		e.run()
+	}
+}
+
+// scheduler returns one that runs on this clock.
+func (c *clock) scheduler(config airtime.Config) (s *airtime.Scheduler) {
+	var wakeAt time.Duration
+	config.Now, config.Random = func() time.Duration { return c.now + 1 }, c.random
+	config.Wake = func(at time.Duration) {
+		wakeAt = at
+		c.at(at, func() {
+			if wakeAt == at {
+				s.Tick()
+			}
+		})
+	}
+	s = airtime.New(config)
+	return s
+}
+
+// sim is one transmission.
+type sim struct {
+	*clock
+	start time.Duration
+	rank  int
+
+	group, private bool
+	options        Options
+	tracks         []media.Track
+	delay, jitter  time.Duration
 	// rate, in bytes a second, limits what the sender puts on the link; what would wait for longer than
 	// queue is lost.
 	rate          float64
@@ -99,8 +149,7 @@ type sim struct {
 
 func newSim(t *testing.T, seed uint64, receivers int, group bool) *sim {
 	s := &sim{
-		t: t, random: rand.New(rand.NewPCG(seed, 1)), group: group, delay: 250 * time.Microsecond,
-		options: Options{Latency: DefaultLatency}, tracks: []media.Track{{Codec: media.H264}},
+		clock: newClock(t, seed), group: group, delay: 250 * time.Microsecond, tracks: []media.Track{{Codec: media.H264}},
 	}
 	for i := range receivers + 1 {
 		s.hosts = append(s.hosts, &host{
@@ -136,11 +185,6 @@ func (s *sim) loseEverywhere(share, burst float64) {
 	}
 }
 
-func (s *sim) at(when time.Duration, run func()) {
-	s.order++
-	heap.Push(&s.agenda, event{max(when, s.now), s.order, run})
-}
-
 // on runs an event on a host, and then whatever its state machine has to do.
 func (s *sim) on(h *host, when time.Duration, run func()) {
 	s.at(when, func() {
@@ -167,13 +211,42 @@ func (s *sim) on(h *host, when time.Duration, run func()) {
 func (s *sim) session(h *host) wire.Session {
 	options := s.options
 	options.Delivery = h.delivery
-	session := New(nil, options).session(s.description)
-	session.Send = func(datagrams [][]byte, to netip.AddrPort) {
-		for _, d := range datagrams {
-			s.carry(h, bytes.Clone(d), to)
-		}
+	if h.scheduler == nil {
+		h.scheduler = s.scheduler(airtime.Config{Write: func(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
+			for _, d := range datagrams {
+				s.carry(h, bytes.Clone(d), to)
+			}
+			return nil
+		}})
 	}
-	return session
+	return New(nil, options).session(s.description)
+}
+
+// asFirstRelease takes from a control message what the first release neither sends nor reads. Both
+// ends then fall back on what they do with a node of that release.
+func (s *sim) asFirstRelease(datagram []byte) []byte {
+	d := s.description
+	var status wire.Status
+	var report wire.Report
+	switch opener := wire.NewCodec(d.key, d.ssrc, 0); wire.Classify(datagram, d.ssrc) {
+	case wire.KindStatus:
+		must.Succeed(s.t, opener.OpenStatus(&status, datagram))
+		status.Direction = wire.Direction{}
+		return wire.NewCodec(d.key, d.ssrc, status.Index-1).SealStatus(nil, status)
+	case wire.KindReport:
+		must.Succeed(s.t, opener.OpenReport(&report, datagram))
+		report.Measures = wire.Measures{}
+		return wire.NewCodec(d.key, d.ssrc, report.Index-1).SealReport(nil, report)
+	}
+	return datagram
+}
+
+// deliver gives a host a datagram.
+func (s *sim) deliver(to *host, datagram []byte, from *host, multicast bool) {
+	if (to.firstRelease || from.firstRelease) && wire.Classify(datagram, s.description.ssrc) != wire.KindPacket {
+		datagram = s.asFirstRelease(datagram)
+	}
+	to.receive(datagram, from.addr, multicast)
 }
 
 func (s *sim) carry(from *host, datagram []byte, to netip.AddrPort) {
@@ -184,7 +257,7 @@ func (s *sim) carry(from *host, datagram []byte, to netip.AddrPort) {
 		s.tap(from, datagram, to)
 	}
 	from.bytes += len(datagram) + frameHeaders
-	leaves, multicast, addr := s.now, to.Addr().IsMulticast(), from.addr
+	leaves, multicast := s.now, to.Addr().IsMulticast()
 	if from == s.source && s.rate > 0 && (multicast || !s.fastUnicast) {
 		if s.busyTo-s.now > s.queue {
 			return
@@ -195,21 +268,22 @@ func (s *sim) carry(from *host, datagram []byte, to netip.AddrPort) {
 	for _, h := range s.everyone() {
 		if h != from && h.receive != nil && (multicast || h.addr == to) && !h.loses(multicast) {
 			arrives := leaves + s.delay + time.Duration(s.random.Float64()*float64(s.jitter))
-			s.on(h, arrives, func() { h.receive(datagram, addr, multicast) })
+			s.on(h, arrives, func() { s.deliver(h, datagram, from, multicast) })
 		}
 	}
 }
 
 func (s *sim) join(h *host) {
-	d, epoch := s.description, s.now
+	d, epoch, session := s.description, s.now, s.session(h)
 	h.machine = receive.New(receive.Config{
-		Session: s.session(h), Sender: s.source.addr, Group: s.group, OneWay: d.oneWay, From: s.sender.Entry(),
-		Random:  s.random,
+		Session: session, Sender: s.source.addr, Group: s.group, OneWay: d.oneWay, From: s.sender.Entry(),
+		BusyCost: h.scheduler.BusyCost(s.source.addr), Random: s.random,
+		Send:    func(datagrams [][]byte, to netip.AddrPort) { _ = h.scheduler.Send(datagrams, to) },
 		Deliver: func(f *media.Frame) { h.got, h.gotAt = append(h.got, f), append(h.gotAt, s.now) },
 	})
 	h.receive = func(datagram []byte, _ netip.AddrPort, multicast bool) {
 		if kind := wire.Classify(datagram, d.ssrc); kind == wire.KindPacket || kind == wire.KindStatus {
-			h.machine.Receive(s.now-epoch, kind, datagram, multicast)
+			h.machine.Receive(s.now-epoch, 0, kind, datagram, multicast)
 		}
 	}
 	h.flush = func() time.Duration { return min(h.machine.Flush(s.now-epoch), wire.Never-epoch) + epoch }
@@ -217,9 +291,24 @@ func (s *sim) join(h *host) {
 
 // play sends the frames, each at its DTS, and ends the call as an agent would.
 func (s *sim) play(frames []*media.Frame) {
+	s.run(s.schedule(frames))
+	for _, h := range s.hosts {
+		s.checkDecodable(h)
+	}
+}
+
+// schedule puts a whole call on the agenda, and returns when its last frame is due.
+func (s *sim) schedule(frames []*media.Frame) (end time.Duration) {
 	s.frames = frames
-	s.description = Description{Tracks: s.tracks, key: wire.NewKey(), ssrc: 0x5ca57000, oneWay: s.options.Parity > 0}
-	s.sender = send.New(s.session(s.source), s.options.Parity)
+	ssrc := cmp.Or(s.description.ssrc, 0x5ca57000)
+	s.description = Description{Tracks: s.tracks, key: wire.NewKey(), ssrc: ssrc, oneWay: s.options.Parity > 0}
+	session := s.session(s.source)
+	flow := s.source.scheduler.Open()
+	s.sender = send.New(session, s.options.Parity, flow)
+	s.sender.SetRank(s.rank)
+	if s.private {
+		s.sender.KeepPrivate()
+	}
 	s.source.receive = func(datagram []byte, from netip.AddrPort, _ bool) {
 		if wire.Classify(datagram, s.description.ssrc) == wire.KindReport {
 			s.sender.Receive(s.now, datagram, from)
@@ -229,39 +318,33 @@ func (s *sim) play(frames []*media.Frame) {
 		next := s.sender.Flush(s.now)
 		if s.sender.Done() && s.doneAt == 0 {
 			s.doneAt = s.now
+			flow.Close()
 			for _, h := range s.hosts {
-				s.on(h, s.now+s.delay, func() { h.machine.Finish(s.now - h.joinAt) })
+				s.on(h, s.now+s.delay, func() { h.machine.Finish(s.now - s.start - h.joinAt) })
 			}
 		}
 		return next
 	}
 	for _, h := range s.hosts {
-		s.on(h, h.joinAt, func() { s.join(h) })
+		s.on(h, s.start+h.joinAt, func() { s.join(h) })
 	}
 	to := s.hosts[0].addr
 	if s.group {
 		to = groupAddress
 	}
-	s.on(s.source, announceLead, func() { s.sender.Start(s.now, to) })
+	s.on(s.source, s.start, func() { s.sender.Redirect(to) })
+	s.on(s.source, s.start+announceLead, func() { s.sender.Start(s.now, to) })
 	for _, f := range frames {
 		s.on(s.source, s.due(f), func() { s.sender.Push(s.now, f) })
 	}
-	end := s.due(frames[len(frames)-1])
+	end = s.due(frames[len(frames)-1])
 	s.on(s.source, end, func() { s.sender.End(s.now) })
-	for len(s.agenda) > 0 {
-		e := heap.Pop(&s.agenda).(event)
-		s.now = e.at
-		if s.now > end+10*time.Second {
-			s.t.Fatal("the call does not end")
-		}
-		e.run()
-	}
-	for _, h := range s.hosts {
-		s.checkDecodable(h)
-	}
+	return end
 }
 
-func (s *sim) due(f *media.Frame) time.Duration { return announceLead + max(0, f.DTS-s.cached) }
+func (s *sim) due(f *media.Frame) time.Duration {
+	return s.start + announceLead + max(0, f.DTS-s.cached)
+}
 
 // checkDecodable holds in every run: frames arrive unchanged, in order, and never without a picture
 // that they may refer to.

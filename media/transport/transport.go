@@ -11,12 +11,16 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media/transport/internal/wire"
 )
 
 // DefaultLatency is the latency budget when Options give none.
 const DefaultLatency = 200 * time.Millisecond
+
+// maxLatency bounds a budget that follows the round trip.
+const maxLatency = 2 * time.Second
 
 // MaxParity is the highest fixed rate of FEC, in percent.
 const MaxParity = 300
@@ -32,7 +36,7 @@ type Delivery int
 
 // The ways of delivery. A sender's choice binds its receivers.
 const (
-	// Auto uses multicast, and unicast for each receiver that it serves better.
+	// Auto chooses multicast or unicast for each receiver, by the airtime that each is measured to take.
 	Auto Delivery = iota
 	Multicast
 	Unicast
@@ -40,7 +44,8 @@ const (
 
 // Options apply to everything that a node sends and receives. The zero value gives the defaults.
 type Options struct {
-	// Latency is the depth of the jitter buffer: how long a lost packet is waited for.
+	// Latency is the depth of the jitter buffer: how long a lost packet is waited for. With zero it
+	// follows the round trip, from DefaultLatency up to 2 s.
 	Latency time.Duration
 	// Parity is a fixed percentage of FEC, for links with no return path. Zero follows loss.
 	Parity   int
@@ -51,8 +56,8 @@ type Options struct {
 // Transport carries all of a node's media. Its methods, and those of its senders and receivers, are
 // safe for concurrent use.
 type Transport struct {
-	wire    Wire
-	options Options
+	scheduler *airtime.Scheduler
+	options   Options
 
 	mu        sync.Mutex // serialises changes to endpoints
 	endpoints atomic.Pointer[[]*endpoint]
@@ -60,11 +65,20 @@ type Transport struct {
 
 // New returns a transport that sends on w.
 func New(w Wire, o Options) *Transport {
-	if o.Latency <= 0 {
-		o.Latency = DefaultLatency
-	}
 	o.Parity = min(max(o.Parity, 0), MaxParity)
-	t := &Transport{wire: w, options: o}
+	scheduler, shared := w.(*airtime.Scheduler)
+	if !shared {
+		// A link that is down fails every write, and the call outlives that.
+		complaints := o.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: 10 * time.Second})
+		scheduler = airtime.New(airtime.Config{Write: func(datagrams [][]byte, to netip.AddrPort, _ udp.Class) error {
+			err := w.Send(datagrams, to)
+			if err != nil {
+				complaints.Debug().Err(err).Msg("media could not be sent")
+			}
+			return err
+		}})
+	}
+	t := &Transport{scheduler: scheduler, options: o}
 	t.endpoints.Store(new([]*endpoint))
 	return t
 }
@@ -88,16 +102,12 @@ func (t *Transport) attach(e *endpoint, attached bool) {
 }
 
 func (t *Transport) session(d Description) wire.Session {
-	// A link that is down fails every write, and the call outlives that.
-	complaints := t.options.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: 10 * time.Second})
 	s := wire.Session{
 		Key: d.key, SSRC: d.ssrc, Latency: t.options.Latency, Log: t.options.Log,
 		Multicast: t.options.Delivery != Unicast, Unicast: t.options.Delivery != Multicast,
-		Send: func(datagrams [][]byte, to netip.AddrPort) {
-			if err := t.wire.Send(datagrams, to); err != nil {
-				complaints.Debug().Err(err).Msg("media could not be sent")
-			}
-		},
+	}
+	if s.Latency <= 0 {
+		s.Latency, s.MaxLatency = DefaultLatency, maxLatency
 	}
 	for _, track := range d.Tracks {
 		s.Tracks = append(s.Tracks, onWire(track))

@@ -7,11 +7,11 @@ import (
 )
 
 const (
-	// Multicast is doubted from badLoss, or when nothing comes by it for multicastTimeout, and trusted again
+	// Multicast is doubted from badLoss, or when nothing comes by it for a while, and trusted again
 	// below goodLoss.
-	badLoss          = 0.3
-	goodLoss         = 0.15
-	multicastTimeout = 120 * time.Millisecond
+	badLoss             = 0.3
+	goodLoss            = 0.15
+	minMulticastTimeout = 120 * time.Millisecond
 	// enoughProbes is the number of answers by which unicast is judged.
 	enoughProbes = 12
 	// minHold is the least time between two moves. It doubles with each, up to maxHold.
@@ -21,16 +21,18 @@ const (
 
 // suspectAt is when a continuing silence will call for a probe.
 func (r *Receiver) suspectAt() time.Duration {
-	if at := r.link.multicast.heardAt + multicastTimeout; r.mayMove() && r.now < at {
+	if at := r.link.multicast.heardAt + r.multicastTimeout(); r.mayMove() && r.now < at {
 		return at
 	}
-	if at := r.heardAt + silence; r.now < at {
+	if at := r.heardAt + r.silence(); r.now < at {
 		return at
 	}
 	return wire.Never
 }
 
-func (r *Receiver) multicastSilent() bool { return r.now-r.link.multicast.heardAt >= multicastTimeout }
+func (r *Receiver) multicastSilent() bool {
+	return r.now-r.link.multicast.heardAt >= r.multicastTimeout()
+}
 
 func (r *Receiver) mayMove() bool {
 	return r.Group && r.Unicast && !r.link.onUnicast && r.now >= r.link.heldTo
@@ -39,12 +41,16 @@ func (r *Receiver) mayMove() bool {
 // doubtsMulticast reports whether to probe the sender. Its answers show what multicast should have
 // brought, and whether unicast does better.
 func (r *Receiver) doubtsMulticast() bool {
+	if r.directed() {
+		return r.mayMove() && r.multicastSilent() && !r.link.reportedSilent
+	}
 	m := &r.link.multicast
 	return r.mayMove() && (r.multicastSilent() || m.slow.loss() > badLoss && !r.status.Limited ||
 		r.link.queuedAt > 0 && r.wall-r.link.queuedAt > queueTime/2)
 }
 
-// choosePath moves a member of a group to unicast where that does better, and back.
+// choosePath is the unicast fallback under a sender of the first release, which does as its receivers
+// ask. It moves a member of a group to unicast where that does better, and back.
 func (r *Receiver) choosePath(byMulticast bool) {
 	l := &r.link
 	m, u := &l.multicast, &l.unicast
@@ -53,12 +59,8 @@ func (r *Receiver) choosePath(byMulticast bool) {
 		return
 	}
 	if !l.onUnicast {
-		enough := int64(4)
-		if r.status.Limited {
-			enough = 30 // a full queue drops a few in a row
-		}
 		// A sender that never uses multicast has a count of zero.
-		silent := !byMulticast && r.multicastSilent() && (m.unheard >= enough || m.sent == 0 && r.status.Head > 0)
+		silent := !byMulticast && (r.multicastLost() || r.multicastSilent() && m.sent == 0 && r.status.Head > 0)
 		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < m.slow.loss()/2
 		// An access point sends multicast at its lowest rate, from a queue of its own.
 		slow := l.queue > 0 && l.overtaken >= 4
@@ -90,7 +92,7 @@ func (r *Receiver) move(toUnicast bool, why string) {
 		}
 		l.hold = min(max(minHold, 2*l.hold), maxHold)
 	}
-	l.onUnicast, l.movedAt, l.queue, l.queuedAt, l.delay, l.overtaken = toUnicast, r.now, 0, 0, 0, 0
+	l.switchPath(r.now, toUnicast)
 	r.feedback.urgent = true
 	r.Log.Info().Msg(why)
 }

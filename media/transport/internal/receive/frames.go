@@ -117,7 +117,7 @@ func (r *Receiver) review() time.Duration {
 		if noticed := r.window.At(r.have).noticedAt; !gone {
 			due := noticed + r.Latency
 			if r.greeted && !r.status.Limited {
-				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency)
+				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency+r.link.delay+r.status.Spacing)
 			}
 			due = max(due, a.reviewAt)
 			if r.now < due {

@@ -79,6 +79,7 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 		r.feedback.noteReordering(r.now-s.noticedAt, r.Latency)
 	}
 	if s.nackedAt > 0 {
+		r.feedback.paidAt -= r.status.Spacing / 8 // a NACK that brings packets is worth its air
 		r.feedback.answerTime = r.now - s.nackedAt
 		r.feedback.noteCatchUp(r.feedback.answerTime-r.leastTrip < queueDelay/3)
 	}

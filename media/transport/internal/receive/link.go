@@ -4,13 +4,12 @@ import (
 	"math"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/media/transport/internal/wire"
 )
 
 const (
-	// silence is how long a live sender is never quiet for. Loss across a longer pause is an outage,
-	// and says nothing about the link that follows.
-	silence = 300 * time.Millisecond
+	minSilence = 300 * time.Millisecond
 	// slowMemory and fastMemory are the times over which the two measures of loss fade.
 	slowMemory = 2 * time.Second
 	fastMemory = 400 * time.Millisecond
@@ -30,9 +29,10 @@ type tally struct{ sent, heard float64 }
 func (t *tally) add(sent, heard float64) { t.sent, t.heard = t.sent+sent, t.heard+heard }
 
 func (t *tally) fade(elapsed, memory time.Duration) {
-	factor := math.Exp(-elapsed.Seconds() / memory.Seconds())
-	t.sent, t.heard = t.sent*factor, t.heard*factor
+	t.scale(math.Exp(-elapsed.Seconds() / memory.Seconds()))
 }
+
+func (t *tally) scale(factor float64) { t.sent, t.heard = t.sent*factor, t.heard*factor }
 
 // loss leans towards none while there is little to go by.
 func (t *tally) loss() float64 { return max(0, t.sent-t.heard) / (t.sent + 2) }
@@ -50,6 +50,10 @@ type meter struct {
 	base, nextBase time.Duration // the least delay, on top of the offset between the clocks
 	baseAt         time.Duration
 	based          bool
+
+	dispersion   dispersion
+	probeIndex   uint32
+	reportedCost time.Duration
 }
 
 func (m *meter) sample(now time.Duration, sent int64, congested bool) {
@@ -82,12 +86,17 @@ func (m *meter) queueing(now, delay time.Duration) time.Duration {
 type link struct {
 	multicast, unicast meter
 	residual, gaps     tally
+	order              tally // of datagrams that came in order
 	residualAt         time.Duration
 	burst              float64
 
 	onUnicast    bool // the video comes, or should come, by unicast
 	movedAt      time.Duration
 	hold, heldTo time.Duration
+	// delivery and reason are as a sender that directs last gave them.
+	delivery       airtime.Delivery
+	reason         airtime.Reason
+	reportedSilent bool
 
 	delay       time.Duration // that the latest datagram spent in queues
 	peak        time.Duration // of delay, since queuedAt
@@ -108,8 +117,13 @@ func (l *link) meter(multicast bool) *meter {
 
 func (l *link) current() *meter { return l.meter(!l.onUnicast) }
 
-func (l *link) count(now, pause time.Duration, bytes int, multicast bool) {
-	if pause > silence {
+// switchPath forgets the queue on the path that was in use.
+func (l *link) switchPath(now time.Duration, toUnicast bool) {
+	l.onUnicast, l.movedAt, l.queue, l.queuedAt, l.delay, l.overtaken = toUnicast, now, 0, 0, 0, 0
+}
+
+func (l *link) count(now time.Duration, afterOutage bool, bytes int, multicast bool) {
+	if afterOutage {
 		l.multicast.primed, l.unicast.primed, l.multicast.heardAt = false, false, now
 	}
 	m := l.meter(multicast)
@@ -137,15 +151,15 @@ func (l *link) noteAdvance(skipped int64) {
 }
 
 // measure takes the counts and the clock of a status.
-func (r *Receiver) measure(s *wire.Status, multicast bool) {
+func (r *Receiver) measure(arrived time.Duration, s *wire.Status, multicast bool) {
 	l := &r.link
-	if r.now-r.heardAt > silence {
+	if r.now-r.heardAt > r.silence() {
 		l.multicast.primed, l.unicast.primed = false, false
 	}
 	if !l.unicast.based && !l.multicast.based {
-		l.multicast.queueing(r.wall, r.wall-s.Clock) // by its own first status, catching up may have built a queue
+		l.multicast.queueing(r.wall, arrived-s.Clock) // by its own first status, catching up may have built a queue
 	}
-	r.noteDelay(l.meter(multicast).queueing(r.wall, r.wall-s.Clock), multicast)
+	r.noteDelay(l.meter(multicast).queueing(r.wall, arrived-s.Clock), multicast)
 	// What a full queue drops calls for less to be sent, not for more parity.
 	if r.Group && (multicast || r.multicastSilent() || !l.multicast.primed) {
 		l.multicast.sample(r.now, s.Multicast, l.queuedAt > 0)
@@ -155,17 +169,39 @@ func (r *Receiver) measure(s *wire.Status, multicast bool) {
 	}
 	l.residual.fade(r.now-l.residualAt, slowMemory)
 	l.residualAt = r.now
-	if r.Group {
+	switch {
+	case r.directed():
+		r.follow(s)
+	case r.Group:
 		r.choosePath(multicast)
 	}
 }
 
+// timePacket measures delay and dispersion. A packet that is sent again keeps its old stamp and flags,
+// so only new ones are timed.
+func (r *Receiver) timePacket(arrived time.Duration, p *wire.Packet, multicast bool, bytes int) {
+	m, index := r.link.meter(multicast), p.Index()
+	place, inTrain := trainPlace{index: -1}, true
+	if p.Stream != wire.RepairStream && r.open {
+		first := index >= r.window.High() || index >= r.have && !r.window.At(index).late
+		switch {
+		case first && index >= m.newest:
+			r.timeMedia(arrived, p.Stamp, multicast)
+			place, inTrain = trainPlace{index: index}, p.Has(wire.InTrain)
+		case first && index < r.window.High() && r.now-r.window.At(index).noticedAt < r.Latency/2:
+			r.timeReordering()
+		}
+		m.newest = max(m.newest, index+1)
+	}
+	r.timeTrain(arrived, multicast, place, inTrain, bytes)
+}
+
 // timeMedia takes the stamp of a packet that is newer than any before it. A full queue drops most
 // statuses, but some media always gets through.
-func (r *Receiver) timeMedia(stamp uint8, multicast bool) {
+func (r *Receiver) timeMedia(arrived time.Duration, stamp uint8, multicast bool) {
 	if m := r.link.meter(multicast); m.based {
 		const early = 16 // units by which a packet may beat the least delay known
-		units := int(uint8((r.wall-m.base)/wire.StampUnit)-stamp+early) - early
+		units := int(uint8((arrived-m.base)/wire.StampUnit)-stamp+early) - early
 		r.noteDelay(time.Duration(max(0, units))*wire.StampUnit, multicast)
 	}
 }

@@ -18,6 +18,8 @@ const (
 	// the first makes the others needless.
 	jitterStep = 500 * time.Microsecond
 	maxJitter  = 20 * time.Millisecond
+	// On a radio the step is radioJitterStep datagrams' time.
+	radioJitterStep = 6
 	// minSpacing is the least time between two NACKs, and severeSpacing that from a
 	// receiver beyond severeLoss or long stalled.
 	minSpacing    = 4 * time.Millisecond
@@ -27,14 +29,22 @@ const (
 	// by one for each that comes promptly and shrinks for each that does not, so queues stay short.
 	minCatchUpWindow = 6
 	maxCredit        = 90
+	// pacedCatchUpWindow is the least window where the sender paces catching up itself.
+	pacedCatchUpWindow = 48
+	// reportBurst is how many reports may go ahead of the spacing that the sender asks for.
+	reportBurst = 6
 	// stallTime is how long a receiver must lag before it reports a stall.
 	stallTime = time.Second
 
 	// The intervals between reports that carry no NACK.
-	greetInterval   = 15 * time.Millisecond // growing to idleInterval while unanswered
-	probeInterval   = 50 * time.Millisecond // while the video is not heard, or heard badly
+	greetInterval   = 15 * time.Millisecond  // growing to idleInterval while unanswered
+	probeInterval   = 50 * time.Millisecond  // while the video is not heard, or heard badly
+	queuedInterval  = 100 * time.Millisecond // while the video stands in a queue
 	troubleInterval = 250 * time.Millisecond
 	idleInterval    = time.Second
+	fewMembers      = 12
+	// Greetings that go unanswered for greetPatience back off fast, since they may be filling the air.
+	greetPatience = 250 * time.Millisecond
 	// timingInterval is how often the round trip is measured.
 	timingInterval = 3 * time.Second
 	// unheardWarning is how long the sender may fail to answer before the user is told.
@@ -53,8 +63,20 @@ type feedback struct {
 
 	urgent, wantReply, confirmed, warned bool
 	reportedAt, answeredAt               time.Duration
-	reportedLoss                         float64
-	runs                                 []wire.Run
+	// probedAt is when a probe came that has not been reported on, or zero.
+	probedAt time.Duration
+	// paidAt is when the reports sent so far will have kept to the spacing.
+	paidAt       time.Duration
+	reportedLoss float64
+	runs         []wire.Run
+}
+
+func (a *feedback) nextReportAt(spacing time.Duration) time.Duration {
+	return min(a.paidAt-(reportBurst-1)*spacing, a.reportedAt+spacing)
+}
+
+func (a *feedback) spendReport(now, spacing time.Duration) {
+	a.paidAt = min(max(a.paidAt, now)+spacing, now+reportBurst*spacing)
 }
 
 func (a *feedback) noteReordering(by, latency time.Duration) {
@@ -103,7 +125,12 @@ func (r *Receiver) noteClosed(end int64) {
 
 func (r *Receiver) jitter() time.Duration {
 	others := time.Duration(min(max(r.status.Receivers-1, 0), 1000))
-	return time.Duration(r.Random.Float64() * float64(min(others*jitterStep, maxJitter, r.Latency/8)))
+	spread := min(others*jitterStep, maxJitter, r.Latency/8)
+	if cost := r.link.multicast.reportedCost; !r.link.onUnicast && r.status.Spacing > 0 {
+		// A collision costs every member the same packet, and their NACKs would collide with the next.
+		spread = max(spread, min(others*radioJitterStep*cost, r.Latency/4))
+	}
+	return time.Duration(r.Random.Float64() * float64(spread))
 }
 
 func (r *Receiver) stalled() bool {
@@ -123,21 +150,28 @@ func (r *Receiver) sendFeedback() time.Duration {
 		spacing = severeSpacing
 	}
 	a.runs = a.runs[:0]
-	if r.now >= max(a.nackAt, a.reportedAt+spacing) {
+	allowedAt := a.nextReportAt(r.spacing())
+	if r.now >= max(a.nackAt, a.reportedAt+spacing, allowedAt) {
 		r.buildNACK()
 	}
 	interval, probing := r.reportInterval()
-	if len(a.runs) > 0 || a.urgent || r.complete() && !a.confirmed || r.now >= a.reportedAt+interval {
+	due := len(a.runs) > 0 || a.urgent || r.complete() && !a.confirmed || r.now >= a.reportedAt+interval
+	if due && r.now < allowedAt {
+		return min(allowedAt, a.closeAt)
+	}
+	if due {
+		a.spendReport(r.now, r.spacing())
 		loss := r.link.loss()
 		r.sendReport(wire.Report{
 			Reply:    probing || a.wantReply || a.answeredAt == 0 || r.now-a.answeredAt > timingInterval,
-			Unicast:  r.Group && r.link.onUnicast,
+			Unicast:  r.Group && (!r.Multicast || r.link.onUnicast && !r.directed()),
 			Complete: r.complete(), Stalled: r.stalled(),
 			Loss: loss, RecentLoss: r.link.current().fast.loss(), Residual: r.link.residual.loss(),
 			Burst: int64(r.link.burst + 0.5), Queue: r.link.queue, Throughput: r.throughput(),
-			Parity: a.parity, Runs: a.runs,
+			Parity: a.parity, Runs: a.runs, Measures: r.measures(),
 		})
 		a.urgent, a.confirmed, a.reportedAt, a.reportedLoss = false, r.complete(), r.now, loss
+		a.probedAt = 0
 		interval, _ = r.reportInterval()
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
@@ -145,7 +179,8 @@ func (r *Receiver) sendFeedback() time.Duration {
 		r.Log.Warn().Msg("the video arrives but its sender does not hear this node; " +
 			"on a one-way link, use --parity there and --one-way here")
 	}
-	return min(max(a.nackAt, a.reportedAt+spacing), a.closeAt, a.reportedAt+interval, r.suspectAt())
+	nackAt := max(a.nackAt, a.reportedAt+spacing, a.nextReportAt(r.spacing()))
+	return min(nackAt, a.closeAt, a.reportedAt+interval, r.suspectAt())
 }
 
 // reportInterval returns the time from one report to the next, and whether they call for an answer.
@@ -153,19 +188,34 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 	a, l := &r.feedback, &r.link
 	switch change := l.loss() - a.reportedLoss; {
 	case !r.greeted:
-		return min(max(greetInterval, a.reportedAt/8), idleInterval), true
+		return min(max(greetInterval, a.reportedAt/8, (a.reportedAt-greetPatience)/2, r.spacing()), idleInterval), true
 	case r.complete():
 		return idleInterval, false
-	case r.now-r.heardAt >= silence:
-		return 2 * probeInterval, true
+	case r.now-r.heardAt >= r.silence():
+		return min(idleInterval, max(2*probeInterval, r.spacing(), r.silenceBackoff())), true
 	case r.doubtsMulticast() && l.unicast.slow.sent < enoughProbes:
-		return probeInterval / 2, true
+		return max(probeInterval/2, r.spacing()), true
 	case r.doubtsMulticast():
-		return probeInterval, true
+		return max(probeInterval, r.spacing()), true
+	case a.probedAt > 0:
+		return a.probedAt + parityPause - a.reportedAt, false
+	case l.queuedAt > 0 && r.directed():
+		interval = r.spread(queuedInterval)
 	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, change > 0.03, change < -0.03:
-		return troubleInterval, false
+		interval = r.spread(troubleInterval)
+	default:
+		interval = idleInterval
 	}
-	return idleInterval, false
+	if keepAlive := r.keepAlive(); keepAlive > 0 {
+		interval = min(interval, keepAlive)
+	}
+	return interval, false
+}
+
+// spread lengthens an interval in a large group, whose reports together keep to the rate of fewMembers.
+func (r *Receiver) spread(interval time.Duration) time.Duration {
+	members := time.Duration(min(r.status.Receivers, 1000))
+	return min(idleInterval, max(interval, interval*members/fewMembers, r.spacing()))
 }
 
 // buildNACK fills feedback.runs with the packets that are due to be NACKed.
@@ -173,9 +223,14 @@ func (r *Receiver) buildNACK() {
 	a := &r.feedback
 	a.nackAt = wire.Never
 	retryAt := r.now + retryInterval + r.roundTrip/8 + r.link.delay + r.jitter()
+	if r.status.Spacing > 0 {
+		retryAt += min(r.roundTrip, r.Latency/4) // on a radio a needless NACK is not cheap
+	}
 	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
 	window := minCatchUpWindow + a.credit
-	if r.link.queuedAt > 0 {
+	if r.status.Spacing > 0 {
+		window = max(window, pacedCatchUpWindow)
+	} else if r.link.queuedAt > 0 {
 		window, a.credit = 0, 0 // catching up would only lengthen the queue
 	}
 	late := 0

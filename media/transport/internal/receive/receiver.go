@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/media/transport/internal/erasure"
@@ -33,6 +34,10 @@ type Config struct {
 	Random *rand.Rand
 	// Deliver takes each frame that can be decoded, in order.
 	Deliver func(*media.Frame)
+	// Send puts datagrams on the link and keeps none of them.
+	Send func(datagrams [][]byte, to netip.AddrPort)
+	// BusyCost is the cost of a datagram if other videos were on the channel at the start, or else zero.
+	BusyCost airtime.Cost
 }
 
 // Receiver receives one transmission. After any other method its owner calls Flush.
@@ -43,6 +48,8 @@ type Receiver struct {
 	Config
 	id    wire.ID
 	codec *wire.Codec
+	// baseLatency is the budget that was configured. Latency follows the round trip from there.
+	baseLatency time.Duration
 
 	wall, now, slept time.Duration
 	wakeAt           time.Duration // on the receiver's clock, like every other time that it keeps
@@ -84,8 +91,8 @@ func New(c Config) *Receiver {
 	r := &Receiver{
 		Config: c, id: wire.ID(ssrc)<<32 | wire.ID(c.Random.Uint32()),
 		codec:    wire.NewCodec(c.Key, c.SSRC, c.Random.Uint32()>>2),
-		finishAt: wire.Never,
-		open:     !c.Group, parity: map[int64]*heldParity{},
+		finishAt: wire.Never, baseLatency: c.Latency,
+		open: !c.Group, parity: map[int64]*heldParity{},
 	}
 	r.link.onUnicast = !c.Group || !c.Multicast
 	r.feedback = feedback{nackAt: wire.Never, closeAt: wire.Never, urgent: true}
@@ -133,14 +140,14 @@ func (r *Receiver) setClock(wall time.Duration) {
 	r.wall, r.now = wall, wall-r.slept
 }
 
-// Receive takes a datagram of KindPacket or KindStatus.
-func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, multicast bool) {
+// Receive takes a datagram of KindPacket or KindStatus, which has waited for so long since it arrived.
+func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram []byte, multicast bool) {
 	if r.done {
 		return
 	}
 	r.setClock(now)
 	if kind == wire.KindStatus {
-		r.receiveStatus(datagram, multicast)
+		r.receiveStatus(now-waited, datagram, multicast)
 		return
 	}
 	p := wire.NewPacket()
@@ -155,12 +162,7 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 		end = block + int64(p.Count)
 		r.feedback.parity = max(r.feedback.parity, p.Sequence+1)
 	}
-	if m := r.link.meter(multicast); !repair && r.open && end > m.newest {
-		m.newest = end
-		if index := end - 1; index >= r.window.High() || index >= r.have && !r.window.At(index).late {
-			r.timeMedia(p.Stamp, multicast) // a packet that is sent again keeps its old stamp
-		}
-	}
+	r.timePacket(now-waited, p, multicast, len(datagram))
 	if !r.open && r.OneWay && block >= r.From {
 		r.moveWindow(block)
 	}
@@ -184,7 +186,7 @@ func (r *Receiver) Receive(now time.Duration, kind wire.Kind, datagram []byte, m
 }
 
 func (r *Receiver) count(datagram []byte, multicast bool) {
-	r.link.count(r.now, r.now-r.heardAt, len(datagram), multicast)
+	r.link.count(r.now, r.now-r.heardAt > r.silence(), len(datagram), multicast)
 	if r.now-r.heardAt > r.Latency/2 {
 		r.assembly.progressAt = r.now // a sender that was silent has had no chance to repair anything
 	}
@@ -193,12 +195,15 @@ func (r *Receiver) count(datagram []byte, multicast bool) {
 	r.rate.Add(r.wall, len(datagram))
 }
 
-func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
+func (r *Receiver) receiveStatus(arrived time.Duration, datagram []byte, multicast bool) {
 	var s wire.Status
 	if r.codec.OpenStatus(&s, datagram) != nil || s.To != 0 && s.To != r.id {
 		return
 	}
 	defer r.count(datagram, multicast)
+	if s.Probe {
+		r.timeProbe(arrived, &s, multicast, len(datagram))
+	}
 	// Multicast may be slower than unicast, so each path has its own order.
 	m := r.link.meter(multicast)
 	if s.Index <= m.statusIndex || s.To == 0 && (!r.open || r.Group && !multicast) {
@@ -217,6 +222,8 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 		r.leastTrip = min(sample, r.leastTrip+time.Millisecond) // it creeps up if the path has grown
 		r.roundTrip += (min(sample, 2*r.roundTrip+oversleep) - r.roundTrip) / 4
 		r.feedback.answeredAt, r.feedback.wantReply = r.now+1, false
+		r.Latency = r.baseLatency
+		r.Latency = r.Budget(r.leastTrip)
 	}
 	greeting := s.To != 0 && !r.greeted
 	if greeting {
@@ -226,10 +233,10 @@ func (r *Receiver) receiveStatus(datagram []byte, multicast bool) {
 			r.moveWindow(s.Join)
 		}
 	}
-	r.measure(&s, multicast)
+	r.measure(arrived, &s, multicast)
 	r.rewind()
 	// A status that overtook the video would make packets that are on their way look lost.
-	inStep := multicast || greeting || r.link.onUnicast || r.multicastSilent()
+	inStep := multicast != r.link.onUnicast || multicast && !r.directed() || greeting || r.multicastSilent()
 	if inStep && r.extend(s.Head, s.Head) {
 		r.noteClosed(s.Closed)
 	}
@@ -262,7 +269,7 @@ func (r *Receiver) Stats(now time.Duration) media.Stats {
 	stats.Bitrate = 8 * r.rate.PerSecond(now)
 	stats.LossBefore, stats.LossAfter = r.link.loss(), r.link.residual.loss()
 	stats.Overhead = float64(r.repairBytes) / float64(max(1, r.mediaBytes))
-	stats.RoundTrip = r.roundTrip
+	stats.RoundTrip, stats.Air = r.roundTrip, r.air()
 	if r.Group && r.link.onUnicast {
 		stats.Unicast = 1
 	}

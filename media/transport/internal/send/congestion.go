@@ -3,18 +3,25 @@ package send
 import (
 	"slices"
 	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/internal/udp"
 )
 
 const (
-	// minLimit is the lowest rate that a sender slows to, in bytes a second.
-	minLimit = 64e3 / 8
-	// headroom is the share of a slow link that media takes. The rest drains its queue and carries
-	// call control.
+	// minRate is the lowest rate that a link is taken to have, in bytes a second.
+	minRate = 64e3 / 8
+	// headroom is the share of what arrived through a queue that is sent after a cut.
 	headroom = 0.85
-	// cutInterval lets a cut take effect before the next.
+	// maxSharedCut bounds the factor by which one cut raises the cost while others send.
+	maxSharedCut = 1.3
+	// cutInterval lets a cut take effect before the next, and settleTime a change of delivery.
 	cutInterval = time.Second
+	settleTime  = 600 * time.Millisecond
 	// reportLife is how long a report speaks for the state of the link.
 	reportLife = 1500 * time.Millisecond
+	// A measured cost that falls below fallenCost times the last shows that the link itself has changed.
+	fallenCost = 0.75
 
 	// A link that drops its excess without queueing it looks like a noisy one. When receivers stall at
 	// policedLoss, the sender slows down for trialTime; if loss does not fall it goes back to full
@@ -24,11 +31,14 @@ const (
 	trialPause  = 30 * time.Second
 )
 
-// congestionControl holds the sender below the rate of a link that is slower than the video.
+// congestionControl answers what packet dispersion and the claims of other senders do not explain:
+// foreign traffic, hidden senders, policers, and receivers that measure nothing. It works on delay,
+// and its output is a cost, so a congested video asks for more air and lower ranks yield first.
 type congestionControl struct {
-	rate          float64 // bytes a second, or zero for no limit
+	// cost is that of a datagram on all paths together, as congestion shows it, or zero.
+	cost          airtime.Cost
 	cutAt, seenAt time.Duration
-	unicast       bool // the rate is that of unicast to a group
+	quietTo       time.Duration // queues until then were built by an earlier delivery
 
 	trialLoss float64 // the loss before the trial, while one runs
 	policed   bool
@@ -38,19 +48,30 @@ type congestionControl struct {
 	values []float64
 }
 
-// tooSlow reports whether the limit leaves too little for the whole video.
-func (s *Sender) tooSlow() bool { return s.limit.rate > 0 && s.limit.rate < 1.1*s.source.rate() }
+func (c *congestionControl) restart(now time.Duration) {
+	c.cost, c.trialLoss, c.policed, c.quietTo = 0, 0, false, now+settleTime
+}
+
+// rescale follows a link that has been measured to be faster than it was.
+func (c *congestionControl) rescale(before, measured airtime.Cost) {
+	if measured > 0 && float64(measured) < fallenCost*float64(before) && !c.policed {
+		c.cost = airtime.Cost(float64(c.cost) * float64(measured) / float64(before))
+	}
+	if before > 0 && measured == 0 && !c.policed {
+		c.cost = 0
+	}
+}
 
 // typical is the lower median of a figure among the receivers, so that the group is not slowed for
 // the sake of a few.
 func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 {
-	values := s.limit.values[:0]
+	values := s.congestion.values[:0]
 	for _, p := range s.peers {
-		if p.proven && now-p.heardAt < reportLife {
+		if p.proven && now-p.heardAt < reportLife && p.delivery != airtime.OnRequest {
 			values = append(values, figure(p))
 		}
 	}
-	s.limit.values = values
+	s.congestion.values = values
 	if len(values) == 0 {
 		return 0
 	}
@@ -58,19 +79,25 @@ func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 
 	return values[(len(values)-1)/2]
 }
 
-// controlCongestion adjusts the limit to the receivers' reports.
+// standingQueue is the delay, in seconds, of a queue that most receivers report.
+func (s *Sender) standingQueue(now time.Duration) float64 {
+	return s.typical(now, func(p *peer) float64 { return p.Queue.Seconds() })
+}
+
+// controlCongestion adjusts the cost to the receivers' reports.
 func (s *Sender) controlCongestion(now time.Duration) {
-	l := &s.limit
-	elapsed := now - l.seenAt
-	if elapsed < statusInterval/2 {
+	c := &s.congestion
+	elapsed := now - c.seenAt
+	if elapsed < statusInterval/2 || now < c.quietTo {
 		return
 	}
-	l.seenAt = now
-	if unicast := !s.mainCarries(now); unicast != l.unicast {
-		// Multicast and unicast may differ in speed by a factor of fifty.
-		l.unicast, l.rate, l.trialLoss, l.policed = unicast, 0, 0, false
-	}
-	queue := s.typical(now, func(p *peer) float64 { return p.Queue.Seconds() })
+	c.seenAt = now
+	queue := s.typical(now, func(p *peer) float64 {
+		if p.Follows {
+			return 0 // its delay sets the window
+		}
+		return p.Queue.Seconds()
+	})
 	loss := s.typical(now, func(p *peer) float64 { return p.RecentLoss })
 	stalled := s.typical(now, func(p *peer) float64 {
 		if p.Stalled {
@@ -78,53 +105,77 @@ func (s *Sender) controlCongestion(now time.Duration) {
 		}
 		return 0
 	})
-	throughput := func() float64 { return s.typical(now, func(p *peer) float64 { return float64(p.Throughput) }) }
 
-	switch since := now - l.cutAt; {
-	case l.rate > 0 && since < cutInterval, l.trialLoss > 0 && since < trialTime:
-	case l.trialLoss > 0:
-		l.policed, l.floorLoss = loss < 0.6*l.trialLoss, loss
-		if !l.policed {
-			l.rate, l.pausedTo = 0, now+trialPause
+	switch since := now - c.cutAt; {
+	case c.cost > 0 && since < cutInterval, c.trialLoss > 0 && since < trialTime:
+	case c.trialLoss > 0:
+		c.policed, c.floorLoss = loss < 0.6*c.trialLoss, loss
+		if !c.policed {
+			c.cost, c.pausedTo = 0, now+trialPause
 		}
-		l.trialLoss = 0
-	case queue > 0:
+		c.trialLoss = 0
+	case queue > 0 && s.air.grant.Overbooked: // the lower ranks are about to yield, or just have
+	case queue > 0, s.overloaded(now):
 		// Noise took its share after the link had carried it.
-		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), policedLoss)
-		// No receiver hears what goes to the others alone, so the link carries at least the most that any gets.
-		most := throughput()
-		for _, p := range s.peers {
-			if p.Queue > 0 && now-p.heardAt < reportLife {
-				most = max(most, float64(p.Throughput))
-			}
+		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), maxRepairableLoss)
+		s.cut(now, s.throughput(now)/(1-noise))
+		s.window.since = now
+		if queue > 0 {
+			s.window.pausedTo = now + min(seconds(queue), cutInterval/2) // let the queue drain
 		}
-		s.cut(now, most/(1-noise))
-		s.pacer.tokens -= l.rate * min(queue, cutInterval.Seconds()/2) // let the queue drain
-	case l.policed && loss > 1.5*l.floorLoss+0.04:
-		s.cut(now, l.rate)
-	case stalled > policedLoss && loss > policedLoss && now >= l.pausedTo:
-		s.cut(now, throughput())
-		l.trialLoss = loss
-	case l.rate > 0 && (s.source.decodable || s.hasFresh()): // a link that stands idle proves nothing
-		l.floorLoss = min(l.floorLoss, loss)
+	case c.policed && loss > 1.5*c.floorLoss+0.04:
+		s.cut(now, s.sendingRate(c.cost))
+	case stalled > policedLoss && loss > policedLoss && now >= c.pausedTo:
+		s.cut(now, s.throughput(now))
+		c.trialLoss = loss
+	case c.cost > 0 && !s.window.lately(now) && (s.source.decodable || s.hasFresh()): // an idle link proves nothing
+		c.floorLoss = min(c.floorLoss, loss)
 		// Slowly while the rate of the last cut is near, and ever faster once it has been passed.
-		growth := min(1, 0.03*since.Seconds()*since.Seconds())
-		l.rate *= 1 + growth*min(elapsed, cutInterval).Seconds()
-		if l.rate > paceFactor*s.source.rate() && since > 4*cutInterval {
-			l.rate, l.policed = 0, false
-			s.Log.Info().Msg("the link is fast enough for the video again")
+		growth := min(1, 0.1*since.Seconds()*since.Seconds())
+		c.cost = airtime.Cost(float64(c.cost) / (1 + growth*min(elapsed, cutInterval).Seconds()))
+		if c.cost < s.air.measured || s.air.demand < 1.0/paceFactor && since > 4*cutInterval {
+			c.cost, c.policed = 0, false
 		}
 	}
 }
 
-func (s *Sender) cut(now time.Duration, capacity float64) {
-	l := &s.limit
-	if l.rate == 0 {
-		s.Log.Info().Int("kbit_per_second", int(capacity*8/1000)).
-			Msg("the link is slow; pictures that do not fit will be shed")
-	} else {
-		capacity = min(capacity, l.rate)
+// throughput is the bytes a second that reach a receiver. None hears what goes to another alone, so
+// the link carries at least the most that any gets through a queue.
+func (s *Sender) throughput(now time.Duration) float64 {
+	most := s.typical(now, func(p *peer) float64 { return float64(p.Throughput) })
+	for _, p := range s.peers {
+		if p.Queue > 0 && now-p.heardAt < reportLife {
+			most = max(most, float64(p.Throughput))
+		}
 	}
-	l.rate, l.cutAt = max(minLimit, headroom*capacity), now
-	s.fillPacer(now)
+	return most
+}
+
+// ownPart is this transmission's part of the channel's load, scaled to a channel that is just full.
+func (s *Sender) ownPart() float64 {
+	own := min(s.air.demand, s.air.grant.Share)
+	if own == 0 {
+		return airtime.Fill
+	}
+	return airtime.Fill * own / (own + s.air.grant.Others)
+}
+
+// sendingRate is the bytes a second that this transmission's part allows at a cost.
+func (s *Sender) sendingRate(cost airtime.Cost) float64 {
+	return s.ownPart() * udp.MaxPayload / time.Duration(cost).Seconds()
+}
+
+// cut sets the cost at which this transmission's part of the channel is a little less than got through.
+func (s *Sender) cut(now time.Duration, throughput float64) {
+	c := &s.congestion
+	if c.cost > 0 {
+		throughput = min(throughput, s.sendingRate(c.cost))
+	}
+	c.cost = airtime.Cost(seconds(s.ownPart() * udp.MaxPayload / max(minRate, headroom*throughput)))
+	if s.air.grant.Others > 0 && s.air.streamCost() > 0 {
+		// Throughput is a poor guide while others compete, so the cost rises by steps.
+		c.cost = min(c.cost, airtime.Cost(maxSharedCut*float64(s.air.streamCost())))
+	}
+	c.cutAt = now
+	s.review(now)
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/media/transport/internal/erasure"
 	"sidecast/media/transport/internal/wire"
 )
@@ -55,7 +56,7 @@ func (s *Sender) closeBlock(now time.Duration) {
 func (s *Sender) audience(now time.Duration, visit func(*peer)) {
 	shared := s.mainCarries(now)
 	for _, p := range s.peers {
-		if p.Loss >= cleanLoss && !s.beyondRepair(p) && shared != s.getsUnicast(now, p) {
+		if p.Loss >= cleanLoss && !s.beyondRepair(p) && p.delivery != airtime.OnRequest && shared != s.getsUnicast(now, p) {
 			visit(p)
 		}
 	}
@@ -64,12 +65,18 @@ func (s *Sender) audience(now time.Duration, visit func(*peer)) {
 // blockSpan is how long a new block stays open. Long blocks need less parity, but the time comes out
 // of that left for NACKs. On a clean link each frame is its own block.
 func (s *Sender) blockSpan(now time.Duration) time.Duration {
-	longest := min(s.Latency*3/8, 150*time.Millisecond)
+	latency := s.baseLatency
+	longest := min(latency/2, 150*time.Millisecond)
 	if s.fixedParity > 0 {
-		return s.Latency * 3 / 5
+		return latency * 3 / 5
 	}
 	span := wire.Never
-	s.audience(now, func(p *peer) { span = min(span, longest, s.Latency-wantedRounds*(p.roundTrip+nackDelay)) })
+	s.audience(now, func(p *peer) {
+		if round := p.leastTrip + nackDelay; 2*round < latency && !s.scarce() {
+			span = min(span, latency-wantedRounds*round)
+		}
+		span = min(span, longest) // where NACKs would come late anyway, a long block saves FEC
+	})
 	if span == wire.Never {
 		return 0
 	}
@@ -90,7 +97,7 @@ func (s *Sender) planFEC(now time.Duration, k int) int {
 	most, listeners, rounds := k+2, 0.0, 2
 	s.audience(now, func(p *peer) {
 		listeners++
-		rounds = min(rounds, int(s.Latency/(p.roundTrip+nackDelay)))
+		rounds = min(rounds, int(s.baseLatency/(p.leastTrip+nackDelay)))
 		// The losses before the k-th arrival follow a negative binomial distribution.
 		loss := min(p.Loss, maxRepairableLoss)
 		chance, rest := math.Pow(1-loss, float64(k)), 1.0
@@ -101,7 +108,9 @@ func (s *Sender) planFEC(now time.Duration, k int) int {
 		}
 	})
 	nackers := min(1, 0.25*listeners)
-	if rounds < 2 {
+	if s.scarce() {
+		nackers = min(1, 0.4*listeners)
+	} else if rounds < 2 {
 		nackers = 0.002 * listeners // a NACK would come too late
 	}
 	rows := 0
@@ -142,5 +151,6 @@ func (s *Sender) sealParity(now time.Duration, b *block, to *path, closes bool) 
 	}
 	s.budget.rows.Push(sentRow{block: b.first, path: to, at: now})
 	s.budget.repair.bytes += float64(p.Size())
-	s.countRepair(now, p.Size())
+	s.budget.parity += float64(p.Size())
+	s.repairBytes += int64(p.Size())
 }

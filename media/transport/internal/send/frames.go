@@ -17,16 +17,20 @@ const (
 	fullHistoryAge = 1500 * time.Millisecond
 	// minRetention is how long a packet is kept even if a newer entry point has been sent.
 	minRetention = time.Second
-	// maxQueuedBytes is the backlog at which the source should wait.
-	maxQueuedBytes = 1 << 20
+	// rateMemory is the time over which the stream's rate is averaged. It spans a usual GOP or two.
+	rateMemory = 3 * time.Second
+	// catchUpPatience is how long after a receiver last caught up the GOP before the newest is kept.
+	catchUpPatience = 500 * time.Millisecond
 	// maxUnitOverhead bounds the length fields that a frame of tiny units would need.
 	maxUnitOverhead = 1 << 20
 )
 
 type stored struct {
 	*wire.Packet
-	block           int64
-	retransmittedAt time.Duration // when it last went to the whole group again, or zero
+	block int64
+	// retransmittedOn is the path on which it last went again, if it has.
+	retransmittedOn *path
+	retransmittedAt time.Duration
 }
 
 // source is what the sender knows of its stream.
@@ -36,29 +40,40 @@ type source struct {
 	decodable  bool // false until an entry point, and after shedding a picture that others need
 	entryBytes int
 
-	// bytes and seconds are fading sums, timed by DTS so that a burst from a cache does not count.
-	bytes, seconds float64
-	dts            time.Duration
-	interval       time.Duration // between the last two pictures
+	// bytes, packets and seconds are fading sums, timed by DTS so that a burst from a cache does not count.
+	bytes, packets, seconds float64
+	dts                     time.Duration
+	interval                time.Duration // between the last two pictures
+	// entryDTS is that of the last entry point, and gop the time from the one before.
+	entryDTS, gop time.Duration
 }
 
 // rate is the stream's bytes a second.
 func (s *source) rate() float64 { return s.bytes / max(s.seconds, 0.25) }
+
+func (s *source) packetRate() float64 { return s.packets / max(s.seconds, 0.25) }
+
+// untilEntry is how soon the next entry point is expected.
+func (s *source) untilEntry() time.Duration { return max(0, s.entryDTS+s.gop-s.dts) }
 
 func (s *source) measure(f *media.Frame, size int) {
 	if f.Track == 0 {
 		if s.pictures > 0 {
 			s.interval = min(max(f.DTS-s.dts, time.Millisecond), time.Second)
 		}
-		fade := 1 - s.interval.Seconds()/2
+		if f.Entry {
+			if s.pictures > 0 {
+				s.gop = f.DTS - s.entryDTS
+			}
+			s.entryDTS = f.DTS
+		}
+		fade := 1 - s.interval.Seconds()/rateMemory.Seconds()
+		s.packets *= fade
 		s.dts, s.bytes, s.seconds = f.DTS, s.bytes*fade, s.seconds*fade+s.interval.Seconds()
 	}
 	s.bytes += float64(size)
+	s.packets += float64(size/wire.Room + 1)
 }
-
-// Full reports whether the source should wait before its next frame. On a slow link it never
-// should: pictures are shed instead.
-func (s *Sender) Full() bool { return s.queued > maxQueuedBytes && s.limit.rate == 0 && !s.ending }
 
 // Push queues a frame, or sheds it.
 func (s *Sender) Push(now time.Duration, f *media.Frame) {
@@ -91,29 +106,6 @@ func (s *Sender) Push(now time.Duration, f *media.Frame) {
 	if !f.Disposable {
 		source.references++
 	}
-}
-
-// hasRoom decides what a slow link carries. As the backlog grows, disposable pictures go first, then
-// the rest of a group of pictures, and entry points and sound last.
-func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
-	if s.limit.rate == 0 {
-		return true
-	}
-	s.fillPacer(now)
-	rate := max(s.limit.rate/2, s.limit.rate-s.budget.rate.PerSecond(now))
-	backlog := seconds((float64(s.queued) + max(0, -s.pacer.tokens)) / rate)
-	allowed := s.Latency + seconds(float64(s.source.entryBytes)/rate)
-	switch {
-	case !s.tooSlow() && !f.Disposable:
-		return backlog <= allowed+3*s.Latency // it will drain
-	case f.Track > 0:
-		return backlog <= allowed+3*s.Latency
-	case f.Entry:
-		return backlog <= 3*s.Latency
-	case f.Disposable:
-		return backlog <= s.Latency/2
-	}
-	return backlog <= allowed
 }
 
 func (s *Sender) queue(now time.Duration, f *media.Frame) {
@@ -180,15 +172,20 @@ func (s *Sender) evict(now time.Duration) {
 	for s.blocks.Low() < s.sending {
 		b := s.blocks.At(s.blocks.Low())
 		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) ||
-			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry
-		if s.tooSlow() {
+			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry ||
+			b.first == s.previousEntry && s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience
+		if s.yielding() {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}
 		if wanted && s.sent-s.packets.Low() <= maxCachePackets {
 			return
 		}
-		for range s.blocks.Pop().count {
-			s.packets.Pop().Free()
-		}
+		s.dropBlock()
+	}
+}
+
+func (s *Sender) dropBlock() {
+	for range s.blocks.Pop().count {
+		s.packets.Pop().Free()
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media/transport/internal/wire"
 )
@@ -18,14 +19,18 @@ const (
 	// that paceFactor times its rate is more.
 	minPace    = 40e6 / 8
 	paceFactor = 4
-	// limitedBurst is the time that a burst may take on a slow link.
-	limitedBurst = 10 * time.Millisecond
+	// minTrain datagrams go back to back however slow the link, so that receivers can time them.
+	minTrain = 3
+
+	// firstMemberWait is how long a private group's video waits for its first member to report.
+	firstMemberWait = time.Second
 )
 
 // path is a destination with a count of what it was sent, from which its receivers work out loss.
 type path struct {
 	to    netip.AddrPort
 	count int64
+	cost  airtime.Cost
 }
 
 // batch holds sealed datagrams in buffers that it reuses.
@@ -50,11 +55,16 @@ func (b *batch) reset() { b.datagrams, b.bytes = b.datagrams[:0], 0 }
 
 func (s *Sender) transmit(now time.Duration, p *path) {
 	if len(s.out.datagrams) > 0 {
-		s.Send(s.out.datagrams, p.to)
+		s.air.flow.Send(s.out.datagrams, p.to, s.airtimeOn(p))
 		p.count += int64(len(s.out.datagrams))
 		s.stats.Bytes += uint64(s.out.bytes)
 		s.rate.Add(now, s.out.bytes)
 	}
+}
+
+// airtimeOn is what the batch takes on a path.
+func (s *Sender) airtimeOn(p *path) time.Duration {
+	return s.costOf(p).Of(float64(len(s.out.datagrams)), float64(s.out.bytes))
 }
 
 // pacer is a token bucket, in bytes.
@@ -77,49 +87,71 @@ func (p *pacer) readyAt(bytes int) time.Duration {
 }
 
 func (s *Sender) fillPacer(now time.Duration) {
-	if rate := s.limit.rate; rate > 0 {
-		s.pacer.fill(now, rate, max(udp.MaxPayload, rate*limitedBurst.Seconds()))
-	} else {
-		burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
-		burst = min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload)
-		s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), burst)
-	}
+	burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
+	burst = min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload)
+	s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), burst)
 }
 
 func (s *Sender) hasFresh() bool {
 	return s.sent < s.packets.High() || s.sending < s.blocks.High() && s.blocks.At(s.sending).owed > 0
 }
 
-// sendFresh sends new packets, each block followed by its parity, as far as the pace allows. It
-// reports whether it sent any.
-func (s *Sender) sendFresh(now time.Duration) (sent bool) {
+// sendFresh sends new packets, each block followed by its parity, as far as the pace and the air
+// allow. It reports whether it sent any, and when it can go on.
+func (s *Sender) sendFresh(now time.Duration) (sent bool, readyAt time.Duration) {
 	s.fillPacer(now)
-	for s.sealFresh(now); len(s.out.datagrams) > 0; s.sealFresh(now) {
-		if s.mainCarries(now) {
-			s.transmit(now, &s.main)
+	for {
+		limit, readyAt := 0, wire.Never
+		if s.hasFresh() {
+			limit, readyAt = s.burstLimit(now)
 		}
-		for _, p := range s.peers {
-			if s.getsUnicast(now, p) {
-				s.transmit(now, &p.path)
-			}
+		s.sealFresh(now, limit)
+		if len(s.out.datagrams) == 0 {
+			return sent, readyAt
 		}
+		s.eachPath(now, func(p *path) { s.transmit(now, p) })
+		s.slowStart.sent += s.out.bytes
 		s.out.reset()
 		sent = true
 	}
-	return sent
 }
 
-func (s *Sender) sealFresh(now time.Duration) {
+// burstLimit is how many datagrams may go now. If none, readyAt is when to look again.
+func (s *Sender) burstLimit(now time.Duration) (limit int, readyAt time.Duration) {
+	if s.private && !s.wasHeard && now-s.startedAt < firstMemberWait {
+		return 0, s.startedAt + firstMemberWait
+	}
+	if s.pacer.tokens <= 0 {
+		return 0, s.pacer.readyAt(s.queued)
+	}
+	limit, readyAt = s.window.limit(now, s.sent)
+	if limit > 0 && s.awaitsMeasure(now) {
+		limit, readyAt = s.slowStart.limit(now)
+	}
+	cost := time.Duration(s.air.streamCost())
+	if cost == 0 || limit == 0 {
+		return limit, readyAt
+	}
+	room, wait := s.air.flow.Room()
+	if room == 0 {
+		return 0, now + wait
+	}
+	return min(limit, int(max(room/cost, minTrain))), wire.Never
+}
+
+func (s *Sender) sealFresh(now time.Duration, limit int) {
+	inTrain := false
 	for s.sending < s.blocks.High() {
 		b := s.blocks.At(s.sending)
 		end := b.first + int64(b.count)
 		switch {
 		case s.sent == end && b.owed == 0 && b.closed:
 			s.sending, s.closed, b.doneAt = s.sending+1, end, now
-		case s.sent == end && b.owed == 0, s.pacer.tokens <= 0, len(s.out.datagrams) == maxBurst:
+		case s.sent == end && b.owed == 0, s.pacer.tokens <= 0, len(s.out.datagrams) >= limit:
 			return
 		case s.sent == end:
 			b.owed--
+			inTrain = false
 			s.sealParity(now, b, nil, b.owed == 0)
 		default:
 			p := s.packets.At(s.sent)
@@ -127,13 +159,18 @@ func (s *Sender) sealFresh(now time.Duration) {
 				b.sentAt = now
 			}
 			if p.Stream == 0 && p.Has(wire.First) && p.Has(wire.Entry) {
-				s.entry = s.sent
+				s.previousEntry, s.entry = s.entry, s.sent
 			}
+			if inTrain {
+				p.Flags |= wire.InTrain
+			}
+			inTrain = true
 			p.Stamp = uint8(now / wire.StampUnit)
 			s.codec.Finish(p.Packet)
 			s.sent++
 			s.queued -= p.Size()
 			s.mediaBytes += int64(p.Size())
+			s.budget.media += float64(p.Size())
 			s.seal(p.Packet)
 		}
 	}

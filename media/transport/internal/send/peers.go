@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/media/transport/internal/wire"
 )
 
@@ -21,17 +22,31 @@ const (
 	maxRepairableLoss = 0.45
 	// maxUnicastLoss is the loss, by unicast, at which a member's own copy would be of no use to it.
 	maxUnicastLoss = 0.6
+	// missedKeepAlives is the silence, in keep-alive intervals, after which a copy over a clean link pauses.
+	missedKeepAlives = 2.5
 )
 
 // peer is a receiver, with its latest report.
 type peer struct {
 	wire.Report
-	path      path
-	heardAt   time.Duration
-	proven    bool // passed the replay check: it echoed the sender's clock
-	roundTrip time.Duration
+	path                 path
+	heardAt              time.Duration
+	proven               bool // passed the replay check: it echoed the sender's clock
+	roundTrip, leastTrip time.Duration
+
+	delivery airtime.Delivery
+	reason   airtime.Reason
+	placed   bool // a delivery has been chosen for it
+	// lossy is set while it needs a copy because it loses too much multicast.
+	lossy            bool
+	holdDown, heldTo time.Duration
+	// unicastLoss is from the last report that had enough samples, at unicastLossAt.
+	unicastLoss             float64
+	unicastLossAt, probedAt time.Duration
+	lossProbes              int
 
 	repair, catchUp debt
+	wanted          []int64       // the packets that wait to be sent to it for catching up
 	caughtUpAt      time.Duration // when it last NACKed late packets, or zero
 }
 
@@ -54,43 +69,77 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 	}
 	if r.Leaving {
 		s.peers = slices.Delete(s.peers, i, i+1)
+		s.reviewSoon()
 		return
 	}
+	news := p.isNews(now, r)
 	p.Report, p.path.to, p.heardAt = *r, from, now
 	p.Runs = nil
+	if r.ByUnicast.Samples >= minLossSamples {
+		p.unicastLoss, p.unicastLossAt = r.ByUnicast.Loss, now
+	}
 	if r.Echo != 0 {
 		sample := max(0, now-r.Echo)
 		if !p.proven {
-			p.roundTrip = sample
+			p.roundTrip, p.leastTrip = sample, sample
+			s.multicastProbes.gap = 0
 		}
+		p.leastTrip = min(sample, p.leastTrip+100*time.Microsecond) // it creeps up if the path has grown
 		// One late report says more about a busy processor than about the link.
 		p.roundTrip += (min(sample, 2*p.roundTrip+10*time.Millisecond) - p.roundTrip) / 4
-		p.proven = true
+		p.proven, s.wasHeard = true, true
 	}
-	if r.Reply {
+	switch {
+	case !s.started && !s.group:
+	case p.proven && !p.placed && s.group:
+		s.review(now)
+	case news:
+		s.reviewSoon()
+	}
+	if r.Reply || s.group && p.Follows && p.Measures.Delivery != p.delivery && now-s.delivery.changedAt > p.roundTrip {
 		s.answer(now, p, r.Clock)
 	}
 	if s.started && r.Echo != 0 {
+		s.updateWindow(now)
 		s.controlCongestion(now)
 		s.answerNACK(now, p, r.Runs)
 	}
+}
+
+// isNews reports whether a report may change the delivery or the claim.
+func (p *peer) isNews(now time.Duration, r *wire.Report) bool {
+	changed := func(before, after wire.Path) bool {
+		return after.Cost > 2*before.Cost || after.Cost < before.Cost/2 || (after.Loss == 1) != (before.Loss == 1)
+	}
+	return changed(p.ByMulticast, r.ByMulticast) || changed(p.ByUnicast, r.ByUnicast) || r.Unicast != p.Unicast ||
+		(r.Queue > 0) != (p.Queue > 0) || p.lossProbes > 0 && !p.lossy || now-p.heardAt > reportLife ||
+		p.KeepAlive > 0 && now-p.heardAt > 2*p.KeepAlive
 }
 
 func (s *Sender) forgetPeers(now time.Duration) {
 	s.peers = slices.DeleteFunc(s.peers, func(p *peer) bool { return now-p.heardAt > peerTimeout })
 }
 
-// getsUnicast reports whether a member of a group gets its own copy of the video.
-func (s *Sender) getsUnicast(now time.Duration, p *peer) bool {
-	return s.group && s.Unicast && (p.Unicast || !s.Multicast) && p.proven &&
-		now-p.heardAt <= unicastTimeout && p.Loss < maxUnicastLoss
+// live reports whether a receiver has passed the replay check, and reports still.
+func (s *Sender) live(now time.Duration, p *peer) bool {
+	return p.proven && now-p.heardAt <= unicastTimeout
 }
 
-// mainCarries reports whether the video goes on the main path. Multicast is slow on Wi-Fi, so it
-// stops when every receiver has its own copy, unless there may be some that cannot answer.
-func (s *Sender) mainCarries(now time.Duration) bool {
-	return !s.group || s.Multicast && (len(s.peers) == 0 || s.fixedParity > 0 ||
-		slices.ContainsFunc(s.peers, func(p *peer) bool { return !s.getsUnicast(now, p) }))
+// unheard reports whether the video goes to nobody who is known to get it, although receivers answer.
+func (s *Sender) unheard(now time.Duration) bool {
+	return s.fixedParity == 0 && now-s.startedAt > unicastTimeout &&
+		!slices.ContainsFunc(s.peers, func(p *peer) bool { return s.live(now, p) })
+}
+
+// outOfRange reports whether a receiver that gets unicast over a radio has missed more keep-alives
+// than its loss explains. Each packet to it would take all the radio's tries, and hold up the rest.
+func (s *Sender) outOfRange(now time.Duration, p *peer) bool {
+	return p.KeepAlive > 0 && now-p.heardAt > time.Duration((missedKeepAlives+15*p.Loss)*float64(p.KeepAlive))
+}
+
+// getsUnicast reports whether a member of a group gets its own copy of the video.
+func (s *Sender) getsUnicast(now time.Duration, p *peer) bool {
+	return s.group && p.delivery == airtime.Unicast && s.live(now, p)
 }
 
 // directPath is the path to one receiver alone.

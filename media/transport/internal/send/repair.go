@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
 	"sidecast/media/transport/internal/ring"
 	"sidecast/media/transport/internal/wire"
@@ -18,26 +19,35 @@ const (
 	baseRate     = 8000
 	minAllowance = 64 << 10
 
-	// catchUpFactor times the video's rate, or minCatchUpRate bytes a second, is shared by all who catch up.
-	catchUpFactor  = 8
-	minCatchUpRate = 8e6 / 8
 	// maxAnswer bounds the datagrams that one report brings about.
 	maxAnswer = 96
-	// crowd is the number of members catching up within crowdWindow from which they share multicast.
-	crowd       = 3
-	crowdWindow = 200 * time.Millisecond
 
 	// maxMargin bounds the rows added to a last answer to outlast a burst of loss.
 	maxMargin     = 12
 	maxRecentRows = 1024
+	// parityLife is the time over which the share of parity is averaged.
+	parityLife = 2 * time.Second
 )
 
 type budget struct {
-	repair  debt
-	catchUp pacer
-	rate    wire.Rate          // of all repair
-	rows    ring.Ring[sentRow] // indexed by sequence number
+	// overdraft is the airtime that the answer to one NACK may take.
+	overdraft time.Duration
+	repair    debt
+	catchUp   pacer
+	spare     pacer // seconds of airtime, for catching up
+	// media and parity are fading sums of the bytes sent.
+	media, parity float64
+	rows          ring.Ring[sentRow] // indexed by sequence number
 }
+
+func (b *budget) fadeParity(elapsed time.Duration) {
+	fade := math.Exp(-elapsed.Seconds() / parityLife.Seconds())
+	b.media, b.parity = b.media*fade, b.parity*fade
+}
+
+// parityShare is the bytes of parity lately sent for each byte of media. It leans towards none while
+// little is sent, so that the loss of a past overload does not keep a video yielding.
+func (b *budget) parityShare() float64 { return min(repairShare, b.parity/max(b.media, minAllowance)) }
 
 // debt is repair that later media has not yet paid for.
 type debt struct{ bytes, earned float64 }
@@ -68,22 +78,22 @@ func (s *Sender) withinBudget(now time.Duration, p *peer, d *debt, allowance flo
 // answerNACK answers a receiver's NACK at once: with fresh parity while a block is young, since one
 // row repairs a different loss at each receiver, and by retransmission after that.
 func (s *Sender) answerNACK(now time.Duration, p *peer, runs []wire.Run) {
-	s.fillPacer(now)
-	if len(runs) == 0 || s.overdrawn() {
+	if len(runs) == 0 {
 		return
 	}
+	s.fillPacer(now)
 	shared := &s.main
-	if s.getsUnicast(now, p) || s.group && !s.Multicast {
+	if s.group && p.delivery != airtime.Multicast {
 		shared = &p.path
 	}
-	young := func(packet *stored, late bool) bool {
-		return !late && packet.block < s.sending && now-s.blocks.At(packet.block).sentAt < 2*s.Latency
+	s.budget.overdraft = s.air.flow.Overdraft()
+	if s.window.active {
+		s.budget.overdraft = min(s.budget.overdraft, minTrain*time.Duration(s.costOf(shared)))
 	}
-	before := s.repairBytes
 
 	current, lacking := int64(0), 0
 	s.eachNACKed(runs, func(packet *stored, late bool) {
-		if young(packet, late) {
+		if s.takesParity(now, p, packet, late) {
 			if packet.block != current {
 				s.addParity(now, p, shared, current, lacking)
 				current, lacking = packet.block, 0
@@ -92,30 +102,24 @@ func (s *Sender) answerNACK(now time.Duration, p *peer, runs []wire.Run) {
 		}
 	})
 	s.addParity(now, p, shared, current, lacking)
-	s.transmit(now, shared)
-	s.out.reset()
-
-	s.budget.catchUp.fill(now, max(minCatchUpRate, catchUpFactor*s.source.rate()), maxAnswer*udp.MaxPayload)
-	to := s.directPath(p)
-	if s.group && shared == &s.main && (s.tooSlow() || s.crowded(now, p)) {
-		to = shared
-	}
-	s.eachNACKed(runs, func(packet *stored, late bool) {
-		if !young(packet, late) {
-			s.retransmit(now, p, packet, s.group && to == shared)
-		}
-	})
-	s.transmit(now, to)
-	s.out.reset()
-	if s.repairBytes > before {
+	if len(s.out.datagrams) > 0 {
 		s.repairedAt = now
 	}
+	s.budget.overdraft -= s.airtimeOn(shared)
+	s.transmit(now, shared)
+	s.out.reset()
+	s.retransmit(now, p, runs)
 }
 
-// overdrawn reports whether repair has run ahead of a slow link's pace as far as it may. It goes
-// before new pictures, which are useless without it, and so displaces them instead of adding to them.
-func (s *Sender) overdrawn() bool {
-	return s.limit.rate > 0 && s.pacer.tokens < -s.limit.rate*limitedBurst.Seconds()-udp.MaxPayload
+// takesParity reports whether a NACKed packet's block is young enough to be repaired with parity.
+func (s *Sender) takesParity(now time.Duration, p *peer, packet *stored, late bool) bool {
+	return !late && p.delivery != airtime.OnRequest && packet.block < s.sending &&
+		now-s.blocks.At(packet.block).sentAt < 2*s.Latency
+}
+
+// overdrawn reports whether the answer to a NACK has taken all the air that it may.
+func (s *Sender) overdrawn(to *path) bool {
+	return s.costOf(to) > 0 && s.airtimeOn(to) >= s.budget.overdraft
 }
 
 func (s *Sender) eachNACKed(runs []wire.Run, visit func(packet *stored, late bool)) {
@@ -133,6 +137,9 @@ func (s *Sender) addParity(now time.Duration, p *peer, to *path, number int64, l
 	}
 	b := s.blocks.At(number)
 	rows := rowsFor(lacking, p, s.Latency-(now-b.sentAt))
+	if s.scarce() {
+		rows = min(rows, int(math.Round(float64(lacking)/(1-min(p.Loss, maxRepairableLoss)))))
+	}
 	for recent, i := &s.budget.rows, s.budget.rows.High()-1; i >= max(recent.Low(), p.Parity); i-- {
 		row := recent.At(i)
 		if now-row.at > p.roundTrip+2*time.Millisecond {
@@ -143,7 +150,7 @@ func (s *Sender) addParity(now time.Duration, p *peer, to *path, number int64, l
 		}
 	}
 	for ; rows > 0 && len(s.out.datagrams) < maxAnswer; rows-- {
-		if s.overdrawn() || !s.withinBudget(now, p, &p.repair, s.allowance()) ||
+		if s.overdrawn(to) || !s.withinBudget(now, p, &p.repair, s.allowance()) ||
 			s.budget.repair.owed(s.earned(now), repairShare) > s.allowance() {
 			return
 		}
@@ -165,40 +172,4 @@ func rowsFor(lacking int, p *peer, left time.Duration) int {
 		return int(math.Ceil(rows))
 	}
 	return int(math.Ceil(rows)) + int(min(max(2*p.Burst-1, 1), maxMargin))
-}
-
-func (s *Sender) crowded(now time.Duration, requester *peer) bool {
-	others := 0
-	for _, p := range s.peers {
-		if p != requester && p.caughtUpAt > 0 && now-p.caughtUpAt < crowdWindow && !s.getsUnicast(now, p) {
-			others++
-		}
-	}
-	return others+1 >= crowd
-}
-
-// retransmit seals a packet again if the caps allow. What they refuse, the receiver NACKs again.
-func (s *Sender) retransmit(now time.Duration, p *peer, packet *stored, toAll bool) {
-	p.caughtUpAt = now
-	cache := float64(s.packets.Len() * udp.MaxPayload)
-	// On a limited link, the distant past gets only what the live video leaves over.
-	distant := packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
-	switch {
-	case distant && s.limit.rate > 0 && (s.hasFresh() || s.pacer.tokens <= 0),
-		len(s.out.datagrams) == maxAnswer, s.budget.catchUp.tokens <= 0, s.overdrawn(),
-		!s.withinBudget(now, p, &p.catchUp, s.allowance()+2*cache),
-		toAll && packet.retransmittedAt > 0 && now-packet.retransmittedAt < p.roundTrip+nackDelay:
-		return
-	case toAll:
-		packet.retransmittedAt = now
-	}
-	s.seal(packet.Packet)
-	s.budget.catchUp.tokens -= float64(packet.Size())
-	p.catchUp.bytes += float64(packet.Size())
-	s.countRepair(now, packet.Size())
-}
-
-func (s *Sender) countRepair(now time.Duration, bytes int) {
-	s.repairBytes += int64(bytes)
-	s.budget.rate.Add(now, bytes)
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/media"
 	"sidecast/media/transport/internal/ring"
 	"sidecast/media/transport/internal/wire"
@@ -32,55 +33,92 @@ const (
 type Sender struct {
 	wire.Session
 	fixedParity int // percent, or 0 to follow loss
+	// baseLatency is the budget that was configured. Latency follows the round trip from there.
+	baseLatency time.Duration
 	codec       *wire.Codec
 	out         batch
 
 	// main leads to the group, or to the one receiver of a private call.
 	main           path
 	started, group bool
-	startedAt      time.Duration
-	peers          []*peer
-	report         wire.Report
+	// private marks a group of members that each have their own call. It has no listener but them.
+	private   bool
+	wasHeard  bool // some receiver has passed the replay check
+	startedAt time.Duration
+	peers     []*peer
+	report    wire.Report
 
-	packets   ring.Ring[stored]
-	blocks    ring.Ring[block]
-	sequences [wire.RepairStream + 1]int64
-	source    source
-	sent      int64 // the first packet not yet sent
-	sending   int64 // the first block not yet sent with its parity
-	closed    int64 // that block's first packet
-	entry     int64 // the first packet of the latest entry point sent
-	queued    int   // the bytes of the packets not yet sent
+	packets       ring.Ring[stored]
+	blocks        ring.Ring[block]
+	sequences     [wire.RepairStream + 1]int64
+	source        source
+	sent          int64 // the first packet not yet sent
+	sending       int64 // the first block not yet sent with its parity
+	closed        int64 // that block's first packet
+	entry         int64 // the first packet of the latest entry point sent
+	previousEntry int64
+	queued        int // the bytes of the packets not yet sent
 
-	pacer    pacer
-	limit    congestionControl
-	budget   budget
-	statusAt time.Duration // when the last routine status went
-	quietAt  time.Duration // when the next goes if nothing else does
-	quietFor time.Duration
+	pacer       pacer
+	air         air
+	catchUpTurn int
+	control     control
+	window      window
+
+	slowStart                                  slowStart
+	delivery                                   delivery
+	congestion                                 congestionControl
+	unicastProbes, multicastProbes, lossProbes prober
+	mainStatusAt                               time.Duration
+	budget                                     budget
+	statusAt                                   time.Duration // when the last routine status went
+	quietAt                                    time.Duration // when the next goes if nothing else does
+	quietFor                                   time.Duration
 
 	ending, ended, done bool
 	endedAt, repairedAt time.Duration
+	caughtUpAt          time.Duration // when a receiver last NACKed late packets, or zero
 
 	stats                   media.Stats
 	mediaBytes, repairBytes int64
 	rate                    wire.Rate
 }
 
-// New returns a sender that adds a fixed percentage of parity, or follows loss if that is zero.
-func New(session wire.Session, fixedParity int) *Sender {
-	return &Sender{Session: session, fixedParity: fixedParity, codec: wire.NewCodec(session.Key, session.SSRC, 0)}
+// New returns a sender that adds a fixed percentage of parity, or follows loss if that is zero. It
+// sends through the flow, which its owner closes once it is done.
+func New(session wire.Session, fixedParity int, flow *airtime.Flow) *Sender {
+	return &Sender{
+		Session: session, fixedParity: fixedParity, baseLatency: session.Latency,
+		codec: wire.NewCodec(session.Key, session.SSRC, 0),
+		air: air{
+			flow:        flow,
+			byMulticast: pathKind{of: func(p *peer) wire.Path { return p.ByMulticast }},
+			byUnicast:   pathKind{of: func(p *peer) wire.Path { return p.ByUnicast }},
+		},
+		delivery: delivery{summary: airtime.Unicast, reason: airtime.OneReceiver},
+	}
 }
+
+// KeepPrivate says, before the group is given, that each member of the group has its own call. The video is then
+// multicast only while that saves air among those who report.
+func (s *Sender) KeepPrivate() { s.private = true }
 
 // Start begins the transmission, to a group if the address is multicast.
 func (s *Sender) Start(now time.Duration, to netip.AddrPort) {
 	s.started, s.startedAt = true, now
 	s.Redirect(to)
+	s.slowStart.began = now
+	s.review(now)
 	s.sendStatus(now) // ahead of any queue, so that receivers learn the link's own delay
 }
 
-// Redirect changes the destination.
-func (s *Sender) Redirect(to netip.AddrPort) { s.main.to, s.group = to, to.Addr().IsMulticast() }
+// Redirect changes the destination. A group that is given before Start is measured meanwhile.
+func (s *Sender) Redirect(to netip.AddrPort) {
+	if to.Addr().IsMulticast() && !s.group {
+		s.delivery.multicasts = s.Multicast && !s.private
+	}
+	s.main.to, s.group = to, to.Addr().IsMulticast()
+}
 
 // Rekey changes the key of everything sent from now on, repair of older packets included. Receivers
 // catch up on what they missed before the key reached them.
@@ -100,37 +138,50 @@ func (s *Sender) Done() bool { return s.done }
 
 // Flush sends what is due and returns when it next has something to do.
 func (s *Sender) Flush(now time.Duration) time.Duration {
-	if !s.started || s.done {
+	if !s.started && !s.group || s.done {
 		return wire.Never
 	}
 	s.forgetPeers(now)
 	next := wire.Never
+	if now >= s.air.reviewAt {
+		s.review(now)
+	} else if s.air.reviewAt < s.air.reviewedAt+reviewInterval {
+		next = s.air.reviewAt // a routine review waits for the next wake-up
+	}
+	s.probe(now)
+	if !s.started {
+		return next
+	}
 	if b := s.openBlock(); b != nil {
-		next = b.closeAt
-		if now >= next {
+		if now >= b.closeAt {
 			s.closeBlock(now)
-			next = wire.Never
+		} else {
+			next = min(next, b.closeAt)
 		}
 	}
-	if s.sendFresh(now) {
-		s.quietFor = min(quietInterval, s.Latency/2)
+	sent, readyAt := s.sendFresh(now)
+	if sent {
+		s.quietFor = max(min(quietInterval, s.Latency/2), s.control.interval/2)
 		s.quietAt = now + s.quietFor
-		if now-s.statusAt >= statusInterval {
+		if now-s.statusAt >= max(statusInterval, s.control.interval) {
 			s.sendStatus(now)
 		}
 	}
 	switch {
 	case s.hasFresh():
-		next = min(next, s.pacer.readyAt(s.queued))
+		next = min(next, readyAt)
 	case s.ending && !s.ended:
 		s.ended, s.endedAt, s.repairedAt, s.quietAt = true, now, now, now
+	}
+	if !s.hasFresh() {
+		next = min(next, s.catchUp(now))
 	}
 	if s.ended && s.tailRepaired(now) {
 		s.stats, s.done = s.Stats(now), true // the receivers are about to leave
 		return wire.Never
 	}
 	if now >= s.quietAt {
-		s.quietFor = min(2*s.quietFor, idleInterval)
+		s.quietFor = min(2*s.quietFor, max(idleInterval, s.control.interval))
 		s.sendStatus(now)
 	}
 	s.evict(now)
@@ -154,47 +205,6 @@ func (s *Sender) tailRepaired(now time.Duration) bool {
 	return true
 }
 
-// sendStatus sends the routine status on every path that carries the video, and to the group even
-// while it carries none, so that receivers notice when multicast works again.
-func (s *Sender) sendStatus(now time.Duration) {
-	s.quietFor = max(s.quietFor, confirmInterval)
-	if s.ended {
-		s.quietFor = confirmInterval
-	}
-	s.statusAt, s.quietAt = now, now+s.quietFor
-	if s.group && s.Multicast || !s.group && len(s.peers) == 0 {
-		s.out.add(s.codec.SealStatus(s.out.buffer(), s.status(now)))
-		s.transmit(now, &s.main)
-		s.out.reset()
-	}
-	for _, p := range s.peers {
-		if !s.group || s.getsUnicast(now, p) || s.ended && !p.Complete && now > s.endedAt {
-			s.answer(now, p, 0)
-		}
-	}
-}
-
-func (s *Sender) status(now time.Duration) wire.Status {
-	return wire.Status{
-		Ended: s.ended, Limited: s.limit.rate > 0, Clock: now + time.Microsecond,
-		Head: s.sent, Closed: s.closed, Oldest: s.packets.Low(), Entry: s.entry,
-		Multicast: s.main.count, Receivers: int64(len(s.peers)),
-	}
-}
-
-// answer sends a status to one receiver.
-func (s *Sender) answer(now time.Duration, p *peer, echo time.Duration) {
-	status, direct := s.status(now), s.directPath(p)
-	status.To, status.Unicast, status.Echo = p.From, direct.count, echo
-	status.Confirm = s.ended && !p.Complete
-	if s.packets.Low() > 0 || s.started && now-s.startedAt > fullHistoryAge {
-		status.Join = s.entry
-	}
-	s.out.add(s.codec.SealStatus(s.out.buffer(), status))
-	s.transmit(now, direct)
-	s.out.reset()
-}
-
 // Stats gives the loss and round trip of the receiver that is worst off.
 func (s *Sender) Stats(now time.Duration) media.Stats {
 	stats := s.stats
@@ -203,6 +213,7 @@ func (s *Sender) Stats(now time.Duration) media.Stats {
 	if s.done {
 		return stats
 	}
+	stats.Air = s.airState()
 	for _, p := range s.peers {
 		stats.LossBefore, stats.LossAfter = max(stats.LossBefore, p.Loss), max(stats.LossAfter, p.Residual)
 		stats.RoundTrip = max(stats.RoundTrip, p.roundTrip)

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 	"time"
+
+	"sidecast/internal/udp"
 )
 
 const (
@@ -14,6 +16,9 @@ const (
 	MaxRuns = 96
 	// MaxRun is the length of the longest run.
 	MaxRun = 64
+
+	// probeSize fills a datagram, once SRTCP has added its tag and index.
+	probeSize = udp.MaxPayload - tagSize - 4
 )
 
 // ID identifies a receiver. It is random; the high half is the receiver's SSRC.
@@ -43,6 +48,8 @@ type Status struct {
 	Unicast int64
 	Join    int64
 	Echo    time.Duration
+
+	Direction
 }
 
 // Run is one entry of a NACK: a range of packets that a receiver lacks.
@@ -78,6 +85,8 @@ type Report struct {
 	Parity int64
 	// Runs are the NACK, in rising order. They leave out one packet of a block for each of its parity rows held.
 	Runs []Run
+
+	Measures
 }
 
 // fields lists the members of a message in wire order, for reading and for writing.
@@ -145,7 +154,7 @@ func (f *fields) id(id *ID) {
 
 func (s *Status) fields(f *fields) {
 	personal := s.To != 0
-	f.flags(&personal, &s.Ended, &s.Confirm, &s.Limited)
+	f.flags(&personal, &s.Ended, &s.Confirm, &s.Limited, &s.Directs, &s.Probe, &s.InTrain, &s.EndsTrain)
 	f.times(&s.Clock)
 	f.numbers(&s.Head, &s.Closed, &s.Oldest, &s.Entry, &s.Multicast, &s.Receivers)
 	if personal {
@@ -153,10 +162,11 @@ func (s *Status) fields(f *fields) {
 		f.numbers(&s.Unicast, &s.Join)
 		f.times(&s.Echo)
 	}
+	s.Direction.fields(f)
 }
 
 func (r *Report) fields(f *fields) {
-	f.flags(&r.Reply, &r.Unicast, &r.Complete, &r.Leaving, &r.Stalled)
+	f.flags(&r.Reply, &r.Unicast, &r.Complete, &r.Leaving, &r.Stalled, &r.Follows, &r.MulticastOnly)
 	f.id(&r.From)
 	f.times(&r.Clock, &r.Echo, &r.Queue)
 	f.shares(&r.Loss, &r.RecentLoss, &r.Residual)
@@ -180,6 +190,7 @@ func (r *Report) fields(f *fields) {
 		*run = Run{First: end + gap, Count: int(size>>1%MaxRun) + 1, Late: size&1 != 0}
 		end = run.First + int64(run.Count)
 	}
+	r.Measures.fields(f)
 }
 
 func (f *fields) err() error {
@@ -193,6 +204,9 @@ func (f *fields) err() error {
 func (c *Codec) SealStatus(buf []byte, s Status) []byte {
 	f := fields{data: c.beginControl(statusSubtype, c.ssrc)}
 	s.fields(&f)
+	if s.Probe {
+		f.data = append(f.data, make([]byte, probeSize-len(f.data))...)
+	}
 	return c.sealControl(buf, f.data)
 }
 

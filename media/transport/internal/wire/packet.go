@@ -26,6 +26,9 @@ const (
 	// packet and its length, fits a datagram.
 	Room = udp.MaxPayload - tagSize - HeaderSize - lengthSize - HeaderSize
 
+	// Overhead is what a datagram adds to its payload.
+	Overhead = HeaderSize + tagSize
+
 	// StampUnit is the resolution of Header.Stamp.
 	StampUnit = 8 * time.Millisecond
 
@@ -50,6 +53,7 @@ const (
 	Entry                        // the frame is an entry point
 	Disposable                   // no picture refers to the frame
 	Closes                       // nothing more of this block comes without a NACK
+	InTrain                      // it first left straight after the packet before it
 )
 
 // ErrMalformed means that a packet does not follow the format.

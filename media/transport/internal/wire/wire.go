@@ -3,7 +3,6 @@
 package wire
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -31,12 +30,11 @@ type Track struct {
 type Session struct {
 	Key Key
 	// SSRC is that of track 0. Its two low bits are zero; adding a stream's number gives its SSRC.
-	SSRC    uint32
-	Tracks  []Track
-	Latency time.Duration
+	SSRC   uint32
+	Tracks []Track
+	// Latency is the latency budget. If MaxLatency is more, the budget follows the round trip up to that.
+	Latency, MaxLatency time.Duration
 	// Multicast and Unicast say how a group's video may be delivered. At least one is set.
 	Multicast, Unicast bool
-	// Send puts datagrams on the link and keeps none of them.
-	Send func(datagrams [][]byte, to netip.AddrPort)
-	Log  zerolog.Logger
+	Log                zerolog.Logger
 }

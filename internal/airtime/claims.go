@@ -1,0 +1,206 @@
+package airtime
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+)
+
+const (
+	// minClaim is the demand, in thousandths, below which a transmission is not worth a claim. On a
+	// fast link none is ever sent.
+	minClaim = 10
+	// Claims are repeated each claimInterval, or each fullInterval while the channel is full. A change
+	// that matters goes within minClaimGap, and is repeated at that gap against loss.
+	claimInterval = time.Second
+	fullInterval  = 500 * time.Millisecond
+	minClaimGap   = 80 * time.Millisecond
+	claimRepeats  = 2
+	// claimLife is how long a sender that has fallen silent keeps its air.
+	claimLife = 2400 * time.Millisecond
+	// maxClaims bounds the claims of one member, and maxClaimants the members whose claims are kept.
+	maxClaims    = 32
+	maxClaimants = 256
+	// maxCost bounds a cost that another member gives.
+	maxCost = Cost(time.Second)
+)
+
+// message is all that one member claims on a channel. An empty one withdraws its earlier claims.
+type message struct {
+	// Serial rises with each message of a run, so that one that was overtaken is ignored.
+	Serial uint32  `cbor:"1,keyasint"`
+	Claims []claim `cbor:"2,keyasint,omitempty"`
+	// Unicast and Multicast are costs in microseconds, for members that have not measured them.
+	Unicast   uint32 `cbor:"3,keyasint,omitempty"`
+	Multicast uint32 `cbor:"4,keyasint,omitempty"`
+}
+
+// claimant is another member that sends on a channel.
+type claimant struct {
+	message
+	member  string
+	heardAt time.Duration
+}
+
+// Hear takes the claims of a verified member, which arrived on an interface.
+func (s *Scheduler) Hear(member, iface string, payload []byte) {
+	var m message
+	if cbor.Unmarshal(payload, &m) != nil || len(m.Claims) > maxClaims {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c, now := s.channel(iface), s.config.Now()
+	c.expire(now)
+	i := slices.IndexFunc(c.claimants, func(other claimant) bool { return other.member == member })
+	switch {
+	case i >= 0 && m.Serial > c.claimants[i].Serial:
+		c.claimants[i] = claimant{m, member, now}
+	case i < 0 && len(c.claimants) < maxClaimants:
+		c.claimants = append(c.claimants, claimant{m, member, now})
+	default:
+		return
+	}
+	for _, heard := range m.Claims {
+		c.ticket = max(c.ticket, heard.Ticket)
+	}
+	c.arbitrate(now, s.config.Name)
+	s.arm(now)
+}
+
+func (c Cost) microseconds() uint32 { return uint32(time.Duration(min(c, maxCost)).Microseconds()) }
+
+// costs are the least that the senders in range have measured, or failing that this node's own.
+func (c *channel) costs() (unicast, multicast Cost) {
+	lesser := func(known Cost, microseconds uint32) Cost {
+		heard := min(Cost(microseconds)*Cost(time.Microsecond), maxCost)
+		return min(cmp.Or(known, heard), cmp.Or(heard, known))
+	}
+	for _, other := range c.claimants {
+		unicast, multicast = lesser(unicast, other.Unicast), lesser(multicast, other.Multicast)
+	}
+	return cmp.Or(unicast, c.unicast), cmp.Or(multicast, c.multicast)
+}
+
+func (c *channel) expire(now time.Duration) {
+	c.claimants = slices.DeleteFunc(c.claimants, func(other claimant) bool { return now-other.heardAt > claimLife })
+}
+
+func (c *channel) nextTicket() uint32 {
+	c.ticket = min(c.ticket, math.MaxUint32-1) + 1
+	return c.ticket
+}
+
+// arbitrate works out every local flow's grant from the claims as they stand.
+//
+// Claims that add up to more than the channel are not enough to make anyone yield: somebody must also
+// meet a queue. Senders behind a switch, or far enough apart, do not share their air.
+func (c *channel) arbitrate(now time.Duration, self string) {
+	c.expire(now)
+	all := c.allotments[:0]
+	for _, f := range c.flows {
+		all = append(all, allotment{claim: f.claim, member: self})
+	}
+	for _, other := range c.claimants {
+		for _, heard := range other.Claims {
+			all = append(all, allotment{claim: heard, member: other.member})
+		}
+	}
+	c.allotments = all
+	allocate(all)
+	c.full = slices.ContainsFunc(all, func(a allotment) bool { return a.yield != NotYielding }) &&
+		slices.ContainsFunc(all, func(a allotment) bool { return a.Congested || a.Yielding })
+	c.load = 0
+	yielding := 0
+	for i := range all {
+		if !c.full {
+			all[i].share, all[i].yield, all[i].to = all[i].demand(), NotYielding, ""
+		}
+		c.load += all[i].share
+		if all[i].yield != NotYielding {
+			yielding++
+		}
+	}
+	if c.load > 1 || yielding > c.yielding {
+		c.overbookedTo = now + drainTime
+	}
+	c.yielding = yielding
+	for _, f := range c.flows {
+		i := slices.IndexFunc(all, func(a allotment) bool { return a.member == self && a.ID == f.claim.ID })
+		c.grant(now, f, all[i])
+	}
+	c.planClaims(now)
+}
+
+func (c *channel) grant(now time.Duration, f *Flow, a allotment) {
+	f.bucket.refill(now, f.grant.Share)
+	others := max(0, c.load-a.share)
+	f.grant = Grant{Share: a.share, Yield: a.yield, YieldsTo: a.to, Room: a.room, Others: others}
+	f.grant.Overbooked = others > 0 && now < c.overbookedTo
+	f.grant.Unicast, f.grant.Multicast = c.costs()
+	f.claim.Yielding = a.yield != NotYielding
+	if !f.claim.Yielding {
+		f.grant.Share = min(overdrive, max(catchUpFactor*a.share, overdrive-others, trickle))
+	}
+	keepsWaiting := !f.claim.Yielding && slices.ContainsFunc(c.allotments, func(other allotment) bool {
+		return other.Rank == a.Rank && other.yield == Turn && other.Ticket >= a.Ticket
+	})
+	switch {
+	case !keepsWaiting:
+		return
+	case f.turnSeenAt == 0 || now-f.turnSeenAt > 2*claimLife:
+		f.turnSince = now
+	case now-f.turnSince >= turnLength:
+		f.turnSince, f.claim.Ticket = now, c.nextTicket()
+	}
+	f.turnSeenAt = now
+}
+
+// ownClaims lists what is worth telling the other senders.
+func (c *channel) ownClaims() []claim {
+	c.own = c.own[:0]
+	for _, f := range c.flows {
+		if f.claim.Demand >= minClaim && len(c.own) < maxClaims {
+			c.own = append(c.own, f.claim)
+		}
+	}
+	return c.own
+}
+
+// planClaims brings the next message forward if the last one is out of date.
+func (c *channel) planClaims(now time.Duration) {
+	same := slices.EqualFunc(c.ownClaims(), c.told, func(a, b claim) bool {
+		near := math.Abs(a.demand()-b.demand()) <= 0.04+0.1*b.demand()
+		a.Demand = b.Demand
+		return near && a == b
+	})
+	if !same {
+		// On a slow radio even a claim takes much air.
+		gap := max(minClaimGap, 5*time.Duration(max(c.multicast, c.unicast)))
+		c.claimAt, c.repeats = min(c.claimAt, max(now, c.toldAt+gap)), claimRepeats
+	}
+}
+
+// nextClaims returns the message that is due, and plans the one after.
+func (c *channel) nextClaims(now time.Duration, serial uint32) []byte {
+	c.told, c.toldAt = append(c.told[:0], c.ownClaims()...), now
+	switch {
+	case c.repeats > 0 && (c.load > Fill/2 || len(c.told) == 0):
+		c.claimAt = now + 2*minClaimGap
+	case len(c.told) == 0:
+		c.claimAt = forever
+	case c.full:
+		c.claimAt = now + fullInterval
+	default:
+		c.claimAt = now + claimInterval
+	}
+	c.repeats = max(0, c.repeats-1)
+	payload, err := cbor.Marshal(message{serial, c.told, c.unicast.microseconds(), c.multicast.microseconds()})
+	if err != nil {
+		panic(err) // every field is of a type that encodes
+	}
+	return payload
+}

@@ -1,0 +1,192 @@
+package airtime
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+const (
+	// quantum is the most airtime that a flow hands over at a time, and so about the longest that a more
+	// urgent one waits for it.
+	quantum = 10 * time.Millisecond
+	// wholeDepth lets a whole video send a large picture at the channel's full speed.
+	wholeDepth = 100 * time.Millisecond
+	// maxOverdraft is how far repair may run ahead of a flow's share, or queue behind it.
+	maxOverdraft = 30 * time.Millisecond
+	// catchUpFactor times its demand is the least that a whole video may use to work off a backlog.
+	catchUpFactor = 1.3
+	// A video is oversize once it has needed more than the whole channel for oversizeAfter. Before that
+	// its bitrate is a guess, and a cheaper delivery may yet be found.
+	oversizeAfter = 600 * time.Millisecond
+	// turnLength is how long a video stays whole while another of its rank yields to it.
+	turnLength = 30 * time.Second
+	// drainTime is how long a queue may outlast the overload that built it.
+	drainTime = 1500 * time.Millisecond
+	// maxDemand bounds a claim, in thousandths.
+	maxDemand = 60_000
+)
+
+// Need is what a sender knows of its transmission.
+type Need struct {
+	// Rank orders transmissions, the highest first.
+	Rank int
+	// Demand is the share of the air that the whole video takes, with its copies and its repair.
+	Demand float64
+	// Alone is the least that it would take with the channel to itself.
+	Alone float64
+	// Congested is set while its packets stand in a queue, here or on the link.
+	Congested bool
+	// Unicast and Multicast are the costs that its receivers have measured, or zero.
+	Unicast, Multicast Cost
+	// Receiver is the address of one receiver, if any is known. It decides which channel is meant.
+	Receiver netip.AddrPort
+}
+
+// Grant is what a transmission may do.
+type Grant struct {
+	// Share is the share of the air at which it is paced.
+	Share    float64
+	Yield    Yield
+	YieldsTo string
+	// Room is the most that it could be given, and Others what the other transmissions take now.
+	Room, Others float64
+	// Overbooked means that claims have lately exceeded the channel, which accounts for any queue.
+	Overbooked bool
+	// Unicast and Multicast are the costs that other transmissions have measured, or zero.
+	Unicast, Multicast Cost
+}
+
+// Flow is one transmission's place in the scheduler. It must be closed.
+type Flow struct {
+	scheduler *Scheduler
+
+	// The scheduler's lock guards the rest.
+	channel *channel
+	claim   claim
+	grant   Grant
+	bucket  bucket
+	queued  time.Duration // airtime that waits in the channel's queues
+	// oversizeSince is since when it has needed more than the channel, or zero.
+	oversizeSince time.Duration
+	// It has been ahead of a yielding equal from turnSince to turnSeenAt.
+	turnSince, turnSeenAt time.Duration
+	closed                bool
+}
+
+// Open adds a flow, which is not limited until it has a need.
+func (s *Scheduler) Open() *Flow {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return &Flow{scheduler: s, claim: claim{ID: s.config.Random.Uint32()}, grant: Grant{Share: overdrive, Room: Usable}}
+}
+
+// Update takes what the flow needs now. A sender calls it several times a second.
+func (f *Flow) Update(need Need) Grant {
+	s := f.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if f.closed {
+		return f.grant
+	}
+	now := s.config.Now()
+	f.bucket.refill(now, f.grant.Share)
+	if need.Receiver.IsValid() || f.channel == nil {
+		f.join(s.channelTo(need.Receiver))
+	}
+	f.channel.measured(need.Unicast, need.Multicast)
+	switch {
+	case need.Alone > 1 && f.oversizeSince == 0:
+		f.oversizeSince = now
+	case need.Alone < Usable, need.Alone <= 1 && !f.claim.Oversize:
+		f.oversizeSince = 0
+	}
+	f.claim.Oversize = f.oversizeSince != 0 && now-f.oversizeSince >= oversizeAfter
+	f.claim.Rank, f.claim.Congested = int32(need.Rank), need.Congested
+	if !f.claim.Oversize && f.grant.Others > maxTrickle+resumeMargin {
+		// It keeps its place until the others have yielded all that they can.
+		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
+	}
+	f.claim.Demand = uint16(min(math.Ceil(need.Demand*1000), maxDemand))
+	f.channel.arbitrate(now, s.config.Name)
+	s.arm(now)
+	return f.grant
+}
+
+func (f *Flow) join(c *channel) {
+	if f.channel == c {
+		return
+	}
+	f.leave()
+	c.flows = append(c.flows, f)
+	f.channel, f.claim.Ticket = c, c.nextTicket()
+}
+
+func (f *Flow) leave() {
+	if c := f.channel; c != nil {
+		c.flows = slices.DeleteFunc(c.flows, func(other *Flow) bool { return other == f })
+	}
+	f.channel = nil
+}
+
+func (f *Flow) depth() time.Duration {
+	if f.grant.Yield != NotYielding {
+		return 2 * quantum
+	}
+	return wholeDepth
+}
+
+// Room is the airtime that the flow may send now. If it is zero, wait is when to ask again.
+func (f *Flow) Room() (room, wait time.Duration) {
+	f.scheduler.mu.Lock()
+	defer f.scheduler.mu.Unlock()
+	f.bucket.refill(f.scheduler.config.Now(), f.grant.Share)
+	if wait := max(f.bucket.wait(f.depth(), f.grant.Share), min(f.queued, quantum)); wait > 0 {
+		return 0, max(wait, time.Millisecond)
+	}
+	return quantum, 0
+}
+
+// Overdraft is the airtime that the flow may send now as repair. That goes ahead of new pictures,
+// which are useless without it, and so displaces them instead of adding to them.
+func (f *Flow) Overdraft() time.Duration {
+	f.scheduler.mu.Lock()
+	defer f.scheduler.mu.Unlock()
+	f.bucket.refill(f.scheduler.config.Now(), f.grant.Share)
+	return maxOverdraft - max(f.queued, f.bucket.spent-f.depth())
+}
+
+// Send queues datagrams that take so much airtime. They leave back to back, and are not kept.
+func (f *Flow) Send(datagrams [][]byte, to netip.AddrPort, airtime time.Duration) {
+	s := f.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if airtime == 0 && f.queued == 0 {
+		s.write(f, datagrams, to)
+		return
+	}
+	now := s.config.Now()
+	f.bucket.refill(now, f.grant.Share)
+	f.bucket.spent += airtime
+	c := f.channel
+	if c == nil || !to.Addr().IsMulticast() {
+		c = s.channelTo(to)
+	}
+	s.enqueue(now, c, f, datagrams, to, airtime)
+}
+
+// Close gives the flow's air to the others. What it has queued still goes.
+func (f *Flow) Close() {
+	s := f.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := f.channel
+	f.closed = true
+	if c != nil {
+		f.leave()
+		now := s.config.Now()
+		c.arbitrate(now, s.config.Name)
+		s.arm(now)
+	}
+}

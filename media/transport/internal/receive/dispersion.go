@@ -1,0 +1,125 @@
+package receive
+
+import (
+	"slices"
+	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/internal/udp"
+)
+
+const (
+	// minTimedBytes is the smallest datagram whose time on the air says much about a full one's.
+	minTimedBytes = udp.MaxPayload / 2
+	// A sample is the mean of at least minTrainGaps gaps. The first is taken as soon as it has firstGaps,
+	// since the sender waits for it, and a long train yields one each maxTrainGaps.
+	minTrainGaps = 2
+	firstGaps    = 3
+	maxTrainGaps = 12
+	// keptSamples bounds the samples of each kind. Those beyond their life go as new ones come.
+	keptSamples = 32
+	trainLife   = 800 * time.Millisecond
+	pairLife    = 5 * time.Second
+	// slowerTrains in a row that each take slowerFactor times the usual show that the link has slowed.
+	slowerTrains  = 3
+	slowerFactor  = 4
+	usualQuantile = 0.45
+	leastQuantile = 0.1
+	// maxGap is longer than any datagram takes on a link that can carry video.
+	maxGap = time.Second
+)
+
+// dispersion measures what a datagram costs on one path, from how far apart those of a train arrive.
+//
+// The mean gap within a train includes retries and a second trip through an access point. It also
+// includes other stations' frames, so about the median of the trains is taken. On a full channel every
+// train is stretched, and only the shortest single gaps show the path's own cost.
+type dispersion struct {
+	last      trainPlace
+	arrivedAt time.Duration
+	sum       time.Duration
+	gaps      int
+
+	trains, pairs samples
+	taken         int // trains in all
+	slower        int // of those, the latest that were much slower than usual
+}
+
+// trainPlace identifies a datagram among those of its kind on a path.
+type trainPlace struct {
+	status bool
+	index  int64
+}
+
+// note takes each datagram of the path, and reports whether it completed a sample.
+func (d *dispersion) note(arrived time.Duration, place trainPlace, inTrain bool, bytes int) bool {
+	gap := arrived - d.arrivedAt
+	follows := inTrain && place == trainPlace{d.last.status, d.last.index + 1} && gap < maxGap
+	d.last, d.arrivedAt = place, arrived
+	if follows && bytes >= minTimedBytes {
+		cost := time.Duration(airtime.CostOf(max(gap, time.Microsecond), bytes))
+		d.sum += cost
+		d.gaps++
+		if airtime.Cost(cost) >= airtime.Negligible { // a shorter gap is a batch that the driver made
+			d.pairs.add(arrived, cost, pairLife)
+		}
+	}
+	enough := maxTrainGaps
+	switch {
+	case !inTrain:
+		enough = minTrainGaps
+	case d.taken == 0 && !place.status:
+		enough = firstGaps
+	}
+	return d.gaps >= enough && d.endTrain(arrived)
+}
+
+// endTrain makes a sample of the gaps so far, and reports whether there were enough.
+func (d *dispersion) endTrain(arrived time.Duration) bool {
+	if d.gaps < minTrainGaps {
+		return false
+	}
+	mean := d.sum / time.Duration(d.gaps)
+	d.slower++
+	if mean < slowerFactor*max(d.trains.quantile(usualQuantile), time.Duration(airtime.Negligible)) {
+		d.slower = 0
+	}
+	if d.slower == slowerTrains {
+		d.trains.count, d.slower = 0, 0
+	}
+	d.trains.add(arrived, mean, trainLife)
+	d.sum, d.gaps = 0, 0
+	d.taken++
+	return true
+}
+
+// costs returns the usual and the least cost, or zeros.
+func (d *dispersion) costs() (usual, least time.Duration) {
+	usual = d.trains.quantile(usualQuantile)
+	if d.pairs.count == 0 {
+		return usual, usual
+	}
+	return usual, min(usual, d.pairs.quantile(leastQuantile))
+}
+
+// samples are the latest values of a measure, oldest first.
+type samples struct {
+	values, takenAt [keptSamples]time.Duration
+	count           int
+}
+
+func (s *samples) add(now, value, life time.Duration) {
+	stale := max(0, s.count-keptSamples+1)
+	for stale < s.count && now-s.takenAt[stale] > life {
+		stale++
+	}
+	copy(s.values[:], s.values[stale:s.count])
+	s.count = copy(s.takenAt[:], s.takenAt[stale:s.count]) + 1
+	s.values[s.count-1], s.takenAt[s.count-1] = value, now
+}
+
+func (s *samples) quantile(q float64) time.Duration {
+	sorted := s.values
+	slices.Sort(sorted[:s.count])
+	return sorted[int(q*float64(s.count))]
+}

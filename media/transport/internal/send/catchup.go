@@ -1,0 +1,138 @@
+package send
+
+import (
+	"slices"
+	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/internal/udp"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// catchUpFactor times the video's rate, or minCatchUpRate bytes a second, is shared by all who catch up.
+	catchUpFactor  = 8
+	minCatchUpRate = 8e6 / 8
+	// crowd is the number of members catching up within crowdWindow from which they share multicast,
+	// where the costs are not known.
+	crowd       = 3
+	crowdWindow = 200 * time.Millisecond
+	// On a paced link, catching up gets the air that the videos leave, and at least minSpare. A member
+	// that is served on request never has enough, so it fills the channel only to onRequestFill.
+	minSpare      = 0.03
+	onRequestFill = 0.75
+	spareDepth    = 40 * time.Millisecond
+)
+
+// retransmit answers the part of a NACK that parity does not. What is recent goes at once. On a paced
+// link the distant past waits in the receiver's queue, for air that the live video leaves over.
+func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
+	to := s.retransmitPath(now, p)
+	s.eachNACKed(runs, func(packet *stored, late bool) {
+		if s.takesParity(now, p, packet, late) {
+			return
+		}
+		p.caughtUpAt, s.caughtUpAt = now, now
+		distant := packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
+		switch index := packet.Index(); {
+		case p.delivery != airtime.OnRequest && (!distant || s.air.streamCost() == 0):
+			if !s.overdrawn(to) {
+				s.sealAgain(now, p, packet, to)
+			}
+		case len(p.wanted) < maxAnswer && !slices.Contains(p.wanted, index) && !packet.inFlight(now, p, to):
+			p.wanted = append(p.wanted, index)
+		}
+	})
+	s.transmit(now, to)
+	s.out.reset()
+}
+
+// catchUp serves the receivers' queues in turn while there is air, and returns when it can go on.
+func (s *Sender) catchUp(now time.Duration) (readyAt time.Duration) {
+	readyAt = wire.Never
+	for range s.peers {
+		s.catchUpTurn = (s.catchUpTurn + 1) % len(s.peers)
+		p := s.peers[s.catchUpTurn]
+		for len(p.wanted) > 0 {
+			room, wait := s.catchUpRoom(now, p)
+			if room <= 0 {
+				readyAt = min(readyAt, now+wait)
+				break
+			}
+			s.serveWanted(now, p, room)
+		}
+	}
+	return readyAt
+}
+
+func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Duration) {
+	if s.window.active && now-s.window.seenAt < reportLife {
+		return 0, windowTime
+	}
+	spare, fill := &s.budget.spare, airtime.Usable
+	if p.delivery == airtime.OnRequest {
+		fill = onRequestFill
+	}
+	spare.fill(now, max(minSpare, fill-s.air.demand-s.control.load-s.air.grant.Others), spareDepth.Seconds())
+	if spare.tokens <= 0 {
+		return 0, seconds(-spare.tokens/spare.rate) + time.Millisecond
+	}
+	return s.air.flow.Room()
+}
+
+func (s *Sender) serveWanted(now time.Duration, p *peer, room time.Duration) {
+	slices.Sort(p.wanted)
+	to, served := s.retransmitPath(now, p), 0
+	for ; served < len(p.wanted) && s.airtimeOn(to) < room; served++ {
+		if index := p.wanted[served]; index >= s.packets.Low() {
+			s.sealAgain(now, p, s.packets.At(index), to)
+		}
+	}
+	p.wanted = slices.Delete(p.wanted, 0, served)
+	s.budget.spare.tokens -= s.airtimeOn(to).Seconds()
+	s.transmit(now, to)
+	s.out.reset()
+}
+
+// retransmitPath is multicast if so many members are catching up that it serves them more cheaply.
+func (s *Sender) retransmitPath(now time.Duration, requester *peer) *path {
+	if !s.group || requester.delivery != airtime.Multicast || !s.delivery.multicasts {
+		return s.directPath(requester)
+	}
+	members := 1
+	for _, p := range s.peers {
+		if p != requester && p.caughtUpAt > 0 && now-p.caughtUpAt < crowdWindow && p.delivery == airtime.Multicast {
+			members++
+		}
+	}
+	crowded := members >= crowd || s.yielding()
+	if s.air.multicast >= airtime.Radio && requester.path.cost > 0 {
+		crowded = airtime.Cost(members)*requester.path.cost > s.air.multicast*5/4
+	}
+	if crowded {
+		return &s.main
+	}
+	return &requester.path
+}
+
+// inFlight reports whether the packet was sent again so lately that a receiver's NACK may have crossed it.
+func (packet *stored) inFlight(now time.Duration, p *peer, to *path) bool {
+	return packet.retransmittedOn == to && now-packet.retransmittedAt < p.roundTrip+nackDelay
+}
+
+// sealAgain adds a packet to the batch if the caps allow. What they refuse, the receiver NACKs again.
+func (s *Sender) sealAgain(now time.Duration, p *peer, packet *stored, to *path) {
+	s.budget.catchUp.fill(now, max(minCatchUpRate, catchUpFactor*s.source.rate()), maxAnswer*udp.MaxPayload)
+	cache := float64(s.packets.Len() * udp.MaxPayload)
+	if len(s.out.datagrams) == maxAnswer || s.budget.catchUp.tokens <= 0 ||
+		!s.withinBudget(now, p, &p.catchUp, s.allowance()+2*cache) ||
+		s.group && to == &s.main && packet.inFlight(now, p, to) {
+		return
+	}
+	packet.retransmittedAt, packet.retransmittedOn = now, to
+	s.seal(packet.Packet)
+	s.budget.catchUp.tokens -= float64(packet.Size())
+	p.catchUp.bytes += float64(packet.Size())
+	s.repairBytes += int64(packet.Size())
+	s.repairedAt = now
+}

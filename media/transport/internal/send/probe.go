@@ -1,0 +1,129 @@
+package send
+
+import (
+	"slices"
+	"time"
+
+	"sidecast/internal/airtime"
+)
+
+const (
+	// The statuses in a probe train. One by unicast is longer, since it also measures loss.
+	multicastTrain = 4
+	unicastTrain   = 7
+	// probedMembers is how many members' unicast is timed before the rest are taken to be like them.
+	probedMembers = 3
+	// firstProbeGap is the least time between two trains of a kind. The gap doubles up to probeInterval.
+	firstProbeGap = 50 * time.Millisecond
+	probeInterval = 4 * time.Second
+	// Routine probes take at most routineProbeShare of the air. Those that a video that yields or a
+	// new member is waiting for take at most urgentProbeShare.
+	routineProbeShare = 0.005
+	urgentProbeShare  = 0.04
+	// lossProbeLife is how long a member's unicast loss is believed, and maxLossProbes how many trains
+	// are spent on learning it.
+	lossProbeLife = 30 * time.Second
+	maxLossProbes = 4
+)
+
+// prober times the trains that measure a delivery which is not in use.
+type prober struct{ sentAt, gap time.Duration }
+
+// due reports whether a train may go, and if so counts it as gone.
+func (p *prober) due(now time.Duration, train time.Duration, urgent bool) bool {
+	gap := max(probeInterval, time.Duration(float64(train)/routineProbeShare))
+	if urgent {
+		gap = max(min(p.gap, probeInterval/4), time.Duration(float64(train)/urgentProbeShare))
+	}
+	if p.sentAt > 0 && now-p.sentAt < gap {
+		return false
+	}
+	p.sentAt, p.gap = max(now, 1), min(max(firstProbeGap, 2*p.gap), probeInterval)
+	return true
+}
+
+// probe measures whichever of multicast and unicast carries no video, where the answer could matter.
+// Before the start that is both, so that the first picture already goes the right way.
+func (s *Sender) probe(now time.Duration) {
+	if !s.group || !s.Multicast || s.ending || s.private && len(s.peers) < 2 {
+		return
+	}
+	if s.delivery.multicasts && s.Unicast {
+		s.probeUnicast(now)
+	}
+	if s.delivery.multicasts && s.started {
+		return
+	}
+	unmeasured := slices.ContainsFunc(s.peers, func(p *peer) bool {
+		return p.Follows && !p.lossy && p.ByMulticast.Cost == 0 && (s.started || s.air.multicast == 0)
+	})
+	// For one member, multicast cannot be cheaper.
+	worthwhile := unmeasured || s.started && len(s.delivery.members) > 1
+	train := multicastTrain * time.Duration(s.air.multicast)
+	worthwhile = worthwhile && (s.started || s.multicastProbes.sentAt == 0)
+	if worthwhile && s.multicastProbes.due(now, train, unmeasured || s.yielding()) {
+		s.sendTrain(now, nil, multicastTrain)
+	}
+}
+
+func (s *Sender) probeUnicast(now time.Duration) {
+	var oldest *peer
+	timed := 0
+	for _, p := range s.peers {
+		if !s.live(now, p) || !p.Follows || p.MulticastOnly {
+			continue
+		}
+		if p.ByUnicast.Cost > 0 {
+			timed++
+		}
+		if p.delivery == airtime.Multicast && (oldest == nil || p.probedAt < oldest.probedAt) {
+			oldest = p
+		}
+	}
+	train := unicastTrain * time.Duration(s.air.unicast)
+	if p := s.inDoubt(now); p != nil && s.lossProbes.due(now, train, true) {
+		s.lossProbes.gap = firstProbeGap
+		p.lossProbes++
+		s.sendTrain(now, p, unicastTrain)
+	}
+	// On a cable, unicast cannot be cheaper.
+	if oldest == nil || s.air.multicast < airtime.Radio || s.fixedParity > 0 {
+		return
+	}
+	wanted := timed < min(probedMembers, len(s.delivery.members)) && oldest.ByUnicast.Cost == 0
+	if s.unicastProbes.due(now, train, wanted || s.yielding()) {
+		s.sendTrain(now, oldest, unicastTrain)
+	}
+}
+
+// inDoubt returns a member that loses much multicast, and whose unicast loss is not known.
+func (s *Sender) inDoubt(now time.Duration) *peer {
+	for _, p := range s.peers {
+		if now-p.probedAt > lossProbeLife {
+			p.lossProbes = 0
+		}
+		known := p.unicastLossAt > 0 && now-p.unicastLossAt < lossProbeLife
+		if s.live(now, p) && !p.lossy && !p.MulticastOnly && s.losesMulticast(p) && !known && p.lossProbes < maxLossProbes {
+			return p
+		}
+	}
+	return nil
+}
+
+// sendTrain sends padded statuses back to back, to one member or with none to the group.
+func (s *Sender) sendTrain(now time.Duration, p *peer, length int) {
+	status, to := s.status(now), &s.main
+	count := &status.Multicast
+	if p != nil {
+		status, to, p.probedAt = s.personalStatus(now, p), &p.path, now
+		count = &status.Unicast
+	}
+	status.Probe = true
+	for i := range length {
+		status.InTrain, status.EndsTrain = i > 0, i == length-1
+		s.out.add(s.codec.SealStatus(s.out.buffer(), status))
+		*count++
+	}
+	s.transmit(now, to)
+	s.out.reset()
+}

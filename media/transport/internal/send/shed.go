@@ -1,0 +1,67 @@
+package send
+
+import (
+	"time"
+
+	"sidecast/media"
+	"sidecast/media/transport/internal/wire"
+)
+
+const (
+	// maxQueuedBytes is the backlog at which the source should wait.
+	maxQueuedBytes = 1 << 20
+	// yieldGrace is how long a video that must yield keeps every picture, since a cheaper delivery may
+	// be found meanwhile, by this sender or another.
+	yieldGrace = 700 * time.Millisecond
+	// maxYieldBacklog bounds the backlog that keeps a slow link busy until the next entry point.
+	maxYieldBacklog = 1300 * time.Millisecond
+	// maxBacklog is how far a video that fits may fall behind before it skips to an entry point.
+	maxBacklog = 2500 * time.Millisecond
+)
+
+// Full reports whether the source should wait before its next frame. While the video yields it never
+// should: pictures are shed instead.
+func (s *Sender) Full() bool { return s.queued > maxQueuedBytes && !s.yielding() && !s.ending }
+
+// hasRoom decides what a video that yields carries. As the backlog grows, disposable pictures go
+// first, then the rest of a group of pictures, and entry points and sound last.
+func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
+	backlog, latency := s.backlog(), s.baseLatency
+	if entry := f.Track == 0 && f.Entry; entry && (backlog > maxBacklog || s.yielding() && backlog > 4*latency) {
+		s.discardBacklog(now)
+		backlog = s.backlog()
+	}
+	if !s.yielding() || backlog == 0 || now-s.air.yieldingSince < yieldGrace && !f.Disposable {
+		return true
+	}
+	allowed := latency + seconds(float64(s.source.entryBytes)/s.pace())
+	switch {
+	case f.Track > 0:
+		return backlog <= allowed+3*latency
+	case f.Entry:
+		return backlog <= 4*latency
+	case f.Disposable:
+		return backlog <= latency/2
+	}
+	return backlog <= min(maxYieldBacklog, max(allowed, s.source.untilEntry()))
+}
+
+// discardBacklog drops what has not been sent, in favour of a new entry point. An entry point that
+// is on its way is let finish, or none ever might.
+func (s *Sender) discardBacklog(now time.Duration) {
+	if next := s.packets.At(s.sent); next.Stream == 0 && next.Has(wire.Entry) {
+		return
+	}
+	s.closeBlock(now)
+	for ; s.sent < s.packets.High(); s.sent++ {
+		if p := s.packets.At(s.sent); p.Stream == 0 && p.Has(wire.Last) {
+			s.stats.Pictures--
+			s.stats.Dropped++
+		}
+	}
+	s.sending, s.closed, s.queued = s.blocks.High(), s.sent, 0
+	for s.blocks.Len() > 0 {
+		s.dropBlock()
+	}
+	s.sendStatus(now) // so that nobody NACKs the gap
+}
