@@ -42,7 +42,8 @@ type Config struct {
 	InactiveAliases []string `json:"inactive-alias"`
 	// QuietRelay passes videos on without telling their senders.
 	QuietRelay bool `json:"quiet-relay"`
-	// Latency is how long a receiver waits for a picture to be mended. The default is 200 ms.
+	// Latency is how long a receiver waits for a picture to be repaired. By default it follows the
+	// round trip, from 200 ms up to 2 s.
 	Latency control.Duration `json:"latency"`
 	// Parity fixes the repair sent, in percent of the media. By default it follows the loss.
 	Parity int `json:"parity"`

@@ -45,8 +45,9 @@
 #peer: []
 # How group traffic reaches this node: auto, multicast or unicast.
 #delivery: auto
-# How long the jitter buffer waits for a picture to be repaired.
-#latency: 200ms
+# How long the jitter buffer waits for a picture to be repaired. 0s follows the round trip, from
+# 200 ms up to 2 s.
+#latency: 0s
 # A fixed percentage of repair, for a link with no return path. 0 follows the loss.
 #parity: 0
 # Show the group videos of such a sender even if it never hears this node, and so cannot prove that

@@ -16,7 +16,6 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/yamlfile"
-	"sidecast/media/transport"
 )
 
 // runConfig is everything that a flag, a variable or the configuration file can set.
@@ -31,9 +30,7 @@ const configVersion = 1
 
 func defaultConfig() runConfig {
 	return runConfig{
-		Config: agent.Config{
-			Answer: control.AnswerAuto, Latency: control.Duration(transport.DefaultLatency), Delivery: agent.DeliveryAuto,
-		},
+		Config:   agent.Config{Answer: control.AnswerAuto, Delivery: agent.DeliveryAuto},
 		LogLevel: "info",
 		Version:  configVersion,
 	}
@@ -71,7 +68,8 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	text(&c.Address, "address", "this node's own `IP`, where interfaces cannot be listed")
 	f.Uint16Var(&c.Port, "port", c.Port, "the UDP `PORT` for unicast (default 8810, or any if that is taken)")
 	toggle(&c.WaitLink, "wait-link", "wait for an interface that is down, or an address to serve at, instead of failing")
-	duration(&c.Latency, "latency", "how long the jitter buffer waits for a picture to be repaired")
+	duration(&c.Latency, "latency",
+		"how long the jitter buffer waits for a picture to be repaired (default 200ms to 2s, by the round trip)")
 	f.IntVar(&c.Parity, "parity", c.Parity,
 		"send this `PERCENT` of repair, for links with no return path (default as much as the loss needs)")
 	toggle(&c.OneWay, "one-way",

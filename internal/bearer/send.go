@@ -51,6 +51,16 @@ func (l *Link) send(ports []*port, datagrams [][]byte, to netip.AddrPort, class 
 	return err
 }
 
+// SendOn writes datagrams to a multicast group on one interface alone.
+func (l *Link) SendOn(iface string, datagrams [][]byte, group netip.AddrPort, class udp.Class) error {
+	for _, p := range *l.ports.Load() {
+		if p.Interface.Name == iface {
+			return p.unicast.Write(datagrams, p.destination(group), class)
+		}
+	}
+	return errNoLink
+}
+
 // InterfaceFor names the interface by which a destination is reached, or the first of them if
 // datagrams for it leave by several. The name is empty if there is none, or if it is unknown because
 // interfaces cannot be listed. It allocates nothing and makes no system call.

@@ -21,7 +21,7 @@ type Call struct {
 // session is a call's media from call control's first action on it, through its Stop, until it has drained.
 type session struct {
 	shown *Call
-	// call is as it was at Prepare.
+	// call is as it was at Prepare, or at the last Update since.
 	call signalling.Call
 	// ctx ends at Stop.
 	ctx    context.Context
@@ -69,6 +69,9 @@ func (c *Call) Received() (subscribe func() media.Stream) { return c.session.in.
 
 // ToGroup reports whether a call's video goes to a group. A stored video has a group, and goes to a recorder.
 func ToGroup(call *signalling.Call) bool { return call.Recipient == "" && call.Group != "" }
+
+// rankOf orders calls for the air: by urgency, and then by priority.
+func rankOf(call *signalling.Call) int { return int(call.Urgency)<<8 | int(call.Priority) }
 
 func codecsOf(tracks []media.Track) []string {
 	var codecs []string

@@ -83,6 +83,10 @@ func (m *Manager) prepared(s *session, err error) {
 	}
 	if s.out != nil {
 		s.shown.codecs = codecsOf(s.out.sender.Description().Tracks)
+		s.out.sender.SetRank(rankOf(&s.call))
+		if ToGroup(&s.call) { // it measures the link while the transmission is announced
+			s.out.sender.Redirect(m.config.Link.MediaAddress(s.call.Group.Name()))
+		}
 	}
 	answer := signalling.Media{SDP: m.sdp(&s.call, s.out)}
 	if s.stored != nil {
@@ -90,6 +94,18 @@ func (m *Manager) prepared(s *session, err error) {
 		answer.TimeLimit = m.config.Sinks.TimeLimit
 	}
 	m.report(Prepared{s.call.ID, answer})
+}
+
+// Update follows a change to a call, whose rank may have risen or fallen.
+func (m *Manager) Update(c *Call, call signalling.Call) {
+	s := c.session
+	if s == nil {
+		return
+	}
+	s.call = call
+	if s.out != nil {
+		s.out.sender.SetRank(rankOf(&call))
+	}
 }
 
 // Transmit starts sending what has been prepared, and reports Ended when the video does.

@@ -18,6 +18,7 @@ import (
 func (s *State) carryOut(action signalling.Action) {
 	switch a := action.(type) {
 	case signalling.Update:
+		s.Media.Update(&s.Calls.Track(a.Call.ID).Media, a.Call)
 		s.Calls.Update(a.Call)
 		s.watchPeers()
 	case signalling.Locate:

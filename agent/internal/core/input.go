@@ -45,6 +45,11 @@ func (c *Core) LinkChanged() {
 	})
 }
 
+// ClaimsDue implements link.Handler.
+func (c *Core) ClaimsDue(iface string, claims []byte) {
+	c.loop.Offer(func(s *State) { s.link.SendClaims(s.Now(), iface, claims, s.Discovery.Copies(s.Now(), "")) })
+}
+
 func (s *State) receiveSealed(e *seal.Envelope) {
 	switch {
 	case e.Sender == s.Identity.Credential().Key:
@@ -55,6 +60,11 @@ func (s *State) receiveSealed(e *seal.Envelope) {
 		s.carryOutUpdate(s.updates.ReceiveGrant(e.Payload))
 	case e.Kind == seal.Discovery && e.Group == "":
 		s.Discovery.Receive(s.Now(), e)
+	case e.Kind == seal.Claims && e.Group == "":
+		// A presumed peer's claims may be replays, which must not make a video yield.
+		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !peer.Presumed {
+			s.link.HearClaims(peer.Name, e)
+		}
 	case e.Kind == seal.CallControl && e.Group != "":
 		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !s.closing {
 			s.receiveMessage(peer, e.Group, e.Payload)

@@ -1,5 +1,6 @@
 // Package link joins a node's bearers to its sockets: sealed datagrams, the one-to-one link, DNS-SD and
-// media. It sorts what arrives (input.go), and everything that the node sends leaves through output.go.
+// media. It sorts what arrives (input.go), and everything that the node sends passes one
+// airtime.Scheduler (air.go) and leaves through output.go.
 package link
 
 import (
@@ -10,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"sidecast/discovery"
+	"sidecast/internal/airtime"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/direct"
 	"sidecast/internal/bearer/seal"
@@ -29,6 +31,8 @@ type Handler interface {
 	Private(from team.Key, message []byte)
 	// LinkChanged is called when the interfaces or addresses in use have changed.
 	LinkChanged()
+	// ClaimsDue takes this node's claims to the air at an interface, for SendClaims. It must not block.
+	ClaimsDue(iface string, claims []byte)
 }
 
 // Config describes a link.
@@ -54,12 +58,14 @@ type Link struct {
 	handler   Handler
 	log       zerolog.Logger
 	groups    bearer.Groups
+	anyMedia  netip.AddrPort // routed as every group's video is
 	sealer    *seal.Sealer
 	gate      *seal.Gate
 	dns       discovery.DNS
 	dnsLimit  *rate.Limiter
 	sockets   *bearer.Link
 	out       *output
+	air       *airtime.Scheduler
 	direct    *direct.Endpoint
 	transport *transport.Transport
 }
@@ -72,6 +78,7 @@ func Open(config Config) (*Link, error) {
 		groups: bearer.Groups{Authority: authority}, sealer: seal.New(config.Credential), gate: seal.NewGate(),
 		dns: discovery.NewDNS(authority), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),
 	}
+	l.anyMedia = l.groups.Media("")
 	// The sockets deliver at once, so packets wait until the bearers exist.
 	wired := make(chan struct{})
 	sockets, err := bearer.Open(bearer.Config{
@@ -89,9 +96,12 @@ func Open(config Config) (*Link, error) {
 		return nil, err
 	}
 	l.sockets, l.out = sockets, &output{sockets: sockets, members: config.Members}
-	l.transport = transport.New(mediaWire{l.out}, config.Media)
+	l.air = airtime.New(airtime.Config{
+		Name: config.Credential.Name, Write: l.out.send, Interface: l.interfaceFor, Announce: config.Handler.ClaimsDue,
+	})
+	l.transport = transport.New(l.air, config.Media)
 	l.direct, err = direct.New(direct.Config{
-		Key: config.Credential.Signer, Members: config.Members, Send: l.out.send,
+		Key: config.Credential.Signer, Members: config.Members, Send: l.sendDirect,
 		Message: config.Handler.Private, Services: config.Services,
 	})
 	close(wired)

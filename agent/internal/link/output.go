@@ -39,10 +39,3 @@ func (o *output) send(datagrams [][]byte, to netip.AddrPort, class udp.Class) er
 func (o *output) reply(origin bearer.Origin, datagram []byte, to netip.AddrPort) {
 	_ = origin.Socket.Write([][]byte{datagram}, to, udp.BestEffort)
 }
-
-// mediaWire is the output as the media transport sees it.
-type mediaWire struct{ out *output }
-
-func (w mediaWire) Send(datagrams [][]byte, to netip.AddrPort) error {
-	return w.out.send(datagrams, to, udp.Video)
-}

@@ -35,7 +35,9 @@ func (l *Link) SendGrant(now time.Duration, to netip.AddrPort, behind int, grant
 }
 
 // SendDNSQuery asks for the team's nodes by DNS-SD.
-func (l *Link) SendDNSQuery() { _ = l.out.send([][]byte{l.dns.Query()}, bearer.MDNS, udp.BestEffort) }
+func (l *Link) SendDNSQuery() {
+	_ = l.air.SendNow([][]byte{l.dns.Query()}, bearer.MDNS, udp.BestEffort)
+}
 
 // sendSealed sends one message to each address. A link that is down loses it like any other.
 func (l *Link) sendSealed(now time.Duration, scope seal.Scope, kind seal.Kind, payload []byte, to ...netip.AddrPort) {
@@ -45,6 +47,6 @@ func (l *Link) sendSealed(now time.Duration, scope seal.Scope, kind seal.Kind, p
 		return
 	}
 	for _, address := range to {
-		_ = l.out.send(datagrams, address, udp.Control)
+		_ = l.air.SendNow(datagrams, address, udp.Control)
 	}
 }

@@ -58,6 +58,8 @@ const (
 	CallControl Kind = 2
 	// Grant carries new keys to a member that has missed a team update.
 	Grant Kind = 3
+	// Claims tells the team how much air a member's videos need.
+	Claims Kind = 4
 )
 
 // Scope selects a key, and so who can read a message.
