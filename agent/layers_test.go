@@ -19,55 +19,28 @@ import (
 	"sidecast/internal/must"
 )
 
-// layers are those of docs/architecture.md, lowest first. A package belongs to the longest path that it is
-// or lies under, and imports only from its own layer and those below.
-var layers = []struct {
-	name  string
-	paths []string
-}{
-	{"foundations", []string{"internal", "media"}},
-	{"protocols", []string{"discovery", "signalling", "media/source", "media/sink", "media/transport"}},
-	{"parts", []string{"agent/control", "agent/internal", "internal/pictures"}},
-	{"core", []string{"agent/internal/core"}},
-	{"service", []string{"agent/internal/service"}},
-	{"fronts", []string{
-		"agent/internal/api", "agent/internal/console", "agent/internal/metrics", "agent/internal/triggers",
-	}},
-	{"node", []string{"agent"}},
-	{"tools", []string{"cmd", "scenarios", "bench", "e2e", "compat", "scripts"}},
+// The node's layers, lowest first, as in docs/architecture.md. Package internal/project checks those above
+// and below the node.
+const (
+	coreLayer = 1 + iota
+	serviceLayer
+	frontLayer
+	wiringLayer
+)
+
+// layers lists the packages above the parts, which are layer 0.
+var layers = map[string]int{
+	"sidecast/agent/internal/core":     coreLayer,
+	"sidecast/agent/internal/service":  serviceLayer,
+	"sidecast/agent/internal/api":      frontLayer,
+	"sidecast/agent/internal/console":  frontLayer,
+	"sidecast/agent/internal/metrics":  frontLayer,
+	"sidecast/agent/internal/triggers": frontLayer,
+	"sidecast/agent":                   wiringLayer,
 }
 
 // maxMethods keeps one type from gathering the jobs of several.
 const maxMethods = 40
-
-func layerOf(path string) (index int) {
-	index, longest := -1, 0
-	for i, layer := range layers {
-		for _, root := range layer.paths {
-			if strings.HasPrefix(path+"/", root+"/") && len(root) > longest {
-				index, longest = i, len(root)
-			}
-		}
-	}
-	return index
-}
-
-// importFault says what is wrong with one import, or nothing.
-func importFault(from, to string) string {
-	upper, lower := layerOf(from), layerOf(to)
-	tree := func(path string) string { return strings.Split(path, "/")[0] }
-	switch {
-	case upper < 0 || lower < 0:
-		return "one of them is in no layer"
-	case lower > upper:
-		return "the " + layers[lower].name + " layer is above the " + layers[upper].name + " layer"
-	case layers[lower].name == "protocols" && lower == upper && tree(from) != tree(to):
-		return "discovery, signalling and media know nothing of one another"
-	case layers[lower].name == "core" && layers[upper].name == "fronts":
-		return "a front reaches the node through the service"
-	}
-	return ""
-}
 
 type listedPackage struct {
 	ImportPath, Dir, Export string
@@ -86,29 +59,24 @@ func listPackages(t *testing.T, args ...string) (packages []listedPackage) {
 	return packages
 }
 
-func TestEveryImportPointsDown(t *testing.T) {
-	checked := 0
-	for _, p := range listPackages(t, "-tags=full", "sidecast/...") {
-		from := strings.TrimPrefix(p.ImportPath, "sidecast/")
+func TestThePackagesKeepToTheirLayers(t *testing.T) {
+	found := 0
+	for _, p := range listPackages(t, "./...") {
+		from, listed := layers[p.ImportPath]
+		if listed {
+			found++
+		}
 		for _, path := range p.Imports {
-			if to, ours := strings.CutPrefix(path, "sidecast/"); ours {
-				checked++
-				if fault := importFault(from, to); fault != "" {
-					t.Errorf("%s imports %s, but %s", from, to, fault)
-				}
+			switch to := layers[path]; {
+			case to > from:
+				t.Errorf("%s imports %s, which is above it", p.ImportPath, path)
+			case from == frontLayer && to == coreLayer:
+				t.Errorf("%s imports the core; a front reaches it through the service", p.ImportPath)
 			}
 		}
 	}
-	if checked < 100 {
-		t.Errorf("only %d imports were found", checked)
-	}
-	for from, to := range map[string]string{
-		"internal/udp": "media/transport", "internal/team": "agent", "signalling": "discovery", "unheard/of": "media",
-		"agent/internal/link": "agent/internal/core", "agent/internal/api": "agent/internal/core",
-	} {
-		if importFault(from, to) == "" {
-			t.Errorf("%s would be allowed to import %s", from, to)
-		}
+	if found != len(layers) {
+		t.Errorf("only %d of the %d listed packages exist", found, len(layers))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -32,6 +33,7 @@ type station struct {
 	transport *transport.Transport
 	other     *station
 	running   sync.WaitGroup
+	writes    atomic.Int64
 
 	mu      sync.Mutex
 	manager *Manager
@@ -47,6 +49,7 @@ func (s *station) Send(datagrams [][]byte, to netip.AddrPort) error {
 	if to != s.other.handle {
 		return errors.New("nobody is there")
 	}
+	s.writes.Add(1)
 	var packets []udp.Packet
 	for _, data := range datagrams {
 		packets = append(packets, udp.Packet{Data: append([]byte(nil), data...), From: s.handle})
@@ -135,6 +138,29 @@ func TestAVideoIsPreparedSentRecordedAndDrained(t *testing.T) {
 		}
 		if left := drone.manager.Sessions() + base.manager.Sessions(); left > 0 || base.media.Draining() {
 			t.Errorf("%d sessions are left", left)
+		}
+	})
+}
+
+func TestAReceiverReportsAtOnceWhenItsSenderHasMoved(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		drone, base := newPair(t)
+		open := openClip(t)
+		offer := after[Prepared](t, drone, time.Millisecond, func(m *Manager) { m.Prepare(&drone.media, store, open) })
+		base.run(func(m *Manager) { m.Listen(&base.media, store, offer.Media.SDP) })
+		drone.run(func(m *Manager) { m.Transmit(&drone.media, store) })
+		time.Sleep(1055 * time.Millisecond)
+		synctest.Wait()
+		for _, moved := range []*station{base, drone} {
+			before := base.writes.Load()
+			base.run(func(m *Manager) { m.PromptReports(moved.handle) })
+			if reported := base.writes.Load() > before; reported != (moved == drone) {
+				t.Errorf("the sender moved: %t; the receiver reported: %t", moved == drone, reported)
+			}
+		}
+		for _, s := range []*station{drone, base} {
+			s.run(func(m *Manager) { m.Stop(&s.media) })
+			s.running.Wait()
 		}
 	})
 }
