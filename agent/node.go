@@ -115,6 +115,8 @@ func (n *Node) start(settings settings) error {
 			Library: files, RecordAll: config.Record != "", TimeLimit: time.Duration(config.TimeLimit),
 			RTSP: rtsp, Tap: config.Harness.Frame,
 		},
+		// A forced delivery is meant for groups, and a one-way link cannot carry a shared stream's reports.
+		SharePulls: settings.delivery == transport.Auto && config.Parity == 0,
 		Discovery: discovery.Config{
 			Seeds: settings.peers, MayBeDeaf: config.Parity > 0, Presume: config.OneWay,
 			AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,

@@ -18,7 +18,8 @@ type Media struct {
 // preparer is a session that asks for Prepare.
 type preparer interface{ prepared(Media) }
 
-// Prepared answers Prepare. For a transmission to a group it may come again, with a new key.
+// Prepared answers Prepare. For a transmission to a group it may come again, with a new key. So it may at
+// the source of a pull, if the host knows that the other node takes a new key.
 func (m *Machine) Prepared(now time.Duration, id CallID, media Media) {
 	m.now = now
 	if p, ok := m.session(id).(preparer); ok {

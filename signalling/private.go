@@ -27,6 +27,8 @@ type privateCall struct {
 	peer          monp.ID
 	outgoing      bool
 	local, remote string // SDP
+	// revision numbers the SDP of a pull's source, and acknowledged is the latest that the puller has.
+	revision, acknowledged uint32
 	// ownVideoOver and peerVideoOver let a two-way call last until both videos have ended.
 	ownVideoOver, peerVideoOver bool
 }
@@ -69,6 +71,7 @@ func (p *privateCall) send(t monp.Type) {
 	case monp.PrivateKeepalive:
 		message.Ended = p.ownVideoOver
 	}
+	p.addRevision(message)
 	p.m.do(p.addressed(message))
 }
 
@@ -98,6 +101,7 @@ func (p *privateCall) prepare() {
 
 func (p *privateCall) prepared(media Media) {
 	if p.phase != preparing {
+		p.revise(media.SDP)
 		return
 	}
 	p.local, p.next = media.SDP, starting(p.m.now, nil, retryInterval)
@@ -120,6 +124,7 @@ func (p *privateCall) establish() {
 	p.phase = established
 	p.wait(silenceTimeout)
 	p.next = starting(p.m.now+refreshInterval, nil, refreshInterval)
+	p.repeatRevision()
 	p.enter(Active)
 	if p.Sending {
 		p.startLimit(0)

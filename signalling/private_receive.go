@@ -115,8 +115,11 @@ func (p *privateCall) receive(message *monp.Message) {
 		p.close(outcomeOf(message, p.peer, monp.Released))
 	case p.phase == established:
 		p.wait(silenceTimeout)
+		p.takeRevision(message)
 		if t == monp.PrivateAccept {
 			p.send(monp.PrivateAcceptAck)
+		} else if t == monp.PrivateKeepalive && message.SDP != "" {
+			p.send(monp.PrivateKeepalive) // it acknowledges the revision
 		}
 		p.notePeerVideo(message)
 	case p.outgoing && p.phase == offering:
@@ -127,6 +130,7 @@ func (p *privateCall) receive(message *monp.Message) {
 	case t == monp.PrivateSetup && p.phase == preparing:
 		p.send(monp.PrivateKeepalive)
 	case (t == monp.PrivateAcceptAck || t == monp.PrivateKeepalive) && p.phase == accepting:
+		p.takeRevision(message)
 		p.establish()
 		p.notePeerVideo(message)
 	}
@@ -143,6 +147,7 @@ func (p *privateCall) receiveAnswer(message *monp.Message) {
 	case monp.PrivateAccept:
 		answer := described(p.ID, message)
 		p.remote, p.Video, p.TimeLimit = message.SDP, cmp.Or(answer.Video, p.Video), cmp.Or(answer.TimeLimit, p.TimeLimit)
+		p.revision = message.Revision
 		if p.Kind == Store {
 			p.URL = answer.URL
 		}

@@ -52,7 +52,9 @@ var (
 	}
 	// releaseGaps repeat a private release, in case its connection is replaced.
 	releaseGaps = []time.Duration{500 * time.Millisecond, 1500 * time.Millisecond, 2 * time.Second}
-	noticeGaps  = []time.Duration{200 * time.Millisecond, 800 * time.Millisecond}
+	// revisionGaps repeat a new key until it is acknowledged, since the picture stands still without it.
+	revisionGaps = []time.Duration{60 * time.Millisecond, 120 * time.Millisecond, 250 * time.Millisecond}
+	noticeGaps   = []time.Duration{200 * time.Millisecond, 800 * time.Millisecond}
 )
 
 // cadence says when a message is next due: after each of gaps, and from then on at every.

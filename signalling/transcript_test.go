@@ -98,7 +98,8 @@ func (s *script) write(n *node, action Action) {
 	switch a := action.(type) {
 	case Send:
 		text := fmt.Sprintf("-> %s: %v", a.To.Name(), a.Message)
-		if key := string(n.party.ID) + text; !s.seen[key] && a.Message.Type != monp.PrivateKeepalive {
+		routine := a.Message.Type == monp.PrivateKeepalive && a.Message.Revision == 0
+		if key := string(n.party.ID) + text; !s.seen[key] && !routine {
 			s.seen[key] = true
 			s.print(n, text)
 		}
@@ -131,7 +132,8 @@ func (s *script) write(n *node, action Action) {
 			s.print(n, "opens its video")
 		}
 	case Listen:
-		s.print(n, "listens to "+s.label(a.Call.ID))
+		_, key, _ := strings.Cut(a.SDP, " key-")
+		s.print(n, "listens to "+s.label(a.Call.ID)+" "+key)
 	case Transmit:
 		s.print(n, "transmits "+s.label(a.Call.ID))
 	}
@@ -248,6 +250,8 @@ func (s *script) command(n *node, verb string, w words) (o Outcome) {
 		_, o = n.ReleaseRemote(s.now, user(w.get("from")), user(w.get("to")), group(w.get("group")))
 	case "downgrade":
 		o = n.Downgrade(s.now, id)
+	case "rekey":
+		n.Prepared(s.now, id, Media{SDP: "v=0 key-" + w.get("key")})
 	case "fail":
 		i := slices.IndexFunc(monp.Reasons(), func(r monp.Reason) bool { return r.String() == w.get("reason") })
 		n.Abort(s.now, id, monp.Reasons()[i], "")

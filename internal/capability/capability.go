@@ -10,10 +10,12 @@ type Set uint64
 const (
 	// None is what a node of the first release has.
 	None Set = 0
+	// SharedPulls takes a pulled video as a stream that other pulls share, and a new key during the call.
+	SharedPulls Set = 1 << 1
 )
 
 // All is what this build can do.
-const All = None
+const All = SharedPulls
 
 // Has reports whether s holds every capability in wanted.
 func (s Set) Has(wanted Set) bool { return s&wanted == wanted }

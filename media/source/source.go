@@ -74,6 +74,12 @@ func (s *Source) Play(ctx context.Context) (media.Stream, error) {
 // Tracks returns the source's tracks, or nil while they are unknown. It never blocks.
 func (s *Source) Tracks() []media.Track { return s.origin.tracks() }
 
+// Live reports whether all its streams show the same moment. A file on demand is not live.
+func (s *Source) Live() bool {
+	_, file := s.origin.(*onDemand)
+	return !file
+}
+
 // String returns the URI without its secrets.
 func (s *Source) String() string { return s.name }
 

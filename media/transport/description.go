@@ -40,6 +40,12 @@ func (d Description) Equal(other Description) bool {
 		})
 }
 
+// SameTransmission reports whether two descriptions are of the same transmission, under whatever key.
+func (d Description) SameTransmission(other Description) bool {
+	other.key = d.key
+	return d.Equal(other)
+}
+
 // String leaves out the key, so that a description can be logged.
 func (d Description) String() string { return fmt.Sprintf("%08x %v", d.ssrc, d.Tracks) }
 

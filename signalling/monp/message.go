@@ -165,6 +165,9 @@ type Message struct {
 	PassedOn bool
 	// Instance tells one run of a transmission or alert from another with the same call ID.
 	Instance uint32
+	// Revision counts the changes to the SDP of a pull's source. Beside an SDP it numbers that one, and
+	// alone it acknowledges one.
+	Revision uint32
 }
 
 // String gives the type and the fields that are set, in one line. It leaves out the SDP, which

@@ -5,6 +5,7 @@ import (
 
 	"sidecast/agent/internal/library"
 	"sidecast/media"
+	"sidecast/media/transport"
 	"sidecast/signalling"
 )
 
@@ -27,8 +28,16 @@ type session struct {
 	ctx    context.Context
 	cancel func()
 
-	out *outgoing
-	in  *incoming
+	out          *outgoing
+	transmitting bool
+	in           *incoming
+	// described is what the call last said of the video that it receives.
+	described transport.Description
+	// received ends when the call's own streams are to end, though other calls keep its receiver running.
+	received     context.Context
+	endReception func()
+	// sentBefore and receivedBefore are the figures of a shared stream from before the call joined it.
+	sentBefore, receivedBefore media.Stats
 	// stored is the recording that a recorder promised in its answer.
 	stored *library.Writer
 }
@@ -45,18 +54,16 @@ type Summary struct {
 func (c *Call) Summary() Summary {
 	summary := Summary{File: c.file, PlayerURL: c.playerURL, Codecs: c.codecs, Sent: c.sent, Received: c.received}
 	if c.session != nil && c.session.out != nil {
-		summary.Sent = new(c.session.out.sender.Stats())
+		summary.Sent = new(c.session.sentStats())
 	}
 	if c.Receiving() {
-		summary.Received = new(c.session.in.receiver.Stats())
+		summary.Received = new(c.session.receivedStats())
 	}
 	return summary
 }
 
 // Transmitting reports whether the call's video is being sent.
-func (c *Call) Transmitting() bool {
-	return c.session != nil && c.session.out != nil && c.session.out.started
-}
+func (c *Call) Transmitting() bool { return c.session != nil && c.session.transmitting }
 
 // Receiving reports whether the call has a running receiver.
 func (c *Call) Receiving() bool { return c.session != nil && c.session.in != nil }
@@ -65,10 +72,15 @@ func (c *Call) Receiving() bool { return c.session != nil && c.session.in != nil
 func (c *Call) Draining() bool { return c.draining > 0 }
 
 // Received returns the way to subscribe to a call that is Receiving. Any goroutine may use it.
-func (c *Call) Received() (subscribe func() media.Stream) { return c.session.in.receiver.Subscribe }
+func (c *Call) Received() (subscribe func() media.Stream) { return c.session.subscribe }
 
 // ToGroup reports whether a call's video goes to a group. A stored video has a group, and goes to a recorder.
 func ToGroup(call *signalling.Call) bool { return call.Recipient == "" && call.Group != "" }
+
+// PullsVideo reports whether a call is a private pull of a node's own video, and not of a recording.
+func PullsVideo(call *signalling.Call) bool {
+	return call.Kind == signalling.Pull && call.URL == "" && !ToGroup(call)
+}
 
 // rankOf orders calls for the air: by urgency, and then by priority.
 func rankOf(call *signalling.Call) int { return int(call.Urgency)<<8 | int(call.Priority) }

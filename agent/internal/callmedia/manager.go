@@ -135,17 +135,18 @@ func (m *Manager) peerHandle(call *signalling.Call) netip.AddrPort {
 	return reach.Handle(member.Key)
 }
 
-// Stop ends a call's media. Its sender repairs the end of the video, and its receiver hands on what it has.
+// Stop ends a call's media. Its sender repairs the end of the video, and its receiver hands on what it has,
+// unless other calls share them.
 func (m *Manager) Stop(c *Call) {
 	s := m.session(c)
 	s.cancel()
 	c.session = nil
 	if s.out != nil {
-		c.sent = new(s.out.sender.Stats())
-		s.out.sender.Stop()
+		c.sent = new(s.sentStats())
+		m.stopSending(s)
 	}
 	if s.in != nil {
-		s.in.receiver.Finish()
+		s.stopReceiving()
 	}
 	m.carrier.drain(s)
 }
@@ -157,7 +158,7 @@ func (c carrier) drain(s *session) {
 			s.out.finish()
 		}
 		if s.in != nil {
-			<-s.in.receiver.Done()
+			s.awaitReception()
 		} else if s.stored != nil {
 			_ = s.stored.Close()
 		}

@@ -19,6 +19,17 @@ type incoming struct {
 	receiver    *transport.Receiver
 	from        netip.AddrPort // the sender's handle
 	description transport.Description
+	// calls are the running sessions that it serves. Only a shared one has more than one.
+	calls []*session
+	// shared is the sharedGroup of a stream that pulls may share, and otherwise empty.
+	shared string
+}
+
+func (in *incoming) rekey(description transport.Description) {
+	if !in.description.Equal(description) {
+		in.description = description
+		in.receiver.Rekey(description)
+	}
 }
 
 // Listen starts a call's receiver and its sinks, or gives a running receiver a new key.
@@ -30,23 +41,40 @@ func (m *Manager) Listen(c *Call, call signalling.Call, text string) {
 			call.Peer(m.config.Self).Name(), m.config.Self.Name()).WithRemedy(sameRelease)})
 		return
 	}
+	s.described = *sdp.Send
 	if s.in != nil {
-		if !s.in.description.Equal(*sdp.Send) {
-			s.in.description = *sdp.Send
-			s.in.receiver.Rekey(*sdp.Send)
-		}
+		s.in.rekey(s.described)
 		return
 	}
-	from := m.peerHandle(&call)
-	receiver, err := m.config.Link.Transport().NewReceiver(*sdp.Send, from, ToGroup(&call))
+	in, group, err := m.openIncoming(&call, sdp)
 	if err != nil {
 		m.report(Ended{call.ID, err})
 		return
 	}
-	s.in = &incoming{receiver: receiver, from: from, description: *sdp.Send}
+	in.rekey(s.described)
+	in.calls, s.in, s.receivedBefore = append(in.calls, s), in, in.receiver.Stats()
+	s.received, s.endReception = context.WithCancel(context.Background())
 	c.codecs = codecsOf(sdp.Send.Tracks)
 	c.draining++
-	c.playerURL = m.carrier.receive(c, call, receiver, s.stored)
+	c.playerURL = m.carrier.receive(s, call, group)
+}
+
+// openIncoming returns the receiver for a call, and the group whose media address it listens at, if any.
+// That address is derived here. The SDP only says whether it is in use.
+func (m *Manager) openIncoming(call *signalling.Call, sdp transport.SDP) (in *incoming, group string, err error) {
+	in = &incoming{from: m.peerHandle(call), description: *sdp.Send}
+	switch {
+	case ToGroup(call):
+		group = call.Group.Name()
+	case PullsVideo(call) && sdp.Address == m.config.Link.MediaAddress(sharedGroup(call)):
+		group = sharedGroup(call)
+		if running := m.sharedReceiver(group, *sdp.Send); running != nil {
+			return running, group, nil
+		}
+		in.shared = group
+	}
+	in.receiver, err = m.config.Link.Transport().NewReceiver(*sdp.Send, in.from, group != "")
+	return in, group, err
 }
 
 // PromptReports has the receivers of a member's videos report at once. A member that has moved or come
@@ -61,12 +89,11 @@ func (m *Manager) PromptReports(handle netip.AddrPort) {
 
 // receive attaches the sinks and starts the receiver, in that order so that each gets the first picture.
 // It reports Drained when they have finished.
-func (c carrier) receive(
-	shown *Call, call signalling.Call, receiver *transport.Receiver, stored *library.Writer,
-) (playerURL string) {
+func (c carrier) receive(s *session, call signalling.Call, group string) (playerURL string) {
+	shown, stored := s.shown, s.stored
 	var sinks sync.WaitGroup
 	if stored != nil || c.Sinks.RecordAll {
-		stream := receiver.Subscribe()
+		stream := s.subscribe()
 		sinks.Go(func() {
 			if err := c.record(shown, &call, stream, stored); err != nil {
 				c.Run(func(m *Manager) { m.report(RecordingFailed{shown, err}) })
@@ -74,24 +101,24 @@ func (c carrier) receive(
 		})
 	}
 	if c.Sinks.Tap != nil {
-		stream := c.tapped(receiver.Subscribe(), call.ID, false)
+		id := call.ID.String()
+		stream := tappedStream{s.subscribe(), func(frame *media.Frame) { c.Sinks.Tap(id, false, frame) }}
 		sinks.Go(func() { discard(stream) })
 	}
 	unpublish, leave := func() {}, func() {}
 	if c.Sinks.RTSP != nil {
-		playerURL, unpublish = c.Sinks.RTSP.Publish(call.Peer(c.Self).Name(), receiver.Subscribe)
+		playerURL, unpublish = c.Sinks.RTSP.Publish(call.Peer(c.Self).Name(), s.subscribe)
 	}
-	if ToGroup(&call) {
-		leave = c.Link.JoinMedia(call.Group.Name())
+	if group != "" {
+		leave = c.Link.JoinMedia(group)
 	}
-	receiver.Start()
+	s.in.receiver.Start()
 	c.Go(func() {
-		<-receiver.Done()
+		s.awaitReception()
 		sinks.Wait()
 		unpublish()
 		leave()
-		stats := receiver.Stats()
-		receiver.Close()
+		stats := s.receivedStats()
 		c.Run(func(m *Manager) {
 			shown.received, shown.playerURL = &stats, ""
 			shown.draining--

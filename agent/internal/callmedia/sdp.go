@@ -47,6 +47,8 @@ func (m *Manager) sdp(call *signalling.Call, out *outgoing) string {
 	}
 	if ToGroup(call) {
 		sdp.Address = m.config.Link.MediaAddress(call.Group.Name())
+	} else if out != nil && out.source != nil {
+		sdp.Address = m.config.Link.MediaAddress(sharedGroup(call))
 	} else if attachments := m.config.Link.Attachments(); len(attachments) > 0 {
 		sdp.Address = attachments[0].Address
 	}

@@ -10,10 +10,24 @@ import (
 	"sidecast/signalling"
 )
 
-// outgoing is one video on its way out. It knows nothing of the call that uses it.
+// outgoing is one video on its way out.
 type outgoing struct {
 	sender  *transport.Sender
 	started bool
+	// calls are the running sessions that it serves. Only one with a source has more than one.
+	calls []*session
+	// source is the live video that it sends, if pulls may share it.
+	source LiveSource
+	tap    *senderTap
+}
+
+// setRank gives the sender the highest rank among its calls.
+func (o *outgoing) setRank() {
+	rank := 0
+	for _, s := range o.calls {
+		rank = max(rank, rankOf(&s.call))
+	}
+	o.sender.SetRank(rank)
 }
 
 func (o *outgoing) start(to netip.AddrPort) {
@@ -34,46 +48,53 @@ func (o *outgoing) finish() {
 func (m *Manager) Prepare(c *Call, call signalling.Call, open Opener) {
 	s := m.session(c)
 	s.call = call
-	m.carrier.prepare(s, call, open)
+	m.carrier.prepare(s, call, open, nil)
 }
 
-func (c carrier) prepare(s *session, call signalling.Call, open Opener) {
+func (c carrier) prepare(s *session, call signalling.Call, open Opener, shared LiveSource) {
 	c.Go(func() {
 		var out *outgoing
 		var stored *library.Writer
 		var err error
 		if open != nil {
-			out, err = c.openOutgoing(s.ctx, call.ID, open)
+			out, err = c.openOutgoing(s.ctx, open, shared)
 		} else if call.Kind == signalling.Store {
 			stored, err = c.Sinks.Library.Create(c.libraryEntry(&call))
 		}
-		taken := false
 		c.Run(func(m *Manager) {
-			taken = s.ctx.Err() == nil
-			if taken {
-				s.out, s.stored = out, stored
-				m.prepared(s, err)
+			if s.ctx.Err() != nil {
+				return
 			}
+			s.out, s.stored, stored = m.sharedOr(out), stored, nil
+			if s.out == out {
+				out = nil
+			}
+			m.prepared(s, err)
 		})
-		if !taken && out != nil {
+		// These are what the call has not taken.
+		if out != nil {
 			out.finish()
 		}
-		if !taken && stored != nil {
+		if stored != nil {
 			_ = stored.Close()
 		}
 	})
 }
 
-func (c carrier) openOutgoing(ctx context.Context, id signalling.CallID, open Opener) (*outgoing, error) {
+func (c carrier) openOutgoing(ctx context.Context, open Opener, shared LiveSource) (*outgoing, error) {
 	stream, err := openFresh(ctx, open)
 	if err != nil {
 		return nil, err
 	}
-	sender, err := c.Link.Transport().NewSender(c.tapped(stream, id, true))
+	tap := newSenderTap(c.Sinks.Tap)
+	sender, err := c.Link.Transport().NewSender(tap.around(stream))
 	if err != nil {
 		return nil, err
 	}
-	return &outgoing{sender: sender}, nil
+	if shared != nil {
+		sender.KeepPrivate()
+	}
+	return &outgoing{sender: sender, source: shared, tap: tap}, nil
 }
 
 func (m *Manager) prepared(s *session, err error) {
@@ -83,9 +104,11 @@ func (m *Manager) prepared(s *session, err error) {
 	}
 	if s.out != nil {
 		s.shown.codecs = codecsOf(s.out.sender.Description().Tracks)
-		s.out.sender.SetRank(rankOf(&s.call))
-		if ToGroup(&s.call) { // it measures the link while the transmission is announced
-			s.out.sender.Redirect(m.config.Link.MediaAddress(s.call.Group.Name()))
+		s.out.calls, s.sentBefore = append(s.out.calls, s), s.out.sender.Stats()
+		s.out.setRank()
+		s.out.tap.add(s.call.ID)
+		if to := m.destination(s); to.Addr().IsMulticast() {
+			s.out.sender.Redirect(to) // it measures the link while the call is set up
 		}
 	}
 	answer := signalling.Media{SDP: m.sdp(&s.call, s.out)}
@@ -104,24 +127,35 @@ func (m *Manager) Update(c *Call, call signalling.Call) {
 	}
 	s.call = call
 	if s.out != nil {
-		s.out.sender.SetRank(rankOf(&call))
+		s.out.setRank()
 	}
 }
 
 // Transmit starts sending what has been prepared, and reports Ended when the video does.
 func (m *Manager) Transmit(c *Call, call signalling.Call) {
 	s := m.session(c)
-	if ToGroup(&call) {
-		s.out.start(m.config.Link.MediaAddress(call.Group.Name()))
-	} else {
-		s.out.start(m.peerHandle(&call))
-	}
+	s.call, s.transmitting = call, true
+	s.out.start(m.destination(s))
 	m.carrier.awaitEnd(s.ctx, call.ID, s.out.sender)
+}
+
+func (m *Manager) destination(s *session) netip.AddrPort {
+	switch {
+	case ToGroup(&s.call):
+		return m.config.Link.MediaAddress(s.call.Group.Name())
+	case s.out.source != nil:
+		return m.config.Link.MediaAddress(sharedGroup(&s.call))
+	}
+	return m.peerHandle(&s.call)
 }
 
 func (c carrier) awaitEnd(ctx context.Context, id signalling.CallID, sender *transport.Sender) {
 	c.Go(func() {
-		<-sender.Done()
+		select {
+		case <-sender.Done():
+		case <-ctx.Done():
+			return
+		}
 		c.Run(func(m *Manager) {
 			if ctx.Err() == nil {
 				m.report(Ended{id, sender.Err()})
@@ -135,8 +169,14 @@ func (c carrier) awaitEnd(ctx context.Context, id signalling.CallID, sender *tra
 func (m *Manager) Rekey() {
 	for _, s := range m.sessions {
 		if running := s.shown.session == s; running && s.out != nil && ToGroup(&s.call) {
-			s.out.sender.Rekey()
-			m.report(Prepared{s.call.ID, signalling.Media{SDP: m.sdp(&s.call, s.out)}})
+			m.rekey(s.out)
 		}
+	}
+}
+
+func (m *Manager) rekey(out *outgoing) {
+	out.sender.Rekey()
+	for _, s := range out.calls {
+		m.report(Prepared{s.call.ID, signalling.Media{SDP: m.sdp(&s.call, out)}})
 	}
 }

@@ -2,6 +2,7 @@ package callmedia
 
 import (
 	"context"
+	"io"
 	"reflect"
 	"sync"
 	"time"
@@ -9,7 +10,6 @@ import (
 	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
 	"sidecast/media"
-	"sidecast/signalling"
 )
 
 // staleAfter is how long a live stream may wait unread before it is worth opening again.
@@ -83,24 +83,19 @@ func (s *freshStream) Close() {
 	s.stream.Close()
 }
 
-// tappedStream shows each frame to the harness.
-type tappedStream struct {
+// boundedStream ends with its call, once it has yielded what it holds, though its receiver goes on.
+type boundedStream struct {
 	media.Stream
-	tap func(*media.Frame)
+	call context.Context
 }
 
-func (s tappedStream) Next(ctx context.Context) (*media.Frame, error) {
-	frame, err := s.Stream.Next(ctx)
-	if err == nil {
-		s.tap(frame)
+func (s boundedStream) Next(ctx context.Context) (*media.Frame, error) {
+	either, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.call, cancel)()
+	frame, err := s.Stream.Next(either)
+	if err != nil && s.call.Err() != nil && ctx.Err() == nil {
+		err = io.EOF
 	}
 	return frame, err
-}
-
-func (c carrier) tapped(stream media.Stream, id signalling.CallID, sent bool) media.Stream {
-	if c.Sinks.Tap == nil {
-		return stream
-	}
-	call := id.String()
-	return tappedStream{stream, func(frame *media.Frame) { c.Sinks.Tap(call, sent, frame) }}
 }

@@ -8,6 +8,8 @@ import (
 	"sidecast/agent/internal/callmedia"
 	"sidecast/agent/internal/calls"
 	"sidecast/agent/internal/fault"
+	"sidecast/agent/internal/videos"
+	"sidecast/internal/capability"
 	"sidecast/internal/harness"
 	"sidecast/media"
 	"sidecast/signalling"
@@ -49,7 +51,23 @@ func (s *State) prepare(call signalling.Call, offer string) {
 		s.abort(call.ID, err)
 		return
 	}
-	s.Media.Prepare(&s.Calls.Track(call.ID).Media, call, open)
+	shown := &s.Calls.Track(call.ID).Media
+	if video, shared := s.sharedVideo(&call); shared {
+		s.Media.PrepareShared(shown, call, video.Source)
+	} else {
+		s.Media.Prepare(shown, call, open)
+	}
+}
+
+// sharedVideo returns the video that a call sends, if it is a private pull that may share its stream. A
+// push may not, since its key travels in the setup, before anyone has answered.
+func (s *State) sharedVideo(call *signalling.Call) (video videos.Video, shared bool) {
+	if !s.sharePulls || !call.Sending || !callmedia.PullsVideo(call) {
+		return video, false
+	}
+	puller, _ := s.members.ByName(call.Recipient.Name())
+	video, err := s.Videos.Find(call.Video)
+	return video, err == nil && video.Live() && puller.Capabilities.Has(capability.SharedPulls)
 }
 
 // opener chooses what a call sends: a video that is being received, a recording, or one of the node's own.

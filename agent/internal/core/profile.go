@@ -36,9 +36,13 @@ func (p *presence) join(l *link.Link, groups []string) {
 }
 
 func (s *State) profile() discovery.Profile {
+	capabilities := capability.All
+	if !s.sharePulls {
+		capabilities &^= capability.SharedPulls
+	}
 	return discovery.Profile{
 		Affiliated: s.Identity.Groups(), Active: s.Identity.Aliases(), Videos: s.Videos.Offered(),
-		Recorder: s.recordings.Recorder, HasUpdate: s.updates.Current() != nil, Capabilities: capability.All,
+		Recorder: s.recordings.Recorder, HasUpdate: s.updates.Current() != nil, Capabilities: capabilities,
 	}
 }
 

@@ -31,6 +31,8 @@ type Config struct {
 	Members    *reach.Table
 	Recordings *recordings.Local
 	Sinks      callmedia.Sinks
+	// SharePulls lets pulls of one live video share a stream, whichever end this node is.
+	SharePulls bool
 	// StoredUpdate is the team update in the state folder, or nil.
 	StoredUpdate *team.Update
 	// Discovery and Signalling hold the user's settings. The core fills in the rest.
@@ -52,6 +54,7 @@ type State struct {
 	Media      *callmedia.Manager
 	updates    *update.Machine
 	presence   presence
+	sharePulls bool
 	closing    bool
 
 	// These are safe for concurrent use.
@@ -67,7 +70,7 @@ func newState(c *Core, config Config) *State {
 	s := &State{
 		Identity: config.Identity, Videos: config.Videos, presence: presence{joined: map[string]func(){}},
 		core: c, link: config.Link, members: config.Members, recordings: config.Recordings,
-		tracer: tracer{config.Log, config.Trace}, log: config.Log,
+		tracer: tracer{config.Log, config.Trace}, log: config.Log, sharePulls: config.SharePulls,
 	}
 	credential := s.Identity.Credential()
 	s.Calls = calls.NewList(c.Names.SelfID(), s.Now, c.Events.Emit)

@@ -26,6 +26,12 @@ type Video struct {
 	Source Source
 }
 
+// Live reports whether all who play the video see the same moment. They do unless its source says otherwise.
+func (v Video) Live() bool {
+	source, says := v.Source.(interface{ Live() bool })
+	return !says || source.Live()
+}
+
 // List belongs to the event loop. Its first video is the default.
 type List struct {
 	node   string
