@@ -21,8 +21,10 @@ const (
 	// get at most maxTrickle.
 	trickle    = 0.02
 	maxTrickle = 0.05
+	// Squeezed is the most that others take once they have yielded all that they can.
+	Squeezed = maxTrickle + resumeMargin
 	// oversizeShare is kept for a video that outranks the rest but would not fit even alone.
-	oversizeShare = 0.15
+	oversizeShare = 0.1
 )
 
 // claim is one transmission's need for air, as its sender tells the others.
@@ -38,6 +40,8 @@ type claim struct {
 	Oversize bool `cbor:"6,keyasint,omitempty"`
 	// Congested means that its packets stand in a queue.
 	Congested bool `cbor:"7,keyasint,omitempty"`
+	// Contended means that other stations' frames come between its own.
+	Contended bool `cbor:"8,keyasint,omitempty"`
 }
 
 func (c claim) demand() float64 { return float64(c.Demand) / 1000 }
@@ -137,12 +141,16 @@ func shareOut(all []allotment) {
 		}
 		yielding++
 	}
+	passedOver := slices.ContainsFunc(all, func(a allotment) bool { return a.Rank < rank && a.yield == NotYielding })
 	least := min(trickle, maxTrickle/yielding)
 	for i := range all {
 		switch a := &all[i]; {
 		case a.yield == NotYielding:
 		case a.Rank == rank:
 			a.share = max(least, (left-least*(yielding-first))/first)
+			if a.Oversize && passedOver {
+				a.share = max(a.share, oversizeShare/first)
+			}
 		default:
 			a.share = least
 		}

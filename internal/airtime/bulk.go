@@ -1,7 +1,6 @@
 package airtime
 
 import (
-	"cmp"
 	"math"
 	"net/netip"
 	"time"
@@ -36,7 +35,7 @@ func (s *Scheduler) SendBulk(datagrams [][]byte, to netip.AddrPort) {
 	for _, d := range datagrams {
 		size += len(d)
 	}
-	cost := cmp.Or(c.costs())
+	cost := c.anyCost()
 	s.enqueue(now, c, &c.bulk, datagrams, to, cost.Of(float64(len(datagrams)), float64(size)))
 }
 

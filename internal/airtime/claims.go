@@ -33,9 +33,9 @@ type message struct {
 	// Serial rises with each message of a run, so that one that was overtaken is ignored.
 	Serial uint32  `cbor:"1,keyasint"`
 	Claims []claim `cbor:"2,keyasint,omitempty"`
-	// Unicast and Multicast are costs in microseconds, for members that have not measured them.
-	Unicast   uint32 `cbor:"3,keyasint,omitempty"`
-	Multicast uint32 `cbor:"4,keyasint,omitempty"`
+	// Unicast and Multicast are what it has measured, for senders that start on a busy channel.
+	Unicast   Measure `cbor:"3,keyasint"`
+	Multicast Measure `cbor:"4,keyasint"`
 }
 
 // claimant is another member that sends on a channel.
@@ -71,18 +71,23 @@ func (s *Scheduler) Hear(member, iface string, payload []byte) {
 	s.arm(now)
 }
 
-func (c Cost) microseconds() uint32 { return uint32(time.Duration(min(c, maxCost)).Microseconds()) }
-
-// costs are the least that the senders in range have measured, or failing that this node's own.
-func (c *channel) costs() (unicast, multicast Cost) {
-	lesser := func(known Cost, microseconds uint32) Cost {
-		heard := min(Cost(microseconds)*Cost(time.Microsecond), maxCost)
-		return min(cmp.Or(known, heard), cmp.Or(heard, known))
-	}
+// measures are the least that the senders in range have found, apart from one of this node's own.
+func (c *channel) measures(apartFrom *Flow) (unicast, multicast Measure) {
 	for _, other := range c.claimants {
-		unicast, multicast = lesser(unicast, other.Unicast), lesser(multicast, other.Multicast)
+		unicast, multicast = unicast.merge(other.Unicast), multicast.merge(other.Multicast)
 	}
-	return cmp.Or(unicast, c.unicast), cmp.Or(multicast, c.multicast)
+	for _, f := range c.flows {
+		if f != apartFrom {
+			unicast, multicast = unicast.merge(f.unicast), multicast.merge(f.multicast)
+		}
+	}
+	return unicast, multicast
+}
+
+// anyCost is the best guess at what a unicast datagram costs.
+func (c *channel) anyCost() Cost {
+	unicast, multicast := c.measures(nil)
+	return cmp.Or(unicast.Cost, c.unicast, multicast.Cost, c.multicast)
 }
 
 func (c *channel) expire(now time.Duration) {
@@ -97,7 +102,7 @@ func (c *channel) nextTicket() uint32 {
 // arbitrate works out every local flow's grant from the claims as they stand.
 //
 // Claims that add up to more than the channel are not enough to make anyone yield: somebody must also
-// meet a queue. Senders behind a switch, or far enough apart, do not share their air.
+// meet a queue or the others' frames. Senders behind a switch, or far apart, do not share their air.
 func (c *channel) arbitrate(now time.Duration, self string) {
 	c.expire(now)
 	all := c.allotments[:0]
@@ -112,7 +117,7 @@ func (c *channel) arbitrate(now time.Duration, self string) {
 	c.allotments = all
 	allocate(all)
 	c.full = slices.ContainsFunc(all, func(a allotment) bool { return a.yield != NotYielding }) &&
-		slices.ContainsFunc(all, func(a allotment) bool { return a.Congested || a.Yielding })
+		slices.ContainsFunc(all, func(a allotment) bool { return a.Congested || a.Contended || a.Yielding })
 	c.load = 0
 	yielding := 0
 	for i := range all {
@@ -140,10 +145,10 @@ func (c *channel) grant(now time.Duration, f *Flow, a allotment) {
 	others := max(0, c.load-a.share)
 	f.grant = Grant{Share: a.share, Yield: a.yield, YieldsTo: a.to, Room: a.room, Others: others}
 	f.grant.Overbooked = others > 0 && now < c.overbookedTo
-	f.grant.Unicast, f.grant.Multicast = c.costs()
+	f.grant.Unicast, f.grant.Multicast = c.measures(f)
 	f.claim.Yielding = a.yield != NotYielding
 	if !f.claim.Yielding {
-		f.grant.Share = min(overdrive, max(catchUpFactor*a.share, overdrive-others, trickle))
+		f.grant.Share = min(1, max(catchUpFactor*a.share, 1-others, trickle))
 	}
 	keepsWaiting := !f.claim.Yielding && slices.ContainsFunc(c.allotments, func(other allotment) bool {
 		return other.Rank == a.Rank && other.yield == Turn && other.Ticket >= a.Ticket
@@ -174,7 +179,7 @@ func (c *channel) ownClaims() []claim {
 func (c *channel) planClaims(now time.Duration) {
 	same := slices.EqualFunc(c.ownClaims(), c.told, func(a, b claim) bool {
 		near := math.Abs(a.demand()-b.demand()) <= 0.04+0.1*b.demand()
-		a.Demand = b.Demand
+		a.Demand, a.Contended = b.Demand, b.Contended
 		return near && a == b
 	})
 	if !same {
@@ -198,7 +203,11 @@ func (c *channel) nextClaims(now time.Duration, serial uint32) []byte {
 		c.claimAt = now + claimInterval
 	}
 	c.repeats = max(0, c.repeats-1)
-	payload, err := cbor.Marshal(message{serial, c.told, c.unicast.microseconds(), c.multicast.microseconds()})
+	m := message{Serial: serial, Claims: c.told}
+	for _, f := range c.flows {
+		m.Unicast, m.Multicast = m.Unicast.merge(f.unicast), m.Multicast.merge(f.multicast)
+	}
+	payload, err := cbor.Marshal(m)
 	if err != nil {
 		panic(err) // every field is of a type that encodes
 	}

@@ -6,6 +6,7 @@
 package airtime
 
 import (
+	"cmp"
 	"time"
 
 	"sidecast/internal/udp"
@@ -57,6 +58,25 @@ func (c Cost) Capacity() float64 {
 		return 0
 	}
 	return 8 * udp.MaxPayload / time.Duration(c).Seconds()
+}
+
+// Measure is what one transmission has found out about multicast, or about unicast. Its zero value
+// means nothing.
+type Measure struct {
+	Cost Cost `cbor:"1,keyasint,omitempty"`
+	// Stretch is the percentage that the cost is of its shortest gap, on a quiet channel. An access
+	// point doubles it.
+	Stretch uint16 `cbor:"2,keyasint,omitempty"`
+}
+
+// merge combines two measures. Other senders' frames can only add to a cost. A stretch was seen without
+// them, and is too low only for a path that ends at the access point.
+func (m Measure) merge(other Measure) Measure {
+	other.Cost = min(max(other.Cost, 0), maxCost)
+	return Measure{
+		Cost:    min(cmp.Or(m.Cost, other.Cost), cmp.Or(other.Cost, m.Cost)),
+		Stretch: max(m.Stretch, other.Stretch),
+	}
 }
 
 // bucket is a token bucket of airtime. It may be overdrawn.

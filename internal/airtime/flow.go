@@ -38,8 +38,10 @@ type Need struct {
 	Alone float64
 	// Congested is set while its packets stand in a queue, here or on the link.
 	Congested bool
-	// Unicast and Multicast are the costs that its receivers have measured, or zero.
-	Unicast, Multicast Cost
+	// Contended is set while other stations' frames come between its own.
+	Contended bool
+	// Unicast and Multicast are what its receivers have measured.
+	Unicast, Multicast Measure
 	// Receiver is the address of one receiver, if any is known. It decides which channel is meant.
 	Receiver netip.AddrPort
 }
@@ -54,8 +56,8 @@ type Grant struct {
 	Room, Others float64
 	// Overbooked means that claims have lately exceeded the channel, which accounts for any queue.
 	Overbooked bool
-	// Unicast and Multicast are the costs that other transmissions have measured, or zero.
-	Unicast, Multicast Cost
+	// Unicast and Multicast are what the other transmissions have measured.
+	Unicast, Multicast Measure
 }
 
 // Flow is one transmission's place in the scheduler. It must be closed.
@@ -63,11 +65,12 @@ type Flow struct {
 	scheduler *Scheduler
 
 	// The scheduler's lock guards the rest.
-	channel *channel
-	claim   claim
-	grant   Grant
-	bucket  bucket
-	queued  time.Duration // airtime that waits in the channel's queues
+	channel            *channel
+	claim              claim
+	grant              Grant
+	bucket             bucket
+	unicast, multicast Measure
+	queued             time.Duration // airtime that waits in the channel's queues
 	// oversizeSince is since when it has needed more than the channel, or zero.
 	oversizeSince time.Duration
 	// It has been ahead of a yielding equal from turnSince to turnSeenAt.
@@ -79,7 +82,7 @@ type Flow struct {
 func (s *Scheduler) Open() *Flow {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return &Flow{scheduler: s, claim: claim{ID: s.config.Random.Uint32()}, grant: Grant{Share: overdrive, Room: Usable}}
+	return &Flow{scheduler: s, claim: claim{ID: s.config.Random.Uint32()}, grant: Grant{Share: 1, Room: Usable}}
 }
 
 // Update takes what the flow needs now. A sender calls it several times a second.
@@ -95,7 +98,8 @@ func (f *Flow) Update(need Need) Grant {
 	if need.Receiver.IsValid() || f.channel == nil {
 		f.join(s.channelTo(need.Receiver))
 	}
-	f.channel.measured(need.Unicast, need.Multicast)
+	f.unicast, f.multicast = need.Unicast, need.Multicast
+	f.channel.measured(need.Unicast.Cost, need.Multicast.Cost)
 	switch {
 	case need.Alone > 1 && f.oversizeSince == 0:
 		f.oversizeSince = now
@@ -103,9 +107,9 @@ func (f *Flow) Update(need Need) Grant {
 		f.oversizeSince = 0
 	}
 	f.claim.Oversize = f.oversizeSince != 0 && now-f.oversizeSince >= oversizeAfter
-	f.claim.Rank, f.claim.Congested = int32(need.Rank), need.Congested
-	if !f.claim.Oversize && f.grant.Others > maxTrickle+resumeMargin {
-		// It keeps its place until the others have yielded all that they can.
+	f.claim.Rank, f.claim.Congested, f.claim.Contended = int32(need.Rank), need.Congested, need.Contended
+	if !f.claim.Oversize && f.grant.Others > 0 {
+		// It keeps its place if the others may be the reason that it does not fit.
 		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
 	}
 	f.claim.Demand = uint16(min(math.Ceil(need.Demand*1000), maxDemand))

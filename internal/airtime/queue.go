@@ -9,9 +9,6 @@ import (
 )
 
 const (
-	// overdrive is the share at which a channel is fed. It is above one so that a cost that was
-	// measured too high does not hold a video back.
-	overdrive = 1.1
 	// driverDepth is how much airtime may wait in the driver, where nothing can overtake it.
 	driverDepth = 20 * time.Millisecond
 	// maxQueued bounds the airtime in one queue, and maxBatches its writes. Beyond them the newest is lost.
@@ -92,7 +89,7 @@ func (s *Scheduler) enqueue(
 // serve feeds the driver from the queues: the highest rank first, and among equals the destination
 // that has had least air, so that a slow one delays no other.
 func (s *Scheduler) serve(now time.Duration, c *channel) {
-	c.driver.refill(now, overdrive)
+	c.driver.refill(now, 1)
 	for c.driver.spent < driverDepth {
 		var next *queue
 		for _, q := range c.queues {
@@ -137,6 +134,6 @@ func (c *channel) serveAt(now time.Duration) time.Duration {
 	if at == forever {
 		return at
 	}
-	c.driver.refill(now, overdrive)
-	return max(at, now+c.driver.wait(driverDepth, overdrive))
+	c.driver.refill(now, 1)
+	return max(at, now+c.driver.wait(driverDepth, 1))
 }

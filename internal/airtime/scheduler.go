@@ -173,7 +173,7 @@ func (s *Scheduler) BusyCost(peer netip.AddrPort) Cost {
 	if len(c.claimants)+len(c.told) == 0 {
 		return 0
 	}
-	return cmp.Or(c.costs())
+	return c.anyCost()
 }
 
 // Channel is what a node knows of the air at one interface.

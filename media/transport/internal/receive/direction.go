@@ -150,7 +150,7 @@ func (r *Receiver) measures() wire.Measures {
 	measures := wire.Measures{
 		Follows: true, MulticastOnly: !r.Unicast, Delivery: l.delivery,
 		ByMulticast: l.path(&l.multicast), ByUnicast: l.path(&l.unicast), Newest: l.current().newest, Delay: l.delay,
-		KeepAlive: r.keepAlive(),
+		Missing: r.feedback.missing, KeepAlive: r.keepAlive(),
 	}
 	if l.reportedSilent {
 		measures.ByMulticast.Loss = 1

@@ -12,6 +12,10 @@ const (
 	// maxLag is how far beyond the latency budget a receiver that is making progress may lag
 	// before it prefers a newer entry point.
 	maxLag = 1500 * time.Millisecond
+	// maxRadioLag is the same where catching up gets only spare air.
+	maxRadioLag = 3 * time.Second
+	// contentionTime allows for the bursts of other stations that a NACK and its answer wait behind.
+	contentionTime = 60 * time.Millisecond
 	// reviewInterval is how often an overdue gap is looked at again.
 	reviewInterval = 10 * time.Millisecond
 )
@@ -117,7 +121,7 @@ func (r *Receiver) review() time.Duration {
 		if noticed := r.window.At(r.have).noticedAt; !gone {
 			due := noticed + r.Latency
 			if r.greeted && !r.status.Limited {
-				due = max(due, min(a.progressAt, noticed+maxLag)+r.Latency+r.link.delay+r.status.Spacing)
+				due = max(due, min(a.progressAt, noticed+r.maxLag())+r.patience())
 			}
 			due = max(due, a.reviewAt)
 			if r.now < due {
@@ -139,6 +143,22 @@ func (r *Receiver) review() time.Duration {
 		r.skipTo(to)
 	}
 	return wire.Never
+}
+
+func (r *Receiver) maxLag() time.Duration {
+	if r.status.Spacing > 0 {
+		return maxRadioLag
+	}
+	return maxLag
+}
+
+// patience is how long repair may make no progress. Over a busy radio a round of NACKs takes the queue
+// and the spacing of reports as well, and a budget that follows the round trip allows for those.
+func (r *Receiver) patience() time.Duration {
+	if r.status.Spacing == 0 {
+		return r.Latency
+	}
+	return max(r.Latency, min(maxLag, r.Budget(contentionTime+r.roundTrip+r.link.delay+r.spacing())))
 }
 
 // resumePoint finds the first picture after the gap that can be decoded, or the first frame of any

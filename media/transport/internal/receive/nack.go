@@ -1,6 +1,7 @@
 package receive
 
 import (
+	"math"
 	"time"
 
 	"sidecast/media/transport/internal/wire"
@@ -59,6 +60,7 @@ type feedback struct {
 	guard      time.Duration // how far the link has lately reordered packets
 	parity     int64
 	answerTime time.Duration // of the latest late packet
+	missing    int64
 	credit     int
 
 	urgent, wantReply, confirmed, warned bool
@@ -75,8 +77,13 @@ func (a *feedback) nextReportAt(spacing time.Duration) time.Duration {
 	return min(a.paidAt-(reportBurst-1)*spacing, a.reportedAt+spacing)
 }
 
-func (a *feedback) spendReport(now, spacing time.Duration) {
-	a.paidAt = min(max(a.paidAt, now)+spacing, now+reportBurst*spacing)
+// spendReport counts a report against the spacing. A NACK counts half, since the picture waits for it.
+func (a *feedback) spendReport(now, spacing time.Duration, nack bool) {
+	price := spacing
+	if nack {
+		price /= 2
+	}
+	a.paidAt = min(max(a.paidAt, now)+price, now+reportBurst*spacing)
 }
 
 func (a *feedback) noteReordering(by, latency time.Duration) {
@@ -160,7 +167,7 @@ func (r *Receiver) sendFeedback() time.Duration {
 		return min(allowedAt, a.closeAt)
 	}
 	if due {
-		a.spendReport(r.now, r.spacing())
+		a.spendReport(r.now, r.spacing(), len(a.runs) > 0)
 		loss := r.link.loss()
 		r.sendReport(wire.Report{
 			Reply:    probing || a.wantReply || a.answeredAt == 0 || r.now-a.answeredAt > timingInterval,
@@ -186,7 +193,7 @@ func (r *Receiver) sendFeedback() time.Duration {
 // reportInterval returns the time from one report to the next, and whether they call for an answer.
 func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 	a, l := &r.feedback, &r.link
-	switch change := l.loss() - a.reportedLoss; {
+	switch changed := math.Abs(l.loss()-a.reportedLoss) > 0.03+a.reportedLoss/8; {
 	case !r.greeted:
 		return min(max(greetInterval, a.reportedAt/8, (a.reportedAt-greetPatience)/2, r.spacing()), idleInterval), true
 	case r.complete():
@@ -201,7 +208,7 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return a.probedAt + parityPause - a.reportedAt, false
 	case l.queuedAt > 0 && r.directed():
 		interval = r.spread(queuedInterval)
-	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, change > 0.03, change < -0.03:
+	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, changed:
 		interval = r.spread(troubleInterval)
 	default:
 		interval = idleInterval
@@ -234,11 +241,13 @@ func (r *Receiver) buildNACK() {
 		window, a.credit = 0, 0 // catching up would only lengthen the queue
 	}
 	late := 0
+	a.missing = 0
 	for i := r.have; i < r.closed && r.greeted; i++ {
 		s := r.window.At(i)
 		if s.packet != nil || i < r.status.Oldest {
 			continue
 		}
+		a.missing++
 		s.late = s.late || r.now-s.noticedAt > r.Latency*3/2
 		if s.late {
 			late++

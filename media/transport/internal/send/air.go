@@ -2,6 +2,7 @@ package send
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"sidecast/internal/airtime"
@@ -29,8 +30,12 @@ type air struct {
 	yieldingSince time.Duration
 
 	// multicast and unicast are the costs that are typical of the receivers, or zero.
-	multicast, unicast     airtime.Cost
-	byMulticast, byUnicast pathKind
+	multicast, unicast airtime.Cost
+	// ownMulticast and ownUnicast are the same, but never taken from other senders.
+	ownMulticast, ownUnicast airtime.Measure
+	contended                bool
+	// stretch is the factor by which the cost in use may be too high because of other senders.
+	stretch float64
 	// measured is the cost of one datagram of the stream on all its paths together, and extra what
 	// congestion control adds to that on each path.
 	measured, extra airtime.Cost
@@ -42,8 +47,7 @@ type air struct {
 	backlogSince time.Duration
 
 	reviewedAt, reviewAt time.Duration
-	costs                []airtime.Cost
-	ratios               []float64
+	estimates            []estimate
 }
 
 // SetRank orders the transmission among those that share a channel, the highest first.
@@ -53,6 +57,11 @@ func (s *Sender) SetRank(rank int) { s.air.rank, s.air.reviewAt = rank, 0 }
 func (s *Sender) Yield() airtime.Yield { return s.air.grant.Yield }
 
 func (s *Sender) yielding() bool { return s.Yield() != airtime.NotYielding }
+
+// shedding reports whether the video has been yielding for longer than a passing overload lasts.
+func (s *Sender) shedding(now time.Duration) bool {
+	return s.yielding() && now-s.air.yieldingSince >= yieldGrace
+}
 
 func (s *Sender) receiver() netip.AddrPort {
 	switch {
@@ -84,8 +93,8 @@ func (s *Sender) review(now time.Duration) {
 	s.budgetControl(now)
 
 	need := airtime.Need{
-		Rank: a.rank, Demand: a.demand + s.control.load, Alone: a.alone, Congested: s.congested(now), Receiver: s.receiver(),
-		Unicast: a.byUnicast.own, Multicast: a.byMulticast.own,
+		Rank: a.rank, Demand: a.demand + s.control.load, Alone: a.alone, Congested: s.congested(now), Contended: a.contended,
+		Receiver: s.receiver(), Unicast: a.ownUnicast, Multicast: a.ownMulticast,
 	}
 	if s.started && s.unheard(now) {
 		need.Rank = -1 // a video that nobody is known to watch displaces no other
@@ -118,11 +127,7 @@ func (s *Sender) priceStream(now time.Duration) {
 	})
 	a.alone = alone.Seconds()
 	if a.grant.Others > 0 {
-		kind := &a.byUnicast
-		if s.delivery.multicasts {
-			kind = &a.byMulticast
-		}
-		a.alone /= s.expansion() * kind.stretch.least()
+		a.alone /= s.expansion() * a.stretch
 	}
 	s.congestion.rescale(before, a.measured)
 	if a.paths > 0 {
@@ -130,6 +135,9 @@ func (s *Sender) priceStream(now time.Duration) {
 	}
 	s.eachPath(now, func(p *path) { demand += s.costOf(p).Of(packets, bytes) })
 	a.demand = demand.Seconds()
+	if a.extra > 0 && a.grant.Others <= airtime.Squeezed {
+		a.alone = a.demand // the others are not what congests it
+	}
 	a.perByte = a.demand / max(1, bytes/s.expansion())
 }
 
@@ -180,7 +188,11 @@ func (s *Sender) congested(now time.Duration) bool {
 	case a.backlogSince == 0:
 		a.backlogSince = now
 	}
-	return a.backlogSince != 0 && now-a.backlogSince >= standingTime || s.window.lately(now) || s.standingQueue(now) > 0
+	catchingUp := slices.ContainsFunc(s.peers, func(p *peer) bool {
+		return len(p.wanted) > 0 && p.delivery != airtime.OnRequest
+	})
+	return catchingUp || a.backlogSince != 0 && now-a.backlogSince >= standingTime ||
+		s.window.lately(now) || s.standingQueue(now) > 0
 }
 
 func (s *Sender) airState() airtime.State {

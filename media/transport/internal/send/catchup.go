@@ -17,23 +17,26 @@ const (
 	// where the costs are not known.
 	crowd       = 3
 	crowdWindow = 200 * time.Millisecond
-	// On a paced link, catching up gets the air that the videos leave, and at least minSpare. A member
+	smallGap    = 48 // packets
+	// On a paced link, catching up gets what the videos leave of catchUpFill, and at least minSpare. A member
 	// that is served on request never has enough, so it fills the channel only to onRequestFill.
 	minSpare      = 0.03
+	catchUpFill   = 0.85
 	onRequestFill = 0.75
-	spareDepth    = 40 * time.Millisecond
+	spareDepth    = 150 * time.Millisecond
 )
 
-// retransmit answers the part of a NACK that parity does not. What is recent goes at once. On a paced
-// link the distant past waits in the receiver's queue, for air that the live video leaves over.
+// retransmit answers the part of a NACK that parity does not. What is recent goes at once, and so does
+// a small gap, which holds up all that follows it. On a paced link a long stretch of the past waits in
+// the receiver's queue, for air that the live video leaves over.
 func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
-	to := s.retransmitPath(now, p)
+	to, small := s.retransmitPath(now, p), p.Follows && p.Missing <= smallGap
 	s.eachNACKed(runs, func(packet *stored, late bool) {
 		if s.takesParity(now, p, packet, late) {
 			return
 		}
 		p.caughtUpAt, s.caughtUpAt = now, now
-		distant := packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
+		distant := !small && packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
 		switch index := packet.Index(); {
 		case p.delivery != airtime.OnRequest && (!distant || s.air.streamCost() == 0):
 			if !s.overdrawn(to) {
@@ -50,17 +53,19 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 // catchUp serves the receivers' queues in turn while there is air, and returns when it can go on.
 func (s *Sender) catchUp(now time.Duration) (readyAt time.Duration) {
 	readyAt = wire.Never
-	for range s.peers {
-		s.catchUpTurn = (s.catchUpTurn + 1) % len(s.peers)
-		p := s.peers[s.catchUpTurn]
-		for len(p.wanted) > 0 {
-			room, wait := s.catchUpRoom(now, p)
-			if room <= 0 {
-				readyAt = min(readyAt, now+wait)
-				break
-			}
-			s.serveWanted(now, p, room)
+	for turn, idle := s.catchUpTurn, 0; idle < len(s.peers); idle++ {
+		turn = (turn + 1) % len(s.peers)
+		p := s.peers[turn]
+		if len(p.wanted) == 0 {
+			continue
 		}
+		room, wait := s.catchUpRoom(now, p)
+		if room <= 0 {
+			readyAt = min(readyAt, now+wait)
+			continue
+		}
+		s.serveWanted(now, p, room)
+		s.catchUpTurn, idle = turn, -1
 	}
 	return readyAt
 }
@@ -69,7 +74,7 @@ func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Durati
 	if s.window.active && now-s.window.seenAt < reportLife {
 		return 0, windowTime
 	}
-	spare, fill := &s.budget.spare, airtime.Usable
+	spare, fill := &s.budget.spare, catchUpFill
 	if p.delivery == airtime.OnRequest {
 		fill = onRequestFill
 	}

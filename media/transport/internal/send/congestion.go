@@ -13,8 +13,8 @@ const (
 	minRate = 64e3 / 8
 	// headroom is the share of what arrived through a queue that is sent after a cut.
 	headroom = 0.85
-	// maxSharedCut bounds the factor by which one cut raises the cost while others send.
-	maxSharedCut = 1.3
+	// maxCut bounds the factor by which one cut raises a cost that has been measured.
+	maxCut = 1.3
 	// cutInterval lets a cut take effect before the next, and settleTime a change of delivery.
 	cutInterval = time.Second
 	settleTime  = 600 * time.Millisecond
@@ -126,8 +126,8 @@ func (s *Sender) controlCongestion(now time.Duration) {
 	case c.policed && loss > 1.5*c.floorLoss+0.04:
 		s.cut(now, s.sendingRate(c.cost))
 	case stalled > policedLoss && loss > policedLoss && now >= c.pausedTo:
-		s.cut(now, s.throughput(now))
 		c.trialLoss = loss
+		s.cut(now, s.throughput(now))
 	case c.cost > 0 && !s.window.lately(now) && (s.source.decodable || s.hasFresh()): // an idle link proves nothing
 		c.floorLoss = min(c.floorLoss, loss)
 		// Slowly while the rate of the last cut is near, and ever faster once it has been passed.
@@ -172,9 +172,9 @@ func (s *Sender) cut(now time.Duration, throughput float64) {
 		throughput = min(throughput, s.sendingRate(c.cost))
 	}
 	c.cost = airtime.Cost(seconds(s.ownPart() * udp.MaxPayload / max(minRate, headroom*throughput)))
-	if s.air.grant.Others > 0 && s.air.streamCost() > 0 {
-		// Throughput is a poor guide while others compete, so the cost rises by steps.
-		c.cost = min(c.cost, airtime.Cost(maxSharedCut*float64(s.air.streamCost())))
+	if s.air.measured > 0 && c.trialLoss == 0 && !c.policed {
+		// Throughput is a poor guide while others compete, so a measured cost rises by steps.
+		c.cost = min(c.cost, airtime.Cost(maxCut*float64(s.air.streamCost())))
 	}
 	c.cutAt = now
 	s.review(now)

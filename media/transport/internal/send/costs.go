@@ -14,95 +14,142 @@ const (
 	meanBackoff = 150 * time.Microsecond
 	// maxCost bounds what a receiver can make a datagram cost.
 	maxCost = time.Second
-	// maxStretch is that of an access point, which sends each datagram a second time.
+	// maxStretch bounds how far a path's own cost exceeds its shortest gap. It is that of an access
+	// point, which sends each datagram a second time.
 	maxStretch = 2
+	// Trains that take contendedStretch times their cost show that others are on the same air.
+	contendedStretch = 1.4
+	// A cost is smoothed over costSmoothing, and its minimum remembered for one to two times costLife.
+	costSmoothing = 800 * time.Millisecond
+	costLife      = 4 * time.Second
+	// A short train shows only about two thirds of a stretch: its first datagram is delayed as well.
+	stretchGain = 1.5
 	// Until sureAfter packets have gone, a cost of up to maxInflation times what the other senders have
 	// measured is put down to their frames.
-	sureAfter    = 100
-	maxInflation = 3
-	// A stretch is remembered for one to two times stretchLife.
-	stretchLife = 5 * time.Second
+	sureAfter    = 400
+	maxInflation = 4
 )
 
-// stretch is how much longer the usual gap in a train is than the shortest. Retries and an access
-// point always stretch it, and other senders only at times, so its recent minimum is the path's own.
-type stretch struct {
-	current, previous float64
-	since             time.Duration
+// estimate is the cost of one path to one receiver. Retries and an access point always stretch a
+// train, and other senders only at times. So while those send, the cost is the shortest gap times the
+// stretch that was seen on a quiet channel, or the least stretch seen lately if that is less.
+type estimate struct {
+	// cost is the estimate, least what it could be at best, and usual what was last measured. All are
+	// zero until then.
+	cost, least, usual airtime.Cost
+	// stretch is zero until this sender or another has seen it on a quiet channel.
+	stretch float64
+
+	recentLeast, recentStretch recentMinimum
+	notedAt                    time.Duration
 }
 
-func (s *stretch) note(now time.Duration, ratio float64) {
-	if now-s.since > stretchLife {
-		s.previous, s.current, s.since = s.current, 0, now
+func (e *estimate) note(now time.Duration, path wire.Path, contended bool, known airtime.Measure) {
+	if path.Cost == 0 {
+		return
 	}
-	s.current = min(cmp.Or(s.current, ratio), ratio)
+	usual := float64(min(path.Cost, maxCost))
+	least := min(usual, float64(path.LeastCost+meanBackoff))
+	ratio := min(usual/least, maxStretch)
+	weight := min(now-e.notedAt, reviewInterval).Seconds() / costSmoothing.Seconds()
+	e.notedAt = now
+	// A shortest gap that has more than doubled shows a slower link, and not contention.
+	least = max(e.recentLeast.note(now, least, weight), least/maxStretch)
+	e.recentStretch.smoothed = cmp.Or(e.recentStretch.smoothed, maxStretch)
+	if contended && e.stretch == 0 && known.Stretch > 0 {
+		e.stretch = min(max(1, float64(known.Stretch)/100), maxStretch)
+	}
+	// The channel may only have seemed quiet, so a stretch gives way to less that lasts.
+	stretch := e.recentStretch.note(now, ratio, weight)
+	cost := least * min(maxStretch, 1+(min(cmp.Or(e.stretch, maxStretch), stretch)-1)*stretchGain)
+	if !contended {
+		cost, e.stretch = usual, cmp.Or(e.stretch, ratio)*(1-weight)+ratio*weight
+	}
+	e.cost, e.least, e.usual = airtime.Cost(cost), airtime.Cost(min(cost, least)), airtime.Cost(usual)
 }
 
-func (s *stretch) least() float64 {
-	return max(1, min(cmp.Or(s.current, maxStretch), cmp.Or(s.previous, maxStretch), maxStretch))
+// recentMinimum is the least that a smoothed value has lately been.
+type recentMinimum struct {
+	smoothed, current, earlier float64
+	since                      time.Duration
 }
 
-// pathKind is what a sender knows of multicast, or of unicast.
-type pathKind struct {
-	of      func(*peer) wire.Path
-	stretch stretch
-	// own is the cost that is typical of the receivers, and known that which other senders have measured.
-	own, known airtime.Cost
+func (m *recentMinimum) note(now time.Duration, value, weight float64) float64 {
+	if m.smoothed == 0 || value*maxStretch < m.smoothed {
+		weight = 1
+	}
+	m.smoothed = m.smoothed*(1-weight) + value*weight
+	if now-m.since > costLife {
+		m.earlier, m.current, m.since = m.current, 0, now
+	}
+	m.current = min(cmp.Or(m.current, m.smoothed), m.smoothed)
+	return m.least()
 }
 
-// costBy is the cost of a receiver's path of one kind, less what other senders' frames have added.
-func (s *Sender) costBy(kind *pathKind, p *peer) airtime.Cost {
-	path := kind.of(p)
-	cost := airtime.Cost(min(path.Cost, maxCost))
-	if s.air.grant.Others == 0 {
-		return cost
-	}
-	cost = min(cost, airtime.Cost(kind.stretch.least()*float64(min(path.LeastCost, maxCost)+meanBackoff)))
-	if s.sent < sureAfter && kind.known > 0 && cost < maxInflation*kind.known {
-		cost = min(cost, kind.known)
-	}
-	return cost
-}
+func (m *recentMinimum) least() float64 { return min(m.current, cmp.Or(m.earlier, m.current)) }
 
-// measure sets the typical cost of a kind of path, as a quantile among the receivers that have one.
-func (s *Sender) measure(now time.Duration, kind *pathKind, known airtime.Cost, quantile float64) {
-	ratios, costs := s.air.ratios[:0], s.air.costs[:0]
-	for _, p := range s.peers {
-		if path := kind.of(p); path.Cost > 0 && s.live(now, p) {
-			ratios = append(ratios, float64(path.Cost)/float64(path.LeastCost+meanBackoff))
-			costs = append(costs, s.costBy(kind, p))
-		}
-	}
-	s.air.ratios, s.air.costs, kind.own, kind.known = ratios, costs, 0, 0
-	if s.air.grant.Others > 0 {
-		kind.known = known
-	}
-	if len(costs) > 0 {
-		slices.Sort(ratios)
-		slices.Sort(costs)
-		kind.stretch.note(now, ratios[len(ratios)/2])
-		kind.own = costs[int(quantile*float64(len(costs)-1)+0.49)]
-	}
+func (e estimate) measure() airtime.Measure {
+	return airtime.Measure{Cost: e.cost, Stretch: uint16(100 * min(e.stretch, e.recentStretch.least()))}
 }
 
 // measureCosts gives each path its cost, and sets the latency budget.
 func (s *Sender) measureCosts(now time.Duration) {
 	a := &s.air
-	// A member that is itself the access point hears multicast at the speed of unicast.
-	s.measure(now, &a.byMulticast, a.grant.Multicast, 0.67)
-	s.measure(now, &a.byUnicast, a.grant.Unicast, 0.5)
-	a.multicast, a.unicast = cmp.Or(a.byMulticast.own, a.byMulticast.known), cmp.Or(a.byUnicast.own, a.byUnicast.known)
 	longest := time.Duration(0)
 	for _, p := range s.peers {
-		p.path.cost = cmp.Or(s.costBy(&a.byUnicast, p), a.unicast)
+		s.estimate(now, &p.multicastCost, p.ByMulticast, a.grant.Multicast)
+		s.estimate(now, &p.unicastCost, p.ByUnicast, a.grant.Unicast)
 		if p.proven && !s.beyondRepair(p) {
 			longest = max(longest, p.leastTrip)
 		}
 	}
 	s.Latency = s.baseLatency
 	s.Latency = s.Budget(longest)
+
+	// A member that is itself the access point hears multicast at the speed of unicast.
+	multicast := s.typicalEstimate(now, 0.67, func(p *peer) estimate { return p.multicastCost })
+	unicast := s.typicalEstimate(now, 0.5, func(p *peer) estimate { return p.unicastCost })
+	a.ownMulticast, a.ownUnicast = multicast.measure(), unicast.measure()
+	a.multicast, a.unicast = multicast.cost, unicast.cost
+	if a.grant.Others > 0 {
+		// The senders that were here first have measured the channel already.
+		a.multicast, a.unicast = cmp.Or(a.multicast, a.grant.Multicast.Cost), cmp.Or(a.unicast, a.grant.Unicast.Cost)
+	}
+	for _, p := range s.peers {
+		p.path.cost = cmp.Or(p.unicastCost.cost, a.unicast)
+	}
+	inUse := unicast
 	s.main.cost = a.unicast
 	if s.group {
-		s.main.cost = a.multicast
+		s.main.cost = cmp.Or(a.multicast, a.unicast) // multicast is never the faster
 	}
+	if s.delivery.multicasts {
+		inUse = multicast
+	}
+	a.contended = float64(inUse.usual) > contendedStretch*float64(inUse.cost)
+	a.stretch = float64(max(1, inUse.cost)) / float64(max(1, inUse.least))
+}
+
+func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure) {
+	contended := s.air.grant.Others > 0
+	e.note(now, path, contended, known)
+	if contended && s.sent < sureAfter && e.cost < maxInflation*known.Cost {
+		e.cost, e.least = min(e.cost, known.Cost), min(e.least, known.Cost)
+	}
+}
+
+// typicalEstimate is a quantile among the live receivers that have measured a kind of path.
+func (s *Sender) typicalEstimate(now time.Duration, quantile float64, of func(*peer) estimate) estimate {
+	all := s.air.estimates[:0]
+	for _, p := range s.peers {
+		if e := of(p); e.cost > 0 && s.live(now, p) {
+			all = append(all, e)
+		}
+	}
+	s.air.estimates = all
+	if len(all) == 0 {
+		return estimate{}
+	}
+	slices.SortFunc(all, func(a, b estimate) int { return cmp.Compare(a.cost, b.cost) })
+	return all[int(quantile*float64(len(all)-1)+0.49)]
 }

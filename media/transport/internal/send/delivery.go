@@ -33,8 +33,10 @@ type delivery struct {
 func (s *Sender) chooseDelivery(now time.Duration) {
 	d := &s.delivery
 	d.members = d.members[:0]
+	joined := false
 	for _, p := range s.peers {
 		if s.live(now, p) {
+			joined = joined || !p.placed
 			s.judgeMulticast(now, p)
 			d.members = append(d.members, s.asMember(p))
 		}
@@ -43,7 +45,8 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	c := choice{
 		members: d.members, multicast: s.air.multicast, packets: packets / s.expansion(),
 		room: s.air.grant.Room, others: s.air.grant.Others, alwaysMulticast: s.fixedParity > 0 && s.Multicast,
-		sticky: now-d.changedAt < minPlanLife && d.changedAt > 0, forced: !s.Multicast,
+		sticky: s.started && !joined && now-d.changedAt < minPlanLife && d.changedAt > 0,
+		forced: !s.Multicast,
 	}
 	c.choose()
 
@@ -123,8 +126,9 @@ func (s *Sender) asMember(p *peer) member {
 	if !p.placed && !s.delivery.multicasts && (s.private || m.copy < s.air.multicast*3/4 && m.copy > 0) {
 		m.current = airtime.Unicast
 	}
-	m.hearsMulticast = s.Multicast && m.loss <= maxRepairableLoss &&
-		(!p.Follows || p.ByMulticast.Cost > 0 || m.current == airtime.Multicast)
+	heard := !p.Follows || m.current == airtime.Multicast || p.ByMulticast.Cost > 0 ||
+		p.ByMulticast.Samples >= multicastTrain && m.loss < goodLoss
+	m.hearsMulticast = s.Multicast && !p.lossy && m.loss <= maxRepairableLoss
 	switch {
 	case !s.Multicast, s.private && len(s.peers) == 1:
 		m.bound = onlyUnicast
@@ -132,7 +136,7 @@ func (s *Sender) asMember(p *peer) member {
 		m.bound = onlyMulticast
 	case p.Unicast, p.lossy:
 		m.bound = onlyUnicast
-	case m.current != airtime.Multicast && p.Follows && p.ByMulticast.Cost == 0:
+	case !heard:
 		m.bound = onlyUnicast // until it has heard a probe
 	case m.current == airtime.Multicast && s.air.unicast == 0:
 		m.bound = onlyMulticast // until some member has timed a probe

@@ -13,7 +13,8 @@ const (
 	// cleanLoss is the loss below which NACKs alone are cheaper than FEC, which is parity sent ahead.
 	cleanLoss = 0.005
 	// nackDelay is about what a receiver adds to the round trip in each round of NACKs.
-	nackDelay = 15 * time.Millisecond
+	nackDelay    = 15 * time.Millisecond
+	maxBlockSpan = 150 * time.Millisecond
 	// wantedRounds is the number of rounds that a block leaves time for.
 	wantedRounds = 3
 )
@@ -66,21 +67,22 @@ func (s *Sender) audience(now time.Duration, visit func(*peer)) {
 // of that left for NACKs. On a clean link each frame is its own block.
 func (s *Sender) blockSpan(now time.Duration) time.Duration {
 	latency := s.baseLatency
-	longest := min(latency/2, 150*time.Millisecond)
 	if s.fixedParity > 0 {
 		return latency * 3 / 5
 	}
-	span := wire.Never
+	span, worst := wire.Never, 0.0
 	s.audience(now, func(p *peer) {
+		span, worst = min(span, maxBlockSpan), max(worst, p.Loss)
+		// Where NACKs would come late anyway, a long block saves FEC.
 		if round := p.leastTrip + nackDelay; 2*round < latency && !s.scarce() {
 			span = min(span, latency-wantedRounds*round)
 		}
-		span = min(span, longest) // where NACKs would come late anyway, a long block saves FEC
 	})
 	if span == wire.Never {
 		return 0
 	}
-	return max(0, span)
+	// The heavier the loss, the more a long block saves.
+	return max(0, min(span, time.Duration(min(max(3.0/8, 2*worst), 2.0/3)*float64(latency))))
 }
 
 // planFEC returns the parity to send ahead for a block of k packets: so much that, on average,
@@ -92,6 +94,9 @@ func (s *Sender) planFEC(now time.Duration, k int) int {
 	}
 	if s.budget.repair.owed(s.earned(now), repairShare) > s.allowance()/2 {
 		return 0 // what remains is kept for NACKs
+	}
+	if s.window.lately(now) {
+		return 0 // the loss may be the queue's, and FEC would add to it
 	}
 	var short [erasure.MaxSymbols + 3]float64 // short[r]: the receivers that r rows would not satisfy
 	most, listeners, rounds := k+2, 0.0, 2

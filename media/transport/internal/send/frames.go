@@ -169,12 +169,16 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 // evict drops the blocks that nobody can use any more, and the oldest if the cache is full.
 func (s *Sender) evict(now time.Duration) {
+	retention := max(minRetention, 2*s.Latency)
+	if s.air.demand > 0 {
+		retention += minRetention // repair is slower on a radio
+	}
 	for s.blocks.Low() < s.sending {
 		b := s.blocks.At(s.blocks.Low())
-		wanted := now-b.sentAt < max(minRetention, 2*s.Latency) ||
+		wanted := now-b.sentAt < retention ||
 			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry ||
 			b.first == s.previousEntry && s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience
-		if s.yielding() {
+		if s.shedding(now) {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}
 		if wanted && s.sent-s.packets.Low() <= maxCachePackets {

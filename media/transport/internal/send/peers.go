@@ -34,6 +34,8 @@ type peer struct {
 	proven               bool // passed the replay check: it echoed the sender's clock
 	roundTrip, leastTrip time.Duration
 
+	multicastCost, unicastCost estimate
+
 	delivery airtime.Delivery
 	reason   airtime.Reason
 	placed   bool // a delivery has been chosen for it

@@ -16,7 +16,7 @@ const (
 	// firstProbeGap is the least time between two trains of a kind. The gap doubles up to probeInterval.
 	firstProbeGap = 50 * time.Millisecond
 	probeInterval = 4 * time.Second
-	// Routine probes take at most routineProbeShare of the air. Those that a video that yields or a
+	// Routine probes take at most routineProbeShare of the air. Those that a video that does not fit or a
 	// new member is waiting for take at most urgentProbeShare.
 	routineProbeShare = 0.005
 	urgentProbeShare  = 0.04
@@ -45,6 +45,9 @@ func (p *prober) due(now time.Duration, train time.Duration, urgent bool) bool {
 // probe measures whichever of multicast and unicast carries no video, where the answer could matter.
 // Before the start that is both, so that the first picture already goes the right way.
 func (s *Sender) probe(now time.Duration) {
+	if s.yielding() && s.air.grant.Share < urgentProbeShare {
+		return
+	}
 	if !s.group || !s.Multicast || s.ending || s.private && len(s.peers) < 2 {
 		return
 	}
@@ -61,7 +64,7 @@ func (s *Sender) probe(now time.Duration) {
 	worthwhile := unmeasured || s.started && len(s.delivery.members) > 1
 	train := multicastTrain * time.Duration(s.air.multicast)
 	worthwhile = worthwhile && (s.started || s.multicastProbes.sentAt == 0)
-	if worthwhile && s.multicastProbes.due(now, train, unmeasured || s.yielding()) {
+	if worthwhile && s.multicastProbes.due(now, train, unmeasured || s.Yield() == airtime.SlowLink) {
 		s.sendTrain(now, nil, multicastTrain)
 	}
 }
@@ -91,7 +94,7 @@ func (s *Sender) probeUnicast(now time.Duration) {
 		return
 	}
 	wanted := timed < min(probedMembers, len(s.delivery.members)) && oldest.ByUnicast.Cost == 0
-	if s.unicastProbes.due(now, train, wanted || s.yielding()) {
+	if s.unicastProbes.due(now, train, wanted || s.Yield() == airtime.SlowLink) {
 		s.sendTrain(now, oldest, unicastTrain)
 	}
 }

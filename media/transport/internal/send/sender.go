@@ -75,9 +75,9 @@ type Sender struct {
 	quietAt                                    time.Duration // when the next goes if nothing else does
 	quietFor                                   time.Duration
 
-	ending, ended, done bool
-	endedAt, repairedAt time.Duration
-	caughtUpAt          time.Duration // when a receiver last NACKed late packets, or zero
+	ending, ended, done           bool
+	endingAt, endedAt, repairedAt time.Duration
+	caughtUpAt                    time.Duration // when a receiver last NACKed late packets, or zero
 
 	stats                   media.Stats
 	mediaBytes, repairBytes int64
@@ -89,12 +89,8 @@ type Sender struct {
 func New(session wire.Session, fixedParity int, flow *airtime.Flow) *Sender {
 	return &Sender{
 		Session: session, fixedParity: fixedParity, baseLatency: session.Latency,
-		codec: wire.NewCodec(session.Key, session.SSRC, 0),
-		air: air{
-			flow:        flow,
-			byMulticast: pathKind{of: func(p *peer) wire.Path { return p.ByMulticast }},
-			byUnicast:   pathKind{of: func(p *peer) wire.Path { return p.ByUnicast }},
-		},
+		codec:    wire.NewCodec(session.Key, session.SSRC, 0),
+		air:      air{flow: flow},
 		delivery: delivery{summary: airtime.Unicast, reason: airtime.OneReceiver},
 	}
 }
@@ -129,6 +125,9 @@ func (s *Sender) Entry() int64 { return s.entry }
 
 // End says that no frame follows.
 func (s *Sender) End(now time.Duration) {
+	if !s.ending {
+		s.endingAt = now
+	}
 	s.ending, s.done = true, s.done || !s.started
 	s.closeBlock(now)
 }
@@ -158,6 +157,9 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 		} else {
 			next = min(next, b.closeAt)
 		}
+	}
+	if s.ending && s.hasFresh() && s.shedding(now) && now-s.endingAt >= maxYieldBacklog {
+		s.discardBacklog(now)
 	}
 	sent, readyAt := s.sendFresh(now)
 	if sent {

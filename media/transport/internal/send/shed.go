@@ -12,7 +12,7 @@ const (
 	maxQueuedBytes = 1 << 20
 	// yieldGrace is how long a video that must yield keeps every picture, since a cheaper delivery may
 	// be found meanwhile, by this sender or another.
-	yieldGrace = 700 * time.Millisecond
+	yieldGrace = 900 * time.Millisecond
 	// maxYieldBacklog bounds the backlog that keeps a slow link busy until the next entry point.
 	maxYieldBacklog = 1300 * time.Millisecond
 	// maxBacklog is how far a video that fits may fall behind before it skips to an entry point.
@@ -27,11 +27,11 @@ func (s *Sender) Full() bool { return s.queued > maxQueuedBytes && !s.yielding()
 // first, then the rest of a group of pictures, and entry points and sound last.
 func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 	backlog, latency := s.backlog(), s.baseLatency
-	if entry := f.Track == 0 && f.Entry; entry && (backlog > maxBacklog || s.yielding() && backlog > 4*latency) {
+	if f.Track == 0 && f.Entry && s.fallenBehind(now) {
 		s.discardBacklog(now)
 		backlog = s.backlog()
 	}
-	if !s.yielding() || backlog == 0 || now-s.air.yieldingSince < yieldGrace && !f.Disposable {
+	if !s.yielding() || backlog == 0 || !s.shedding(now) && !f.Disposable {
 		return true
 	}
 	allowed := latency + seconds(float64(s.source.entryBytes)/s.pace())
@@ -46,12 +46,20 @@ func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 	return backlog <= min(maxYieldBacklog, max(allowed, s.source.untilEntry()))
 }
 
-// discardBacklog drops what has not been sent, in favour of a new entry point. An entry point that
-// is on its way is let finish, or none ever might.
-func (s *Sender) discardBacklog(now time.Duration) {
-	if next := s.packets.At(s.sent); next.Stream == 0 && next.Has(wire.Entry) {
-		return
+// fallenBehind reports whether a new entry point should replace the backlog. An entry point that is on
+// its way is let finish, or none ever might.
+func (s *Sender) fallenBehind(now time.Duration) bool {
+	if s.queued == 0 || s.packets.At(s.sent).Stream == 0 && s.packets.At(s.sent).Has(wire.Entry) {
+		return false
 	}
+	if s.yielding() {
+		return s.shedding(now) && s.backlog() > 4*s.baseLatency
+	}
+	return s.backlog() > maxBacklog
+}
+
+// discardBacklog drops what has not been sent.
+func (s *Sender) discardBacklog(now time.Duration) {
 	s.closeBlock(now)
 	for ; s.sent < s.packets.High(); s.sent++ {
 		if p := s.packets.At(s.sent); p.Stream == 0 && p.Has(wire.Last) {

@@ -91,14 +91,16 @@ func (s *Sender) multicastsStatus(now time.Duration) bool {
 		return true
 	case !s.Multicast, s.private && len(s.peers) < 2:
 		return false
+	case slices.ContainsFunc(s.peers, func(p *peer) bool { return p.lossy || !p.Follows }):
+		return true
 	}
 	gap := time.Duration(float64(s.main.cost.Of(1, controlBytes)) / idleMulticastShare)
-	return now-s.mainStatusAt >= gap || slices.ContainsFunc(s.peers, func(p *peer) bool { return p.lossy || !p.Follows })
+	return now-s.mainStatusAt >= max(gap, idleInterval) && len(s.peers) != 1
 }
 
 func (s *Sender) status(now time.Duration) wire.Status {
 	return wire.Status{
-		Ended: s.ended, Limited: s.yielding(), Clock: now + time.Microsecond,
+		Ended: s.ended, Limited: s.shedding(now), Clock: now + time.Microsecond,
 		Head: s.sent, Closed: s.closed, Oldest: s.packets.Low(), Entry: s.entry,
 		Multicast: s.main.count, Receivers: int64(len(s.peers)),
 		Direction: wire.Direction{Directs: true, Yield: s.Yield(), Interval: s.control.interval, Spacing: s.control.spacing},

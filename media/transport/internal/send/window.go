@@ -9,9 +9,9 @@ import (
 
 const (
 	// The window applies while packets are queued for more than targetDelay, beyond a train's own time.
-	targetDelay = 70 * time.Millisecond
-	// windowTime is the airtime that may be in flight beyond the round trip: about one report interval.
-	windowTime = 100 * time.Millisecond
+	targetDelay = 90 * time.Millisecond
+	// windowTime is the airtime that may be in flight beyond the round trip.
+	windowTime = 170 * time.Millisecond
 	// windowTimeout lets a train through a window that stays shut, in case the last ones were lost.
 	windowTimeout = 400 * time.Millisecond
 	// A window that has held a backlog for overloadTime, with no calm of calmTime, shows a lasting overload.

@@ -41,6 +41,8 @@ type Measures struct {
 	// datagram there spent in queues.
 	Newest int64
 	Delay  time.Duration
+	// Missing counts the packets that it lacks in all. A NACK may name only some of them.
+	Missing int64
 	// KeepAlive, unless it is zero, is the longest that it will take to report again.
 	KeepAlive time.Duration
 }
@@ -80,7 +82,7 @@ func (m *Measures) fields(f *fields) {
 		enum(f, &m.Delivery)
 		m.ByMulticast.fields(f)
 		m.ByUnicast.fields(f)
-		f.number(&m.Newest)
+		f.numbers(&m.Newest, &m.Missing)
 		f.times(&m.Delay, &m.KeepAlive)
 	}
 }

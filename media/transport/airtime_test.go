@@ -1,0 +1,283 @@
+package transport
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/internal/mediatest"
+)
+
+// onWiFi runs a case once for each seed, on a channel of so many stations.
+func onWiFi(t *testing.T, stations int, unicastRate, multicastRate float64, run func(*channel)) {
+	t.Helper()
+	t.Parallel()
+	for seed := range *seeds {
+		run(newChannel(t, seed, stations, unicastRate, multicastRate))
+	}
+}
+
+func through(first, last int) (numbers []int) {
+	for i := first; i <= last; i++ {
+		numbers = append(numbers, i)
+	}
+	return numbers
+}
+
+// during is the least share that any receiver got, within a limit, of the frames due between two moments.
+func (s *sim) during(from, to, limit time.Duration) float64 {
+	share, sent := 1.0, 0
+	for _, f := range s.frames {
+		if due := s.due(f); due >= from && due < to {
+			sent++
+		}
+	}
+	if sent == 0 {
+		s.t.Fatalf("no frame is due from %v to %v", from, to)
+	}
+	for _, h := range s.hosts {
+		got := 0
+		for i, f := range h.got {
+			if due := s.due(f); due >= from && due < to && h.gotAt[i]-due <= limit {
+				got++
+			}
+		}
+		share = min(share, float64(got)/float64(sent))
+	}
+	return share
+}
+
+// expectAt checks how a call's sender uses the air at a moment.
+func (s *sim) expectAt(when time.Duration, delivery airtime.Delivery, reason airtime.Reason, yield airtime.Yield) {
+	s.at(when, func() {
+		if got := s.sender.Stats(s.now).Air; got.Delivery != delivery || got.Reason != reason || got.Yield != yield {
+			s.t.Errorf("at %v the sender has %+v; want %v, %v and yield %q", s.now, got, delivery, reason, yield)
+		}
+	})
+}
+
+func TestDeliveryFollowsAirtime(t *testing.T) {
+	for _, c := range []struct {
+		unicast, multicast float64
+		receivers          []int
+	}{{54, 1, []int{1, 3, 6}}, {54, 6, []int{2, 3, 4, 5, 6, 12}}, {24, 2, []int{2, 5}}, {12, 12, []int{2, 5}}, {54, 24, []int{2, 4}}} {
+		for _, receivers := range c.receivers {
+			for _, accessPoint := range []bool{false, true} {
+				if accessPoint && c.multicast < 6 && receivers > 3 {
+					continue // neither delivery fits
+				}
+				t.Run(fmt.Sprintf("%v and %v to %d, access point %t", c.unicast, c.multicast, receivers, accessPoint), func(t *testing.T) {
+					t.Parallel()
+					for seed := range *seeds {
+						air := func(delivery Delivery) (float64, float64) {
+							ch := newChannel(t, seed, receivers+1, c.unicast, c.multicast)
+							if accessPoint {
+								ch.accessPoint = ch.stations[1]
+							}
+							s := ch.call(0, through(1, receivers)...)
+							s.source.delivery = delivery
+							ch.send(s, reference(4))
+							return ch.play(time.Second, 4*time.Second), s.worst(time.Second)
+						}
+						got, intact := air(Auto)
+						atLeast(t, "intact", intact, 1)
+						for _, forced := range []Delivery{Multicast, Unicast} {
+							if forcedAir, forcedIntact := air(forced); forcedIntact == 1 {
+								atMost(t, "air against a forced delivery", got/forcedAir, 1.2)
+							}
+						}
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestDeliveryFollowsAChangeOfRate(t *testing.T) {
+	onWiFi(t, 4, 54, 24, func(c *channel) {
+		s := c.call(0, 1, 2, 3)
+		s.expectAt(2900*ms, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		c.at(3*time.Second, func() { c.multicastRate = 1 })
+		s.expectAt(5*time.Second, airtime.Unicast, airtime.Cheapest, airtime.NotYielding)
+		c.at(6*time.Second, func() { c.multicastRate = 24 })
+		s.expectAt(15*time.Second, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		c.send(s, reference(16))
+		c.play(0, time.Second)
+		atLeast(t, "intact", s.worst(1500*ms), 1)
+	})
+}
+
+func TestCopiesThatWouldNotFitAreNotSent(t *testing.T) {
+	onWiFi(t, 6, 6, 6, func(c *channel) {
+		s := c.call(0, through(1, 5)...)
+		for _, h := range s.hosts[1:] {
+			h.delivery = Unicast
+		}
+		s.expectAt(3*time.Second, airtime.Multicast, airtime.NoRoom, airtime.NotYielding)
+		c.send(s, reference(6))
+		atMost(t, "air", c.play(time.Second, 6*time.Second), 0.5)
+		atLeast(t, "intact", s.worst(time.Second), 1)
+	})
+}
+
+func TestAWeakMemberDoesNotPullTheRestDown(t *testing.T) {
+	onWiFi(t, 5, 54, 1, func(c *channel) {
+		c.stations[4].rate = 1
+		s := c.call(0, 1, 2, 3, 4)
+		s.expectAt(5*time.Second, airtime.Unicast, airtime.NoRoom, airtime.NotYielding)
+		c.send(s, reference(10))
+		c.play(0, time.Second)
+		atLeast(t, "pictures at the weak member", len(s.hosts[3].got), 15)
+		s.hosts = s.hosts[:3]
+		atLeast(t, "intact at the rest", s.worst(ever), 1)
+		atLeast(t, "timely at the rest", s.during(2*time.Second, ever, DefaultLatency), 1)
+	})
+}
+
+func TestAReceiverThatLeavesRangeDelaysNoOther(t *testing.T) {
+	for _, private := range []bool{false, true} {
+		t.Run(fmt.Sprint("private calls ", private), func(t *testing.T) {
+			onWiFi(t, 3, 54, 1, func(c *channel) {
+				calls := []*sim{c.call(0, 1)}
+				if private {
+					calls = append(calls, c.call(0, 2))
+				} else {
+					c.calls, c.stations[0].ends, c.stations[1].ends = nil, nil, nil
+					calls[0] = c.call(0, 1, 2)
+				}
+				for _, s := range calls {
+					s.group = !private
+					c.send(s, reference(12))
+				}
+				c.at(3*time.Second, func() { c.stations[2].loss = 1 })
+				c.at(8*time.Second, func() { c.stations[2].loss = 0 })
+				c.play(0, time.Second)
+				last := calls[len(calls)-1]
+				atMost(t, "live again", last.liveAgain(last.hosts[len(last.hosts)-1], 8*time.Second), time.Second)
+				s := calls[0]
+				s.hosts = s.hosts[:1]
+				atLeast(t, "intact", s.worst(1200*ms), 1)
+				atLeast(t, "timely while the other is away", s.during(4500*ms, 8*time.Second, DefaultLatency), 1)
+			})
+		})
+	}
+}
+
+func TestPullsOfOneCameraShareItsStream(t *testing.T) {
+	onWiFi(t, 6, 6, 6, func(c *channel) {
+		s := c.call(0, through(1, 5)...)
+		s.private = true
+		for i, h := range s.hosts {
+			h.joinAt = time.Duration(i) * 1300 * ms
+		}
+		s.expectAt(time.Second, airtime.Unicast, airtime.OneReceiver, airtime.NotYielding)
+		s.expectAt(9*time.Second, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		c.send(s, reference(12))
+		atMost(t, "air", c.play(8*time.Second, 12*time.Second), 0.5)
+		for _, h := range s.hosts {
+			atMost(t, "first picture", h.gotAt[0]-h.joinAt, 500*ms)
+			atMost(t, "pictures missed after the first", int((s.frames[len(s.frames)-1].DTS-h.got[0].DTS+ms)*30/time.Second)+1-len(h.got), 0)
+		}
+		atLeast(t, "timely", s.during(8*time.Second, ever, DefaultLatency), 1)
+	})
+}
+
+func TestTheLowerRankYields(t *testing.T) {
+	for _, c := range []struct {
+		name string
+		rate float64
+		// apart is the time between the starts of the two ordinary videos.
+		apart time.Duration
+		// roomForTwo is set if one of them fits beside the emergency, and both without it.
+		roomForTwo bool
+	}{
+		{"room for one and a half", 6, 700 * ms, false},
+		{"all at once", 6, 0, false},
+		{"room for two", 9, 700 * ms, true},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			onWiFi(t, 4, c.rate, c.rate, func(air *channel) {
+				a, b, emergency := air.call(0, 1, 2, 3), air.call(1, 0, 2, 3), air.call(2, 0, 1, 3)
+				const from, to = 2 * time.Second, 12 * time.Second
+				b.start, emergency.start, emergency.rank = c.apart, from, 2<<8
+				air.send(a, reference(18))
+				air.send(b, reference(18))
+				air.send(emergency, reference(10))
+				air.at(8*time.Second, func() {
+					got, told := b.sender.Stats(air.now).Air, b.hosts[0].machine.Yield()
+					if got.Yield == airtime.NotYielding || got.YieldsTo == "" || told != got.Yield {
+						t.Errorf("the later ordinary video has %+v, and its receiver %q", got, told)
+					}
+				})
+				air.play(0, time.Second)
+				atLeast(t, "the emergency", emergency.worst(ever), 0.99)
+				atLeast(t, "the emergency, timely", emergency.during(5*time.Second, ever, 300*ms), 0.99)
+				atLeast(t, "videos in all", 1+a.during(from, to, ever)+b.during(from, to, ever), 1.5)
+				if c.roomForTwo {
+					atLeast(t, "the earlier ordinary video", a.worst(ever), 0.99)
+					atLeast(t, "the later, 3 s after the emergency", b.during(to+3*time.Second, ever, time.Second), 0.99)
+				}
+			})
+		})
+	}
+}
+
+func TestEqualsTakeTurnsAtBeingWhole(t *testing.T) {
+	onWiFi(t, 4, 1, 1, func(c *channel) {
+		var calls []*sim
+		for i := range 3 {
+			s := c.call(i, 3)
+			s.group, s.start = false, time.Duration(i)*time.Second
+			c.send(s, mediatest.Clip(92*time.Second, 5e5, 30))
+			calls = append(calls, s)
+		}
+		c.play(0, time.Second)
+		for i, s := range calls {
+			turn := time.Duration(i) * 30 * time.Second
+			atLeast(t, "intact in its turn", s.during(turn+6*time.Second, turn+28*time.Second, time.Second), 0.99)
+			atLeast(t, "intact in all", s.worst(ever), 1.0/3)
+		}
+	})
+}
+
+func TestSendersThatDoNotShareTheirAirDoNotYield(t *testing.T) {
+	simulate(t, 1, false, func(s *sim) {
+		// Another sender claims most of a channel of its own, as behind a switch.
+		other := s.scheduler(airtime.Config{Announce: func(_ string, claims []byte) { s.source.scheduler.Hear("other", "", claims) }})
+		flow := other.Open()
+		for at := time.Duration(0); at < 6*time.Second; at += 200 * ms {
+			s.at(at, func() { flow.Update(airtime.Need{Rank: 1, Demand: 0.8}) })
+		}
+		s.at(5*time.Second, func() { atLeast(t, "claims in all", s.source.scheduler.Channel("").Load, 1.3) })
+		s.at(6*time.Second, flow.Close)
+		s.rate, s.queue = 4e6/8, time.Second
+		s.play(reference(6))
+		atLeast(t, "intact", s.worst(300*ms), 1)
+	})
+}
+
+func TestTheBudgetFollowsTheRoundTrip(t *testing.T) {
+	for _, receivers := range []int{1, 3} {
+		t.Run(fmt.Sprint(receivers), func(t *testing.T) {
+			simulate(t, receivers, receivers > 1, func(s *sim) {
+				s.loseEverywhere(0.1, 1)
+				s.delay = 150 * ms
+				s.at(5*time.Second, func() { atLeast(t, "budget", s.hosts[0].machine.Latency, time.Second) })
+				s.play(reference(20))
+				atLeast(t, "intact", s.worst(ever), 1)
+				atLeast(t, "timely", s.worst(s.delay+DefaultLatency), 0.85)
+				atMost(t, "bytes on the link", s.cost(s.everyone()...), 1.9)
+			})
+		})
+	}
+}
+
+func TestAGivenBudgetStays(t *testing.T) {
+	simulate(t, 1, false, func(s *sim) {
+		s.options.Latency, s.delay = 120*ms, 150*ms
+		s.play(reference(3))
+		atLeast(t, "round trip", s.hosts[0].machine.Stats(s.now).RoundTrip, 299*ms)
+		atMost(t, "budget", s.hosts[0].machine.Latency, 120*ms)
+	})
+}
