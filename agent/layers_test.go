@@ -50,6 +50,7 @@ type listedPackage struct {
 func listPackages(t *testing.T, args ...string) (packages []listedPackage) {
 	command := exec.Command("go", append([]string{"list", "-json=ImportPath,Dir,Export,GoFiles,Imports"}, args...)...)
 	command.Stderr = os.Stderr
+	command.Env = append(os.Environ(), "CGO_ENABLED=0") // under -race too, this reuses the static build's cache
 	for listing := json.NewDecoder(bytes.NewReader(must.Get(command.Output())(t))); listing.More(); {
 		var p listedPackage
 		must.Succeed(t, listing.Decode(&p))
