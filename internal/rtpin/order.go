@@ -32,11 +32,16 @@ type Reorderer struct {
 	next    uint16
 	waiting []*rtp.Packet
 	since   time.Time
+	single  [1]*rtp.Packet
 }
 
-// Push takes a packet and returns those that are now ready.
+// Push takes a packet and returns those that are now ready, in a list that is valid until the next call.
+// It copies a packet that may have to wait, so the caller can reuse its memory.
 func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
 	switch ahead := int16(p.SequenceNumber - r.next); {
+	case r.started && ahead == 0 && len(r.waiting) == 0:
+		r.next, r.single[0] = r.next+1, p
+		return r.single[:]
 	case !r.started || ahead < -maxMisorder:
 		ready, r.started, r.next = r.Flush(), true, p.SequenceNumber
 	case ahead < 0:
@@ -49,7 +54,7 @@ func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
 		r.since = now
 	}
 	if !repeated {
-		r.waiting = slices.Insert(r.waiting, at, p)
+		r.waiting = slices.Insert(r.waiting, at, p.Clone())
 	}
 	if len(r.waiting) > maxWaiting || now.Sub(r.since) > r.Patience {
 		r.next = r.waiting[0].SequenceNumber

@@ -24,6 +24,7 @@ type Video struct {
 	splitter *codec.Splitter
 	gaps     Gaps
 	fragment []byte // the unit being put together, or nil
+	scratch  []byte // its memory, which is reused so that it seldom has to grow
 	out      []Picture
 
 	marked               bool // the latest slice came with the marker
@@ -105,7 +106,7 @@ func (v *Video) units(payload []byte) [][]byte {
 	if len(payload) == 0 { // padding
 		return nil
 	}
-	header, data, flags, fragmented := fragmentOf(v.codec, payload)
+	data, flags, fragmented := fragmentOf(v.codec, payload)
 	const start, end = 0x80, 0x40
 	if v.fragment != nil && (!fragmented || flags&start != 0) {
 		v.lose()
@@ -114,7 +115,7 @@ func (v *Video) units(payload []byte) [][]byte {
 	case !fragmented:
 		return Units(v.codec, bytes.Clone(payload))
 	case flags&start != 0:
-		v.fragment = header
+		v.fragment = appendUnitHeader(v.scratch[:0], v.codec, payload)
 	case v.fragment == nil: // its start is missing
 		if flags&end != 0 {
 			v.lose()
@@ -132,20 +133,28 @@ func (v *Video) units(payload []byte) [][]byte {
 	if flags&end == 0 {
 		return nil
 	}
-	unit := v.fragment
-	v.fragment = nil
+	unit := bytes.Clone(v.fragment)
+	v.scratch, v.fragment = v.fragment, nil
 	return codec.SplitAnnexB(unit) // some cameras send several units as one, with start codes
 }
 
-// fragmentOf reads a fragmentation unit, and rebuilds the header of the NAL unit that it is part of.
-func fragmentOf(c media.Codec, p []byte) (header, data []byte, flags byte, ok bool) {
+// fragmentOf reads a fragmentation unit.
+func fragmentOf(c media.Codec, p []byte) (data []byte, flags byte, ok bool) {
 	switch {
 	case c == media.H264 && len(p) >= 2 && p[0]&0x1f == 28:
-		return []byte{p[0]&0xe0 | p[1]&0x1f}, p[2:], p[1], true
+		return p[2:], p[1], true
 	case c == media.H265 && len(p) >= 3 && p[0]>>1&0x3f == 49:
-		return []byte{p[0]&0x81 | p[2]&0x3f<<1, p[1]}, p[3:], p[2], true
+		return p[3:], p[2], true
 	}
-	return nil, nil, 0, false
+	return nil, 0, false
+}
+
+// appendUnitHeader rebuilds the header of the NAL unit that a fragmentation unit is part of.
+func appendUnitHeader(to []byte, c media.Codec, p []byte) []byte {
+	if c == media.H265 {
+		return append(to, p[0]&0x81|p[2]&0x3f<<1, p[1])
+	}
+	return append(to, p[0]&0xe0|p[1]&0x1f)
 }
 
 // Units returns the NAL units in a payload that is not a fragment. They point into it.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 	"time"
 
@@ -37,9 +38,13 @@ func (portable) Listen(iface Interface, local netip.AddrPort) (Socket, error) {
 
 func (portable) Join(iface Interface, group netip.AddrPort) (Socket, error) {
 	group = canonical(group, "")
-	conn, err := net.ListenMulticastUDP(networkOf(group), netInterface(iface), net.UDPAddrFromAddrPort(group))
+	var on *net.Interface // nil leaves the choice to the system
+	if iface.Index != 0 || len(iface.Addrs) > 0 {
+		on = netInterface(iface)
+	}
+	conn, err := net.ListenMulticastUDP(networkOf(group), on, net.UDPAddrFromAddrPort(group))
 	if err != nil {
-		return nil, fmt.Errorf("join %s on %s: %w", group, iface.Name, err)
+		return nil, joinError(iface, group, err)
 	}
 	s := newPortableSocket(conn, iface)
 	s.local = group
@@ -119,6 +124,8 @@ func (s *portableSocket) Read() ([]Packet, error) {
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return nil, net.ErrClosed
+		case errors.Is(err, os.ErrDeadlineExceeded): // only an Intake has a deadline
+			return nil, os.ErrDeadlineExceeded
 		case err != nil:
 			time.Sleep(time.Millisecond) // an ICMP report or a link going down; do not spin on it
 		case s.accept == nil || s.accept(s.oob[:oobn]):

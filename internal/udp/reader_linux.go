@@ -32,6 +32,7 @@ type reader struct {
 	messages [maxReadSlots]message
 	used     int
 	packets  []Packet
+	more     bool   // the last read filled every slot, so more may be waiting
 	emptied  clocks // when a read last left the socket empty
 }
 
@@ -75,7 +76,8 @@ func (r *reader) receive(fd uintptr) bool {
 		p.Data = data[:len(data):len(data)]
 		r.packets = append(r.packets, p)
 	}
-	if n < r.used {
+	r.more = n == r.used
+	if !r.more {
 		r.emptied = now
 	} else if r.used < maxReadSlots {
 		r.addSlot()

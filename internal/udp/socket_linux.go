@@ -89,7 +89,8 @@ func (s *socket) write(datagrams [][]byte, to netip.AddrPort, class Class, flags
 		fd = s.fd
 	}
 	s.writer.address(to, s.iface.Index, class)
-	if errno := s.writer.send(uintptr(fd), datagrams, flags); errno != 0 {
+	_, errno := s.writer.send(uintptr(fd), datagrams, flags)
+	if errno != 0 && errno != unix.EAGAIN && errno != unix.ENOBUFS { // a full buffer is a loss like any other
 		return fmt.Errorf("send to %s: %w", to, errno)
 	}
 	return nil

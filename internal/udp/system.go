@@ -46,6 +46,13 @@ func (host) Interfaces() ([]Interface, error) {
 	return list, nil
 }
 
+func joinError(iface Interface, group netip.AddrPort, err error) error {
+	if iface.Name == "" {
+		return fmt.Errorf("join %s: %w", group, err)
+	}
+	return fmt.Errorf("join %s on %s: %w", group, iface.Name, err)
+}
+
 // canonical puts an address into the form that Packet.From promises.
 func canonical(a netip.AddrPort, iface string) netip.AddrPort {
 	addr := a.Addr().Unmap()

@@ -44,7 +44,7 @@ func (l linux) Join(iface Interface, group netip.AddrPort) (Socket, error) {
 		return addMembership(fd, iface, group.Addr().Unmap())
 	})
 	if err != nil {
-		return nil, fmt.Errorf("join %s on %s: %w", group, iface.Name, err)
+		return nil, joinError(iface, group, err)
 	}
 	return s, nil
 }
@@ -75,10 +75,14 @@ func (l linux) open(iface Interface, local netip.AddrPort, configure func(fd int
 	if err != nil {
 		return nil, err
 	}
+	return newSocket(fd, iface, local)
+}
+
+// newSocket takes over a bound descriptor, and closes it if it fails.
+func newSocket(fd int, iface Interface, local netip.AddrPort) (*socket, error) {
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1)
-	_, noGSO := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
 
 	s := &socket{fd: fd, iface: iface, local: local}
 	if err := s.watch(); err != nil {
@@ -86,7 +90,7 @@ func (l linux) open(iface Interface, local netip.AddrPort, configure func(fd int
 		return nil, err
 	}
 	s.reader.init(fd, iface.Name)
-	s.writer.gso = noGSO == nil
+	s.writer.gso = canSegment(fd)
 	return s, nil
 }
 

@@ -1,5 +1,6 @@
 // Package udp is the one door between a node and its link. System opens real sockets; the lab and
-// the tests supply other implementations of Network.
+// the tests supply other implementations of Network. Intake and BatchWriter give the same batched
+// system calls to a camera's feed and to a player's.
 package udp
 
 import (

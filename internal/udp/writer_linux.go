@@ -48,7 +48,14 @@ func (w *writer) address(to netip.AddrPort, scope int, class Class) {
 	w.nameLen, w.class = w.name.set(to, scope), class
 }
 
-func (w *writer) send(fd uintptr, pending [][]byte, flags uintptr) syscall.Errno {
+// canSegment reports whether the kernel has UDP GSO.
+func canSegment(fd int) bool {
+	_, err := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+	return err == nil
+}
+
+// send returns the datagrams that it did not send, and why.
+func (w *writer) send(fd uintptr, pending [][]byte, flags uintptr) ([][]byte, syscall.Errno) {
 	defer clear(w.iovecs[:min(len(pending), maxWriteBatch)])
 	segment := w.gso
 	for len(pending) > 0 {
@@ -59,15 +66,13 @@ func (w *writer) send(fd uintptr, pending [][]byte, flags uintptr) syscall.Errno
 			for i := range n {
 				pending = pending[w.messages[i].header.Iovlen:]
 			}
-		case errno == unix.EAGAIN || errno == unix.ENOBUFS:
-			return 0
 		case w.messages[0].header.Iovlen > 1 && (errno == unix.EIO || errno == unix.EINVAL || errno == unix.EMSGSIZE):
 			segment = false // the driver or the path cannot take it
 		default:
-			return errno
+			return pending, errno
 		}
 	}
-	return 0
+	return nil, 0
 }
 
 // pack describes the next batch. If segment is set, a run of datagrams of one size, with at most

@@ -7,11 +7,17 @@ import (
 	"net/url"
 	"slices"
 
+	"sidecast/internal/udp"
 	"sidecast/media"
 )
 
-// tsDatagramBytes is the seven transport packets that players expect in a datagram at most.
-const tsDatagramBytes = 7 * 188
+const (
+	// tsDatagramBytes is the seven transport packets that players expect in a datagram at most.
+	tsDatagramBytes = 7 * 188
+	// burstDatagrams are written at once. They are well within the pacer's burst, so that time which it
+	// oversleeps is not lost.
+	burstDatagrams = playerBurstBytes / 2 / tsDatagramBytes
+)
 
 // Send sends a stream, unencrypted, to rtp://HOST:PORT as RTP with payload type 96, which carries
 // the picture alone, or to udp://HOST:PORT as MPEG-TS. The player may start and stop at any time.
@@ -30,14 +36,18 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 	if err != nil {
 		return err
 	}
-	pacer := newPacer()
+	pacer, write := newPacer(), udp.NewBatchWriter(conn, player.AddrPort())
 	return unlessEnded(ctx, eachFrame(ctx, s, func(f *media.Frame) error {
 		batch, err := datagrams(f)
-		for _, datagram := range batch {
-			if err := pacer.WaitN(ctx, len(datagram)); err != nil {
+		for burst := range slices.Chunk(batch, burstDatagrams) {
+			size := 0
+			for _, datagram := range burst {
+				size += len(datagram)
+			}
+			if err := pacer.WaitN(ctx, size); err != nil {
 				return err
 			}
-			_, _ = conn.WriteToUDP(datagram, player) // a link that is down may come back
+			_ = write(burst) // a link that is down may come back
 		}
 		return err
 	}))

@@ -140,7 +140,12 @@ func portInput(uri string, warn demux.Warn) (*input, error) {
 				return c, err
 			}
 		}
-		c.packets, err = readDatagrams(in.Session(ctx, senderSilence), warn)
+		session := in.Session(ctx, senderSilence)
+		c.packets, err = readDatagrams(session, warn)
+		if err == nil && c.packets.Info().Timing == demux.Untimed { // the throttle sleeps between its pictures
+			wait := session.ReadAhead(ctx)
+			c.end = func() error { wait(); return nil }
+		}
 		if errors.Is(err, inlet.ErrSilent) && port.IsGroup() { // a membership goes with its interface
 			in.Close()
 			in = nil
@@ -167,7 +172,7 @@ func readDatagrams(s *inlet.Session, warn demux.Warn) (demux.Reader, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		first = append(first, data)
+		first = append(first, bytes.Clone(data))
 		if p, ok := rtpdemux.Parse(data); ok && sources[p.SSRC] {
 			s.PutBack(first...)
 			return rtpdemux.OpenBare(s.Chunk, warn)

@@ -51,10 +51,12 @@ func marshal(packets []*rtp.Packet) (datagrams [][]byte) {
 
 // receive reads datagrams as a port would, and then a pause.
 func receive(t *testing.T, datagrams [][]byte) (got []*media.Frame) {
+	var buffer []byte
 	endings := []error{demux.ErrIdle, io.EOF}
 	packets, err := rtpdemux.OpenBare(func() (data []byte, err error) {
 		if len(datagrams) > 0 {
-			data, datagrams = datagrams[0], datagrams[1:]
+			buffer = append(buffer[:0], datagrams[0]...) // as a socket reuses its own
+			data, datagrams = buffer, datagrams[1:]
 		} else {
 			err, endings = endings[0], endings[len(endings)-1:]
 		}
@@ -130,6 +132,24 @@ func TestAfterAnyLostPacketTheVideoResumesAtTheNextEntryPoint(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestAFragmentInOrderAllocatesNothing(t *testing.T) {
+	allocations := func(payloadBytes int) (packets int, count float64) {
+		pictures := load("refresh.h264").pictures()
+		for _, f := range pictures {
+			slice := &f.Units[len(f.Units)-1]
+			*slice = slices.Concat(*slice, bytes.Repeat([]byte{1}, 10000))
+		}
+		datagrams := marshal(packetise(pictures, payloadBytes))
+		expectSame(t, media.H264, receive(t, datagrams), pictures)
+		return len(datagrams), testing.AllocsPerRun(1, func() { receive(t, datagrams) })
+	}
+	few, forFew := allocations(1200)
+	many, forMany := allocations(100)
+	if forMany-forFew > float64(many-few)/10 {
+		t.Errorf("%v allocations for %d packets, and %v for %d", forFew, few, forMany, many)
 	}
 }
 

@@ -49,9 +49,9 @@ func Words(command string) (words []string, err error) {
 	return words, nil
 }
 
-// Program is a running program, whose standard output is the inlet.
+// Program is a running program, whose standard output is the pipe.
 type Program struct {
-	*Inlet
+	*Pipe
 	command   *exec.Cmd
 	complaint tail
 	exited    chan struct{}
@@ -71,7 +71,7 @@ func Run(words []string) (*Program, error) {
 		output.Close()
 		return nil, err
 	}
-	p.Inlet = FromPipe(output)
+	p.Pipe = FromPipe(output)
 	go func() {
 		defer close(p.exited)
 		_ = p.command.Wait() // Stop reads the outcome

@@ -6,13 +6,9 @@ import (
 	"net/netip"
 	"net/url"
 
-	"golang.org/x/net/ipv4"
-
 	"sidecast/internal/remedy"
+	"sidecast/internal/udp"
 )
-
-// socketBytes is the receive buffer asked for. The system may grant less.
-const socketBytes = 4 << 20
 
 // Port is where a sender's datagrams arrive.
 type Port struct {
@@ -49,40 +45,30 @@ func ParsePort(uri string) (Port, error) {
 func (p Port) IsGroup() bool { return p.address.IP.IsMulticast() }
 
 // Listen opens the port.
-func (p Port) Listen() (*Inlet, error) {
+func (p Port) Listen() (*Listener, error) {
 	if p.IsGroup() {
-		return p.join()
+		socket, err := p.join()
+		if err != nil {
+			return nil, remedy.Add(err, "name the interface on which the group is heard with #iface=NAME")
+		}
+		return &Listener{socket: socket}, nil
 	}
-	conn, err := net.ListenUDP("udp", p.address)
+	socket, err := udp.ListenIntake(p.address)
 	if err != nil {
 		return nil, remedy.Add(err, "give a free port and an address of this machine, not the sender's")
 	}
-	_ = conn.SetReadBuffer(socketBytes)
-	return start(conn, conn.ReadFromUDPAddrPort), nil
+	return &Listener{socket: socket}, nil
 }
 
-func (p Port) join() (*Inlet, error) {
-	var iface *net.Interface
-	var conn *net.UDPConn
-	var err error
+func (p Port) join() (udp.Intake, error) {
+	var on udp.Interface
 	if p.iface != "" {
-		iface, err = net.InterfaceByName(p.iface)
-	}
-	if err == nil {
-		conn, err = net.ListenMulticastUDP("udp4", iface, p.address)
-	}
-	if err != nil {
-		return nil, remedy.Add(err, "name the interface on which the group is heard with #iface=NAME")
-	}
-	_ = conn.SetReadBuffer(socketBytes)
-	// The socket also hears other groups on its port. Where the system tells, those are dropped.
-	addressed := ipv4.NewPacketConn(conn)
-	_ = addressed.SetControlMessage(ipv4.FlagDst, true)
-	return start(conn, func(buffer []byte) (int, netip.AddrPort, error) {
-		n, control, from, err := addressed.ReadFrom(buffer)
-		if err != nil || control != nil && !control.Dst.Equal(p.address.IP) {
-			return 0, netip.AddrPort{}, err
+		iface, err := net.InterfaceByName(p.iface)
+		if err != nil {
+			return nil, err
 		}
-		return n, from.(*net.UDPAddr).AddrPort(), nil
-	}), nil
+		on = udp.Interface{Name: iface.Name, Index: iface.Index}
+	}
+	group := p.address.AddrPort()
+	return udp.JoinIntake(on, netip.AddrPortFrom(group.Addr().Unmap(), group.Port()))
 }

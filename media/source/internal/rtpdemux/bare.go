@@ -1,6 +1,7 @@
 package rtpdemux
 
 import (
+	"bytes"
 	"errors"
 	"time"
 
@@ -31,12 +32,15 @@ var staticVideo = map[uint8]string{26: "Motion JPEG", 31: "H.261", 32: "MPEG-1 o
 // Parse reads a datagram that may be RTP. RTCP on the same port is not.
 func Parse(datagram []byte) (*rtp.Packet, bool) {
 	p := new(rtp.Packet)
-	err := p.Unmarshal(datagram)
-	return p, err == nil && p.Version == 2 && (p.PayloadType < 64 || p.PayloadType > 95)
+	return p, parseInto(p, datagram)
+}
+
+func parseInto(p *rtp.Packet, datagram []byte) bool {
+	return p.Unmarshal(datagram) == nil && p.Version == 2 && (p.PayloadType < 64 || p.PayloadType > 95)
 }
 
 // OpenBare reads RTP that comes with no session description, and tells from its payloads whether
-// it is MPEG-TS, H.264 or H.265. Datagram may return demux.ErrIdle.
+// it is MPEG-TS, H.264 or H.265. Datagram may return demux.ErrIdle, and may reuse its buffer.
 func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, error) {
 	var seen []*rtp.Packet
 	for start := time.Now(); ; {
@@ -44,7 +48,7 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 		if err != nil && !errors.Is(err, demux.ErrIdle) {
 			return nil, err
 		}
-		p, ok := Parse(data)
+		p, ok := Parse(bytes.Clone(data))
 		if !ok {
 			continue
 		}
@@ -70,41 +74,61 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 
 // inOrder yields the packets of the same stream as the last one seen, starting with those seen.
 func inOrder(seen []*rtp.Packet, datagram func() ([]byte, error)) Next {
-	header := seen[len(seen)-1].Header
-	order := rtpin.Reorderer{Patience: reorderWait}
-	var ready []*rtp.Packet
-	heard := time.Now()
-	take := func(p *rtp.Packet) {
-		if p.PayloadType != header.PayloadType {
-			return
-		}
-		now := time.Now()
-		if p.SSRC != header.SSRC && now.Sub(heard) > restartTime {
-			header, order = p.Header, rtpin.Reorderer{Patience: reorderWait}
-		}
-		if p.SSRC == header.SSRC {
-			ready, heard = append(ready, order.Push(p, now)...), now
-		}
+	last := seen[len(seen)-1]
+	s := &bareStream{
+		datagram: datagram, payloadType: last.PayloadType, ssrc: last.SSRC,
+		order: rtpin.Reorderer{Patience: reorderWait}, heard: time.Now(),
 	}
 	for _, p := range seen {
-		take(p)
+		s.ready = append(s.ready, s.take(p)...)
 	}
-	var pause error // due once what was waiting has been handed on
-	return func() (Arrival, error) {
-		for len(ready) == 0 {
-			if err := pause; err != nil {
-				pause = nil
-				return Arrival{}, err
-			}
-			data, err := datagram()
-			if err != nil {
-				ready, pause = order.Flush(), err
-			} else if p, ok := Parse(data); ok {
-				take(p)
-			}
+	return s.next
+}
+
+// bareStream picks one RTP stream out of a port's datagrams. A packet that comes in order is neither
+// copied nor allocated.
+type bareStream struct {
+	datagram    func() ([]byte, error)
+	payloadType uint8
+	ssrc        uint32
+	order       rtpin.Reorderer
+	heard       time.Time
+
+	packet rtp.Packet
+	ready  []*rtp.Packet
+	pause  error // due once what was waiting has been handed on
+}
+
+// take returns the packets that are ready now that this one has come.
+func (s *bareStream) take(p *rtp.Packet) []*rtp.Packet {
+	if p.PayloadType != s.payloadType {
+		return nil
+	}
+	now := time.Now()
+	if p.SSRC != s.ssrc {
+		if now.Sub(s.heard) <= restartTime {
+			return nil
 		}
-		p := ready[0]
-		ready = ready[1:]
-		return Arrival{Packet: p, At: time.Now()}, nil
+		s.ssrc, s.order = p.SSRC, rtpin.Reorderer{Patience: reorderWait}
 	}
+	s.heard = now
+	return s.order.Push(p, now)
+}
+
+func (s *bareStream) next() (Arrival, error) {
+	for len(s.ready) == 0 {
+		if err := s.pause; err != nil {
+			s.pause = nil
+			return Arrival{}, err
+		}
+		data, err := s.datagram()
+		if err != nil {
+			s.ready, s.pause = s.order.Flush(), err
+		} else if parseInto(&s.packet, data) {
+			s.ready = s.take(&s.packet)
+		}
+	}
+	p := s.ready[0]
+	s.ready = s.ready[1:]
+	return Arrival{Packet: p, At: s.heard}, nil
 }

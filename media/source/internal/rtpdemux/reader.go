@@ -40,7 +40,8 @@ type Report struct {
 	Initial   bool
 }
 
-// Next waits for an arrival. Each track's packets come in order. It may return demux.ErrIdle.
+// Next waits for an arrival. Each track's packets come in order. It may return demux.ErrIdle. A packet
+// of video or MPEG-TS is valid until the next call.
 type Next func() (Arrival, error)
 
 type track struct {
@@ -90,7 +91,7 @@ func (r *Reader) Read() (demux.Packet, error) {
 		case err != nil:
 			return demux.Packet{}, err
 		case a.Packet == nil:
-			r.tracks[a.Track].report = &a.Report
+			r.tracks[a.Track].report = new(a.Report) // a copy, so that the arrival stays off the heap
 		default:
 			r.packet(a)
 		}

@@ -1,0 +1,120 @@
+package udp
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"sidecast/internal/alarm"
+)
+
+const (
+	// maxHold is the longest that a datagram is left in the socket so as to be read with others.
+	maxHold = time.Millisecond
+	// holdPerByte shortens the hold where the kernel grants a small receive buffer. A sender at 1 Gbit/s
+	// then fills an eighth of it, or a quarter with the kernel's overhead.
+	holdPerByte = time.Nanosecond
+	// minFragment is the least size of a datagram that may have been cut to fit an MTU.
+	minFragment = 1000
+)
+
+// intake coalesces its wake-ups, as a network card does its interrupts. A camera sends a picture as a
+// burst of full-sized datagrams and a shorter last one. Waking for each costs far more than reading it.
+// So after a full-sized datagram, intake stops watching the socket and sleeps for a moment. After a
+// short one it waits on the socket, and so wakes at once for the next.
+type intake struct {
+	*socket
+	descriptor int // of the socket, for use while the watcher is held open
+	sleep      alarm.Alarm
+	hold       time.Duration
+
+	lastSize int
+	inBurst  bool
+	muted    bool // the watcher ignores the socket
+}
+
+// adoptIntake takes the socket away from the runtime's poller, which every datagram would wake.
+func adoptIntake(conn *net.UDPConn) Intake {
+	fd := -1
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(old uintptr) { fd, _ = unix.FcntlInt(old, unix.F_DUPFD_CLOEXEC, 0) })
+	}
+	if fd < 0 {
+		return adoptPortable(conn)
+	}
+	s, err := newSocket(fd, Interface{}, netip.AddrPort{})
+	if err != nil {
+		return adoptPortable(conn)
+	}
+	_ = conn.Close()
+	return newIntake(s)
+}
+
+func joinIntake(iface Interface, group netip.AddrPort) (Intake, error) {
+	s, err := System().Join(iface, group)
+	if err != nil {
+		return nil, err
+	}
+	return newIntake(s.(*socket)), nil
+}
+
+func newIntake(s *socket) *intake {
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 0)
+	granted, _ := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
+	return &intake{socket: s, descriptor: s.fd, sleep: alarm.New(), hold: min(time.Duration(granted)*holdPerByte, maxHold)}
+}
+
+func (in *intake) SetDeadline(t time.Time) { _ = in.watcher.SetReadDeadline(t) }
+
+func (in *intake) Close() error {
+	in.sleep.Close()
+	return in.socket.Close()
+}
+
+func (in *intake) Read() ([]Packet, error) {
+	if in.inBurst && !in.reader.more {
+		in.mute(true)
+		in.sleep.Set(in.hold)
+		in.sleep.Wait()
+	}
+	if !in.inBurst || !in.poll() {
+		in.mute(false)
+		err := in.conn.Read(in.reader.call)
+		switch {
+		case err == nil:
+		case !errors.Is(err, os.ErrDeadlineExceeded):
+			return nil, net.ErrClosed
+		case !in.poll(): // the deadline may have passed while this process was not running
+			in.inBurst = false
+			return nil, os.ErrDeadlineExceeded
+		}
+	}
+	for _, p := range in.reader.packets {
+		in.inBurst, in.lastSize = len(p.Data) >= max(in.lastSize, minFragment), len(p.Data)
+	}
+	return in.reader.packets, nil
+}
+
+// poll receives without waiting, and reports whether it got anything.
+func (in *intake) poll() (got bool) {
+	_ = in.conn.Control(func(watcher uintptr) { got = in.reader.call(watcher) })
+	return got
+}
+
+func (in *intake) mute(muted bool) {
+	if muted == in.muted {
+		return
+	}
+	in.muted = muted
+	_ = in.conn.Control(func(watcher uintptr) {
+		event := unix.EpollEvent{Events: unix.EPOLLIN}
+		if muted {
+			event.Events = 0
+		}
+		_ = unix.EpollCtl(int(watcher), unix.EPOLL_CTL_MOD, in.descriptor, &event)
+	})
+}

@@ -1,0 +1,82 @@
+package inlet
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"os"
+	"time"
+
+	"sidecast/internal/udp"
+	"sidecast/media/source/internal/demux"
+)
+
+// Listener is an open port. Its user's goroutine reads the socket, in batches and without copying.
+type Listener struct {
+	socket udp.Intake
+	batch  []udp.Packet // what is left of the last read
+	readAt time.Time
+}
+
+// Close closes the port.
+func (l *Listener) Close() { _ = l.socket.Close() }
+
+// Session begins a turn, which ends with ErrSilent after the given silence, or as soon as the sender
+// has paused and another speaks.
+func (l *Listener) Session(ctx context.Context, limit time.Duration) *Session {
+	context.AfterFunc(ctx, func() { l.socket.SetDeadline(time.Now()) })
+	t := &turn{Listener: l, ctx: ctx, silence: silence{limit: limit, paused: true}}
+	return &Session{next: t.next}
+}
+
+// turn follows one sender, and ignores any other.
+type turn struct {
+	*Listener
+	silence
+	ctx   context.Context
+	from  netip.AddrPort
+	heard time.Time
+}
+
+func (t *turn) next() ([]byte, error) {
+	for {
+		if err := t.fill(); err != nil {
+			return nil, err
+		}
+		p := t.batch[0]
+		switch {
+		case len(p.Data) == 0:
+		case p.From == t.from || !t.from.IsValid():
+			t.batch, t.from, t.heard, t.paused = t.batch[1:], p.From, t.readAt, false
+			return p.Data, nil
+		case t.paused:
+			return nil, ErrSilent // the datagram is left for the next session
+		case t.readAt.Sub(t.heard) > IdleTime:
+			t.paused = true
+			return nil, demux.ErrIdle
+		}
+		t.batch = t.batch[1:]
+	}
+}
+
+// fill reads a batch if none is left.
+func (t *turn) fill() (err error) {
+	if len(t.batch) > 0 {
+		return nil
+	}
+	// An earlier session that ends late can cut a wait short, so the clock has the last word.
+	for deadline := time.Now().Add(t.timeout()); ; {
+		t.socket.SetDeadline(deadline)
+		if t.ctx.Err() != nil { // asked after setting the deadline, which may have undone the context's
+			return t.ctx.Err()
+		}
+		t.batch, err = t.socket.Read()
+		t.readAt = time.Now()
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		}
+		if !t.readAt.Before(deadline) {
+			return t.expired()
+		}
+	}
+}
