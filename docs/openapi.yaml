@@ -351,7 +351,7 @@ components:
       description: "Ringing waits for the other user, and incoming for this one. A call that was left goes on, and can be rejoined."
     EventType:
       type: string
-      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, node, warning]
+      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, node, warning]
     Status:
       type: object
       required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts]
@@ -380,6 +380,10 @@ components:
       properties:
         interface: {type: string}
         address: {type: string}
+        unicast_capacity: {type: number, description: "Bits a second, as a call last measured it. Absent if none has, or if the link is too fast to measure."}
+        multicast_capacity: {type: number, description: Likewise.}
+        load: {type: number, description: The share of the air that the team's videos in range take. Absent if none is known to take any.}
+        full: {type: boolean, description: Some of those videos yield.}
     Membership:
       type: object
       required: [name, active]
@@ -462,6 +466,12 @@ components:
         overhead: {type: number, description: Bytes of repair for each byte of media.}
         round_trip: {$ref: "#/components/schemas/Duration"}
         unicast: {type: integer, description: Receivers of a group's video that are served by unicast.}
+        capacity: {type: number, description: "Bits a second that the whole channel would carry, delivered as this video is. Absent if unknown or too fast to measure."}
+        demand: {type: number, description: "At the sender, the share of the air that the whole video needs. It may be above 1."}
+        delivery: {type: string, description: "multicast, unicast, mixed or on-request."}
+        delivery_reason: {type: string, description: "cheapest, one-receiver, forced, asked, multicast-loss or no-room."}
+        yield: {type: string, description: "Present while the video gets less air than it needs: slow-link, higher-rank or turn."}
+        yields_to: {type: string, description: "At the sender, the member whose video goes first."}
     Recording:
       type: object
       required: [url, recorder, owner, bytes, live]

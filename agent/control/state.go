@@ -30,6 +30,13 @@ type Status struct {
 type Link struct {
 	Interface string `json:"interface"`
 	Address   string `json:"address"`
+	// The capacities are the bits a second that the channel carries each way, as a call last measured them.
+	// They are zero if none has, or if the link is too fast to measure.
+	UnicastCapacity   float64 `json:"unicast_capacity,omitempty"`
+	MulticastCapacity float64 `json:"multicast_capacity,omitempty"`
+	// Load is the share of the air that the team's videos in range take. Full means that some of them yield.
+	Load float64 `json:"load,omitempty"`
+	Full bool    `json:"full,omitempty"`
 }
 
 // Membership is a group or an alias that the credential allows, and whether it is in use.
@@ -169,6 +176,18 @@ type MediaStats struct {
 	RoundTrip Duration `json:"round_trip"`
 	// Unicast counts the receivers of a group's video that are served by unicast.
 	Unicast int `json:"unicast,omitempty"`
+	// Capacity is the bits a second that the whole channel would carry, delivered as this video is. Demand,
+	// at the sender, is the share of the air that the whole video needs. Both are zero if they have not been
+	// measured, or if the link is too fast to measure.
+	Capacity float64 `json:"capacity,omitempty"`
+	Demand   float64 `json:"demand,omitempty"`
+	// Delivery and DeliveryReason are codes for how the video travels, and why. docs/usage.md lists them.
+	Delivery       string `json:"delivery,omitempty"`
+	DeliveryReason string `json:"delivery_reason,omitempty"`
+	// Yield is a code for why the video gets less air than it needs, while it does. At the sender, YieldsTo
+	// names the member whose video goes first, if there is one.
+	Yield    string `json:"yield,omitempty"`
+	YieldsTo string `json:"yields_to,omitempty"`
 }
 
 // Recording is a video kept by this node or by a recorder in range.
@@ -206,6 +225,10 @@ const (
 	EventRecording EventType = "recording"
 	EventAlert     EventType = "alert"
 	EventAlertEnd  EventType = "alert-end"
+	// EventYield reports that a call's video gets less air than it needs. Reason is as in MediaStats.Yield.
+	EventYield EventType = "yield"
+	// EventYieldEnd reports that it gets enough again.
+	EventYieldEnd EventType = "yield-end"
 	// EventNode reports a change to the node's own status.
 	EventNode    EventType = "node"
 	EventWarning EventType = "warning"

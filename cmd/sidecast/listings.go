@@ -55,6 +55,11 @@ func printStatus(in invocation, s control.Status) error {
 		{"Peers", fmt.Sprint(s.Peers)},
 		{"Calls", fmt.Sprint(s.Calls)},
 	}
+	for _, link := range s.Links {
+		if air := describeAir(link); air != "" {
+			rows = append(rows, []string{"Air", link.Interface + ": " + air})
+		}
+	}
 	if s.Recorder {
 		rows = append(rows, []string{"Recorder", "yes"})
 	}
@@ -72,6 +77,34 @@ func printStatus(in invocation, s control.Status) error {
 		rows = append(rows, []string{"ALERT", text})
 	}
 	return printTable(in.out, nil, rows)
+}
+
+// describeAir says what is known of a link's channel.
+func describeAir(link control.Link) string {
+	var parts []string
+	if link.UnicastCapacity > 0 {
+		parts = append(parts, "unicast "+capacity(link.UnicastCapacity))
+	}
+	if link.MulticastCapacity > 0 {
+		parts = append(parts, "multicast "+capacity(link.MulticastCapacity))
+	}
+	if link.Load > 0 {
+		parts = append(parts, fmt.Sprintf("videos take %.0f%%", 100*link.Load))
+	}
+	if link.Full {
+		parts = append(parts, "full")
+	}
+	return strings.Join(parts, ", ")
+}
+
+func capacity(bitsPerSecond float64) string {
+	switch {
+	case bitsPerSecond == 0:
+		return ""
+	case bitsPerSecond < 1e6:
+		return fmt.Sprintf("%.0f kbit/s", bitsPerSecond/1e3)
+	}
+	return fmt.Sprintf("%.1f Mbit/s", bitsPerSecond/1e6)
 }
 
 func videos(list []control.Video) string {
@@ -114,6 +147,7 @@ func callsCommand() *cobra.Command {
 		}
 		heading := []string{
 			"CALL", "KIND", "STATE", "FROM", "TO", "VIDEO", "TIME", "BITRATE", "LOSS", "AFTER REPAIR", "OVERHEAD", "RTT",
+			"CAPACITY", "DELIVERY", "YIELDS",
 		}
 		return printList(in, calls, "No call is in progress.", heading, callRow)
 	})
@@ -140,12 +174,23 @@ func callRow(c control.Call) []string {
 	}
 	s := cmp.Or(c.Received, c.Sent)
 	if s == nil {
-		return append(row, "", "", "", "", "")
+		return append(row, "", "", "", "", "", "", "", "")
 	}
 	percent := func(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
 	return append(row, fmt.Sprintf("%.0f kbit/s", s.Bitrate/1e3),
 		percent(s.LossBefore), percent(s.LossAfter), percent(s.Overhead),
-		time.Duration(s.RoundTrip).Round(100*time.Microsecond).String())
+		time.Duration(s.RoundTrip).Round(100*time.Microsecond).String(),
+		capacity(s.Capacity), named(s.Delivery, s.DeliveryReason), cmp.Or(yields(c.Sent), yields(c.Received)))
+}
+
+func yields(s *control.MediaStats) string {
+	switch {
+	case s == nil:
+		return ""
+	case s.YieldsTo == "":
+		return s.Yield
+	}
+	return s.Yield + " (to " + s.YieldsTo + ")"
 }
 
 func recordingsCommand() *cobra.Command {

@@ -59,6 +59,7 @@ function followCall(call) {
 onEvent(event => {
   if (event.type === 'call') followCall(event.call);
   else if (event.type === 'warning') warn('Warning', event.text);
+  else if (event.type === 'yield' && event.call.sending) warn('Not enough room on the link', event.text);
   else if (event.type === 'passed-on') warn('Your video is being passed on', event.text);
   else if (event.type === 'refused') inform(`Refused a request from ${event.peer}`, event.call?.detail);
   else if (event.type === 'recording') inform('Recording', event.text.replace(/: \S+$/, ''));

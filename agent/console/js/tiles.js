@@ -55,6 +55,15 @@ function newTile(call) {
   return { call, player, element, overlay, controls, openedAt: performance.now() };
 }
 
+/** @type {Record<string, string>} */
+const shortages = { 'slow-link': 'Link too slow', 'higher-rank': 'Link full: a more urgent video goes first', turn: 'Link full: waiting its turn' };
+
+/**
+ * Says why a video gets less air than it needs, while it does.
+ * @param {Call} call
+ */
+const shortage = call => shortages[call.received.yield];
+
 /** @param {Tile} tile */
 function drawTile(tile) {
   const { call, player } = tile;
@@ -64,7 +73,7 @@ function drawTile(tile) {
   draw(tile.overlay,
     trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
     call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()));
-  const details = [call.url ? 'recording' : call.video, call.via && `via ${call.from}`, !call.to && `to ${call.group}`];
+  const details = [call.url ? 'recording' : call.video, call.via && `via ${call.from}`, !call.to && `to ${call.group}`, shortage(call)];
   const { muted } = player.video;
   draw(tile.controls,
     h('p.grow', {}, h('strong.clip', {}, origin(call)), h('small.clip', {}, details.filter(Boolean).join(' · '))),
@@ -89,7 +98,7 @@ function troubleOf({ call, player, openedAt }, seconds) {
     return ['Waiting for the picture…', arriving && performance.now() - openedAt > patience ? `${codec} is arriving, but this browser shows none of it. ${wayOut}` : ''];
   }
   if (seconds < staleSeconds) return undefined;
-  return [`Picture is ${age(seconds)} old`, state.link === 'online' ? `Waiting for ${origin(call)}` : 'No connection to your node'];
+  return [`Picture is ${age(seconds)} old`, state.link === 'online' ? shortage(call) ?? `Waiting for ${origin(call)}` : 'No connection to your node'];
 }
 
 /**

@@ -51,7 +51,7 @@
  * @property {string} [reason]
  * @property {string} [detail]
  * @property {string[]} [codecs]
- * @property {{pictures: number}} [received]
+ * @property {{pictures: number, yield?: string}} [received]
  */
 
 /** @typedef {{url: string, recorder: string, owner: string, group?: string, video?: string, bytes: number, live: boolean, file?: string}} Recording */

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"sidecast/agent/internal/library"
+	"sidecast/internal/airtime"
 	"sidecast/media"
 	"sidecast/media/transport"
 	"sidecast/signalling"
@@ -60,6 +61,12 @@ func (c *Call) Summary() Summary {
 		summary.Received = new(c.session.receivedStats())
 	}
 	return summary
+}
+
+// final is the figures that media keeps once it has stopped, when it no longer yields.
+func final(stats media.Stats) *media.Stats {
+	stats.Air.Yield, stats.Air.YieldsTo = airtime.NotYielding, ""
+	return &stats
 }
 
 // Transmitting reports whether the call's video is being sent.

@@ -142,7 +142,7 @@ func (m *Manager) Stop(c *Call) {
 	s.cancel()
 	c.session = nil
 	if s.out != nil {
-		c.sent = new(s.sentStats())
+		c.sent = final(s.sentStats())
 		m.stopSending(s)
 	}
 	if s.in != nil {

@@ -118,9 +118,9 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 		sinks.Wait()
 		unpublish()
 		leave()
-		stats := s.receivedStats()
+		stats := final(s.receivedStats())
 		c.Run(func(m *Manager) {
-			shown.received, shown.playerURL = &stats, ""
+			shown.received, shown.playerURL = stats, ""
 			shown.draining--
 			if shown.draining == 0 {
 				m.report(Drained{shown})

@@ -25,6 +25,8 @@ type Call struct {
 	LocalFault *fault.Error
 	// held is the call's end, kept back until its recording is complete.
 	held *signalling.Call
+	// sentYield and receivedYield follow each direction's share of the air.
+	sentYield, receivedYield yieldWatch
 }
 
 // Open reports whether the call has not ended, though this node may have left it.
@@ -40,11 +42,13 @@ type List struct {
 	emit func(control.Event)
 	all  []*Call
 	live map[signalling.CallID]*Call // those that call control still has
+	// yieldsAt is when NoteYields is next due.
+	yieldsAt time.Duration
 }
 
 // NewList returns an empty list. now gives the node's uptime, and emit takes an event for each change.
 func NewList(self monp.ID, now func() time.Duration, emit func(control.Event)) *List {
-	return &List{self: self, now: now, emit: emit, live: map[signalling.CallID]*Call{}}
+	return &List{self: self, now: now, emit: emit, live: map[signalling.CallID]*Call{}, yieldsAt: never}
 }
 
 // Track returns the live call with an ID, and adds it if there is none.

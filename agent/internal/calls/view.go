@@ -1,6 +1,7 @@
 package calls
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -60,9 +61,18 @@ func statsView(s *media.Stats) *control.MediaStats {
 	if s == nil {
 		return nil
 	}
-	return &control.MediaStats{
+	view := &control.MediaStats{
 		Pictures: s.Pictures, Dropped: s.Dropped, Bytes: s.Bytes, Bitrate: s.Bitrate,
 		LossBefore: s.LossBefore, LossAfter: s.LossAfter, Overhead: s.Overhead,
 		RoundTrip: control.Duration(s.RoundTrip.Round(time.Microsecond)), Unicast: s.Unicast,
+		Capacity: math.Round(s.Air.Capacity), Demand: ShareOfAir(s.Air.Demand),
+		Yield: s.Air.Yield.String(), YieldsTo: s.Air.YieldsTo,
 	}
+	if s.Bytes > 0 { // no delivery is in use before that
+		view.Delivery, view.DeliveryReason = s.Air.Delivery.String(), s.Air.Reason.String()
+	}
+	return view
 }
+
+// ShareOfAir rounds a share of the air to hundredths, which leaves nothing of that on a fast link.
+func ShareOfAir(share float64) float64 { return math.Round(100*share) / 100 }

@@ -50,6 +50,9 @@ func (c *Core) ClaimsDue(iface string, claims []byte) {
 	c.loop.Offer(func(s *State) { s.link.SendClaims(s.Now(), iface, claims, s.Discovery.Copies(s.Now(), "")) })
 }
 
+// Yielded implements link.Handler. If the loop is behind, its next Tick looks instead.
+func (c *Core) Yielded() { c.loop.Offer(func(s *State) { s.Calls.NoteYields() }) }
+
 func (s *State) receiveSealed(e *seal.Envelope) {
 	switch {
 	case e.Sender == s.Identity.Credential().Key:

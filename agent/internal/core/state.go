@@ -117,6 +117,7 @@ func (s *State) Tick() {
 	if s.presence.dns.Due(now, len(s.Discovery.Peers()) == 0) && !s.Discovery.HearsMulticast(now) {
 		s.link.SendDNSQuery()
 	}
+	s.Calls.NoteYields()
 	s.PublishProfile() // a camera may have come up since
 }
 
@@ -140,5 +141,6 @@ func (s *State) Settle() time.Duration {
 		}
 		busy = len(changes)+len(reports)+len(actions) > 0
 	}
-	return min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline(), s.presence.dns.Deadline()) - s.Now()
+	protocols := min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline())
+	return min(protocols, s.presence.dns.Deadline(), s.Calls.Deadline()) - s.Now()
 }

@@ -33,7 +33,8 @@ func New(logger zerolog.Logger) *Log { return &Log{logger: logger} }
 // Emit numbers an event and adds it.
 func (l *Log) Emit(event control.Event) {
 	level := zerolog.InfoLevel
-	if event.Type == control.EventWarning || event.Type == control.EventAlert || event.Call != nil && event.Call.Failed {
+	warns := event.Type == control.EventWarning || event.Type == control.EventAlert || event.Type == control.EventYield
+	if warns || event.Call != nil && event.Call.Failed {
 		level = zerolog.WarnLevel
 	}
 	line := l.logger.WithLevel(level)

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/reach"
 	"sidecast/internal/udp"
@@ -51,3 +52,6 @@ func (l *Link) SendClaims(now time.Duration, iface string, claims []byte, copies
 func (l *Link) HearClaims(member string, e *seal.Envelope) {
 	l.air.Hear(member, l.interfaceFor(e.From), e.Payload)
 }
+
+// Channel describes the air at an interface.
+func (l *Link) Channel(iface string) airtime.Channel { return l.air.Channel(iface) }

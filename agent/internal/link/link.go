@@ -33,6 +33,8 @@ type Handler interface {
 	LinkChanged()
 	// ClaimsDue takes this node's claims to the air at an interface, for SendClaims. It must not block.
 	ClaimsDue(iface string, claims []byte)
+	// Yielded is called when a video to or from this node has begun or ceased to yield. It must not block.
+	Yielded()
 }
 
 // Config describes a link.
@@ -97,7 +99,8 @@ func Open(config Config) (*Link, error) {
 	}
 	l.sockets, l.out = sockets, &output{sockets: sockets, members: config.Members}
 	l.air = airtime.New(airtime.Config{
-		Name: config.Credential.Name, Write: l.out.send, Interface: l.interfaceFor, Announce: config.Handler.ClaimsDue,
+		Name: config.Credential.Name, Write: l.out.send, Interface: l.interfaceFor,
+		Announce: config.Handler.ClaimsDue, Yielded: config.Handler.Yielded,
 	})
 	l.transport = transport.New(l.air, config.Media)
 	l.direct, err = direct.New(direct.Config{

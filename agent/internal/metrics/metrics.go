@@ -42,8 +42,8 @@ type mediaMetric struct {
 	value func(*stats) float64
 }
 
-func mediaDesc(name, help string) *prometheus.Desc {
-	return prometheus.NewDesc("sidecast_"+name, help, []string{"call", "direction"}, nil)
+func mediaDesc(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("sidecast_"+name, help, append([]string{"call", "direction"}, labels...), nil)
 }
 
 func counter(name, help string, value func(*stats) uint64) mediaMetric {
@@ -87,18 +87,20 @@ func (collector) Describe(out chan<- *prometheus.Desc) {
 	for _, metric := range mediaMetrics {
 		out <- metric.desc
 	}
+	for _, desc := range airMetrics {
+		out <- desc
+	}
 }
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	status, _ := c.node.Status(context.Background())
 	calls, _ := c.node.Calls(context.Background(), false)
-	ready := 0.0
-	if status.Ready {
-		ready = 1
-	}
-	out <- prometheus.MustNewConstMetric(readyMetric, prometheus.GaugeValue, ready)
+	out <- prometheus.MustNewConstMetric(readyMetric, prometheus.GaugeValue, oneIf(status.Ready))
 	out <- prometheus.MustNewConstMetric(peersMetric, prometheus.GaugeValue, float64(status.Peers))
 	out <- prometheus.MustNewConstMetric(callsMetric, prometheus.GaugeValue, float64(status.Calls))
+	for _, link := range status.Links {
+		collectLink(out, link)
+	}
 	for _, call := range calls {
 		collectMedia(out, call.Sent, call.ID, "sent")
 		collectMedia(out, call.Received, call.ID, "received")
@@ -112,4 +114,5 @@ func collectMedia(out chan<- prometheus.Metric, s *stats, call, direction string
 	for _, metric := range mediaMetrics {
 		out <- prometheus.MustNewConstMetric(metric.desc, metric.kind, metric.value(s), call, direction)
 	}
+	collectAir(out, s, call, direction)
 }

@@ -9,6 +9,7 @@ import (
 	"sidecast/agent/control"
 	"sidecast/agent/internal/core"
 	"sidecast/agent/internal/recordings"
+	"sidecast/internal/airtime"
 	"sidecast/internal/bearer"
 )
 
@@ -17,6 +18,7 @@ type Link interface {
 	recordings.Dialler
 	Attachments() []bearer.Attachment
 	Problem() string
+	Channel(iface string) airtime.Channel
 }
 
 // Service is safe for concurrent use. It has no state of its own.

@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -26,7 +27,12 @@ func (s *Service) status(state *core.State) control.Status {
 		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
 	}
 	for _, a := range s.link.Attachments() {
-		status.Links = append(status.Links, control.Link{Interface: a.Interface, Address: a.Address.String()})
+		air := s.link.Channel(a.Interface)
+		status.Links = append(status.Links, control.Link{
+			Interface: a.Interface, Address: a.Address.String(),
+			UnicastCapacity: math.Round(air.Unicast), MulticastCapacity: math.Round(air.Multicast),
+			Load: calls.ShareOfAir(air.Load), Full: air.Full,
+		})
 	}
 	status.Ready = len(status.Links) > 0
 	for _, a := range state.Signalling.Alerts() {
