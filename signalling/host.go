@@ -54,12 +54,25 @@ func (m *Machine) Abort(now time.Duration, id CallID, reason monp.Reason, detail
 func (m *Machine) PeerFound(now time.Duration, peer Party) {
 	m.now = now
 	m.reauthorise(peer)
-	for _, group := range peer.Groups {
-		m.repeatAnnouncements(group, false)
+	if first[announcer](m, nil) != nil && m.mayCatchUp() {
+		for _, group := range peer.Groups {
+			m.repeatAnnouncements(group, false)
+		}
 	}
 	for _, p := range all(m, func(p *privateCall) bool { return p.peer == peer.ID }) {
 		p.next.hasten(now)
 	}
+}
+
+// mayCatchUp is a token bucket for the announcements that are repeated for a new peer. Every member
+// finds each node of an arriving crowd, so most of a crowd must wait for the regular announcements.
+func (m *Machine) mayCatchUp() bool {
+	fullAt := max(m.catchUpFullAt, m.now) + catchUpInterval
+	if fullAt-m.now > catchUpBurst*catchUpInterval {
+		return false
+	}
+	m.catchUpFullAt = fullAt
+	return true
 }
 
 func (m *Machine) reauthorise(peer Party) {

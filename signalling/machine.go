@@ -66,6 +66,8 @@ type Machine struct {
 	procedures []procedure
 	memories   []memory
 	actions    []Action
+	// catchUpFullAt is the state of mayCatchUp.
+	catchUpFullAt time.Duration
 }
 
 // New returns a machine with no calls.

@@ -36,6 +36,9 @@ const (
 	limitGrace = time.Second
 	// memoryTime is how long an ended call is remembered, so that late and repeated messages start nothing.
 	memoryTime = 20 * time.Second
+	// Announcements are repeated for catchUpBurst new peers in a row, then once in catchUpInterval.
+	catchUpBurst    = 4
+	catchUpInterval = 2 * time.Second
 	// alertInterval and alertLife are TFE2 and TFE1.
 	alertInterval = 5 * time.Second
 	alertLife     = 30 * time.Second
