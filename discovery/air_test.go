@@ -1,6 +1,7 @@
 package discovery
 
 import (
+	"container/heap"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -15,28 +16,48 @@ import (
 
 // air joins tables on virtual time. It stands in for package seal, so it makes the envelopes.
 type air struct {
-	t           *testing.T
-	team        teamtest.Team
-	now         time.Duration
-	random      *rand.Rand
-	nodes       []*node
-	flying      []flight
-	loss        float64
-	noMulticast bool
-	// bytes counts as a link would: with sealing, UDP, IP and Ethernet.
-	bytes int
+	channel
+	t      *testing.T
+	team   teamtest.Team
+	now    time.Duration
+	random *rand.Rand
+	nodes  []*node
+	events events
+	// scheduled counts the events, to keep those of one moment in order.
+	scheduled int
 }
 
-const overhead = 149 + 42
+type event struct {
+	at    time.Duration
+	order int
+	do    func()
+}
 
-type flight struct {
-	at       time.Duration
-	to       *node
-	envelope seal.Envelope
+type events []event
+
+func (q events) Len() int      { return len(q) }
+func (q events) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
+func (q events) Less(i, j int) bool {
+	return q[i].at < q[j].at || q[i].at == q[j].at && q[i].order < q[j].order
+}
+func (q *events) Push(e any) { *q = append(*q, e.(event)) }
+func (q *events) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
+}
+
+// machine is a Table, or the model of the first release.
+type machine interface {
+	Receive(time.Duration, *seal.Envelope)
+	Tick(time.Duration)
+	Deadline() time.Duration
+	Drain() ([]Datagram, []Change)
 }
 
 type node struct {
 	*Table
+	machine    machine
 	air        *air
 	credential *team.Credential
 	address    netip.AddrPort
@@ -45,9 +66,14 @@ type node struct {
 	booted     time.Duration
 	due        time.Duration
 	off        bool
-	changes    []string
-	// heard holds every envelope that reached it, for replaying.
-	heard []seal.Envelope
+	// noMulticast keeps multicast from this node alone.
+	noMulticast bool
+	changes     []string
+	// listed holds the epoch of each peer that is present, going by the changes.
+	listed map[string]uint32
+	// heard holds every envelope that reached it, if capture is set.
+	heard   []seal.Envelope
+	capture bool
 }
 
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(1, 2)) }
@@ -57,18 +83,30 @@ func newAir(t *testing.T) *air {
 }
 
 func (a *air) add(name string, seeds ...netip.AddrPort) *node {
-	n := &node{air: a, credential: a.team.Member(name, team.Grants{Aliases: []string{"medic"}})}
-	n.address = netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, 0, byte(len(a.nodes) + 1)}), 8810)
-	a.nodes = append(a.nodes, n)
+	n := a.place(a.team.Member(name, team.Grants{Aliases: []string{"medic"}}))
+	n.capture = true
 	n.boot(seeds...)
 	return n
 }
 
+func (a *air) place(credential *team.Credential) *node {
+	number := len(a.nodes) + 1
+	address := netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(number >> 8), byte(number)}), 8810)
+	n := &node{air: a, credential: credential, address: address}
+	a.nodes = append(a.nodes, n)
+	return n
+}
+
 func (n *node) boot(seeds ...netip.AddrPort) {
-	n.session, n.seq, n.booted, n.off = n.air.random.Uint64(), 0, n.air.now, false
 	n.Table = New(0, Config{
 		Credential: n.credential, Profile: Profile{Affiliated: []string{"all"}}, Seeds: seeds, Random: n.air.random,
 	})
+	n.start(n.Table)
+}
+
+func (n *node) start(m machine) {
+	n.session, n.seq, n.booted, n.off = n.air.random.Uint64(), 0, n.air.now, false
+	n.machine, n.listed, n.due = m, map[string]uint32{}, never
 	n.flush()
 }
 
@@ -77,65 +115,63 @@ func (n *node) now() time.Duration { return n.air.now - n.booted }
 func (n *node) envelope(payload []byte) seal.Envelope {
 	n.seq++
 	return seal.Envelope{
-		Sender: n.credential.Key, Session: n.session, Seq: n.seq, Uptime: n.now(), Payload: payload, From: n.address,
+		Sender: n.credential.Key, Session: n.session, Seq: n.seq, Uptime: n.now().Truncate(time.Millisecond),
+		Payload: payload, From: n.address,
 	}
 }
 
 func (n *node) flush() {
-	a := n.air
-	datagrams, changes := n.Drain()
+	datagrams, changes := n.machine.Drain()
 	for _, c := range changes {
+		if c.Kind == Found || c.Kind == Updated {
+			n.listed[c.Peer.Name] = c.Peer.Epoch
+		} else {
+			delete(n.listed, c.Peer.Name)
+		}
 		if c.Kind != Updated {
 			kinds := []string{"found", "", "lost", "left", "restarted", "expelled", "forgotten"}
 			n.changes = append(n.changes, fmt.Sprint(kinds[c.Kind], " ", c.Peer.Name))
 		}
 	}
 	for _, d := range datagrams {
-		e := n.envelope(d.Payload)
-		a.bytes += (overhead + len(d.Payload)) * len(d.To)
-		if d.Multicast {
-			a.bytes += overhead + len(d.Payload)
-		}
-		for _, to := range a.nodes {
-			for _, e.Multicast = range []bool{true, false} {
-				sent := e.Multicast && d.Multicast && !a.noMulticast || !e.Multicast && slices.Contains(d.To, to.address)
-				if sent && to != n && !n.off && to.credential.Epoch == n.credential.Epoch && a.random.Float64() >= a.loss {
-					a.flying = append(a.flying, flight{a.now + time.Millisecond, to, e})
-				}
-			}
-		}
+		n.air.send(n, d)
 	}
-	n.due = n.booted + n.Deadline()
+	due := n.booted + n.machine.Deadline()
+	if due == n.due {
+		return
+	}
+	n.due = due
+	n.air.at(due, func() {
+		if n.due != due {
+			return
+		}
+		n.due = never
+		n.machine.Tick(n.now())
+		n.flush()
+		if n.due <= n.air.now {
+			n.air.t.Fatalf("%s is still due after its tick", n.credential.Name)
+		}
+	})
 }
 
 func (n *node) receive(e seal.Envelope) {
-	n.Receive(n.now(), &e)
+	n.machine.Receive(n.now(), &e)
 	n.flush()
 }
 
+func (a *air) at(when time.Duration, do func()) {
+	a.scheduled++
+	heap.Push(&a.events, event{max(when, a.now), a.scheduled, do})
+}
+
 func (a *air) run(d time.Duration) {
-	for end := a.now + d; ; {
-		next := slices.MinFunc(a.nodes, func(x, y *node) int { return int(x.due - y.due) })
-		switch {
-		case len(a.flying) > 0 && a.flying[0].at <= min(next.due, end):
-			f := a.flying[0]
-			a.now, a.flying = max(a.now, f.at), a.flying[1:]
-			if !f.to.off {
-				f.to.heard = append(f.to.heard, f.envelope)
-				f.to.receive(f.envelope)
-			}
-		case next.due <= end:
-			a.now = max(a.now, next.due)
-			next.Tick(next.now())
-			next.flush()
-			if next.due < a.now || next.due == a.now && len(next.greeting.gaps) == 0 && len(next.tries) == 0 {
-				a.t.Fatalf("%s is still due after its tick", next.credential.Name)
-			}
-		default:
-			a.now = end
-			return
-		}
+	end := a.now + d
+	for len(a.events) > 0 && a.events[0].at <= end {
+		next := heap.Pop(&a.events).(event)
+		a.now = next.at
+		next.do()
 	}
+	a.now = end
 }
 
 // expect checks the changes since it was last called.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hashicorp/mdns"
 	"github.com/miekg/dns"
+	"golang.org/x/time/rate"
 
 	"sidecast/internal/team"
 )
@@ -21,6 +22,9 @@ const (
 	// maxDNSBytes and maxQuestions bound the work for one packet.
 	maxDNSBytes  = 1500
 	maxQuestions = 4
+	// A node answers only the first few of a crowd that asks at once, or the answers would grow with the
+	// square of its size. Those few solicit the rest, and introduce them to each other.
+	answersPerSecond, answerBurst = 10, 8
 )
 
 // DNS is a node's DNS-SD, which only hints at addresses, for networks that pass mDNS and no other
@@ -28,12 +32,18 @@ const (
 //
 // hashicorp/mdns builds the records. Its own sockets are not used: its client fails on a host with
 // no default route, and neither client nor server can be kept to the node's link.
-type DNS struct{ instance, tag string }
+type DNS struct {
+	instance, tag string
+	answers       *rate.Limiter
+}
 
 // NewDNS returns the DNS-SD of one run of a member of the team that has this authority.
 func NewDNS(authority team.Key) DNS {
 	sum := sha256.Sum256(append(authority[:], "dns-sd"...))
-	return DNS{instance: strings.ToLower(rand.Text()[:12]), tag: fmt.Sprintf("t=%x", sum[:2])}
+	return DNS{
+		instance: strings.ToLower(rand.Text()[:12]), tag: fmt.Sprintf("t=%x", sum[:2]),
+		answers: rate.NewLimiter(answersPerSecond, answerBurst),
+	}
 }
 
 // Query returns the question that other nodes answer. Its ID is zero, so the first octet of an
@@ -44,7 +54,8 @@ func (DNS) Query() []byte {
 	return packet
 }
 
-// Answer returns the answer of the node at local to a packet, or nil if none is called for.
+// Answer returns the answer of the node at local to a packet, or nil if none is called for or too
+// many have been given lately. It is safe for concurrent use.
 func (d DNS) Answer(packet []byte, local netip.AddrPort) []byte {
 	var query dns.Msg
 	if len(packet) > maxDNSBytes || query.Unpack(packet) != nil || query.Response || query.Opcode != dns.OpcodeQuery {
@@ -61,7 +72,7 @@ func (d DNS) Answer(packet []byte, local netip.AddrPort) []byte {
 			answer.Question, answer.Answer = append(answer.Question, question), append(answer.Answer, records...)
 		}
 	}
-	if len(answer.Answer) == 0 {
+	if len(answer.Answer) == 0 || d.answers != nil && !d.answers.Allow() {
 		return nil
 	}
 	packet, _ = answer.Pack()

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -19,8 +20,18 @@ const (
 	maxCodecName     = 8
 )
 
+// The encoding of a message's fields.
+const (
+	intervalUnit = 100 * time.Millisecond
+	// wantedBytes of a key name a member in a request. A member that shares them sends a needless echo.
+	wantedBytes = 2
+	// knownBytes is the most that CBOR takes for a short key.
+	knownBytes = 5
+)
+
 // message is the one discovery message. With Beacon it is a Model A announcement; with Challenge, a
-// Model B solicitation; with Echo, the response. Its version is that of the datagram that holds it,
+// Model B solicitation; with Echo, the response. Nonce and Echoes are the batched forms
+// of those two, and one message may be all three. Its version is that of the datagram that holds it,
 // and receivers skip fields that they do not know.
 type message struct {
 	// Revision counts the changes to the sender's profile.
@@ -45,6 +56,22 @@ type message struct {
 	Others        []netip.AddrPort `cbor:"13,keyasint,omitempty"`
 	// OneWay says that the sender's link may have no return path, so that it hears no solicitation.
 	OneWay bool `cbor:"14,keyasint,omitempty"`
+
+	// The first release neither sends nor reads the fields from here on.
+
+	// Interval is the sender's mean time between announcements, in intervalUnit. Every message has it,
+	// so it also says that the sender reads these fields.
+	Interval uint16 `cbor:"15,keyasint,omitempty"`
+	// Nonce is to be echoed by those in Wanted, which holds the first wantedBytes of each one's key.
+	Nonce  uint64 `cbor:"16,keyasint,omitempty"`
+	Wanted []byte `cbor:"17,keyasint,omitempty"`
+	// Echoes answers many solicitations at once. See appendEcho.
+	Echoes []byte `cbor:"18,keyasint,omitempty"`
+	// NoOthers says that the sender has enough addresses to try for now.
+	NoOthers bool `cbor:"19,keyasint,omitempty"`
+	// Answers is the uptime stamp of the unicast that this message answers at once, in milliseconds.
+	// It gives a round-trip time.
+	Answers uint64 `cbor:"20,keyasint,omitempty"`
 }
 
 func shortKey(key team.Key) uint32 { return binary.BigEndian.Uint32(key[:]) }
@@ -59,7 +86,23 @@ func (m *message) marshal() []byte {
 
 func parseMessage(data []byte) (*message, bool) {
 	m := new(message)
-	return m, cbor.Unmarshal(data, m) == nil && len(m.Others) <= maxIntroductions
+	if cbor.Unmarshal(data, m) != nil {
+		return m, false
+	}
+	return m, len(m.Others) <= maxIntroductions && len(m.Wanted)%wantedBytes == 0 && len(m.Echoes)%echoBytes == 0
+}
+
+// solicits returns the nonce that the message asks a member to echo, or zero.
+func (m *message) solicits(key team.Key) uint64 {
+	if m.Challenge != 0 && !slices.Contains(m.Known, shortKey(key)) {
+		return m.Challenge
+	}
+	for prefix := range slices.Chunk(m.Wanted, wantedBytes) {
+		if [wantedBytes]byte(prefix) == [wantedBytes]byte(key[:]) {
+			return m.Nonce
+		}
+	}
+	return 0
 }
 
 // within cuts a profile down to what the member's certificate allows and what is safe to show.

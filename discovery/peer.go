@@ -105,8 +105,13 @@ type record struct {
 	// departed is set by a goodbye, after which the session is over.
 	departed bool
 	watched  bool
-	// reverifyBy is set after a change of epoch, until the peer shows a new certificate.
-	reverifyBy time.Duration
+	// stale is set at a change of epoch, until the peer shows a new certificate.
+	stale      bool
+	staleSince time.Duration
+	// interval is the mean time between its announcements, as it last stated.
+	interval time.Duration
+	// phase, from 0 to 1, staggers the renewals of different pairs of nodes.
+	phase float64
 
 	addressHeard   time.Duration
 	multicastHeard time.Duration
@@ -131,12 +136,4 @@ func (r *record) noteBeacon(number uint16) {
 	r.beacons = r.beacons<<gap | 1
 	r.beaconCount, r.lastBeacon = min(r.beaconCount+gap, qualityWindow), number
 	r.Quality = float64(bits.OnesCount16(r.beacons)) / float64(r.beaconCount)
-}
-
-// multicastFailsAt is when this node will count as hearing the peer's multicast too badly to rely on it.
-func (r *record) multicastFailsAt() time.Duration {
-	if r.beaconCount >= qualityWindow/4 && r.Quality < 0.5 {
-		return longAgo
-	}
-	return r.multicastHeard + quietAfter
 }

@@ -9,12 +9,8 @@ import (
 	"sidecast/internal/team"
 )
 
-const (
-	// moveAfter is how long a peer's address must be silent before another replaces it unasked.
-	moveAfter = 4 * time.Second
-	// introduceInterval limits how often one peer is sent the others' addresses.
-	introduceInterval = 2 * time.Second
-)
+// moveAfter is how long a peer's address must be silent before another replaces it unasked.
+const moveAfter = 4 * time.Second
 
 // verdict is what a message's session, age and number say of it.
 type verdict uint8
@@ -28,10 +24,11 @@ const (
 // Admit returns the sender of a message other than discovery's own, if the message is fresh, new
 // and from a member in good standing. It solicits a sender that it cannot vouch for.
 func (t *Table) Admit(now time.Duration, e *seal.Envelope) (Peer, bool) {
-	r := t.find(e.Sender)
+	r := t.byKey[e.Sender]
 	switch t.judge(now, r, e) {
 	case accepted:
 		t.hear(now, r, e, false)
+		t.sweepBy(now, r)
 		return r.Peer, true
 	case unverified:
 		t.try(e.From, now, tryCount)
@@ -41,12 +38,13 @@ func (t *Table) Admit(now time.Duration, e *seal.Envelope) (Peer, bool) {
 
 // Vouch returns a member in good standing that has just been heard on the one-to-one link.
 func (t *Table) Vouch(now time.Duration, key team.Key) (Peer, bool) {
-	r := t.find(key)
-	if r == nil || r.departed || r.reverifyBy != 0 {
+	r := t.byKey[key]
+	if r == nil || r.departed || r.stale {
 		return Peer{}, false
 	}
 	r.addressHeard = now
 	t.mark(now, r)
+	t.sweepBy(now, r)
 	return r.Peer, true
 }
 
@@ -56,7 +54,7 @@ func (t *Table) judge(now time.Duration, r *record, e *seal.Envelope) verdict {
 		return unverified
 	case r.departed && e.Session == r.session.id, r.present && e.Session == r.previous:
 		return repeated
-	case r.reverifyBy != 0 || !r.session.timely(now, e):
+	case r.stale || !r.session.timely(now, e):
 		return unverified
 	case r.session.novel(e):
 		return accepted
@@ -101,46 +99,61 @@ func (t *Table) Receive(now time.Duration, e *seal.Envelope) {
 	if !ok {
 		return
 	}
-	r := t.find(e.Sender)
-	verdict := t.judge(now, r, e)
-	proved := t.fresh(now, m.Echo)
-	// What is merely presumed never displaces a peer that is present on proof.
-	presumed := t.config.Presume && m.OneWay && (r == nil || r.Presumed || !r.present)
-	if verdict == unverified && (proved || presumed) {
-		r = t.verify(now, r, e, m)
-		if r != nil {
-			verdict, r.Presumed = accepted, true
-		}
-	}
-	if verdict == accepted && proved {
-		r.Presumed = false
-	}
-	switch verdict {
-	case accepted:
+	c := t.contacts.of(now, e)
+	latest := t.observe(now, c, e, m)
+	r, verdict := t.authenticate(now, c, e, m)
+	if verdict == accepted {
 		t.accept(now, r, e, m)
-	case unverified:
-		t.challenge(now, e, m)
+	}
+	switch {
+	case m.Goodbye:
+		c.owed = 0
+		c.want(false)
+	case verdict == repeated:
+	case !e.Multicast && verdict == accepted:
+		c.want(c.wanted && m.Revision > r.revision)
+		t.respond(now, r, c, e, m)
+	case !latest: // a replay, or overtaken
+	case !e.Multicast:
+		t.challenge(now, c, e, m)
+	default:
+		t.noteMulticast(now, c, m, verdict != accepted || m.Revision > r.revision || r.Presumed && m.Challenge != 0)
+	}
+	if verdict == accepted {
+		t.sweepBy(now, r)
 	}
 }
 
-// challenge answers a sender that is not verified, or not any more, and asks it for proof in turn.
-func (t *Table) challenge(now time.Duration, e *seal.Envelope, m *message) {
-	switch {
-	case m.Goodbye:
-	case m.Challenge == 0:
-		t.try(e.From, now, tryCount)
-	case t.mayAnswerStranger(now):
-		t.unicast(now, nil, e.From, t.withProfile(&message{Echo: m.Challenge, Challenge: t.nonce(now)}))
-		t.try(e.From, now+tryInterval, tryCount)
-		if e.Multicast {
-			t.greeted[e.Sender] = now
-		}
+// authenticate judges a discovery message, and starts or resumes its sender's session if the message
+// allows that. It returns the sender's record with the verdict accepted.
+func (t *Table) authenticate(now time.Duration, c *contact, e *seal.Envelope, m *message) (*record, verdict) {
+	r := t.byKey[e.Sender]
+	verdict := t.judge(now, r, e)
+	if verdict == accepted && r.Presumed && t.nonces.echoedBy(now, m) {
+		r.Presumed = false
 	}
+	if verdict != unverified || m.Certificate == nil {
+		return r, verdict
+	}
+	proved := t.nonces.echoedBy(now, m)
+	// A session outlasts a change of epoch, so a timely message of it needs only the new certificate.
+	resumed := r != nil && r.stale && !r.Presumed && r.session.timely(now, e)
+	// What is merely presumed never displaces a peer that is present on proof.
+	presumed := t.config.Presume && m.OneWay && (r == nil || r.Presumed || !r.present)
+	if !proved && !resumed && !presumed {
+		return r, unverified
+	}
+	r = t.verify(now, r, c, e, m)
+	if r == nil {
+		return nil, unverified
+	}
+	r.Presumed = !proved && !resumed
+	return r, accepted
 }
 
 // verify starts a session with a sender that has echoed a fresh nonce or is taken on trust, if it
 // is a member.
-func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *message) *record {
+func (t *Table) verify(now time.Duration, r *record, c *contact, e *seal.Envelope, m *message) *record {
 	member, err := t.config.Credential.Verify(m.Certificate)
 	if err != nil || member.Key != e.Sender || m.Profile == nil {
 		return nil
@@ -150,8 +163,10 @@ func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *messag
 		if !r.session.novel(e) {
 			return nil
 		}
-		r.session.offset, r.session.adjusted = now-e.Uptime, now
-		r.Member, r.reverifyBy, r.revision = member, 0, 0
+		if !r.session.timely(now, e) {
+			r.session.offset, r.session.adjusted = now-e.Uptime, now
+		}
+		r.Member, r.stale, r.revision = member, false, 0
 		return r
 	case r == nil:
 		r = &record{Peer: Peer{Member: member}}
@@ -161,11 +176,14 @@ func (t *Table) verify(now time.Duration, r *record, e *seal.Envelope, m *messag
 	}
 	*r = record{
 		Peer: Peer{Member: member}, session: newSession(now, e), previous: r.session.id,
-		addressHeard: longAgo, multicastHeard: longAgo, introduced: longAgo, solicited: now, copiesRequested: now,
+		addressHeard: longAgo, multicastHeard: c.multicastHeard, introduced: longAgo, solicited: now, copiesRequested: now,
+		phase: t.config.Random.Float64(),
 	}
-	if at, greeted := t.greeted[e.Sender]; greeted {
-		r.multicastHeard, r.Quality = at, 1
-		delete(t.greeted, e.Sender)
+	if c.multicastHeard > longAgo {
+		r.Quality = 1
+	}
+	if e.Multicast { // no unicast has told it whether this node wants copies
+		r.solicited, r.copiesRequested = longAgo, longAgo
 	}
 	r.session.novel(e)
 	return r
@@ -183,6 +201,7 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 			t.report(Updated, r)
 		}
 	}
+	r.interval = min(time.Duration(m.Interval)*intervalUnit, maxInterval)
 	t.hear(now, r, e, m.Moved)
 	t.tries = slices.DeleteFunc(t.tries, func(try *try) bool { return try.address == e.From })
 	if m.Beacon != 0 && e.Multicast {
@@ -191,7 +210,7 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 	if m.PeerSetDigest != 0 { // it was sent to this node alone
 		r.copyUntil = 0
 		if m.WantsCopies {
-			r.copyUntil = now + copyLease
+			r.copyUntil = now + t.stretch(r, copyLease)
 		}
 	}
 	for _, other := range m.Others {
@@ -202,50 +221,4 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 			t.Hint(now, netip.AddrPortFrom(addr, other.Port()))
 		}
 	}
-	t.respond(now, r, e, m)
-}
-
-// respond sends one message with whatever a verified peer's message calls for.
-func (t *Table) respond(now time.Duration, r *record, e *seal.Envelope, m *message) {
-	reply := &message{}
-	if m.Challenge != 0 && !slices.Contains(m.Known, shortKey(t.config.Credential.Key)) {
-		reply.Echo = m.Challenge
-		if !m.Brief {
-			t.withProfile(reply)
-		}
-	}
-	if m.Revision > r.revision && now-r.solicited >= tryInterval || r.Presumed && m.Challenge != 0 {
-		reply.Challenge, r.solicited = t.nonce(now), now
-	}
-	// Where multicast fails both ways, members find each other only by introduction.
-	noMulticast := m.WantsCopies && now >= r.multicastFailsAt()
-	if noMulticast && m.PeerSetDigest != t.peerSetDigest() && now-r.introduced >= introduceInterval {
-		for _, i := range t.config.Random.Perm(len(t.peers)) {
-			if other := t.peers[i]; other != r && other.present && len(reply.Others) < maxIntroductions {
-				address := netip.AddrPortFrom(other.Address.Addr().WithZone(""), other.Address.Port())
-				reply.Others = append(reply.Others, address)
-				r.introduced = now
-			}
-		}
-	}
-	if reply.Echo != 0 || reply.Challenge != 0 || reply.Others != nil {
-		t.unicast(now, r, e.From, reply)
-	}
-}
-
-// strangerAnswers is how many unverified solicitations are answered in a second: enough for a
-// whole team that starts at once, and a bound on what replays of them can make a node send.
-const strangerAnswers = 2 * team.MaxMembers
-
-func (t *Table) mayAnswerStranger(now time.Duration) bool {
-	if now-t.strangerSecond >= time.Second {
-		t.strangerSecond, t.strangers = now, 0
-		for key, at := range t.greeted {
-			if now-at >= time.Second {
-				delete(t.greeted, key)
-			}
-		}
-	}
-	t.strangers++
-	return t.strangers <= strangerAnswers
 }

@@ -2,49 +2,23 @@
 // announcements (Model A), and solicitation and response (Model B). A solicitation carries a nonce,
 // so its response also proves that the peer is there now, and that the response is no replay.
 //
+// One multicast response echoes many nonces, and nodes take turns within a budget of airtime, so
+// that a crowd's datagrams grow in line with its size. docs/protocol.md describes the exchange.
+//
 // A Table is a pure state machine. Time is the node's uptime, passed in; what to send and what has
 // changed come out of Drain.
 package discovery
 
 import (
 	"cmp"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"time"
 
+	"sidecast/discovery/internal/budget"
 	"sidecast/internal/team"
 )
-
-// The timers.
-const (
-	// announceInterval, give or take a fifth, keeps 50 idle nodes near 30 kbit/s.
-	announceInterval = 2500 * time.Millisecond
-	// A peer is solicited once it has missed two announcements, and lost if that does not help.
-	quietAfter      = 6200 * time.Millisecond
-	lostAfter       = 9 * time.Second
-	solicitInterval = 400 * time.Millisecond
-	// A watched peer is solicited sooner, and for as long as a call with it can last.
-	watchedQuietAfter = 2 * time.Second
-	watchedUntil      = 15 * time.Second
-	// forgetAfter drops a lost peer's session. Until then any message brings it straight back.
-	forgetAfter = time.Minute
-	// A request for unicast copies is renewed at renewInterval and lasts copyLease.
-	renewInterval = 3200 * time.Millisecond
-	copyLease     = 10 * time.Second
-	// seedInterval is how often a configured address is tried while nobody is known there.
-	seedInterval = time.Second
-	// A nonce is handed out for nonceLife, and its echo is accepted for as long again.
-	nonceLife = 2 * time.Second
-	// reverifyTime is how long a peer has, after a change of epoch, to show that it is still a member.
-	reverifyTime = 4 * time.Second
-	// longAgo is a moment long before the start.
-	longAgo = time.Duration(math.MinInt64 / 2)
-)
-
-// greetingGaps space the solicitations that a node multicasts when it arrives on a link.
-var greetingGaps = []time.Duration{0, 100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond}
 
 // Config describes a node to its table.
 type Config struct {
@@ -100,40 +74,56 @@ type Datagram struct {
 type Table struct {
 	config   Config
 	revision uint32
+	// profileBytes is what the certificate and profile add to a message.
+	profileBytes int
+
 	peers    []*record // by name
+	byKey    map[team.Key]*record
+	contacts contacts
 	tries    []*try
+	nonces   nonces
 
-	nonces     [2]uint64 // the current one, then the one before
-	nonceAt    time.Duration
-	beacon     uint16
-	announceAt time.Duration
-	seedAt     time.Duration
-	greeting   greeting
+	meter  budget.Meter
+	bucket budget.Bucket // limits this node's unicast solicitations
+	timing timing
+	// phase, from 0 to 1, staggers what all nodes would otherwise do at the same moment.
+	phase float64
+	turn  turn
 
-	// strangers counts the unverified solicitations since strangerSecond. greeted holds the senders
-	// of those that came by multicast.
+	arrived  time.Duration
+	greeting greeting
+	beacon   uint16
+	// announceAt was drawn for announceInterval.
+	announceAt, announceInterval time.Duration
+	seedAt                       time.Duration
+	// sweepAt is no later than the first moment at which a peer or a try needs attention.
+	sweepAt time.Duration
+
+	// strangers counts the unverified solicitations that were answered since strangerSecond.
 	strangers      int
 	strangerSecond time.Duration
-	greeted        map[team.Key]time.Duration
 
 	datagrams []Datagram
 	changes   []Change
 }
 
-// greeting is a round of multicast solicitations.
-type greeting struct {
-	gaps  []time.Duration // those still to wait
-	last  time.Duration
-	since time.Duration // peers heard since then need not respond
-	moved bool
-}
-
 // New returns a table that greets the team at its first Tick.
 func New(now time.Duration, config Config) *Table {
-	t := &Table{config: config, revision: 1, nonceAt: longAgo, greeted: map[team.Key]time.Duration{}}
-	t.announceAt = now + time.Duration(config.Random.Int64N(int64(announceInterval)))
+	t := &Table{
+		config: config, byKey: map[team.Key]*record{}, contacts: contacts{byID: map[contactID]*contact{}},
+		phase: config.Random.Float64(), announceAt: never, sweepAt: never,
+	}
+	t.revise(config.Profile)
+	t.turn.heardBytes = linkBytes(briefBytes + t.profileBytes)
+	t.retime(now)
 	t.LinkChanged(now)
 	return t
+}
+
+func (t *Table) revise(profile Profile) {
+	t.config.Profile = profile
+	t.revision++
+	t.profileBytes = len(t.withProfile(new(message)).marshal())
 }
 
 // Drain returns what is to be sent and what has changed since it was last called.
@@ -166,29 +156,37 @@ func (t *Table) Copies(now time.Duration, group string) []netip.AddrPort {
 	return addresses
 }
 
-// HearsMulticast reports whether any peer's multicast is getting through.
+// HearsMulticast reports whether any peer's multicast is getting through, or that of a crowd which
+// this node is still meeting.
 func (t *Table) HearsMulticast(now time.Duration) bool {
-	return slices.ContainsFunc(t.peers, func(r *record) bool { return r.present && now-r.multicastHeard < lostAfter })
+	heard := func(c *contact) bool { return now-c.multicastHeard < lostAfter }
+	if t.crowded() && slices.ContainsFunc(t.contacts.list, heard) {
+		return true
+	}
+	return slices.ContainsFunc(t.peers, func(r *record) bool { return r.present && now-r.multicastHeard < t.lostTime(r) })
 }
 
 // Watch names the peers that this node is in calls with, whose return it wants to notice at once.
 func (t *Table) Watch(watched func(team.Member) bool) {
 	for _, r := range t.peers {
 		r.watched = watched(r.Member)
+		t.sweepAt = min(t.sweepAt, t.keepAliveAt(r), t.expiresAt(r))
 	}
 }
 
 // SetProfile tells the team of a change to this node's profile. Those who miss that learn of it
 // from the next announcement.
 func (t *Table) SetProfile(now time.Duration, profile Profile) {
-	t.config.Profile = profile
-	t.revision++
+	t.revise(profile)
 	t.multicast(now, t.withProfile(&message{}))
 }
 
 // LinkChanged greets the team afresh, after an interface or address has come or gone.
 func (t *Table) LinkChanged(now time.Duration) {
-	t.greeting = greeting{gaps: greetingGaps, last: now, since: now, moved: true}
+	t.startGreeting(now, greeting{since: now, moved: true})
+	if len(t.peers) == 0 {
+		t.arrived = now
+	}
 	t.seedAt = now + seedInterval
 	for _, seed := range t.config.Seeds {
 		t.Hint(now, seed)
@@ -200,28 +198,32 @@ func (t *Table) LinkChanged(now time.Duration) {
 
 // Search solicits the members that this node does not know yet.
 func (t *Table) Search(now time.Duration) {
-	if len(t.greeting.gaps) == 0 {
-		t.greeting = greeting{gaps: greetingGaps, last: now, since: longAgo}
+	if t.greeting.at == never {
+		t.startGreeting(now, greeting{since: longAgo})
 	}
 }
 
-// Rekey moves to another epoch. Each peer is in doubt until it shows a certificate of that epoch.
+// Rekey moves to another epoch. No peer is admitted until it shows a certificate of that epoch.
 func (t *Table) Rekey(now time.Duration, credential *team.Credential, profile Profile) {
-	t.config.Credential, t.config.Profile = credential, profile
-	t.revision++
+	t.config.Credential = credential
+	t.revise(profile)
 	for _, r := range t.peers {
-		if r.reverifyBy == 0 {
-			r.reverifyBy = now + reverifyTime
+		if !r.stale {
+			r.stale, r.staleSince = true, now
 		}
 		r.solicited = now
+		if c := t.contactOf(r); c != nil && c.batches && t.crowded() && !t.unicastOnly(r) {
+			c.want(true)
+		}
 	}
-	t.greeting = greeting{gaps: greetingGaps, last: now, since: longAgo}
+	t.startGreeting(now, greeting{since: longAgo, certified: true})
 }
 
-// Expel drops at once the doubted peers that are known not to be members any more.
+// Expel drops at once the peers that have shown no certificate of this epoch, and are known not to
+// be members any more.
 func (t *Table) Expel(isMember func(team.Key) bool) {
-	t.peers = slices.DeleteFunc(t.peers, func(r *record) bool {
-		expelled := r.reverifyBy != 0 && !isMember(r.Key)
+	t.dropPeers(func(r *record) bool {
+		expelled := r.stale && !isMember(r.Key)
 		if expelled {
 			t.report(Expelled, r)
 		}
@@ -236,18 +238,34 @@ func (t *Table) Leave(now time.Duration) {
 	}
 }
 
-func (t *Table) find(key team.Key) *record {
-	for _, r := range t.peers {
-		if r.Key == key {
-			return r
-		}
+// recordOf returns the peer whose session a contact is, or nil. contactOf is its reverse.
+func (t *Table) recordOf(c *contact) *record {
+	if r := t.byKey[c.key]; r != nil && r.session.id == c.session {
+		return r
 	}
 	return nil
 }
 
+func (t *Table) contactOf(r *record) *contact { return t.contacts.byID[contactID{r.Key, r.session.id}] }
+
 func (t *Table) insert(r *record) {
-	t.peers = append(t.peers, r)
-	slices.SortStableFunc(t.peers, func(a, b *record) int { return cmp.Compare(a.Name, b.Name) })
+	after, _ := slices.BinarySearchFunc(t.peers, r.Name, func(other *record, name string) int {
+		return cmp.Or(cmp.Compare(other.Name, name), -1)
+	})
+	t.peers, t.byKey[r.Key] = slices.Insert(t.peers, after, r), r
+}
+
+func (t *Table) dropPeers(match func(*record) bool) {
+	t.peers = slices.DeleteFunc(t.peers, func(r *record) bool {
+		if !match(r) {
+			return false
+		}
+		if c := t.contactOf(r); c != nil && r.stale {
+			c.want(false)
+		}
+		delete(t.byKey, r.Key)
+		return true
+	})
 }
 
 func (t *Table) report(kind ChangeKind, r *record) {

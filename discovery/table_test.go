@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"sidecast/internal/bearer/seal"
@@ -218,7 +219,6 @@ func TestStrangersAndImpostorsAreNotFound(t *testing.T) {
 	borrowed.Certificate = bob.credential.Certificate
 	impostor.credential = &borrowed
 	impostor.boot()
-	a.flying = nil
 	a.run(5 * time.Second)
 	alice.expect()
 	for _, n := range []*node{stranger, impostor} {
@@ -269,12 +269,31 @@ func TestDNSHintsAtTheOwnTeamOnly(t *testing.T) {
 	}
 }
 
+func TestDNSAnswersOnlyTheFirstOfACrowd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dns, local := NewDNS(team.Key{1}), netip.MustParseAddrPort("10.0.0.7:40000")
+		for range 2 {
+			answers := 0
+			for range 100 {
+				if dns.Answer(dns.Query(), local) != nil {
+					answers++
+				}
+			}
+			if answers != answerBurst {
+				t.Errorf("%d of 100 questions were answered", answers)
+			}
+			time.Sleep(time.Second)
+		}
+	})
+}
+
 func FuzzReceive(f *testing.F) {
 	tm := teamtest.New(f)
 	alice, bob := tm.Member("alice", team.Grants{}), tm.Member("bob", team.Grants{})
 	from := netip.MustParseAddrPort("10.0.0.2:8810")
 	profile := &Profile{Videos: []Video{{Name: "cam"}}}
 	f.Add((&message{Revision: 9, Beacon: 1, Challenge: 5, Profile: profile, Others: []netip.AddrPort{from}}).marshal())
+	f.Add((&message{Interval: 25, Nonce: 5, Wanted: alice.Key[:wantedBytes], Echoes: appendEcho(nil, 7, 0)}).marshal())
 	dns := NewDNS(alice.Authority)
 	f.Add(dns.Answer(dns.Query(), from))
 	f.Add(dns.Query())
@@ -284,7 +303,13 @@ func FuzzReceive(f *testing.F) {
 		table := New(0, Config{Credential: alice, Random: newRandom()})
 		table.insert(&record{Peer: Peer{Member: bob.Member}, session: newSession(0, &seal.Envelope{})})
 		table.Receive(0, &seal.Envelope{Sender: bob.Key, Seq: 1, Payload: payload, From: from})
+		for _, sender := range []team.Key{bob.Key, {1}} {
+			table.Receive(0, &seal.Envelope{Sender: sender, Seq: 2, Payload: payload, From: from, Multicast: true})
+		}
 		table.Tick(time.Second)
+		if table.Deadline() <= time.Second {
+			t.Error("the table is still due after its tick")
+		}
 		for _, peer := range table.Peers() {
 			if len(peer.Videos) > MaxVideos || len(peer.Active) > 0 {
 				t.Errorf("bob claims %+v", peer.Profile)

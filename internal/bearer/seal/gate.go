@@ -12,7 +12,7 @@ import (
 // replay of one, gets as far as a check. Each kind has its own allowance, so that neither
 // replays nor a revoked device can use up that of the members.
 const (
-	// checksPerSecond takes about a fifth of a core, and is three times what a full team needs.
+	// checksPerSecond takes about a fifth of a core, and is six times what discovery's budget allows.
 	checksPerSecond = 4000
 	// repeatsPerSecond is for messages that have come before. Honest copies come from a second
 	// interface or the unicast fallback.

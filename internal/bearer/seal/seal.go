@@ -42,8 +42,14 @@ const (
 	maxPieces   = 6
 )
 
-// MaxPayload is the size of the largest payload, which takes several datagrams.
-const MaxPayload = maxPieces*pieceBytes - headerBytes - ed25519.SignatureSize
+// Sizes of payloads.
+const (
+	// MaxWhole is the largest that takes one datagram, to which sealing adds Overhead.
+	MaxWhole = wholeBytes - headerBytes - ed25519.SignatureSize
+	Overhead = udp.MaxPayload - MaxWhole
+	// MaxPayload is the largest of all, which takes several datagrams.
+	MaxPayload = maxPieces*pieceBytes - headerBytes - ed25519.SignatureSize
+)
 
 // IsSealed reports whether a datagram claims to be one of this package's.
 func IsSealed(datagram []byte) bool { return len(datagram) > 0 && datagram[0]&0xF0 == format&0xF0 }

@@ -38,8 +38,7 @@ func TestEverySizeArrivesInAnyOrder(t *testing.T) {
 	tm := teamtest.New(t)
 	sender := tm.Member("alice", inGroups("g"))
 	alice, bob := New(sender), New(tm.Member("bob", inGroups("g")))
-	const largestWhole = wholeBytes - headerBytes - 64
-	for i, size := range []int{0, 100, largestWhole, largestWhole + 1, 3000, MaxPayload} {
+	for i, size := range []int{0, 100, MaxWhole, MaxWhole + 1, 3000, MaxPayload} {
 		payload := bytes.Repeat([]byte("alice"), size)[:size]
 		datagrams := mustSeal(t, alice, Scope{Group: "g"}, payload)
 		for _, d := range datagrams {
@@ -47,6 +46,9 @@ func TestEverySizeArrivesInAnyOrder(t *testing.T) {
 			if len(d) > udp.MaxPayload || !IsSealed(d) || showsSender {
 				t.Errorf("a datagram of %d bytes is too long, or shows its sender", len(d))
 			}
+		}
+		if size <= MaxWhole && len(datagrams[0]) != size+Overhead {
+			t.Errorf("%d bytes were sealed as %d", size, len(datagrams[0]))
 		}
 		slices.Reverse(datagrams)
 		e, ok := open(bob, datagrams...)
