@@ -20,6 +20,26 @@ func (m *member) yieldEvents(call string) []control.Event {
 	})
 }
 
+// mostly reports whether a momentary figure holds for most of the next second.
+func mostly(holds func() bool) bool {
+	const samples = 10
+	held := 0
+	for range samples {
+		if holds() {
+			held++
+		}
+		time.Sleep(time.Second / samples)
+	}
+	return held > samples/2
+}
+
+func (m *member) yields(call, cause, to string) bool {
+	return mostly(func() bool {
+		sent := m.shows(call).Sent
+		return sent.Yield == cause && sent.YieldsTo == to
+	})
+}
+
 func (m *member) air() control.Link { return must.Get(m.Status(m.ctx))(m.site.t).Links[0] }
 
 func TestTheLowerRankYieldsAndBothEndsAreToldWhy(t *testing.T) {
@@ -43,15 +63,15 @@ func TestTheLowerRankYieldsAndBothEndsAreToldWhy(t *testing.T) {
 		if lost := base.shows(urgent).Received.Dropped - before; got < 2*picturesPerSecond || lost > 0 {
 			t.Errorf("the emergency delivers %d pictures, and loses %d", got, lost)
 		}
-		if sent := drone.shows(routine).Sent; sent.Yield != "higher-rank" || sent.YieldsTo != "mayday" || !base.air().Full {
-			t.Errorf("the pull shows %+v on %+v", sent, base.air())
+		if !drone.yields(routine, "higher-rank", "mayday") || !mostly(func() bool { return base.air().Full }) {
+			t.Errorf("the pull shows %+v on %+v", drone.shows(routine).Sent, base.air())
 		}
 
 		// Between equals, the video that came first keeps the air.
 		must.Get(mayday.Downgrade(mayday.ctx, control.CallRef{Call: urgent}))(t)
 		time.Sleep(6 * time.Second)
-		if sent := mayday.shows(urgent).Sent; sent.Yield != "turn" || sent.YieldsTo != "drone" {
-			t.Errorf("after its downgrade, the push shows %+v", sent)
+		if !mayday.yields(urgent, "turn", "drone") {
+			t.Errorf("after its downgrade, the push shows %+v", mayday.shows(urgent).Sent)
 		}
 		for m, words := range map[*member]string{
 			drone: "mayday's video has a higher rank; lower the video's bitrate, or have base start it again",
@@ -77,17 +97,18 @@ func TestASharedStreamHasTheHighestRankOfItsCalls(t *testing.T) {
 			return id
 		}
 		routine, rival := pull("drone", 0), pull("other", 5)
-		expectYields := func(when, atDrone, atOther string) {
-			if a, b := drone.shows(routine).Sent.Yield, other.shows(rival).Sent.Yield; a != atDrone || b != atOther {
-				t.Errorf("%s the pull of priority 9, the yields are %q and %q", when, a, b)
-			}
+		if !drone.yields(routine, "higher-rank", "other") {
+			t.Error("a pull of no priority does not yield to one of 5")
 		}
-		expectYields("before", "higher-rank", "")
 		highest := pull("drone", 9)
-		expectYields("during", "", "higher-rank")
+		if !drone.yields(routine, "", "") || !other.yields(rival, "higher-rank", "drone") {
+			t.Error("the stream does not take the rank of a pull of priority 9")
+		}
 		base.releases(highest)
 		time.Sleep(3 * time.Second)
-		expectYields("after", "higher-rank", "")
+		if !drone.yields(routine, "higher-rank", "other") || !other.yields(rival, "", "") {
+			t.Error("the stream keeps that rank after the pull has ended")
+		}
 	})
 }
 
