@@ -175,7 +175,7 @@ func (s scope) freeze(node string) (bool, string) {
 	for _, sent := range s.streams(node) {
 		fates := s.inScope(s.t.Reception(node, sent))
 		intact += countIntact(fates)
-		if length, began := trace.LongestFreeze(fates); length > longest {
+		if length, began := trace.LongestFreeze(fates, s.Since == script.FirstPicture); length > longest {
 			longest, from = length, began
 		}
 	}

@@ -5,7 +5,6 @@ package report
 import (
 	"encoding/json"
 	"io"
-	"slices"
 	"time"
 
 	"sidecast/agent/control"
@@ -151,8 +150,7 @@ func summariseReception(r trace.Reception) reception {
 	s.Intact = len(delays)
 	if s.Intact > 0 {
 		s.Median, s.Worst = new(seconds(judge.Percentile(delays, 0.5))), new(seconds(judge.Percentile(delays, 0.99)))
-		first := slices.IndexFunc(r.Fates, func(f trace.Fate) bool { return f.Intact })
-		freeze, _ := trace.LongestFreeze(r.Fates[first:])
+		freeze, _ := trace.LongestFreeze(r.Fates, true)
 		s.Freeze = new(seconds(freeze))
 	}
 	return s

@@ -93,13 +93,16 @@ func (t *Trace) Reception(node string, sent Stream) Reception {
 }
 
 // LongestFreeze returns the longest time for which a receiver had no new intact picture of one stream, and when
-// that began. The time runs from when the first of the fates was sent. Where the last pictures never came, the
-// freeze lasts until the last was sent.
-func LongestFreeze(fates []Fate) (longest, from time.Duration) {
+// that began. The time runs from when the first picture was sent, or with afterFirst, from when the first intact
+// one came. Where the last pictures never came, the freeze lasts until the last was sent.
+func LongestFreeze(fates []Fate, afterFirst bool) (longest, from time.Duration) {
 	if len(fates) == 0 {
 		return 0, 0
 	}
 	shown := fates[0].At
+	if first := slices.IndexFunc(fates, func(f Fate) bool { return f.Intact }); afterFirst && first >= 0 {
+		shown = fates[first].Got
+	}
 	until := func(at time.Duration) {
 		if at-shown > longest {
 			longest, from = at-shown, shown

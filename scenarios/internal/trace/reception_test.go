@@ -58,3 +58,17 @@ func TestReception(t *testing.T) {
 		}
 	}
 }
+
+func TestTheWaitForTheFirstPictureIsAFreezeOnlyIfAsked(t *testing.T) {
+	const ms = time.Millisecond
+	fates := []Fate{
+		{Picture: &Picture{At: 100 * ms}, Intact: true, Got: 900 * ms},
+		{Picture: &Picture{At: 200 * ms}},
+		{Picture: &Picture{At: 300 * ms}, Intact: true, Got: 950 * ms},
+	}
+	for afterFirst, want := range map[bool][2]time.Duration{false: {800 * ms, 100 * ms}, true: {50 * ms, 900 * ms}} {
+		if longest, from := LongestFreeze(fates, afterFirst); longest != want[0] || from != want[1] {
+			t.Errorf("afterFirst %t: %v from %v, want %v", afterFirst, longest, from, want)
+		}
+	}
+}
