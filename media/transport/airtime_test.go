@@ -61,13 +61,17 @@ func TestDeliveryFollowsAirtime(t *testing.T) {
 	for _, c := range []struct {
 		unicast, multicast float64
 		receivers          []int
-	}{{54, 1, []int{1, 3, 6}}, {54, 6, []int{2, 3, 4, 5, 6, 12}}, {24, 2, []int{2, 5}}, {12, 12, []int{2, 5}}, {54, 24, []int{2, 4}}} {
+	}{
+		{54, 1, []int{1, 3, 6}}, {54, 6, []int{2, 3, 4, 5, 6, 12}},
+		{24, 2, []int{2, 5}}, {12, 12, []int{2, 5}}, {54, 24, []int{2, 4}},
+	} {
 		for _, receivers := range c.receivers {
 			for _, accessPoint := range []bool{false, true} {
 				if accessPoint && c.multicast < 6 && receivers > 3 {
 					continue // neither delivery fits
 				}
-				t.Run(fmt.Sprintf("%v and %v to %d, access point %t", c.unicast, c.multicast, receivers, accessPoint), func(t *testing.T) {
+				name := fmt.Sprintf("%v and %v to %d, access point %t", c.unicast, c.multicast, receivers, accessPoint)
+				t.Run(name, func(t *testing.T) {
 					t.Parallel()
 					for seed := range *seeds {
 						air := func(delivery Delivery) (float64, float64) {
@@ -177,7 +181,8 @@ func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 		atMost(t, "air", c.play(8*time.Second, 12*time.Second), 0.5)
 		for _, h := range s.hosts {
 			atMost(t, "first picture", h.gotAt[0]-h.joinAt, 500*ms)
-			atMost(t, "pictures missed after the first", int((s.frames[len(s.frames)-1].DTS-h.got[0].DTS+ms)*30/time.Second)+1-len(h.got), 0)
+			first := int((h.got[0].DTS + ms) * 30 / time.Second)
+			atLeast(t, "pictures from the first on", len(h.got), len(s.frames)-first)
 		}
 		atLeast(t, "timely", s.during(8*time.Second, ever, DefaultLatency), 1)
 	})
@@ -244,7 +249,9 @@ func TestEqualsTakeTurnsAtBeingWhole(t *testing.T) {
 func TestSendersThatDoNotShareTheirAirDoNotYield(t *testing.T) {
 	simulate(t, 1, false, func(s *sim) {
 		// Another sender claims most of a channel of its own, as behind a switch.
-		other := s.scheduler(airtime.Config{Announce: func(_ string, claims []byte) { s.source.scheduler.Hear("other", "", claims) }})
+		other := s.scheduler(airtime.Config{
+			Announce: func(_ string, claims []byte) { s.source.scheduler.Hear("other", "", claims) },
+		})
 		flow := other.Open()
 		for at := time.Duration(0); at < 6*time.Second; at += 200 * ms {
 			s.at(at, func() { flow.Update(airtime.Need{Rank: 1, Demand: 0.8}) })

@@ -1,6 +1,7 @@
 package receive
 
 import (
+	"cmp"
 	"time"
 
 	"sidecast/internal/airtime"
@@ -19,8 +20,8 @@ const (
 	// maxReordered is the share of the last orderMemory datagrams from which gaps show only jitter.
 	maxReordered = 0.1
 	orderMemory  = 100
-	// busySpacing times a datagram's cost spaces reports on a busy channel until the sender has said how.
-	busySpacing       = 40
+	// busySpacing times a datagram's cost spaces reports on a radio until the sender has said how.
+	busySpacing       = 25
 	maxSilenceBackoff = 400 * time.Millisecond
 	minKeepAlive      = 120 * time.Millisecond
 )
@@ -67,11 +68,15 @@ func (r *Receiver) keepAlive() time.Duration {
 // spacing is the least mean time between reports, which is zero on a fast link. In a queue it grows with
 // the delay, so that reports cannot add to the queue faster than they are answered.
 func (r *Receiver) spacing() time.Duration {
-	if r.status.Spacing == 0 && r.link.current().reportedCost == 0 {
-		return min(idleInterval, busySpacing*time.Duration(r.BusyCost))
-	}
 	if r.status.Spacing == 0 {
-		return 0
+		cost := airtime.Cost(cmp.Or(r.link.unicast.reportedCost, r.link.multicast.reportedCost))
+		if cost == 0 {
+			cost = r.BusyCost
+		}
+		if cost < airtime.Radio || r.status.Index > 0 && !r.directed() {
+			return 0
+		}
+		return min(idleInterval, busySpacing*time.Duration(cost))
 	}
 	return min(idleInterval, max(r.status.Spacing, r.link.delay/2))
 }
@@ -150,7 +155,7 @@ func (r *Receiver) measures() wire.Measures {
 	measures := wire.Measures{
 		Follows: true, MulticastOnly: !r.Unicast, Delivery: l.delivery,
 		ByMulticast: l.path(&l.multicast), ByUnicast: l.path(&l.unicast), Newest: l.current().newest, Delay: l.delay,
-		Missing: r.feedback.missing, KeepAlive: r.keepAlive(),
+		Missing: min(r.feedback.missing, max(0, r.closed-r.have)), KeepAlive: r.keepAlive(),
 	}
 	if l.reportedSilent {
 		measures.ByMulticast.Loss = 1

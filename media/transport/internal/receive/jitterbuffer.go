@@ -13,6 +13,8 @@ const (
 	// maxWindow bounds the jitter buffer: the packets between the oldest that is wanted and the newest.
 	// It holds the largest frame, and more than the sender's cache.
 	maxWindow = 1 << 15
+	// maxEarly bounds the packets that wait for the sender's first answer.
+	maxEarly = 1024
 	// maxHeldRows bounds the parity that waits for more of its block.
 	maxHeldRows = 2048
 	// outageGap is the size from which a gap is caught up on instead of being repaired by FEC.
@@ -36,6 +38,29 @@ type heldParity struct {
 }
 
 var spareParity = sync.Pool{New: func() any { return new(heldParity) }}
+
+// holdEarly keeps a packet until the sender has said where to start, so that it need not be sent again.
+func (r *Receiver) holdEarly(p *wire.Packet) {
+	if r.early.Len() == maxEarly {
+		r.early.Pop().Free()
+	}
+	r.early.Push(p)
+}
+
+// join starts the window where the sender says. What a latecomer lacks of the past is to be caught up on.
+func (r *Receiver) join(at, head int64) {
+	r.moveWindow(at)
+	heardFrom := head
+	if r.early.Len() > 0 {
+		heardFrom = min(head, (*r.early.At(r.early.Low())).Block)
+	}
+	for i := at; i < heardFrom && heardFrom-at <= outageGap; i++ {
+		r.window.Push(slot{noticedAt: r.now, late: true})
+	}
+	for r.early.Len() > 0 {
+		r.take(r.early.Pop())
+	}
+}
 
 // moveWindow forgets all packets and starts afresh at an index.
 func (r *Receiver) moveWindow(to int64) {
@@ -79,7 +104,6 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 		r.feedback.noteReordering(r.now-s.noticedAt, r.Latency)
 	}
 	if s.nackedAt > 0 {
-		r.feedback.paidAt -= r.status.Spacing / 8 // a NACK that brings packets is worth its air
 		r.feedback.answerTime = r.now - s.nackedAt
 		r.feedback.noteCatchUp(r.feedback.answerTime-r.leastTrip < queueDelay/3)
 	}

@@ -182,7 +182,7 @@ func (r *Receiver) measure(arrived time.Duration, s *wire.Status, multicast bool
 func (r *Receiver) timePacket(arrived time.Duration, p *wire.Packet, multicast bool, bytes int) {
 	m, index := r.link.meter(multicast), p.Index()
 	place, inTrain := trainPlace{index: -1}, true
-	if p.Stream != wire.RepairStream && r.open {
+	if p.Stream != wire.RepairStream {
 		first := index >= r.window.High() || index >= r.have && !r.window.At(index).late
 		switch {
 		case first && index >= m.newest:

@@ -30,8 +30,9 @@ const (
 	// by one for each that comes promptly and shrinks for each that does not, so queues stay short.
 	minCatchUpWindow = 6
 	maxCredit        = 90
-	// pacedCatchUpWindow is the least window where the sender paces catching up itself.
+	// pacedCatchUpWindow is the least window where the sender paces catching up itself, or is far away.
 	pacedCatchUpWindow = 48
+	pacedCatchUpGap    = 80 * time.Millisecond
 	// reportBurst is how many reports may go ahead of the spacing that the sender asks for.
 	reportBurst = 6
 	// stallTime is how long a receiver must lag before it reports a stall.
@@ -44,8 +45,6 @@ const (
 	troubleInterval = 250 * time.Millisecond
 	idleInterval    = time.Second
 	fewMembers      = 12
-	// Greetings that go unanswered for greetPatience back off fast, since they may be filling the air.
-	greetPatience = 250 * time.Millisecond
 	// timingInterval is how often the round trip is measured.
 	timingInterval = 3 * time.Second
 	// unheardWarning is how long the sender may fail to answer before the user is told.
@@ -54,23 +53,25 @@ const (
 
 // feedback is the state of NACKs and receiver reports.
 type feedback struct {
-	nackAt     time.Duration // when to look for packets to NACK
-	closeAt    time.Duration // when the blocks before closing count as closed
-	closing    int64
-	guard      time.Duration // how far the link has lately reordered packets
-	parity     int64
-	answerTime time.Duration // of the latest late packet
-	missing    int64
-	credit     int
+	nackAt       time.Duration // when to look for packets to NACK
+	closeAt      time.Duration // when the blocks before closing count as closed
+	closing      int64
+	guard        time.Duration // how far the link has lately reordered packets
+	parity       int64
+	answerTime   time.Duration // of the latest late packet
+	missing      int64
+	lateNACKedAt time.Duration
+	credit       int
 
 	urgent, wantReply, confirmed, warned bool
 	reportedAt, answeredAt               time.Duration
 	// probedAt is when a probe came that has not been reported on, or zero.
 	probedAt time.Duration
 	// paidAt is when the reports sent so far will have kept to the spacing.
-	paidAt       time.Duration
-	reportedLoss float64
-	runs         []wire.Run
+	paidAt        time.Duration
+	reportedQueue bool
+	reportedLoss  float64
+	runs          []wire.Run
 }
 
 func (a *feedback) nextReportAt(spacing time.Duration) time.Duration {
@@ -178,7 +179,7 @@ func (r *Receiver) sendFeedback() time.Duration {
 			Parity: a.parity, Runs: a.runs, Measures: r.measures(),
 		})
 		a.urgent, a.confirmed, a.reportedAt, a.reportedLoss = false, r.complete(), r.now, loss
-		a.probedAt = 0
+		a.probedAt, a.reportedQueue = 0, r.link.queuedAt > 0
 		interval, _ = r.reportInterval()
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
@@ -195,7 +196,11 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 	a, l := &r.feedback, &r.link
 	switch changed := math.Abs(l.loss()-a.reportedLoss) > 0.03+a.reportedLoss/8; {
 	case !r.greeted:
-		return min(max(greetInterval, a.reportedAt/8, (a.reportedAt-greetPatience)/2, r.spacing()), idleInterval), true
+		backoff := a.reportedAt / 8
+		if r.Group && r.link.multicast.dispersion.taken == 0 {
+			backoff = a.reportedAt / 2 // a whole group greets at once, on a link of unknown speed
+		}
+		return min(max(greetInterval, backoff, r.spacing()), idleInterval), true
 	case r.complete():
 		return idleInterval, false
 	case r.now-r.heardAt >= r.silence():
@@ -206,7 +211,7 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return max(probeInterval, r.spacing()), true
 	case a.probedAt > 0:
 		return a.probedAt + parityPause - a.reportedAt, false
-	case l.queuedAt > 0 && r.directed():
+	case (l.queuedAt > 0 || a.reportedQueue) && r.directed():
 		interval = r.spread(queuedInterval)
 	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, changed:
 		interval = r.spread(troubleInterval)
@@ -235,13 +240,17 @@ func (r *Receiver) buildNACK() {
 	}
 	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
 	window := minCatchUpWindow + a.credit
-	if r.status.Spacing > 0 {
+	if r.status.Spacing > 0 || r.directed() && r.leastTrip > queueDelay {
 		window = max(window, pacedCatchUpWindow)
 	} else if r.link.queuedAt > 0 {
 		window, a.credit = 0, 0 // catching up would only lengthen the queue
 	}
-	late := 0
+	late, lateAt := 0, r.now
 	a.missing = 0
+	if r.status.Spacing > 0 {
+		// The sender queues what it is asked for, so a few long NACKs do, and collide less with the video.
+		lateAt, lateRetryAt = a.lateNACKedAt+pacedCatchUpGap, max(lateRetryAt, r.now+2*pacedCatchUpGap)
+	}
 	for i := r.have; i < r.closed && r.greeted; i++ {
 		s := r.window.At(i)
 		if s.packet != nil || i < r.status.Oldest {
@@ -260,6 +269,9 @@ func (r *Receiver) buildNACK() {
 		case s.covered && !s.late:
 			a.nackAt = min(a.nackAt, s.noticedAt+r.Latency*3/2+1)
 			continue
+		case s.late && lateAt > r.now:
+			a.nackAt = min(a.nackAt, lateAt)
+			continue
 		case s.nackAt > r.now:
 			a.nackAt = min(a.nackAt, s.nackAt)
 			continue
@@ -274,7 +286,7 @@ func (r *Receiver) buildNACK() {
 			if s.nackedAt > 0 {
 				a.credit = max(a.credit-1, 0)
 			}
-			s.nackAt, s.nackedAt = lateRetryAt, r.now
+			s.nackAt, s.nackedAt, a.lateNACKedAt = lateRetryAt, r.now, r.now
 		}
 		a.nackAt = min(a.nackAt, s.nackAt)
 	}

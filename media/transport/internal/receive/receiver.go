@@ -62,6 +62,8 @@ type Receiver struct {
 	statusAt             time.Duration
 	roundTrip, leastTrip time.Duration
 
+	// early holds what came before the window had a position.
+	early    ring.Ring[*wire.Packet]
 	window   ring.Ring[slot]
 	open     bool  // the window has a position
 	next     int64 // the first packet not yet handed on or skipped
@@ -95,7 +97,7 @@ func New(c Config) *Receiver {
 		open: !c.Group, parity: map[int64]*heldParity{},
 	}
 	r.link.onUnicast = !c.Group || !c.Multicast
-	r.feedback = feedback{nackAt: wire.Never, closeAt: wire.Never, urgent: true}
+	r.feedback = feedback{nackAt: wire.Never, closeAt: wire.Never, lateNACKedAt: -pacedCatchUpGap, urgent: true}
 	return r
 }
 
@@ -155,18 +157,27 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 		p.Free()
 		return
 	}
-	kept, repair := false, p.Stream == wire.RepairStream
-	block, closes := p.Block, p.Has(wire.Closes)
-	end := p.Index() + 1
+	r.timePacket(now-waited, p, multicast, len(datagram))
+	if !r.open && r.OneWay && p.Block >= r.From {
+		r.moveWindow(p.Block)
+	}
+	if r.open {
+		r.take(p)
+	} else {
+		r.holdEarly(p)
+	}
+	r.count(datagram, multicast)
+}
+
+// take puts a packet in the jitter buffer, or frees it.
+func (r *Receiver) take(p *wire.Packet) {
+	kept, repair, size := false, p.Stream == wire.RepairStream, int64(p.Size())
+	block, end, closes := p.Block, p.Index()+1, p.Has(wire.Closes)
 	if repair {
 		end = block + int64(p.Count)
 		r.feedback.parity = max(r.feedback.parity, p.Sequence+1)
 	}
-	r.timePacket(now-waited, p, multicast, len(datagram))
-	if !r.open && r.OneWay && block >= r.From {
-		r.moveWindow(block)
-	}
-	if r.open && r.extend(block, end) {
+	if r.extend(block, end) {
 		if repair {
 			kept = r.addParity(p)
 		} else {
@@ -175,14 +186,13 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 		r.noteBlock(block, end, repair, closes)
 	}
 	if kept && !repair {
-		r.mediaBytes += int64(len(datagram))
+		r.mediaBytes += size
 	} else {
-		r.repairBytes += int64(len(datagram))
+		r.repairBytes += size
 	}
 	if !kept {
 		p.Free()
 	}
-	r.count(datagram, multicast)
 }
 
 func (r *Receiver) count(datagram []byte, multicast bool) {
@@ -230,7 +240,7 @@ func (r *Receiver) receiveStatus(arrived time.Duration, datagram []byte, multica
 		r.greeted = true
 		r.link.multicast.statusIndex = max(r.link.multicast.statusIndex, s.Index) // older ones may be replays
 		if r.Group && (!r.open || r.assembly.handed == 0 && s.Join < r.next) {
-			r.moveWindow(s.Join)
+			r.join(s.Join, s.Head)
 		}
 	}
 	r.measure(arrived, &s, multicast)

@@ -16,14 +16,16 @@ const (
 	// crowd is the number of members catching up within crowdWindow from which they share multicast,
 	// where the costs are not known.
 	crowd       = 3
-	crowdWindow = 200 * time.Millisecond
+	crowdWindow = 300 * time.Millisecond
 	smallGap    = 48 // packets
 	// On a paced link, catching up gets what the videos leave of catchUpFill, and at least minSpare. A member
 	// that is served on request never has enough, so it fills the channel only to onRequestFill.
 	minSpare      = 0.03
 	catchUpFill   = 0.85
 	onRequestFill = 0.75
-	spareDepth    = 150 * time.Millisecond
+	// It also stops while packets are queued for catchUpDelay.
+	catchUpDelay = 60 * time.Millisecond
+	spareDepth   = 80 * time.Millisecond
 )
 
 // retransmit answers the part of a NACK that parity does not. What is recent goes at once, and so does
@@ -42,10 +44,12 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 			if !s.overdrawn(to) {
 				s.sealAgain(now, p, packet, to)
 			}
-		case len(p.wanted) < maxAnswer && !slices.Contains(p.wanted, index) && !packet.inFlight(now, p, to):
+		case len(p.wanted) < 2*maxAnswer && !slices.Contains(p.wanted, index) && !packet.inFlight(now, p, to):
 			p.wanted = append(p.wanted, index)
 		}
 	})
+	slices.Sort(p.wanted)
+	p.wanted = p.wanted[:min(len(p.wanted), maxAnswer)]
 	s.transmit(now, to)
 	s.out.reset()
 }
@@ -71,8 +75,11 @@ func (s *Sender) catchUp(now time.Duration) (readyAt time.Duration) {
 }
 
 func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Duration) {
-	if s.window.active && now-s.window.seenAt < reportLife {
-		return 0, windowTime
+	if p.delivery != airtime.OnRequest && s.holdsUp(p, p.wanted[0]) {
+		return s.air.flow.Room()
+	}
+	if s.queueDelay(now) > catchUpDelay {
+		return 0, catchUpDelay
 	}
 	spare, fill := &s.budget.spare, catchUpFill
 	if p.delivery == airtime.OnRequest {
@@ -85,12 +92,33 @@ func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Durati
 	return s.air.flow.Room()
 }
 
+// holdsUp reports whether a latecomer's picture stands still for a packet: one of its first picture, or
+// one that it has missed a second time. Those do not wait for spare air, and go by unicast, which a
+// radio repeats by itself.
+func (s *Sender) holdsUp(p *peer, index int64) bool {
+	if index < s.packets.Low() {
+		return false
+	}
+	packet := s.packets.At(index)
+	missedAgain := s.group && packet.retransmittedOn == &s.main && packet.retransmittedAt > p.joinedAt
+	return missedAgain || packet.Stream == 0 && packet.Has(wire.Entry)
+}
+
 func (s *Sender) serveWanted(now time.Duration, p *peer, room time.Duration) {
-	slices.Sort(p.wanted)
-	to, served := s.retransmitPath(now, p), 0
-	for ; served < len(p.wanted) && s.airtimeOn(to) < room; served++ {
+	to, urgent, served := s.retransmitPath(now, p), s.holdsUp(p, p.wanted[0]), 0
+	if urgent {
+		to = s.directPath(p)
+	}
+	for ; served < len(p.wanted) && s.airtimeOn(to) < room && s.holdsUp(p, p.wanted[served]) == urgent; served++ {
 		if index := p.wanted[served]; index >= s.packets.Low() {
 			s.sealAgain(now, p, s.packets.At(index), to)
+		}
+	}
+	if sent := p.wanted[:served]; to == &s.main {
+		for _, other := range s.peers {
+			if other != p && other.delivery == airtime.Multicast {
+				other.wanted = slices.DeleteFunc(other.wanted, func(index int64) bool { return slices.Contains(sent, index) })
+			}
 		}
 	}
 	p.wanted = slices.Delete(p.wanted, 0, served)

@@ -177,7 +177,7 @@ func (s *Sender) evict(now time.Duration) {
 		b := s.blocks.At(s.blocks.Low())
 		wanted := now-b.sentAt < retention ||
 			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry ||
-			b.first == s.previousEntry && s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience
+			b.first == s.previousEntry && s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience+s.Latency
 		if s.shedding(now) {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}

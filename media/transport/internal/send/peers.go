@@ -30,7 +30,7 @@ const (
 type peer struct {
 	wire.Report
 	path                 path
-	heardAt              time.Duration
+	joinedAt, heardAt    time.Duration
 	proven               bool // passed the replay check: it echoed the sender's clock
 	roundTrip, leastTrip time.Duration
 
@@ -63,7 +63,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 		if len(s.peers) == maxPeers || r.Leaving {
 			return
 		}
-		i, s.peers = len(s.peers), append(s.peers, &peer{})
+		i, s.peers = len(s.peers), append(s.peers, &peer{joinedAt: now})
 	}
 	p := s.peers[i]
 	if r.Index <= p.Index {
@@ -77,6 +77,9 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 	news := p.isNews(now, r)
 	p.Report, p.path.to, p.heardAt = *r, from, now
 	p.Runs = nil
+	if p.Follows && p.Missing == 0 {
+		p.wanted = p.wanted[:0]
+	}
 	if r.ByUnicast.Samples >= minLossSamples {
 		p.unicastLoss, p.unicastLossAt = r.ByUnicast.Loss, now
 	}
@@ -118,25 +121,35 @@ func (p *peer) isNews(now time.Duration, r *wire.Report) bool {
 		p.KeepAlive > 0 && now-p.heardAt > 2*p.KeepAlive
 }
 
+// servesSilent reports whether the one receiver of a shared stream keeps its copy though it has fallen
+// silent. As in any private call, only the return path may have failed.
+func (s *Sender) servesSilent() bool {
+	return s.private && len(s.peers) == 1 && s.air.grant.Others == 0
+}
+
 func (s *Sender) forgetPeers(now time.Duration) {
+	if s.servesSilent() {
+		return
+	}
 	s.peers = slices.DeleteFunc(s.peers, func(p *peer) bool { return now-p.heardAt > peerTimeout })
 }
 
 // live reports whether a receiver has passed the replay check, and reports still.
 func (s *Sender) live(now time.Duration, p *peer) bool {
-	return p.proven && now-p.heardAt <= unicastTimeout
+	return p.proven && (now-p.heardAt <= unicastTimeout || s.servesSilent())
 }
 
 // unheard reports whether the video goes to nobody who is known to get it, although receivers answer.
 func (s *Sender) unheard(now time.Duration) bool {
 	return s.fixedParity == 0 && now-s.startedAt > unicastTimeout &&
-		!slices.ContainsFunc(s.peers, func(p *peer) bool { return s.live(now, p) })
+		!slices.ContainsFunc(s.peers, func(p *peer) bool { return p.proven && now-p.heardAt <= unicastTimeout })
 }
 
 // outOfRange reports whether a receiver that gets unicast over a radio has missed more keep-alives
 // than its loss explains. Each packet to it would take all the radio's tries, and hold up the rest.
 func (s *Sender) outOfRange(now time.Duration, p *peer) bool {
-	return p.KeepAlive > 0 && now-p.heardAt > time.Duration((missedKeepAlives+15*p.Loss)*float64(p.KeepAlive))
+	return p.KeepAlive > 0 && !s.servesSilent() &&
+		now-p.heardAt > time.Duration((missedKeepAlives+15*p.Loss)*float64(p.KeepAlive))
 }
 
 // getsUnicast reports whether a member of a group gets its own copy of the video.

@@ -1,6 +1,7 @@
 package send
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -20,6 +21,8 @@ const (
 	// new member is waiting for take at most urgentProbeShare.
 	routineProbeShare = 0.005
 	urgentProbeShare  = 0.04
+	// guessedCost bounds what unicast is taken to cost before it has been measured.
+	guessedCost = airtime.Cost(time.Millisecond)
 	// lossProbeLife is how long a member's unicast loss is believed, and maxLossProbes how many trains
 	// are spent on learning it.
 	lossProbeLife = 30 * time.Second
@@ -83,8 +86,8 @@ func (s *Sender) probeUnicast(now time.Duration) {
 			oldest = p
 		}
 	}
-	train := unicastTrain * time.Duration(s.air.unicast)
-	if p := s.inDoubt(now); p != nil && s.lossProbes.due(now, train, true) {
+	train := unicastTrain * time.Duration(cmp.Or(s.air.unicast, min(s.air.multicast, guessedCost)))
+	if p := s.inDoubt(now); p != nil && !s.window.lately(now) && s.lossProbes.due(now, train, true) {
 		s.lossProbes.gap = firstProbeGap
 		p.lossProbes++
 		s.sendTrain(now, p, unicastTrain)
@@ -93,7 +96,8 @@ func (s *Sender) probeUnicast(now time.Duration) {
 	if oldest == nil || s.air.multicast < airtime.Radio || s.fixedParity > 0 {
 		return
 	}
-	wanted := timed < min(probedMembers, len(s.delivery.members)) && oldest.ByUnicast.Cost == 0
+	promising := s.air.unicast < s.air.multicast*3/4
+	wanted := promising && timed < min(probedMembers, len(s.delivery.members)) && oldest.ByUnicast.Cost == 0
 	if s.unicastProbes.due(now, train, wanted || s.Yield() == airtime.SlowLink) {
 		s.sendTrain(now, oldest, unicastTrain)
 	}

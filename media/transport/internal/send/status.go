@@ -111,7 +111,7 @@ func (s *Sender) personalStatus(now time.Duration, p *peer) wire.Status {
 	status := s.status(now)
 	status.To, status.Unicast, status.Delivery, status.Reason = p.From, s.directPath(p).count, p.delivery, p.reason
 	status.Confirm = s.ended && !p.Complete
-	if s.packets.Low() > 0 || s.started && now-s.startedAt > fullHistoryAge {
+	if s.packets.Low() > 0 || s.private && len(s.peers) > 1 || s.started && now-s.startedAt > fullHistoryAge {
 		status.Join = s.entry
 	}
 	return status

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// The window applies while packets are queued for more than targetDelay, beyond a train's own time.
+	// The window applies while packets are queued for more than targetDelay.
 	targetDelay = 90 * time.Millisecond
 	// windowTime is the airtime that may be in flight beyond the round trip.
 	windowTime = 170 * time.Millisecond
@@ -37,9 +37,8 @@ func (s *Sender) updateWindow(now time.Duration) {
 	if !w.active && s.report.Delay < targetDelay {
 		return
 	}
-	delay := seconds(s.typical(now, func(p *peer) float64 { return p.Delay.Seconds() }))
 	was := w.active
-	w.active = delay > targetDelay+minTrain*time.Duration(s.air.measured)
+	w.active = s.queueDelay(now) > targetDelay
 	if !w.active {
 		return
 	}
@@ -59,6 +58,12 @@ func (s *Sender) updateWindow(now time.Duration) {
 	if !was {
 		s.reviewSoon()
 	}
+}
+
+// queueDelay is how long most receivers' packets are queued, beyond a train's own time.
+func (s *Sender) queueDelay(now time.Duration) time.Duration {
+	delay := seconds(s.typical(now, func(p *peer) float64 { return p.Delay.Seconds() }))
+	return delay - minTrain*time.Duration(s.air.measured)
 }
 
 // limit is how many datagrams may follow those sent, and if none, when to look again.
