@@ -65,6 +65,18 @@ func TestASmallTeamMeetsAtOnce(t *testing.T) {
 	}
 }
 
+// The node asks by DNS-SD unless it hears multicast, and every other node would answer.
+func TestMulticastCountsAsHeardBeforeAnyoneIsVerified(t *testing.T) {
+	for _, noMulticast := range []bool{false, true} {
+		a := newCrowd(t, link{rate: 300e3, noMulticast: noMulticast})
+		a.arrive(30)
+		a.run(20 * time.Millisecond)
+		if n := a.nodes[0]; len(n.Peers()) != 0 || n.HearsMulticast(n.now()) == noMulticast {
+			t.Errorf("with %d peers and multicast blocked %v, it is heard %[2]v", len(n.Peers()), noMulticast)
+		}
+	}
+}
+
 func TestALatecomerCostsAFewDatagramsForEachMember(t *testing.T) {
 	a := newCrowd(t, sixMegabit)
 	a.arrive(60)

@@ -21,7 +21,7 @@ const (
 // the answers must be paced. wanted says that this node needs the sender's proof or profile.
 func (t *Table) noteMulticast(now time.Duration, c *contact, m *message, wanted bool) {
 	if wanted && !c.wanted && now < t.arrived+settleTime && !t.crowded() {
-		t.turn.earliest = now + listenTime + time.Duration(t.phase*float64(listenTime))
+		t.turn.listenUntil = now + listenTime + time.Duration(t.phase*float64(listenTime))
 	}
 	c.want(wanted)
 	nonce := m.solicits(t.config.Credential.Key)

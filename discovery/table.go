@@ -156,11 +156,11 @@ func (t *Table) Copies(now time.Duration, group string) []netip.AddrPort {
 	return addresses
 }
 
-// HearsMulticast reports whether any peer's multicast is getting through, or that of a crowd which
+// HearsMulticast reports whether any peer's multicast is getting through, or that of a member which
 // this node is still meeting.
 func (t *Table) HearsMulticast(now time.Duration) bool {
-	heard := func(c *contact) bool { return now-c.multicastHeard < lostAfter }
-	if t.crowded() && slices.ContainsFunc(t.contacts.list, heard) {
+	heard := func(c *contact) bool { return c.wanted && now-c.multicastHeard < lostAfter }
+	if slices.ContainsFunc(t.contacts.list, heard) {
 		return true
 	}
 	return slices.ContainsFunc(t.peers, func(r *record) bool { return r.present && now-r.multicastHeard < t.lostTime(r) })

@@ -39,8 +39,11 @@ type turn struct {
 	pending bool
 	since   time.Duration
 	point   float64 // in the window, from 0 to 1
-	// earliest keeps half a window between turns, and window is that of the last one.
-	earliest, window time.Duration
+	// listenUntil holds back the turns of a node that has just arrived.
+	listenUntil time.Duration
+	// last is when the last turn was taken, and lastBytes what it was reckoned to cost.
+	last      time.Duration
+	lastBytes int
 	// heardBytes is the mean size of other nodes' turns.
 	heardBytes int
 }
@@ -63,9 +66,9 @@ func (t *Table) requestAt(c *contact) time.Duration {
 	case !c.wanted, c.requests >= t.timing.batchedRequests+tryCount && c.heard <= c.requested:
 		return never
 	case c.requests >= t.timing.batchedRequests+tryCount:
-		return c.requested + max(t.timing.interval/2, t.turn.window)
+		return c.requested + max(t.timing.interval/2, t.window(t.turn.lastBytes))
 	}
-	return c.requested + max(requestInterval, t.turn.window)
+	return c.requested + max(requestInterval, t.window(t.turn.lastBytes))
 }
 
 func (t *Table) plan(now time.Duration) plan {
@@ -99,8 +102,8 @@ func (t *Table) plan(now time.Duration) plan {
 	return p
 }
 
-// window is the time in which the rest of the team could each send what a plan does.
-func (t *Table) window(p plan) time.Duration {
+// cost is how many bytes a plan is reckoned to put on the link.
+func (t *Table) cost(p plan) int {
 	whole, lists, bytes := linkBytes(briefBytes+t.profileBytes), 0, 0
 	for _, c := range p.batched {
 		lists += c.batchBytes()
@@ -115,6 +118,11 @@ func (t *Table) window(p plan) time.Duration {
 			bytes += whole
 		}
 	}
+	return bytes
+}
+
+// window is the time in which the rest of the team could each send so many bytes.
+func (t *Table) window(bytes int) time.Duration {
 	size := t.teamSize()
 	haste := min(max(math.Pow(hasteBelow/float64(size), 2), 1), maxHaste)
 	return t.timing.rate.Time(int(float64((size-1)*bytes) / haste))
@@ -145,8 +153,8 @@ func (t *Table) reconsider(now time.Duration) {
 	if !t.turn.pending {
 		t.turn.pending, t.turn.since, t.turn.point = true, now, t.config.Random.Float64()
 	}
-	window := t.window(p)
-	t.turn.at = max(t.turn.since, t.turn.earliest) + time.Duration(t.turn.point*float64(window))
+	bytes, rested := t.cost(p), t.turn.last+max(t.window(t.turn.lastBytes)/2, time.Millisecond)
+	t.turn.at = max(t.turn.since, t.turn.listenUntil, rested) + time.Duration(t.turn.point*float64(t.window(bytes)))
 	if now < t.turn.at {
 		return
 	}
@@ -156,7 +164,7 @@ func (t *Table) reconsider(now time.Duration) {
 	for _, c := range p.unicast {
 		t.serve(now, c)
 	}
-	t.turn.pending, t.turn.window, t.turn.earliest = false, window, now+max(window/2, time.Millisecond)
+	t.turn.pending, t.turn.last, t.turn.lastBytes = false, now, bytes
 	t.reconsider(now)
 }
 
