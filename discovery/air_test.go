@@ -69,8 +69,8 @@ type node struct {
 	// noMulticast keeps multicast from this node alone.
 	noMulticast bool
 	changes     []string
-	// listed holds the epoch of each peer that is present, going by the changes.
-	listed map[string]uint32
+	// inView holds the epoch of each peer that is present, going by the changes.
+	inView map[string]uint32
 	// heard holds every envelope that reached it, if capture is set.
 	heard   []seal.Envelope
 	capture bool
@@ -106,7 +106,7 @@ func (n *node) boot(seeds ...netip.AddrPort) {
 
 func (n *node) start(m machine) {
 	n.session, n.seq, n.booted, n.off = n.air.random.Uint64(), 0, n.air.now, false
-	n.machine, n.listed, n.due = m, map[string]uint32{}, never
+	n.machine, n.inView, n.due = m, map[string]uint32{}, never
 	n.flush()
 }
 
@@ -124,9 +124,9 @@ func (n *node) flush() {
 	datagrams, changes := n.machine.Drain()
 	for _, c := range changes {
 		if c.Kind == Found || c.Kind == Updated {
-			n.listed[c.Peer.Name] = c.Peer.Epoch
+			n.inView[c.Peer.Name] = c.Peer.Epoch
 		} else {
-			delete(n.listed, c.Peer.Name)
+			delete(n.inView, c.Peer.Name)
 		}
 		if c.Kind != Updated {
 			kinds := []string{"found", "", "lost", "left", "restarted", "expelled", "forgotten"}

@@ -96,7 +96,7 @@ func TestAReplayOfAnEarlierSessionDoesNotDisplaceALiveNonce(t *testing.T) {
 		}
 	}
 	if len(captured) < 20 || !a.met() {
-		t.Errorf("with %d messages replayed, bob lists %d", len(captured), len(bob.listed))
+		t.Errorf("with %d messages replayed, bob lists %d", len(captured), len(bob.inView))
 	}
 }
 

@@ -72,7 +72,7 @@ func (a *air) met() bool {
 			if n.off || other.off || other == n || other.credential.Epoch != n.credential.Epoch {
 				continue
 			}
-			if epoch, listed := n.listed[other.credential.Name]; !listed || epoch != n.credential.Epoch {
+			if epoch, listed := n.inView[other.credential.Name]; !listed || epoch != n.credential.Epoch {
 				return false
 			}
 		}

@@ -111,7 +111,7 @@ func (t *Table) unicast(now time.Duration, r *record, to netip.AddrPort, m *mess
 func (t *Table) send(m *message, d Datagram) int {
 	interval := max(t.announceInterval, t.timing.interval)
 	m.Revision, m.Interval = t.revision, uint16((interval+intervalUnit-1)/intervalUnit)
-	d.Payload = m.marshal()
+	d.Payload, t.listed = m.marshal(), t.listed || m.Certificate != nil
 	t.datagrams = append(t.datagrams, d)
 	return linkBytes(len(d.Payload))
 }

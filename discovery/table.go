@@ -90,6 +90,8 @@ type Table struct {
 	phase float64
 	turn  turn
 
+	// listed is set once this node has sent its certificate, without which no peer can list it.
+	listed   bool
 	arrived  time.Duration
 	greeting greeting
 	beacon   uint16

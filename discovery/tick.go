@@ -36,12 +36,11 @@ func (t *Table) Tick(now time.Duration) {
 }
 
 // announceIfDue sends a plain announcement, or moves the next one to suit a new interval. Peers count
-// on the interval that this node last stated, so only a node with none may put an announcement off.
+// on the interval that this node last stated, so it puts an announcement off only while none can list it.
 func (t *Table) announceIfDue(now time.Duration) {
 	interval := t.timing.interval
-	mayPutOff := len(t.peers) == 0 && !t.config.MayBeDeaf
 	switch {
-	case t.announceAt > now+interval*3/2, now >= t.announceAt && mayPutOff && interval > t.announceInterval*3/2:
+	case t.announceAt > now+interval*3/2, now >= t.announceAt && !t.listed && interval > t.announceInterval*3/2:
 		t.announceInterval, t.announceAt = interval, now+1+time.Duration(t.config.Random.Int64N(int64(interval)))
 	case now >= t.announceAt:
 		t.announce(now, new(message), nil)
