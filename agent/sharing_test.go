@@ -270,3 +270,17 @@ func TestSharedPullsNeedNoMulticast(t *testing.T) {
 		}
 	})
 }
+
+func TestALonePullOutlastsItsReturnPath(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		s.air.SetWiFi(radio.WiFi{Unicast: 24e6, Multicast: 6e6})
+		s.add("drone")
+		alice := s.add("alice")
+		id := alice.pullFrom("drone")
+		time.Sleep(2 * time.Second)
+		s.air.SetLink("alice", "drone", radio.Link{Loss: 1})
+		if got := alice.gains(id, 8*time.Second); got < 8*picturesPerSecond-3 {
+			t.Errorf("%d pictures came in the 8 s in which the drone heard nothing", got)
+		}
+	})
+}
