@@ -8,7 +8,8 @@ import (
 // Shares of a channel's time.
 const (
 	// Usable is what whole videos may take together. The rest carries feedback and call control.
-	Usable = 0.92
+	Usable     = 0.92
+	rankMargin = 0.04
 	// resumeMargin is the hysteresis before a video that yields counts as fitting again.
 	resumeMargin = 0.04
 	// Fill is how far the videos that yield fill the channel. It is lower than Usable because they
@@ -21,8 +22,8 @@ const (
 	// get at most maxTrickle.
 	trickle    = 0.02
 	maxTrickle = 0.05
-	// Squeezed is the most that others take once they have yielded all that they can.
-	Squeezed = maxTrickle + resumeMargin
+	// squeezed is the most that others take once they have yielded all that they can.
+	squeezed = maxTrickle + resumeMargin
 	// oversizeShare is kept for a video that outranks the rest but would not fit even alone.
 	oversizeShare = 0.1
 )
@@ -40,8 +41,9 @@ type claim struct {
 	Oversize bool `cbor:"6,keyasint,omitempty"`
 	// Congested means that its packets stand in a queue.
 	Congested bool `cbor:"7,keyasint,omitempty"`
-	// Contended means that other stations' frames come between its own.
-	Contended bool `cbor:"8,keyasint,omitempty"`
+	// Contended is set if other stations' frames come between its own. It is then the least that the
+	// video can need, in thousandths, since such frames make Demand unsure.
+	Contended uint16 `cbor:"8,keyasint,omitempty"`
 }
 
 func (c claim) demand() float64 { return float64(c.Demand) / 1000 }
@@ -83,8 +85,10 @@ func allocate(all []allotment) {
 			ahead = cmp.Or(ahead, a.member)
 			closed = closed || a.yield != NotYielding && !a.Oversize
 		}
+		// The lower ranks get less than all the rest, since Wi-Fi does not let this one go first.
+		room -= rankMargin
 		if slices.ContainsFunc(equals, func(a allotment) bool { return a.Oversize }) {
-			room -= oversizeShare
+			room -= oversizeShare - rankMargin
 		}
 	}
 	shareOut(all)

@@ -13,9 +13,10 @@ const (
 	// get however full it is.
 	bulkFill     = 0.75
 	minBulkShare = 0.03
-	// maxBulkBatches bounds a transfer's queue. A drop tells its congestion control to slow down.
-	maxBulkBatches = 32
-	bulkRank       = math.MinInt32
+	// maxBulkWait bounds the wait in the queue, which call control on the same connection shares. A drop
+	// tells the transfer's congestion control to slow down.
+	maxBulkWait = 150 * time.Millisecond
+	bulkRank    = math.MinInt32
 )
 
 // SendBulk sends part of a transfer, such as a recording. While any video in range claims air, it
@@ -39,12 +40,18 @@ func (s *Scheduler) SendBulk(datagrams [][]byte, to netip.AddrPort) {
 	s.enqueue(now, c, &c.bulk, datagrams, to, cost.Of(float64(len(datagrams)), float64(size)))
 }
 
+func (c *channel) bulkShare() float64 { return max(minBulkShare, bulkFill-c.load) }
+
+func (c *channel) bulkFull() bool {
+	return float64(c.bulk.queued) >= c.bulkShare()*float64(maxBulkWait)
+}
+
 // readyAt is when a flow's queued batches may go. A video is paced by its sender, before the queue.
 func (c *channel) readyAt(now time.Duration, f *Flow) time.Duration {
 	if f != &c.bulk {
 		return now
 	}
-	share := max(minBulkShare, bulkFill-c.load)
+	share := c.bulkShare()
 	f.bucket.refill(now, share)
 	return now + f.bucket.wait(quantum, share)
 }

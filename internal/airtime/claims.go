@@ -116,23 +116,25 @@ func (c *channel) arbitrate(now time.Duration, self string) {
 	}
 	c.allotments = all
 	allocate(all)
-	c.full = slices.ContainsFunc(all, func(a allotment) bool { return a.yield != NotYielding }) &&
-		slices.ContainsFunc(all, func(a allotment) bool { return a.Congested || a.Contended || a.Yielding })
+	short, queued, contended := false, false, 0
+	for _, a := range all {
+		short, queued = short || a.yield != NotYielding, queued || a.Congested || a.Yielding
+		contended += int(a.Contended)
+	}
+	c.full = short && (queued || contended > Usable*1000)
 	c.load = 0
-	yielding := 0
 	for i := range all {
 		if !c.full {
 			all[i].share, all[i].yield, all[i].to = all[i].demand(), NotYielding, ""
 		}
 		c.load += all[i].share
-		if all[i].yield != NotYielding {
-			yielding++
-		}
 	}
-	if c.load > 1 || yielding > c.yielding {
+	if c.load > 1 && !c.full || c.full && now-c.fullAt > claimLife {
 		c.overbookedTo = now + drainTime
 	}
-	c.yielding = yielding
+	if c.full {
+		c.fullAt = now
+	}
 	for _, f := range c.flows {
 		i := slices.IndexFunc(all, func(a allotment) bool { return a.member == self && a.ID == f.claim.ID })
 		c.grant(now, f, all[i])

@@ -23,7 +23,7 @@ const (
 	// turnLength is how long a video stays whole while another of its rank yields to it.
 	turnLength = 30 * time.Second
 	// drainTime is how long a queue may outlast the overload that built it.
-	drainTime = 1500 * time.Millisecond
+	drainTime = 700 * time.Millisecond
 	// maxDemand bounds a claim, in thousandths.
 	maxDemand = 60_000
 )
@@ -36,6 +36,8 @@ type Need struct {
 	Demand float64
 	// Alone is the least that it would take with the channel to itself.
 	Alone float64
+	// Throttled is set if congestion control has raised Demand.
+	Throttled bool
 	// Congested is set while its packets stand in a queue, here or on the link.
 	Congested bool
 	// Contended is set while other stations' frames come between its own.
@@ -107,16 +109,21 @@ func (f *Flow) Update(need Need) Grant {
 		f.oversizeSince = 0
 	}
 	f.claim.Oversize = f.oversizeSince != 0 && now-f.oversizeSince >= oversizeAfter
-	f.claim.Rank, f.claim.Congested, f.claim.Contended = int32(need.Rank), need.Congested, need.Contended
-	if !f.claim.Oversize && f.grant.Others > 0 {
+	f.claim.Rank, f.claim.Congested, f.claim.Contended = int32(need.Rank), need.Congested, 0
+	if need.Contended {
+		f.claim.Contended = thousandths(need.Alone)
+	}
+	if others := f.grant.Others; !f.claim.Oversize && (others > squeezed || others > 0 && !need.Throttled) {
 		// It keeps its place if the others may be the reason that it does not fit.
 		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
 	}
-	f.claim.Demand = uint16(min(math.Ceil(need.Demand*1000), maxDemand))
+	f.claim.Demand = thousandths(need.Demand)
 	f.channel.arbitrate(now, s.config.Name)
 	s.arm(now)
 	return f.grant
 }
+
+func thousandths(share float64) uint16 { return uint16(min(math.Ceil(share*1000), maxDemand)) }
 
 func (f *Flow) join(c *channel) {
 	if f.channel == c {

@@ -34,7 +34,7 @@ type channel struct {
 	ticket       uint32
 	load         float64
 	full         bool
-	yielding     int
+	fullAt       time.Duration
 	overbookedTo time.Duration
 
 	own, told       []claim
@@ -67,12 +67,15 @@ func (s *Scheduler) enqueue(
 		s.transmit(c, f, batch{datagrams, airtime}, to)
 		return
 	}
+	if f == &c.bulk && c.bulkFull() {
+		return
+	}
 	i := slices.IndexFunc(c.queues, func(q *queue) bool { return q.flow == f && q.to == to })
 	if i < 0 {
 		i, c.queues = len(c.queues), append(c.queues, &queue{flow: f, to: to, start: c.served})
 	}
 	q := c.queues[i]
-	if q.airtime >= maxQueued || len(q.batches) == maxBatches || f == &c.bulk && len(q.batches) == maxBulkBatches {
+	if q.airtime >= maxQueued || len(q.batches) == maxBatches {
 		return
 	}
 	kept := batch{make([][]byte, len(datagrams)), max(airtime, 1)}

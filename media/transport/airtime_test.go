@@ -188,36 +188,48 @@ func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 	})
 }
 
+func (s *sim) toldOfYield() bool {
+	state := s.sender.Stats(s.now).Air
+	return state.Yield != airtime.NotYielding && state.YieldsTo != "" && s.hosts[0].machine.Yield() != airtime.NotYielding
+}
+
 func TestTheLowerRankYields(t *testing.T) {
 	for _, c := range []struct {
 		name string
 		rate float64
 		// apart is the time between the starts of the two ordinary videos.
-		apart time.Duration
+		apart  time.Duration
+		jitter time.Duration
 		// roomForTwo is set if one of them fits beside the emergency, and both without it.
 		roomForTwo bool
 	}{
-		{"room for one and a half", 6, 700 * ms, false},
-		{"all at once", 6, 0, false},
-		{"room for two", 9, 700 * ms, true},
+		{"room for one and a half", 6, 700 * ms, 0, false},
+		{"arrivals in bunches", 6, 700 * ms, 5 * ms, false},
+		{"some jitter", 6, 100 * ms, 2 * ms, false},
+		{"all at once", 6, 0, 0, false},
+		{"room for two", 9, 700 * ms, 0, true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			onWiFi(t, 4, c.rate, c.rate, func(air *channel) {
+				air.jitter = c.jitter
 				a, b, emergency := air.call(0, 1, 2, 3), air.call(1, 0, 2, 3), air.call(2, 0, 1, 3)
 				const from, to = 2 * time.Second, 12 * time.Second
 				b.start, emergency.start, emergency.rank = c.apart, from, 2<<8
 				air.send(a, reference(18))
 				air.send(b, reference(18))
 				air.send(emergency, reference(10))
-				air.at(8*time.Second, func() {
-					got, told := b.sender.Stats(air.now).Air, b.hosts[0].machine.Yield()
-					if got.Yield == airtime.NotYielding || got.YieldsTo == "" || told != got.Yield {
-						t.Errorf("the later ordinary video has %+v, and its receiver %q", got, told)
-					}
-				})
+				told := 0
+				for at := 4 * time.Second; at < to; at += 100 * ms {
+					air.at(at, func() {
+						if a.toldOfYield() || b.toldOfYield() {
+							told++
+						}
+					})
+				}
 				air.play(0, time.Second)
+				atLeast(t, "moments of 80 at which both ends of a video know why it yields", told, 64)
 				atLeast(t, "the emergency", emergency.worst(ever), 0.99)
-				atLeast(t, "the emergency, timely", emergency.during(5*time.Second, ever, 300*ms), 0.99)
+				atLeast(t, "the emergency, timely", emergency.during(5*time.Second, ever, 300*ms+100*c.jitter), 0.99)
 				atLeast(t, "videos in all", 1+a.during(from, to, ever)+b.during(from, to, ever), 1.5)
 				if c.roomForTwo {
 					atLeast(t, "the earlier ordinary video", a.worst(ever), 0.99)
@@ -261,6 +273,37 @@ func TestSendersThatDoNotShareTheirAirDoNotYield(t *testing.T) {
 		s.rate, s.queue = 4e6/8, time.Second
 		s.play(reference(6))
 		atLeast(t, "intact", s.worst(300*ms), 1)
+	})
+}
+
+func TestForeignTrafficIsAnsweredByRank(t *testing.T) {
+	onWiFi(t, 5, 12, 12, func(c *channel) {
+		ordinary, urgent := c.call(0, 2), c.call(1, 2)
+		ordinary.group, urgent.group, urgent.rank = false, false, 1
+		// A station that makes no claim keeps its queue full of long, slow frames.
+		stranger := c.stations[3]
+		stranger.rate = 6
+		for at := 3 * time.Second; at < 10*time.Second; at += 2500 * us {
+			c.at(at, func() {
+				c.enqueue(stranger, macFrame{origin: stranger, to: c.stations[4], datagram: make([]byte, 1400)})
+			})
+		}
+		c.send(ordinary, reference(16))
+		c.send(urgent, reference(16))
+		c.play(0, time.Second)
+		atLeast(t, "the urgent video", urgent.worst(ever), 0.99)
+		atMost(t, "the ordinary one meanwhile", ordinary.during(5*time.Second, 10*time.Second, 300*ms), 0.9)
+		atLeast(t, "the ordinary one afterwards", ordinary.during(13*time.Second, ever, time.Second), 0.99)
+	})
+}
+
+func TestAMemberOfTheFirstReleaseIsServedTheCheapWayToo(t *testing.T) {
+	onWiFi(t, 4, 54, 1, func(c *channel) {
+		s := c.call(0, 1, 2, 3)
+		s.hosts[2].firstRelease = true
+		c.send(s, reference(6))
+		atMost(t, "air", c.play(time.Second, 6*time.Second), 0.25)
+		atLeast(t, "intact", s.worst(time.Second), 1)
 	})
 }
 

@@ -34,13 +34,17 @@ const (
 type channel struct {
 	*clock
 	multicastRate float64
-	accessPoint   *station
-	stations      []*station
-	calls         []*sim
-	end           time.Duration
-	busy          bool
+	// jitter is the longest that a driver holds a frame that has arrived. It keeps their order.
+	jitter      time.Duration
+	accessPoint *station
+	stations    []*station
+	calls       []*sim
+	end         time.Duration
+	busy        bool
 	// transmitting is the time for which any station has been transmitting.
 	transmitting time.Duration
+	// occupied adds the time for which they waited to.
+	occupied time.Duration
 }
 
 type station struct {
@@ -53,6 +57,7 @@ type station struct {
 
 	queue          []macFrame
 	backoff, tries int
+	heldTo         time.Duration
 }
 
 type callEnd struct {
@@ -183,6 +188,7 @@ func (c *channel) contend() {
 		}
 	}
 	c.transmitting += longest
+	c.occupied += difs + time.Duration(step)*slotTime + longest
 	c.at(c.now+difs+time.Duration(step)*slotTime+longest, func() {
 		for _, s := range senders {
 			c.finish(s, len(senders) > 1)
@@ -236,6 +242,7 @@ func (c *channel) receive(at *station, f macFrame) {
 		at.scheduler.Hear(f.origin.name, "", f.datagram)
 		return
 	}
+	at.heldTo = max(at.heldTo, c.now+time.Duration(c.random.Float64()*float64(c.jitter)))
 	for _, end := range at.ends {
 		s, from := end.call, end.call.source
 		if end.host.receive == nil || wire.Classify(f.datagram, s.description.ssrc) == wire.Foreign {
@@ -246,6 +253,6 @@ func (c *channel) receive(at *station, f macFrame) {
 				from = h
 			}
 		}
-		s.on(end.host, c.now, func() { s.deliver(end.host, f.datagram, from, f.to == nil) })
+		s.on(end.host, at.heldTo, func() { s.deliver(end.host, f.datagram, from, f.to == nil) })
 	}
 }

@@ -13,7 +13,7 @@ import (
 func TestUnicastFallback(t *testing.T) {
 	for name, loss := range map[string]float64{"no multicast": 1, "bad multicast": 0.6} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, 3, true, func(s *sim) {
+			inEachRelease(t, 3, true, func(s *sim) {
 				h, noise := s.hosts[0], s.lossy(loss, 1)
 				h.loses = func(multicast bool) bool { return multicast && s.now < 4*time.Second && noise(true) }
 				s.at(3900*ms, func() { atLeast(t, "served by unicast", s.sender.Stats(s.now).Unicast, 1) })
@@ -27,7 +27,7 @@ func TestUnicastFallback(t *testing.T) {
 }
 
 func TestSlowMulticastGivesWayToUnicast(t *testing.T) {
-	simulate(t, 2, true, func(s *sim) {
+	inEachRelease(t, 2, true, func(s *sim) {
 		s.rate, s.queue, s.fastUnicast = 1e6/8, time.Second, true
 		s.play(reference(10))
 		for _, h := range s.hosts {
@@ -43,7 +43,7 @@ func TestSlowMulticastGivesWayToUnicast(t *testing.T) {
 }
 
 func TestNoMulticastAtAll(t *testing.T) {
-	simulate(t, 3, true, func(s *sim) {
+	inEachRelease(t, 3, true, func(s *sim) {
 		for _, h := range s.everyone() {
 			noise := s.lossy(0.1, 1)
 			h.loses = func(multicast bool) bool { return multicast || noise(false) }
@@ -66,7 +66,7 @@ func TestForcedDelivery(t *testing.T) {
 		{"receiver multicast", Unicast, Multicast, 2},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, 2, true, func(s *sim) {
+			inEachRelease(t, 2, true, func(s *sim) {
 				s.loseEverywhere(0.05, 1)
 				s.source.delivery, s.hosts[0].delivery = c.sender, c.receiver
 				s.tap = func(_ *host, _ []byte, to netip.AddrPort) {
@@ -98,7 +98,7 @@ func TestSlowLink(t *testing.T) {
 		{"no queue", 1, 30 * ms, 0, 100},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, c.receivers, c.receivers > 1, func(s *sim) {
+			inEachRelease(t, c.receivers, c.receivers > 1, func(s *sim) {
 				const settled, restored = 6 * time.Second, 20 * time.Second
 				s.loseEverywhere(c.loss, 1)
 				s.rate, s.queue = 1.2e6/8, c.queue
@@ -145,7 +145,7 @@ func TestSlowLink(t *testing.T) {
 }
 
 func TestCatchingUpOnATightLinkCostsOthersNothing(t *testing.T) {
-	simulate(t, 2, true, func(s *sim) {
+	inEachRelease(t, 2, true, func(s *sim) {
 		s.rate, s.queue = 3e6/8, 250*ms
 		late := s.hosts[1]
 		late.joinAt = 3 * time.Second
@@ -156,7 +156,7 @@ func TestCatchingUpOnATightLinkCostsOthersNothing(t *testing.T) {
 }
 
 func TestACachedGOPCrossesALinkWithAShortQueue(t *testing.T) {
-	simulate(t, 1, false, func(s *sim) {
+	inEachRelease(t, 1, false, func(s *sim) {
 		s.rate, s.queue, s.cached = 6e6/8, 250*ms, 1900*ms
 		s.play(reference(8))
 		atMost(t, "first picture", s.hosts[0].gotAt[0]-announceLead, 100*ms)

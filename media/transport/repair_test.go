@@ -25,6 +25,20 @@ func simulate(t *testing.T, receivers int, group bool, run func(*sim)) {
 	}
 }
 
+// inEachRelease runs a case among today's nodes, and again as each end behaves towards the first release.
+func inEachRelease(t *testing.T, receivers int, group bool, run func(*sim)) {
+	t.Helper()
+	t.Parallel()
+	for name, first := range map[string]bool{"today": false, "first release": true} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, receivers, group, func(s *sim) {
+				s.source.firstRelease = first
+				run(s)
+			})
+		})
+	}
+}
+
 func reference(seconds time.Duration) []*media.Frame {
 	return mediatest.Clip(seconds*time.Second, 2e6, 60)
 }

@@ -17,14 +17,17 @@ const (
 	firstGaps    = 3
 	maxTrainGaps = 12
 	// keptSamples bounds the samples of each kind. Those beyond their life go as new ones come.
-	keptSamples = 32
+	keptSamples = 48
 	trainLife   = 800 * time.Millisecond
 	pairLife    = 5 * time.Second
 	// slowerTrains in a row that each take slowerFactor times the usual show that the link has slowed.
 	slowerTrains  = 3
 	slowerFactor  = 4
 	usualQuantile = 0.45
-	leastQuantile = 0.1
+	leastQuantile = 0.15
+	maxBackoff    = 200 * time.Microsecond
+	// maxContenders bounds the factor by which other stations are believed to stretch a train.
+	maxContenders = 8
 	// maxGap is longer than any datagram takes on a link that can carry video.
 	maxGap = time.Second
 )
@@ -60,9 +63,7 @@ func (d *dispersion) note(arrived time.Duration, place trainPlace, inTrain bool,
 		cost := time.Duration(airtime.CostOf(max(gap, time.Microsecond), bytes))
 		d.sum += cost
 		d.gaps++
-		if airtime.Cost(cost) >= airtime.Negligible { // a shorter gap is a batch that the driver made
-			d.pairs.add(arrived, cost, pairLife)
-		}
+		d.pairs.add(arrived, cost, pairLife)
 	}
 	enough := maxTrainGaps
 	switch {
@@ -96,10 +97,14 @@ func (d *dispersion) endTrain(arrived time.Duration) bool {
 // costs returns the usual and the least cost, or zeros.
 func (d *dispersion) costs() (usual, least time.Duration) {
 	usual = d.trains.quantile(usualQuantile)
-	if d.pairs.count == 0 {
+	least = d.pairs.quantile(leastQuantile)
+	// Frames that nothing came between differ only by their backoff. Shorter gaps still show a driver
+	// that hands packets over in bunches, and then a single gap says nothing.
+	if shortest := d.pairs.quantile(0); least-shortest > least/8+maxBackoff ||
+		least < usual/maxContenders {
 		return usual, usual
 	}
-	return usual, min(usual, d.pairs.quantile(leastQuantile))
+	return usual, min(usual, least)
 }
 
 // samples are the latest values of a measure, oldest first.

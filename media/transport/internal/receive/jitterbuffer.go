@@ -27,8 +27,14 @@ type slot struct {
 	noticedAt time.Duration
 	nackAt    time.Duration // not to be NACKed before this
 	nackedAt  time.Duration // when it was last NACKed as late, or zero
-	late      bool          // wanted for catching up
-	covered   bool          // held parity stands in for it
+	nacked    bool
+	late      bool // wanted for catching up
+	covered   bool // held parity stands in for it
+}
+
+// unprompted reports whether a packet that fills the slot now was only overtaken, and not sent again.
+func (s *slot) unprompted(now, latency time.Duration) bool {
+	return !s.nacked && now-s.noticedAt < latency/2
 }
 
 // heldParity is the parity of a block that cannot be solved yet.

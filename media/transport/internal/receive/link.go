@@ -188,7 +188,7 @@ func (r *Receiver) timePacket(arrived time.Duration, p *wire.Packet, multicast b
 		case first && index >= m.newest:
 			r.timeMedia(arrived, p.Stamp, multicast)
 			place, inTrain = trainPlace{index: index}, p.Has(wire.InTrain)
-		case first && index < r.window.High() && r.now-r.window.At(index).noticedAt < r.Latency/2:
+		case first && index < r.window.High() && r.window.At(index).unprompted(r.now, r.Latency):
 			r.timeReordering()
 		}
 		m.newest = max(m.newest, index+1)

@@ -281,7 +281,7 @@ func (r *Receiver) buildNACK() {
 		default:
 			a.runs = append(a.runs, wire.Run{First: i, Count: 1, Late: s.late})
 		}
-		s.nackAt = retryAt
+		s.nackAt, s.nacked = retryAt, true
 		if s.late {
 			if s.nackedAt > 0 {
 				a.credit = max(a.credit-1, 0)

@@ -33,7 +33,8 @@ type air struct {
 	multicast, unicast airtime.Cost
 	// ownMulticast and ownUnicast are the same, but never taken from other senders.
 	ownMulticast, ownUnicast airtime.Measure
-	contended                bool
+	// contention is the factor by which other stations' frames stretch its trains.
+	contention float64
 	// stretch is the factor by which the cost in use may be too high because of other senders.
 	stretch float64
 	// measured is the cost of one datagram of the stream on all its paths together, and extra what
@@ -89,11 +90,16 @@ func (s *Sender) review(now time.Duration) {
 	if s.group {
 		s.chooseDelivery(now)
 	}
+	before := a.measured
 	s.priceStream(now)
+	if a.measured > 2*before {
+		s.endSlowStart(now)
+	}
 	s.budgetControl(now)
 
 	need := airtime.Need{
-		Rank: a.rank, Demand: a.demand + s.control.load, Alone: a.alone, Congested: s.congested(now), Contended: a.contended,
+		Rank: a.rank, Demand: a.demand + s.control.load, Alone: a.alone, Throttled: a.extra > 0,
+		Congested: s.congested(now), Contended: a.contention > contendedStretch,
 		Receiver: s.receiver(), Unicast: a.ownUnicast, Multicast: a.ownMulticast,
 	}
 	if s.started && s.unheard(now) {
@@ -135,9 +141,6 @@ func (s *Sender) priceStream(now time.Duration) {
 	}
 	s.eachPath(now, func(p *path) { demand += s.costOf(p).Of(packets, bytes) })
 	a.demand = demand.Seconds()
-	if a.extra > 0 && a.grant.Others <= airtime.Squeezed {
-		a.alone = a.demand // the others are not what congests it
-	}
 	a.perByte = a.demand / max(1, bytes/s.expansion())
 }
 

@@ -114,10 +114,11 @@ func (s *Sender) serveWanted(now time.Duration, p *peer, room time.Duration) {
 			s.sealAgain(now, p, s.packets.At(index), to)
 		}
 	}
-	if sent := p.wanted[:served]; to == &s.main {
+	if to == &s.main {
+		wasSent := func(index int64) bool { return slices.Contains(p.wanted[:served], index) }
 		for _, other := range s.peers {
 			if other != p && other.delivery == airtime.Multicast {
-				other.wanted = slices.DeleteFunc(other.wanted, func(index int64) bool { return slices.Contains(sent, index) })
+				other.wanted = slices.DeleteFunc(other.wanted, wasSent)
 			}
 		}
 	}

@@ -13,7 +13,8 @@ const (
 	minRate = 64e3 / 8
 	// headroom is the share of what arrived through a queue that is sent after a cut.
 	headroom = 0.85
-	// maxCut bounds the factor by which one cut raises a cost that has been measured.
+	// maxCut bounds the factor by which one cut raises a cost that has been measured. One that
+	// follows straight on another may raise it by the square.
 	maxCut = 1.3
 	// cutInterval lets a cut take effect before the next, and settleTime a change of delivery.
 	cutInterval = time.Second
@@ -119,7 +120,7 @@ func (s *Sender) controlCongestion(now time.Duration) {
 		// Noise took its share after the link had carried it.
 		noise := min(s.typical(now, func(p *peer) float64 { return p.Loss }), maxRepairableLoss)
 		s.cut(now, s.throughput(now)/(1-noise))
-		s.window.since = now
+		s.window.since, s.window.backlog = now, s.queued
 		if queue > 0 {
 			s.window.pausedTo = now + min(seconds(queue), cutInterval/2) // let the queue drain
 		}
@@ -131,7 +132,10 @@ func (s *Sender) controlCongestion(now time.Duration) {
 	case c.cost > 0 && !s.window.lately(now) && (s.source.decodable || s.hasFresh()): // an idle link proves nothing
 		c.floorLoss = min(c.floorLoss, loss)
 		// Slowly while the rate of the last cut is near, and ever faster once it has been passed.
-		growth := min(1, 0.1*since.Seconds()*since.Seconds())
+		growth := min(1, 0.03*since.Seconds()*since.Seconds())
+		if s.air.measured > 0 && !c.policed {
+			growth = max(3*growth, 0.3) // the window catches an overshoot
+		}
 		c.cost = airtime.Cost(float64(c.cost) / (1 + growth*min(elapsed, cutInterval).Seconds()))
 		if c.cost < s.air.measured || s.air.demand < 1.0/paceFactor && since > 4*cutInterval {
 			c.cost, c.policed = 0, false
@@ -174,7 +178,15 @@ func (s *Sender) cut(now time.Duration, throughput float64) {
 	c.cost = airtime.Cost(seconds(s.ownPart() * udp.MaxPayload / max(minRate, headroom*throughput)))
 	if s.air.measured > 0 && c.trialLoss == 0 && !c.policed {
 		// Throughput is a poor guide while others compete, so a measured cost rises by steps.
-		c.cost = min(c.cost, airtime.Cost(maxCut*float64(s.air.streamCost())))
+		step := maxCut
+		if c.cutAt > 0 && now-c.cutAt < 2*cutInterval {
+			step *= maxCut
+		}
+		c.cost = min(c.cost, airtime.Cost(step*float64(s.air.streamCost())))
+		if s.air.contention > contendedStretch {
+			// Where other stations' frames are seen, the stretch of a train is all that they cost.
+			c.cost = min(c.cost, airtime.Cost(s.air.contention/headroom*float64(s.air.measured)))
+		}
 	}
 	c.cutAt = now
 	s.review(now)

@@ -39,12 +39,14 @@ type estimate struct {
 	cost, least, usual airtime.Cost
 	// stretch is zero until this sender or another has seen it on a quiet channel.
 	stretch float64
+	// quiet is the least that whole trains have cost since the channel was last quiet, or zero.
+	quiet float64
 
 	recentLeast, recentStretch recentMinimum
 	notedAt                    time.Duration
 }
 
-func (e *estimate) note(now time.Duration, path wire.Path, contended bool, known airtime.Measure) {
+func (e *estimate) note(now time.Duration, path wire.Path, contended, queued bool, known airtime.Measure) {
 	if path.Cost == 0 {
 		return
 	}
@@ -60,11 +62,19 @@ func (e *estimate) note(now time.Duration, path wire.Path, contended bool, known
 		e.stretch = min(max(1, float64(known.Stretch)/100), maxStretch)
 	}
 	// The channel may only have seemed quiet, so a stretch gives way to less that lasts.
-	stretch := e.recentStretch.note(now, ratio, weight)
+	stretchWeight := weight
+	if queued {
+		stretchWeight = 0 // an access point that has a backlog sends it without a stretch
+	}
+	stretch := e.recentStretch.note(now, ratio, stretchWeight)
 	cost := least * min(maxStretch, 1+(min(cmp.Or(e.stretch, maxStretch), stretch)-1)*stretchGain)
 	if !contended {
 		cost, e.stretch = usual, cmp.Or(e.stretch, ratio)*(1-weight)+ratio*weight
+		e.quiet = usual
 	}
+	// Jitter shortens the shortest gaps. A link has become faster only if whole trains say so.
+	e.quiet = min(e.quiet, usual)
+	cost = max(cost, min(e.quiet, least*maxStretch))
 	e.cost, e.least, e.usual = airtime.Cost(cost), airtime.Cost(min(cost, least)), airtime.Cost(usual)
 }
 
@@ -126,13 +136,13 @@ func (s *Sender) measureCosts(now time.Duration) {
 	if s.delivery.multicasts {
 		inUse = multicast
 	}
-	a.contended = float64(inUse.usual) > contendedStretch*float64(inUse.cost)
+	a.contention = float64(inUse.usual) / float64(max(1, inUse.cost))
 	a.stretch = float64(max(1, inUse.cost)) / float64(max(1, inUse.least))
 }
 
 func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure) {
 	contended := s.air.grant.Others > 0
-	e.note(now, path, contended, known)
+	e.note(now, path, contended, s.window.lately(now), known)
 	if contended && s.sent < sureAfter && e.cost < maxInflation*known.Cost {
 		e.cost, e.least = min(e.cost, known.Cost), min(e.least, known.Cost)
 	}

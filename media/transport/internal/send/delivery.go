@@ -128,9 +128,9 @@ func (s *Sender) asMember(p *peer) member {
 	}
 	heard := !p.Follows || m.current == airtime.Multicast || p.ByMulticast.Cost > 0 ||
 		p.ByMulticast.Samples >= multicastTrain && m.loss < goodLoss
-	m.hearsMulticast = s.Multicast && !p.lossy && m.loss <= maxRepairableLoss
+	m.hearsMulticast = s.Multicast && !p.lossy && !s.lonePull() && m.loss <= maxRepairableLoss
 	switch {
-	case !s.Multicast, s.private && len(s.peers) == 1:
+	case !s.Multicast, s.lonePull():
 		m.bound = onlyUnicast
 	case !s.Unicast, p.MulticastOnly, !p.Follows && p.Loss >= maxUnicastLoss:
 		m.bound = onlyMulticast
@@ -144,9 +144,12 @@ func (s *Sender) asMember(p *peer) member {
 	return m
 }
 
+// lonePull reports whether a stream that could be shared has only one receiver.
+func (s *Sender) lonePull() bool { return s.private && len(s.peers) == 1 }
+
 func (s *Sender) reasonFor(m member) airtime.Reason {
 	switch p := m.peer; {
-	case s.private && len(s.peers) == 1:
+	case s.lonePull():
 		return airtime.OneReceiver
 	case !s.Multicast || !s.Unicast || p.MulticastOnly:
 		return airtime.Forced

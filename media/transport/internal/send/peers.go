@@ -124,7 +124,7 @@ func (p *peer) isNews(now time.Duration, r *wire.Report) bool {
 // servesSilent reports whether the one receiver of a shared stream keeps its copy though it has fallen
 // silent. As in any private call, only the return path may have failed.
 func (s *Sender) servesSilent() bool {
-	return s.private && len(s.peers) == 1 && s.air.grant.Others == 0
+	return s.lonePull() && s.air.grant.Others == 0
 }
 
 func (s *Sender) forgetPeers(now time.Duration) {

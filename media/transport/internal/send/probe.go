@@ -92,8 +92,10 @@ func (s *Sender) probeUnicast(now time.Duration) {
 		p.lossProbes++
 		s.sendTrain(now, p, unicastTrain)
 	}
-	// On a cable, unicast cannot be cheaper.
-	if oldest == nil || s.air.multicast < airtime.Radio || s.fixedParity > 0 {
+	// On a cable, unicast cannot be cheaper. The first train does not wait to learn that, since on a radio
+	// it would then be behind the video.
+	onCable := s.air.multicast < airtime.Radio && (s.air.multicast > 0 || s.unicastProbes.sentAt > 0)
+	if oldest == nil || onCable || s.fixedParity > 0 {
 		return
 	}
 	promising := s.air.unicast < s.air.multicast*3/4

@@ -3,6 +3,7 @@ package send
 import (
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/media"
 	"sidecast/media/transport/internal/wire"
 )
@@ -13,8 +14,10 @@ const (
 	// yieldGrace is how long a video that must yield keeps every picture, since a cheaper delivery may
 	// be found meanwhile, by this sender or another.
 	yieldGrace = 900 * time.Millisecond
-	// maxYieldBacklog bounds the backlog that keeps a slow link busy until the next entry point.
-	maxYieldBacklog = 1300 * time.Millisecond
+	// maxYieldBacklog bounds the backlog that keeps a small share in use until the next entry point. A video
+	// that has a slow link to itself has less to gain, and its user is watching.
+	maxYieldBacklog    = 1300 * time.Millisecond
+	maxSlowLinkBacklog = 800 * time.Millisecond
 	// maxBacklog is how far a video that fits may fall behind before it skips to an entry point.
 	maxBacklog = 2500 * time.Millisecond
 )
@@ -43,7 +46,11 @@ func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 	case f.Disposable:
 		return backlog <= latency/2
 	}
-	return backlog <= min(maxYieldBacklog, max(allowed, s.source.untilEntry()))
+	most := maxYieldBacklog
+	if s.Yield() == airtime.SlowLink {
+		most = maxSlowLinkBacklog
+	}
+	return backlog <= min(most, max(allowed, s.source.untilEntry()))
 }
 
 // fallenBehind reports whether a new entry point should replace the backlog. An entry point that is on

@@ -1,7 +1,6 @@
 package send
 
 import (
-	"slices"
 	"time"
 
 	"sidecast/internal/airtime"
@@ -14,6 +13,8 @@ const (
 	// half the time waited so far. All this ends slowStartTime after the start or a change of delivery.
 	initialWindow = 8 * udp.MaxPayload
 	firstRound    = 70 * time.Millisecond
+	// radioRound is for multicast where unicast has shown a radio. At 1 Mbit/s it sends the window once.
+	radioRound    = 150 * time.Millisecond
 	slowStartTime = 1200 * time.Millisecond
 )
 
@@ -24,9 +25,13 @@ type slowStart struct {
 }
 
 // limit is how many datagrams may go now, and if none, when more may.
-func (w *slowStart) limit(now time.Duration) (limit int, readyAt time.Duration) {
+func (w *slowStart) limit(now time.Duration, onRadio bool) (limit int, readyAt time.Duration) {
 	if now >= w.roundEnds {
-		w.roundEnds, w.sent = now+max(firstRound, (now-w.began)/2), 0
+		round := max(firstRound, (now-w.began)/2)
+		if onRadio {
+			round = max(round, radioRound)
+		}
+		w.roundEnds, w.sent = now+round, 0
 	}
 	if limit := (initialWindow - w.sent) / udp.MaxPayload; limit > 0 {
 		return limit, wire.Never
@@ -34,20 +39,35 @@ func (w *slowStart) limit(now time.Duration) (limit int, readyAt time.Duration) 
 	return 0, min(w.roundEnds, w.began+slowStartTime)
 }
 
+// endSlowStart lets what went before the first measure leave the link, which may have turned out slow.
+func (s *Sender) endSlowStart(now time.Duration) {
+	arrived := s.typical(now, func(p *peer) float64 { return float64(p.Newest) })
+	inFlight := time.Duration(min(max(0, float64(s.sent)-arrived), maxBurst)) * time.Duration(s.air.measured)
+	if inFlight > targetDelay && now-s.slowStart.began < slowStartTime {
+		s.window.pausedTo = now + min(inFlight-targetDelay/2, slowStartTime/2)
+	}
+}
+
 // awaitsMeasure reports whether a path in use has no cost yet, and a receiver will soon report one.
 func (s *Sender) awaitsMeasure(now time.Duration) bool {
 	if now-s.slowStart.began >= slowStartTime || s.fixedParity > 0 {
 		return false
 	}
-	return slices.ContainsFunc(s.peers, func(p *peer) bool {
+	// Copies beside fast multicast are on a cable, and need no care.
+	onCable := s.group && s.air.multicast > 0 && s.air.multicast < airtime.Radio
+	listeners, measured := 0, 0
+	for _, p := range s.peers {
 		switch {
 		case !p.Follows || now-p.heardAt > reportLife:
-			return false
 		case s.group && p.delivery == airtime.Multicast:
-			return s.air.multicast == 0 && s.delivery.multicasts
+			listeners++
+			if p.proven && p.ByMulticast.Cost > 0 {
+				measured++
+			}
+		case p.ByUnicast.Cost == 0 && !onCable && (!s.group || p.delivery == airtime.Unicast):
+			return true
 		}
-		// Copies beside fast multicast are on a cable, and need no care.
-		onCable := s.group && s.air.multicast > 0 && s.air.multicast < airtime.Radio
-		return p.ByUnicast.Cost == 0 && !onCable && (!s.group || p.delivery == airtime.Unicast)
-	})
+	}
+	// One member's word is not enough: it may be the access point, which hears multicast at full speed.
+	return s.delivery.multicasts && measured < min(listeners, 2)
 }

@@ -11,7 +11,8 @@ import (
 
 const (
 	// controlShare bounds the air that routine statuses take, and that all reports take, as RTCP's
-	// bandwidth share does. For a video that yields it is a part of its share, down to minControlShare.
+	// bandwidth share does. The videos on a channel divide it. For a video that yields
+	// it is a part of its share, down to minControlShare.
 	controlShare    = 0.04
 	minControlShare = 0.005
 	// maxControlInterval bounds how seldom that can make either.
@@ -32,6 +33,9 @@ type control struct {
 
 func (s *Sender) budgetControl(now time.Duration) {
 	share := controlShare
+	if others := s.air.grant.Others; others > 0 {
+		share = max(2*minControlShare, share*min(1, 1.5*s.air.demand/(s.air.demand+others)))
+	}
 	if s.yielding() {
 		share = min(share, max(minControlShare, s.air.grant.Share/5))
 	}

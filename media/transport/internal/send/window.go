@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sidecast/internal/airtime"
+	"sidecast/internal/udp"
 	"sidecast/media/transport/internal/wire"
 )
 
@@ -12,6 +13,8 @@ const (
 	targetDelay = 90 * time.Millisecond
 	// windowTime is the airtime that may be in flight beyond the round trip.
 	windowTime = 170 * time.Millisecond
+	// throughputGain lets the window exceed what has been arriving, so that it can grow.
+	throughputGain = 1.25
 	// windowTimeout lets a train through a window that stays shut, in case the last ones were lost.
 	windowTimeout = 400 * time.Millisecond
 	// A window that has held a backlog for overloadTime, with no calm of calmTime, shows a lasting overload.
@@ -27,6 +30,7 @@ type window struct {
 	end int64
 	// movedAt is when end last rose. The window has applied, off and on, from since to seenAt.
 	movedAt, since, seenAt time.Duration
+	backlog                int // the sender's, at since
 	// pausedTo stands in for the window with receivers of the first release, which do not say what arrived.
 	pausedTo time.Duration
 }
@@ -43,13 +47,16 @@ func (s *Sender) updateWindow(now time.Duration) {
 		return
 	}
 	if !w.lately(now) || s.air.grant.Overbooked {
-		w.since = now
+		w.since, w.backlog = now, s.queued
 	}
 	w.seenAt = now
 	span := windowTime + seconds(s.typical(now, func(p *peer) float64 { return p.leastTrip.Seconds() }))
 	size := span.Seconds() * s.source.packetRate()
 	if cost := s.air.streamCost(); cost > 0 {
 		size = min(1, s.air.grant.Share) * float64(span) / float64(cost)
+	}
+	if through := s.typical(now, func(p *peer) float64 { return float64(p.Throughput) }); through > 0 {
+		size = min(size, through*span.Seconds()/udp.MaxPayload*throughputGain) // the cost may be what is wrong
 	}
 	end := int64(s.typical(now, func(p *peer) float64 { return float64(p.Newest) }) + max(minTrain, size))
 	if !was || end > w.end {
@@ -89,7 +96,7 @@ func (w *window) lately(now time.Duration) bool {
 func (s *Sender) overloaded(now time.Duration) bool {
 	w := &s.window
 	return w.active && w.seenAt-w.since >= overloadTime && now-s.congestion.cutAt >= overloadTime &&
-		float64(s.queued) > s.source.rate()*windowTime.Seconds()
+		float64(s.queued) > s.source.rate()*windowTime.Seconds() && s.queued >= w.backlog
 }
 
 // streamCost is the cost by which the stream is paced, on all its paths together.
