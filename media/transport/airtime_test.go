@@ -48,11 +48,12 @@ func (s *sim) during(from, to, limit time.Duration) float64 {
 	return share
 }
 
-// expectAt checks how a call's sender uses the air at a moment.
-func (s *sim) expectAt(when time.Duration, delivery airtime.Delivery, reason airtime.Reason, yield airtime.Yield) {
+// expectAt checks that a call's video is whole at a moment, and how it is delivered.
+func (s *sim) expectAt(when time.Duration, delivery airtime.Delivery, reason airtime.Reason) {
 	s.at(when, func() {
-		if got := s.sender.Stats(s.now).Air; got.Delivery != delivery || got.Reason != reason || got.Yield != yield {
-			s.t.Errorf("at %v the sender has %+v; want %v, %v and yield %q", s.now, got, delivery, reason, yield)
+		got := s.sender.Stats(s.now).Air
+		if got.Delivery != delivery || got.Reason != reason || got.Yield != airtime.NotYielding {
+			s.t.Errorf("at %v the sender has %+v; want it whole, by %v (%v)", s.now, got, delivery, reason)
 		}
 	})
 }
@@ -101,11 +102,11 @@ func TestDeliveryFollowsAirtime(t *testing.T) {
 func TestDeliveryFollowsAChangeOfRate(t *testing.T) {
 	onWiFi(t, 4, 54, 24, func(c *channel) {
 		s := c.call(0, 1, 2, 3)
-		s.expectAt(2900*ms, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		s.expectAt(2900*ms, airtime.Multicast, airtime.Cheapest)
 		c.at(3*time.Second, func() { c.multicastRate = 1 })
-		s.expectAt(5*time.Second, airtime.Unicast, airtime.Cheapest, airtime.NotYielding)
+		s.expectAt(5*time.Second, airtime.Unicast, airtime.Cheapest)
 		c.at(6*time.Second, func() { c.multicastRate = 24 })
-		s.expectAt(15*time.Second, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		s.expectAt(15*time.Second, airtime.Multicast, airtime.Cheapest)
 		c.send(s, reference(16))
 		c.play(0, time.Second)
 		atLeast(t, "intact", s.worst(1500*ms), 1)
@@ -118,7 +119,7 @@ func TestCopiesThatWouldNotFitAreNotSent(t *testing.T) {
 		for _, h := range s.hosts[1:] {
 			h.delivery = Unicast
 		}
-		s.expectAt(3*time.Second, airtime.Multicast, airtime.NoRoom, airtime.NotYielding)
+		s.expectAt(3*time.Second, airtime.Multicast, airtime.NoRoom)
 		c.send(s, reference(6))
 		atMost(t, "air", c.play(time.Second, 6*time.Second), 0.5)
 		atLeast(t, "intact", s.worst(time.Second), 1)
@@ -129,7 +130,7 @@ func TestAWeakMemberDoesNotPullTheRestDown(t *testing.T) {
 	onWiFi(t, 5, 54, 1, func(c *channel) {
 		c.stations[4].rate = 1
 		s := c.call(0, 1, 2, 3, 4)
-		s.expectAt(5*time.Second, airtime.Unicast, airtime.NoRoom, airtime.NotYielding)
+		s.expectAt(5*time.Second, airtime.Unicast, airtime.NoRoom)
 		c.send(s, reference(10))
 		c.play(0, time.Second)
 		atLeast(t, "pictures at the weak member", len(s.hosts[3].got), 15)
@@ -175,8 +176,8 @@ func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 		for i, h := range s.hosts {
 			h.joinAt = time.Duration(i) * 1300 * ms
 		}
-		s.expectAt(time.Second, airtime.Unicast, airtime.OneReceiver, airtime.NotYielding)
-		s.expectAt(9*time.Second, airtime.Multicast, airtime.Cheapest, airtime.NotYielding)
+		s.expectAt(time.Second, airtime.Unicast, airtime.OneReceiver)
+		s.expectAt(9*time.Second, airtime.Multicast, airtime.Cheapest)
 		c.send(s, reference(12))
 		atMost(t, "air", c.play(8*time.Second, 12*time.Second), 0.5)
 		for _, h := range s.hosts {

@@ -153,7 +153,7 @@ func (r *Receiver) measures() wire.Measures {
 	}
 	l := &r.link
 	measures := wire.Measures{
-		Follows: true, MulticastOnly: !r.Unicast, Delivery: l.delivery,
+		Follows: true, MulticastOnly: !r.Unicast, Believed: l.delivery,
 		ByMulticast: l.path(&l.multicast), ByUnicast: l.path(&l.unicast), Newest: l.current().newest, Delay: l.delay,
 		Missing: min(r.feedback.missing, max(0, r.closed-r.have)), KeepAlive: r.keepAlive(),
 	}

@@ -107,9 +107,9 @@ func (s *Sender) review(now time.Duration) {
 	}
 	was := s.Yield()
 	a.grant = a.flow.Update(need)
-	switch yield := s.Yield(); {
-	case yield == was:
-	case yield == airtime.NotYielding:
+	switch yield := s.Yield(); yield {
+	case was:
+	case airtime.NotYielding:
 		s.Log.Info().Msg("the link has room for the whole video again")
 	default:
 		if was == airtime.NotYielding {

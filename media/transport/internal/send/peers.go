@@ -101,7 +101,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 	case news:
 		s.reviewSoon()
 	}
-	if r.Reply || s.group && p.Follows && p.Measures.Delivery != p.delivery && now-s.delivery.changedAt > p.roundTrip {
+	if r.Reply || s.group && p.Follows && p.Believed != p.delivery && now-s.delivery.changedAt > p.roundTrip {
 		s.answer(now, p, r.Clock)
 	}
 	if s.started && r.Echo != 0 {

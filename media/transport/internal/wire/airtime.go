@@ -34,8 +34,8 @@ type Measures struct {
 	Follows bool
 	// MulticastOnly means that its user has forbidden a unicast copy.
 	MulticastOnly bool
-	// Delivery is how it believes that it is served.
-	Delivery               airtime.Delivery
+	// Believed is how it believes that it is served.
+	Believed               airtime.Delivery
 	ByMulticast, ByUnicast Path
 	// Newest is the index after the newest packet on the path in use, and Delay the time that the latest
 	// datagram there spent in queues.
@@ -79,7 +79,7 @@ func (d *Direction) fields(f *fields) {
 
 func (m *Measures) fields(f *fields) {
 	if m.Follows {
-		enum(f, &m.Delivery)
+		enum(f, &m.Believed)
 		m.ByMulticast.fields(f)
 		m.ByUnicast.fields(f)
 		f.numbers(&m.Newest, &m.Missing)
