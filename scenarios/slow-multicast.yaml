@@ -12,3 +12,5 @@ steps:
   - finish: video
 expect:
   - {call: video, at: crew, ended: completed, intact: 99%}
+  # It went as three unicast copies.
+  - never: {traffic: 2.5 x video, class: media}
