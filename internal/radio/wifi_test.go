@@ -42,7 +42,7 @@ func carry(t *testing.T, seed uint64, w WiFi, arrange func(*Air), flows ...flow)
 		if arrange != nil {
 			arrange(air)
 		}
-		delays := make([][]time.Duration, len(flows))
+		c.delays = make([][]time.Duration, len(flows))
 		for i, f := range flows {
 			out, in := listen(t, air.Host(f.from)), join(t, air.Host("z"))
 			if f.to != "" {
@@ -53,9 +53,9 @@ func carry(t *testing.T, seed uint64, w WiFi, arrange func(*Air), flows ...flow)
 			go func() {
 				for packets, err := in.Read(); err == nil; packets, err = in.Read() {
 					for _, p := range packets {
-						if p.From == out.LocalAddr() {
+						if p.From == out.LocalAddr() && time.Since(start) <= flowTime {
 							sent := time.Duration(binary.BigEndian.Uint64(p.Data))
-							delays[i] = append(delays[i], time.Since(start)-sent)
+							c.delays[i] = append(c.delays[i], time.Since(start)-sent)
 						}
 					}
 				}
@@ -72,7 +72,6 @@ func carry(t *testing.T, seed uint64, w WiFi, arrange func(*Air), flows ...flow)
 		time.Sleep(flowTime)
 		synctest.Wait()
 		c.counters = air.Counters()
-		c.delays = slices.Clone(delays)
 		time.Sleep(time.Second) // lets the senders end
 	})
 	return c
