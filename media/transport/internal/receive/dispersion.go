@@ -19,7 +19,9 @@ const (
 	// keptSamples bounds the samples of each kind. Those beyond their life go as new ones come.
 	keptSamples = 48
 	trainLife   = 800 * time.Millisecond
-	pairLife    = 5 * time.Second
+	sparseLife  = 5 * time.Second
+	// A slow video has few trains, and short ones, so the latest fewTrains last for sparseLife, as pairs do.
+	fewTrains = 5
 	// slowerTrains in a row that each take slowerFactor times the usual show that the link has slowed.
 	slowerTrains  = 3
 	slowerFactor  = 4
@@ -63,7 +65,7 @@ func (d *dispersion) note(arrived time.Duration, place trainPlace, inTrain bool,
 		cost := time.Duration(airtime.CostOf(max(gap, time.Microsecond), bytes))
 		d.sum += cost
 		d.gaps++
-		d.pairs.add(arrived, cost, pairLife)
+		d.pairs.add(arrived, cost, sparseLife)
 	}
 	enough := maxTrainGaps
 	switch {
@@ -115,8 +117,11 @@ type samples struct {
 
 func (s *samples) add(now, value, life time.Duration) {
 	stale := max(0, s.count-keptSamples+1)
-	for stale < s.count && now-s.takenAt[stale] > life {
-		stale++
+	for ; stale < s.count; stale++ {
+		age := now - s.takenAt[stale]
+		if age <= life || age <= sparseLife && s.count-stale < fewTrains {
+			break
+		}
 	}
 	copy(s.values[:], s.values[stale:s.count])
 	s.count = copy(s.takenAt[:], s.takenAt[stale:s.count]) + 1

@@ -23,6 +23,8 @@ const (
 	reportLife = 1500 * time.Millisecond
 	// A measured cost that falls below fallenCost times the last shows that the link itself has changed.
 	fallenCost = 0.75
+	// With less than givingWayShare of the air, a video is too small to learn from the link's delay.
+	givingWayShare = 0.06
 
 	// A link that drops its excess without queueing it looks like a noisy one. When receivers stall at
 	// policedLoss, the sender slows down for trialTime; if loss does not fall it goes back to full
@@ -108,6 +110,9 @@ func (s *Sender) controlCongestion(now time.Duration) {
 	})
 
 	switch since := now - c.cutAt; {
+	case s.givingWay():
+		// The queues that a trickle meets are those of others, and a cost would keep it from resuming.
+		c.cost = airtime.Cost(float64(c.cost) / (1 + min(elapsed, cutInterval).Seconds()))
 	case c.cost > 0 && since < cutInterval, c.trialLoss > 0 && since < trialTime:
 	case c.trialLoss > 0:
 		c.policed, c.floorLoss = loss < 0.6*c.trialLoss, loss
@@ -141,6 +146,12 @@ func (s *Sender) controlCongestion(now time.Duration) {
 			c.cost, c.policed = 0, false
 		}
 	}
+}
+
+// givingWay reports whether the video has left nearly all the air to others.
+func (s *Sender) givingWay() bool {
+	grant := s.air.grant
+	return s.yielding() && grant.Share < givingWayShare && grant.Others > grant.Share && !s.congestion.policed
 }
 
 // throughput is the bytes a second that reach a receiver. None hears what goes to another alone, so

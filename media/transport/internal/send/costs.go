@@ -24,8 +24,8 @@ const (
 	costLife      = 4 * time.Second
 	// A short train shows only about two thirds of a stretch: its first datagram is delayed as well.
 	stretchGain = 1.5
-	// Until sureAfter packets have gone, a cost of up to maxInflation times what the other senders have
-	// measured is put down to their frames.
+	// Until sureAfter packets have gone by a path, a cost of up to maxInflation times what the other
+	// senders have measured is put down to their frames.
 	sureAfter    = 400
 	maxInflation = 4
 )
@@ -37,6 +37,9 @@ type estimate struct {
 	// cost is the estimate, least what it could be at best, and usual what was last measured. All are
 	// zero until then.
 	cost, least, usual airtime.Cost
+	// own is the cost without regard to what other senders say. Only it is passed on, or two senders
+	// would keep each other's mistake alive.
+	own airtime.Cost
 	// stretch is zero until this sender or another has seen it on a quiet channel.
 	stretch float64
 	// quiet is the least that whole trains have cost since the channel was last quiet, or zero.
@@ -76,6 +79,7 @@ func (e *estimate) note(now time.Duration, path wire.Path, contended, queued boo
 	e.quiet = min(e.quiet, usual)
 	cost = max(cost, min(e.quiet, least*maxStretch))
 	e.cost, e.least, e.usual = airtime.Cost(cost), airtime.Cost(min(cost, least)), airtime.Cost(usual)
+	e.own = e.cost
 }
 
 // recentMinimum is the least that a smoothed value has lately been.
@@ -99,7 +103,7 @@ func (m *recentMinimum) note(now time.Duration, value, weight float64) float64 {
 func (m *recentMinimum) least() float64 { return min(m.current, cmp.Or(m.earlier, m.current)) }
 
 func (e estimate) measure() airtime.Measure {
-	return airtime.Measure{Cost: e.cost, Stretch: uint16(100 * min(e.stretch, e.recentStretch.least()))}
+	return airtime.Measure{Cost: e.own, Stretch: uint16(100 * min(e.stretch, e.recentStretch.least()))}
 }
 
 // measureCosts gives each path its cost, and sets the latency budget.
@@ -107,8 +111,8 @@ func (s *Sender) measureCosts(now time.Duration) {
 	a := &s.air
 	longest := time.Duration(0)
 	for _, p := range s.peers {
-		s.estimate(now, &p.multicastCost, p.ByMulticast, a.grant.Multicast)
-		s.estimate(now, &p.unicastCost, p.ByUnicast, a.grant.Unicast)
+		s.estimate(now, &p.multicastCost, p.ByMulticast, a.grant.Multicast, s.main.count)
+		s.estimate(now, &p.unicastCost, p.ByUnicast, a.grant.Unicast, s.directPath(p).count)
 		if p.proven && !s.beyondRepair(p) {
 			longest = max(longest, p.leastTrip)
 		}
@@ -140,12 +144,21 @@ func (s *Sender) measureCosts(now time.Duration) {
 	a.stretch = float64(max(1, inUse.cost)) / float64(max(1, inUse.least))
 }
 
-func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure) {
+func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure, sent int64) {
 	contended := s.air.grant.Others > 0
 	e.note(now, path, contended, s.window.lately(now), known)
-	if contended && s.sent < sureAfter && e.cost < maxInflation*known.Cost {
+	if contended && sent < sureAfter && e.cost < maxInflation*known.Cost {
 		e.cost, e.least = min(e.cost, known.Cost), min(e.least, known.Cost)
 	}
+}
+
+// multicastForChoice is the cost by which multicast is compared with copies. All senders on a channel
+// pay about the same for it, apart from an access point, so a higher measure is put down to their frames.
+func (a *air) multicastForChoice() airtime.Cost {
+	if known := a.grant.Multicast.Cost; known > 0 && a.grant.Others > 0 {
+		return min(a.multicast, maxStretch*known)
+	}
+	return a.multicast
 }
 
 // typicalEstimate is a quantile among the live receivers that have measured a kind of path.

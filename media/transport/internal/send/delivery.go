@@ -43,7 +43,7 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	}
 	packets, _ := s.wireRates()
 	c := choice{
-		members: d.members, multicast: s.air.multicast, packets: packets / s.expansion(),
+		members: d.members, multicast: s.air.multicastForChoice(), packets: packets / s.expansion(),
 		room: s.air.grant.Room, others: s.air.grant.Others, alwaysMulticast: s.fixedParity > 0 && s.Multicast,
 		sticky: s.started && !joined && now-d.changedAt < minPlanLife && d.changedAt > 0,
 		forced: !s.Multicast,
