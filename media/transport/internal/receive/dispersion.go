@@ -40,7 +40,8 @@ const (
 // includes other stations' frames, so about the median of the trains is taken. On a full channel every
 // train is stretched, and only the shortest single gaps show the path's own cost.
 type dispersion struct {
-	last      trainPlace
+	// next is the place that would continue a train. No datagram continues one at the zero place.
+	next      trainPlace
 	arrivedAt time.Duration
 	sum       time.Duration
 	gaps      int
@@ -59,8 +60,8 @@ type trainPlace struct {
 // note takes each datagram of the path, and reports whether it completed a sample.
 func (d *dispersion) note(arrived time.Duration, place trainPlace, inTrain bool, bytes int) bool {
 	gap := arrived - d.arrivedAt
-	follows := inTrain && place == trainPlace{d.last.status, d.last.index + 1} && gap < maxGap
-	d.last, d.arrivedAt = place, arrived
+	follows := inTrain && place == d.next && gap < maxGap
+	d.next, d.arrivedAt = trainPlace{place.status, place.index + 1}, arrived
 	if follows && bytes >= minTimedBytes {
 		cost := time.Duration(airtime.CostOf(max(gap, time.Microsecond), bytes))
 		d.sum += cost

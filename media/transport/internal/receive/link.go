@@ -187,7 +187,8 @@ func (r *Receiver) timePacket(arrived time.Duration, p *wire.Packet, multicast b
 		switch {
 		case first && index >= m.newest:
 			r.timeMedia(arrived, p.Stamp, multicast)
-			place, inTrain = trainPlace{index: index}, p.Has(wire.InTrain)
+			// One that was known to be missing is a retransmission, though nothing newer has arrived.
+			place, inTrain = trainPlace{index: index}, p.Has(wire.InTrain) && index >= r.window.High()
 		case first && index < r.window.High() && r.window.At(index).unprompted(r.now, r.Latency):
 			r.timeReordering()
 		}

@@ -131,7 +131,7 @@ func (s *Sender) controlCongestion(now time.Duration) {
 		}
 	case c.policed && loss > 1.5*c.floorLoss+0.04:
 		s.cut(now, s.sendingRate(c.cost))
-	case stalled > policedLoss && loss > policedLoss && now >= c.pausedTo:
+	case stalled > policedLoss && loss > policedLoss && now >= c.pausedTo && !s.sharesRadio():
 		c.trialLoss = loss
 		s.cut(now, s.throughput(now))
 	case c.cost > 0 && !s.window.lately(now) && (s.source.decodable || s.hasFresh()): // an idle link proves nothing
@@ -146,6 +146,11 @@ func (s *Sender) controlCongestion(now time.Duration) {
 			c.cost, c.policed = 0, false
 		}
 	}
+}
+
+// sharesRadio reports whether collisions with other senders can explain a loss.
+func (s *Sender) sharesRadio() bool {
+	return s.air.grant.Others > 0 && max(s.air.measured, s.air.grant.Multicast.Cost) >= airtime.Radio
 }
 
 // givingWay reports whether the video has left nearly all the air to others.

@@ -46,6 +46,7 @@ type peer struct {
 	unicastLoss             float64
 	unicastLossAt, probedAt time.Duration
 	lossProbes              int
+	leftOutProbes           prober
 
 	repair, catchUp debt
 	wanted          []int64       // the packets that wait to be sent to it for catching up

@@ -14,6 +14,8 @@ const (
 	unicastTrain   = 7
 	// probedMembers is how many members' unicast is timed before the rest are taken to be like them.
 	probedMembers = 3
+	// One train may have met other frames, so no delivery is ruled out on fewer than sureTrains.
+	sureTrains = 2
 	// firstProbeGap is the least time between two trains of a kind. The gap doubles up to probeInterval.
 	firstProbeGap = 50 * time.Millisecond
 	probeInterval = 4 * time.Second
@@ -30,7 +32,10 @@ const (
 )
 
 // prober times the trains that measure a delivery which is not in use.
-type prober struct{ sentAt, gap time.Duration }
+type prober struct {
+	sentAt, gap time.Duration
+	trains      int
+}
 
 // due reports whether a train may go, and if so counts it as gone.
 func (p *prober) due(now time.Duration, train time.Duration, urgent bool) bool {
@@ -42,6 +47,7 @@ func (p *prober) due(now time.Duration, train time.Duration, urgent bool) bool {
 		return false
 	}
 	p.sentAt, p.gap = max(now, 1), min(max(firstProbeGap, 2*p.gap), probeInterval)
+	p.trains++
 	return true
 }
 
@@ -57,6 +63,7 @@ func (s *Sender) probe(now time.Duration) {
 	if s.delivery.multicasts && s.Unicast {
 		s.probeUnicast(now)
 	}
+	s.probeLeftOut(now)
 	if s.delivery.multicasts && s.started {
 		return
 	}
@@ -100,8 +107,33 @@ func (s *Sender) probeUnicast(now time.Duration) {
 	}
 	promising := s.air.unicast < s.air.multicast*3/4
 	wanted := promising && timed < min(probedMembers, len(s.delivery.members)) && oldest.ByUnicast.Cost == 0
+	// Where the choice is close, each member is timed again.
+	members := len(s.delivery.members)
+	if airtime.Cost(members)*s.air.unicast < maxStretch*s.air.multicast {
+		wanted = wanted || s.unicastProbes.trains < sureTrains*min(probedMembers, members)
+	}
+	if s.unicastProbes.trains < sureTrains {
+		wanted, train = true, min(train, unicastTrain*time.Duration(guessedCost)/4)
+	}
 	if s.unicastProbes.due(now, train, wanted || s.Yield() == airtime.SlowLink) {
 		s.sendTrain(now, oldest, unicastTrain)
+	}
+}
+
+// probeLeftOut measures again the members whose copies were too dear to send.
+func (s *Sender) probeLeftOut(now time.Duration) {
+	for _, p := range s.peers {
+		if p.delivery != airtime.OnRequest || !p.Follows || !s.live(now, p) {
+			p.leftOutProbes = prober{}
+			continue
+		}
+		train, unsure := unicastTrain*time.Duration(p.path.cost), p.leftOutProbes.trains < sureTrains
+		if unsure {
+			train = 0
+		}
+		if p.leftOutProbes.due(now, train, unsure) {
+			s.sendTrain(now, p, unicastTrain)
+		}
 	}
 }
 
