@@ -1,6 +1,7 @@
 package main
 
 import (
+	_ "embed"
 	"encoding/json"
 	"errors"
 	"os"
@@ -14,6 +15,18 @@ import (
 // lab runs one of the lab's scenarios on virtual time. Its radio model has the delay, bursts, rates and crowds that
 // the bridge lacks. The scenario's own expectations are the targets.
 type lab string
+
+//go:embed largest-crowd.yaml
+var largestCrowdScenario []byte
+
+// largestCrowd takes a minute of processor time, which is why it is not one of the lab's built-in scenarios.
+func largestCrowd(r *rig) ([]figure, error) {
+	path := filepath.Join(r.dir, "largest-crowd.yaml")
+	if err := os.WriteFile(path, largestCrowdScenario, 0o600); err != nil {
+		return nil, err
+	}
+	return lab(path).run(r)
+}
 
 // labResult is the part of the lab's results.json that the rows show.
 type labResult struct {

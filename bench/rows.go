@@ -33,6 +33,12 @@ var rows = []row{
 	{"loss20", "8 receivers, 20% loss",
 		delivery{receivers: 8, loss: 20, intact: 99, bytes: 1.75, percentile: 99, delay: 200}.run},
 
+	{"lab-heavy", "20 receivers, 33% loss, 6 Mbit/s", lab("heavy-loss").run},
+	{"lab-lossy", "50 receivers, 30% loss", lab("lossy-crowd").run},
+	{"lab-delay", "150 ms each way, 10% loss", lab("long-delay").run},
+	{"lab-hundred", "100 nodes arrive at once; 6 Mbit/s, 5% loss", lab("crowd").run},
+	{"lab-largest", "250 nodes, the same", largestCrowd},
+	{"lab-arrivals", "30 nodes arrive during a call; 6 Mbit/s", lab("crowd-during-call").run},
 	{"lab-bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip", lab("burst-loss").run},
 	{"lab-fifty", "50 receivers, 10% loss", lab("lossy-swarm").run},
 
