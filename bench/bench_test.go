@@ -28,9 +28,18 @@ func TestAPictureCountsOnlyIfIntactAndIsInTimeOnlyWithinTheBudget(t *testing.T) 
 			}
 			pictures = append(pictures, s)
 		}
-		if got := judge(pictures); got != c.want {
+		if got := judge(time.Time{}, pictures); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
+	}
+}
+
+func TestCatchingUpIsLateButNoFreeze(t *testing.T) {
+	sent := time.Unix(0, 0)
+	arrived := sent.Add(time.Second)
+	got := judge(arrived.Add(-time.Millisecond), []sighting{{sent, arrived}})
+	if want := (reception{100, 0, time.Millisecond}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
 

@@ -62,7 +62,8 @@ func (t trial) run(parent *rig, tool tool, seconds int) (o outcome, err error) {
 			if err := cmp.Or(err, sumsErr); err != nil {
 				return o, err
 			}
-			got := judge(sightings(clip, sums, decoded, f.camera.sent, v.arrived))
+			lastOfLeadIn := v.arrived[clip.live[pictureCount(leadIn)-1].id]
+			got := judge(lastOfLeadIn, sightings(clip, sums, decoded, f.camera.sent, v.arrived))
 			worst = reception{min(worst.intact, got.intact), min(worst.inTime, got.inTime), max(worst.freeze, got.freeze)}
 		}
 		o.worst = append(o.worst, worst)
@@ -119,10 +120,14 @@ func sightings(c *clip, sums, decoded []string, sent, arrived map[pictureID]time
 	return all
 }
 
-func judge(pictures []sighting) reception {
+// judge takes the time at which the picture before these arrived, if it did, so that catching up is no freeze.
+func judge(previous time.Time, pictures []sighting) reception {
 	var got reception
 	// A tool may show its first picture as late as the budget allows without that being a freeze.
 	shown := pictures[0].sent.Add(budget)
+	if previous.After(shown) {
+		shown = previous
+	}
 	for _, p := range pictures {
 		if p.arrived.IsZero() {
 			continue
