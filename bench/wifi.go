@@ -46,7 +46,10 @@ func videos(o outcome) (sum float64) {
 func (w onWiFi) run(r *rig) (figures []figure, failed error) {
 	try := func(t tool) outcomes {
 		all, err := w.repeat(r, t, 1)
-		if err != nil {
+		if errors.Is(err, errLag) {
+			figures = append(figures, note(t.String(), "refused: %v", errors.Unwrap(err)))
+			return nil
+		} else if err != nil {
 			figures, failed = append(figures, note(t.String(), "failed")), errors.Join(failed, err)
 			return nil
 		}
@@ -62,10 +65,10 @@ func (w onWiFi) run(r *rig) (figures []figure, failed error) {
 		try(srtPeer)
 		try(srtpPeer)
 	}
-	if ours != nil {
-		figures = append(figures, w.targets(ours, forced)...)
+	if ours == nil { // another run may be beyond the simulator, as twelve copies are, but the row needs this one
+		return figures, errors.Join(failed, errors.New("there is no valid run with the default settings"))
 	}
-	return figures, failed
+	return append(figures, w.targets(ours, forced)...), failed
 }
 
 func (w onWiFi) describe(all outcomes) string {
@@ -89,9 +92,11 @@ func (w onWiFi) targets(ours outcomes, forced []outcomes) []figure {
 	if w.videos > 0 {
 		figures = append(figures, atLeast("Videos in all", "%.2f", slices.Min(ours.each(videos)), w.videos))
 	}
-	if len(forced) > 0 && forced[0] != nil && forced[1] != nil {
+	forced = slices.DeleteFunc(forced, func(all outcomes) bool { return all == nil })
+	if len(forced) > 0 {
+		what := fmt.Sprintf("Airtime ÷ the better forced delivery's (%d of 2 ran)", len(forced))
 		ratio := slices.Max(ours.each(airtime)) / median(slices.MinFunc(forced, better).each(airtime))
-		figures = append(figures, atMost("Airtime ÷ the better forced delivery's", "%.2f", ratio, w.airRatio))
+		figures = append(figures, atMost(what, "%.2f", ratio, w.airRatio))
 	}
 	return figures
 }

@@ -93,10 +93,12 @@ func parseAirReport(text string) (report airReport, err error) {
 	return report, nil
 }
 
+var errLag = errors.New("the simulator lagged")
+
 // check refuses a run in which the simulator could not keep up, since its figures would be those of the machine.
 func (a airReport) check() error {
 	if a.lag > maxLag {
-		return fmt.Errorf("the simulator lagged by %.0f ms, and over %d says nothing; use a quieter machine", a.lag, maxLag)
+		return fmt.Errorf("%w by %.0f ms, and over %d says nothing; use a quieter machine", errLag, a.lag, maxLag)
 	}
 	return nil
 }
