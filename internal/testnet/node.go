@@ -37,7 +37,7 @@ type Node struct {
 }
 
 // Launch starts a "sidecast run" command on a state folder, which it adds to the arguments, and
-// waits until the binary's "status" gets an answer. The caller stops or kills the node.
+// waits until it answers the binary's commands. The caller stops or kills the node.
 func Launch(cmd *exec.Cmd, binary, state string) (*Node, error) {
 	if err := os.MkdirAll(state, 0o700); err != nil {
 		return nil, err
@@ -57,7 +57,7 @@ func Launch(cmd *exec.Cmd, binary, state string) (*Node, error) {
 		close(n.exited)
 	}()
 	err = Until(func() bool {
-		_, err := n.ask("status")
+		_, err := n.ask("peers") // "status" fails while the node waits for its link
 		return err == nil || n.Exited()
 	})
 	if err != nil || n.Exited() {
