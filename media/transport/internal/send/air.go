@@ -2,7 +2,6 @@ package send
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"sidecast/internal/airtime"
@@ -163,7 +162,7 @@ func (s *Sender) costOf(p *path) airtime.Cost {
 }
 
 // scarce reports whether the channel has little air to spare.
-func (s *Sender) scarce() bool { return s.air.demand+s.air.grant.Others > scarceLoad }
+func (s *Sender) scarce() bool { return s.air.demand+s.air.grant.Others > scarceLoad || s.hasCatchUp() }
 
 // pace is the bytes of media a second that the grant allows, or zero for no limit.
 func (s *Sender) pace() float64 {
@@ -191,10 +190,7 @@ func (s *Sender) congested(now time.Duration) bool {
 	case a.backlogSince == 0:
 		a.backlogSince = now
 	}
-	catchingUp := slices.ContainsFunc(s.peers, func(p *peer) bool {
-		return len(p.wanted) > 0 && p.delivery != airtime.OnRequest
-	})
-	return catchingUp || a.backlogSince != 0 && now-a.backlogSince >= standingTime ||
+	return s.hasCatchUp() || a.backlogSince != 0 && now-a.backlogSince >= standingTime ||
 		s.window.lately(now) || s.standingQueue(now) > 0
 }
 

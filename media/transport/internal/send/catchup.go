@@ -26,6 +26,8 @@ const (
 	// It also stops while packets are queued for catchUpDelay.
 	catchUpDelay = 60 * time.Millisecond
 	spareDepth   = 80 * time.Millisecond
+	// Even so, a member of a whole video gets a turn each maxWait, so that its picture keeps moving.
+	maxWait = 150 * time.Millisecond
 )
 
 // retransmit answers the part of a NACK that parity does not. What is recent goes at once, and so does
@@ -74,8 +76,13 @@ func (s *Sender) catchUp(now time.Duration) (readyAt time.Duration) {
 	return readyAt
 }
 
+// hasCatchUp reports whether a member of the live video waits for air to catch up.
+func (s *Sender) hasCatchUp() bool {
+	return slices.ContainsFunc(s.peers, func(p *peer) bool { return len(p.wanted) > 0 && p.delivery != airtime.OnRequest })
+}
+
 func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Duration) {
-	if p.delivery != airtime.OnRequest && s.holdsUp(p, p.wanted[0]) {
+	if p.delivery != airtime.OnRequest && (s.holdsUp(p, p.wanted[0]) || !s.yielding() && now-p.servedAt > maxWait) {
 		return s.air.flow.Room()
 	}
 	if s.queueDelay(now) > catchUpDelay {
@@ -122,7 +129,7 @@ func (s *Sender) serveWanted(now time.Duration, p *peer, room time.Duration) {
 			}
 		}
 	}
-	p.wanted = slices.Delete(p.wanted, 0, served)
+	p.wanted, p.servedAt = slices.Delete(p.wanted, 0, served), now
 	s.budget.spare.tokens -= s.airtimeOn(to).Seconds()
 	s.transmit(now, to)
 	s.out.reset()

@@ -49,6 +49,7 @@ type peer struct {
 	leftOutProbes           prober
 
 	repair, catchUp debt
+	servedAt        time.Duration // when it last got some of what it wanted
 	wanted          []int64       // the packets that wait to be sent to it for catching up
 	caughtUpAt      time.Duration // when it last NACKed late packets, or zero
 }
