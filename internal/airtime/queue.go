@@ -92,7 +92,7 @@ func (s *Scheduler) enqueue(
 // serve feeds the driver from the queues: the highest rank first, and among equals the destination
 // that has had least air, so that a slow one delays no other.
 func (s *Scheduler) serve(now time.Duration, c *channel) {
-	c.driver.refill(now, Usable)
+	c.driver.refill(now, 1)
 	for c.driver.spent < driverDepth {
 		var next *queue
 		for _, q := range c.queues {
@@ -137,6 +137,6 @@ func (c *channel) serveAt(now time.Duration) time.Duration {
 	if at == forever {
 		return at
 	}
-	c.driver.refill(now, Usable)
-	return max(at, now+c.driver.wait(driverDepth, Usable))
+	c.driver.refill(now, 1)
+	return max(at, now+c.driver.wait(driverDepth, 1))
 }

@@ -124,9 +124,22 @@ func (s *State) send(send signalling.Send) {
 	s.tracer.trace(harness.Message{Sent: true, From: s.core.Names.Self(), To: to, Group: send.Group}, send.Message)
 	if send.Group {
 		s.link.SendGroup(s.Now(), to, data, s.Discovery.Copies(s.Now(), to))
+		if send.Announces != (signalling.CallID{}) && s.multicastIsLossy() {
+			// A member that misses the first announcements misses the start of the video.
+			s.link.SendGroup(s.Now(), to, data, nil)
+		}
 	} else if member, known := s.members.ByName(to); known && send.To == s.core.Names.UserID(to) {
 		s.link.SendPrivate(member.Key, data)
 	}
+}
+
+// multicastIsLossy reports whether over a tenth of the peers' announcements are lost.
+func (s *State) multicastIsLossy() bool {
+	peers, heard := s.Discovery.Peers(), 0.0
+	for _, p := range peers {
+		heard += p.Quality
+	}
+	return heard < 0.9*float64(len(peers))
 }
 
 // abort ends a call for an error of this node's.

@@ -33,6 +33,9 @@ const (
 	// pacedCatchUpWindow is the least window where the sender paces catching up itself, or is far away.
 	pacedCatchUpWindow = 48
 	pacedCatchUpGap    = 80 * time.Millisecond
+	// From a loss of repeatLoss, up to fewMissing late packets are NACKed twice in each round trip.
+	repeatLoss = 0.03
+	fewMissing = 48
 	// reportBurst is how many reports may go ahead of the spacing that the sender asks for.
 	reportBurst = 6
 	// stallTime is how long a receiver must lag before it reports a stall.
@@ -239,6 +242,10 @@ func (r *Receiver) buildNACK() {
 		retryAt += min(r.roundTrip, r.Latency/4) // on a radio a needless NACK is not cheap
 	}
 	lateRetryAt := r.now + queueDelay/2 + max(r.roundTrip*5/4+r.link.delay, min(a.answerTime, r.Latency))
+	if r.status.Spacing == 0 && a.missing <= fewMissing && r.link.queuedAt == 0 && r.link.loss() > repeatLoss {
+		// Far away, a lost NACK or answer would cost a whole round, and a few duplicates cost little.
+		lateRetryAt = min(lateRetryAt, r.now+max(queueDelay, r.roundTrip/2))
+	}
 	window := minCatchUpWindow + a.credit
 	if r.status.Spacing > 0 || r.directed() && r.leastTrip > queueDelay {
 		window = max(window, pacedCatchUpWindow)
