@@ -162,7 +162,7 @@ func (s *Sender) costOf(p *path) airtime.Cost {
 }
 
 // scarce reports whether the channel has little air to spare.
-func (s *Sender) scarce() bool { return s.air.demand+s.air.grant.Others > scarceLoad || s.hasCatchUp() }
+func (s *Sender) scarce() bool { return s.air.demand+s.air.grant.Others > scarceLoad || s.catchingUp() > 0 }
 
 // pace is the bytes of media a second that the grant allows, or zero for no limit.
 func (s *Sender) pace() float64 {
@@ -190,7 +190,7 @@ func (s *Sender) congested(now time.Duration) bool {
 	case a.backlogSince == 0:
 		a.backlogSince = now
 	}
-	return s.hasCatchUp() || a.backlogSince != 0 && now-a.backlogSince >= standingTime ||
+	return s.catchingUp() > 0 || a.backlogSince != 0 && now-a.backlogSince >= standingTime ||
 		s.window.lately(now) || s.standingQueue(now) > 0
 }
 

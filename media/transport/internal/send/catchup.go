@@ -76,9 +76,14 @@ func (s *Sender) catchUp(now time.Duration) (readyAt time.Duration) {
 	return readyAt
 }
 
-// hasCatchUp reports whether a member of the live video waits for air to catch up.
-func (s *Sender) hasCatchUp() bool {
-	return slices.ContainsFunc(s.peers, func(p *peer) bool { return len(p.wanted) > 0 && p.delivery != airtime.OnRequest })
+// catchingUp counts the members of the live video that wait for air to catch up.
+func (s *Sender) catchingUp() (members int) {
+	for _, p := range s.peers {
+		if len(p.wanted) > 0 && p.delivery != airtime.OnRequest {
+			members++
+		}
+	}
+	return members
 }
 
 func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Duration) {

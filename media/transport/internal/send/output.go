@@ -55,7 +55,12 @@ func (b *batch) reset() { b.datagrams, b.bytes = b.datagrams[:0], 0 }
 
 func (s *Sender) transmit(now time.Duration, p *path) {
 	if len(s.out.datagrams) > 0 {
-		s.air.flow.Send(s.out.datagrams, p.to, s.airtimeOn(p))
+		charge := s.airtimeOn(p)
+		if s.catchingUp() > 1 {
+			// Catching up fills the channel, so room is left for the latecomers' NACKs and call control.
+			charge = time.Duration(float64(charge) / airtime.Fill)
+		}
+		s.air.flow.Send(s.out.datagrams, p.to, charge)
 		p.count += int64(len(s.out.datagrams))
 		s.stats.Bytes += uint64(s.out.bytes)
 		s.rate.Add(now, s.out.bytes)
