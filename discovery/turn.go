@@ -16,6 +16,9 @@ const (
 	settleTime = time.Second
 	// requestInterval is the least time between two requests to one contact.
 	requestInterval = 100 * time.Millisecond
+	// Where over lossyShare of announcements are lost, requests go on for retryTime after a contact is heard.
+	lossyShare = 0.15
+	retryTime  = 500 * time.Millisecond
 	// A team of fewer than hasteBelow nodes may exceed the budget for the few kilobytes that it needs. A
 	// small team may do so maxHaste times over, which is still within the link's capacity.
 	hasteBelow = 2 * smallTeam
@@ -60,12 +63,17 @@ type plan struct {
 }
 
 // requestAt is when a contact should next be asked for its proof. One that does not answer, as on a
-// one-way link or in a replay, is in the end asked only once for each time that it is heard.
+// one-way link or in a replay, is in the end asked only once for each time that it is heard, or a few
+// times if the link is lossy.
 func (t *Table) requestAt(c *contact) time.Duration {
+	unanswered := c.requests >= t.timing.batchedRequests+tryCount
 	switch {
-	case !c.wanted, c.requests >= t.timing.batchedRequests+tryCount && c.heard <= c.requested:
+	case !c.wanted:
 		return never
-	case c.requests >= t.timing.batchedRequests+tryCount:
+	case !unanswered, t.meter.Loss() > lossyShare && c.heard <= c.requested && c.requested < c.heard+retryTime:
+	case c.heard <= c.requested:
+		return never
+	default:
 		return c.requested + max(t.timing.interval/2, t.window(t.turn.lastBytes))
 	}
 	return c.requested + max(requestInterval, t.window(t.turn.lastBytes))
