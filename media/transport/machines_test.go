@@ -18,6 +18,7 @@ import (
 type pair struct {
 	now       time.Duration
 	session   wire.Session
+	scheduler *airtime.Scheduler
 	sender    *send.Sender
 	receiver  *receive.Receiver
 	reports   [][]byte
@@ -40,7 +41,10 @@ func newPair() *pair {
 	}
 	p.reports = [][]byte{make([]byte, 0, udp.MaxPayload)}
 	back := func(datagrams [][]byte, _ netip.AddrPort) { p.reports[0] = append(p.reports[0][:0], datagrams[0]...) }
-	p.sender = send.New(p.session, 0, airtime.New(airtime.Config{Write: forth}).Open())
+	p.scheduler = airtime.New(airtime.Config{
+		Write: forth, Now: func() time.Duration { return p.now + 1 }, Wake: func(time.Duration) {},
+	})
+	p.sender = send.New(p.session, 0, p.scheduler.Open())
 	p.receiver = receive.New(receive.Config{
 		Session: p.session, Send: back,
 		Random: rand.New(rand.NewPCG(1, 1)), Deliver: func(*media.Frame) { p.delivered++ },
@@ -54,6 +58,7 @@ func (p *pair) picture(f *media.Frame) {
 	f.DTS = p.now
 	p.sender.Push(p.now, f)
 	for range 11 {
+		p.scheduler.Tick()
 		p.sender.Flush(p.now)
 		p.receiver.Flush(p.now)
 		if report := p.reports[0]; len(report) > 0 {
