@@ -169,6 +169,18 @@ func TestAReceiverThatLeavesRangeDelaysNoOther(t *testing.T) {
 	}
 }
 
+// Behind an access point, a first probe may be stretched by the slow multicast frames that it meets.
+func TestAStretchedProbeLeavesNoMemberOut(t *testing.T) {
+	for seed := range uint64(8) {
+		c := newChannel(t, seed, 4, 54, 1)
+		c.accessPoint = c.stations[1]
+		s := c.call(0, 1, 2, 3)
+		c.send(s, reference(3))
+		c.play(0, time.Second)
+		atLeast(t, "intact", s.worst(ever), 1)
+	}
+}
+
 func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 	onWiFi(t, 6, 6, 6, func(c *channel) {
 		s := c.call(0, through(1, 5)...)
