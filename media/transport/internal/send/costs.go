@@ -152,6 +152,9 @@ func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known 
 	}
 }
 
+// onCable reports whether multicast has been measured, and is faster than a radio's.
+func (a *air) onCable() bool { return a.multicast > 0 && a.multicast < airtime.Radio }
+
 // multicastForChoice is the cost by which multicast is compared with copies. All senders on a channel
 // pay about the same for it, apart from an access point, so a higher measure is put down to their frames.
 func (a *air) multicastForChoice() airtime.Cost {

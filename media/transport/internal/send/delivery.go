@@ -45,7 +45,7 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	c := choice{
 		members: d.members, multicast: s.air.multicastForChoice(), packets: packets / s.expansion(),
 		room: s.air.grant.Room, others: s.air.grant.Others, alwaysMulticast: s.fixedParity > 0 && s.Multicast,
-		sticky: s.started && !joined && now-d.changedAt < minPlanLife && d.changedAt > 0,
+		sticky: s.started && !joined && now-d.changedAt < minPlanLife && d.changedAt > 0 && !s.air.onCable(),
 		forced: !s.Multicast,
 	}
 	c.choose()

@@ -67,6 +67,14 @@ func (s *Sender) probe(now time.Duration) {
 	if s.delivery.multicasts && s.started {
 		return
 	}
+	// On a cable, a pause of this process stretches a train as a radio would. The next shows which it was.
+	mayBeCable := s.air.multicast >= airtime.Radio && s.air.unicast > 0 && s.air.unicast < airtime.Radio
+	if mayBeCable && s.multicastProbes.trains < sureTrains {
+		s.multicastProbes.gap = 0
+	}
+	if mayBeCable && s.multicastProbes.trains <= sureTrains && s.multicastProbes.due(now, 0, true) {
+		s.sendTrain(now, nil, multicastTrain)
+	}
 	unmeasured := slices.ContainsFunc(s.peers, func(p *peer) bool {
 		return p.Follows && !p.lossy && p.ByMulticast.Cost == 0 && (s.started || s.air.multicast == 0)
 	})

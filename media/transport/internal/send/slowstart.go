@@ -54,7 +54,7 @@ func (s *Sender) awaitsMeasure(now time.Duration) bool {
 		return false
 	}
 	// Copies beside fast multicast are on a cable, and need no care.
-	onCable := s.group && s.air.multicast > 0 && s.air.multicast < airtime.Radio
+	onCable := s.group && s.air.onCable()
 	listeners, measured := 0, 0
 	for _, p := range s.peers {
 		switch {
