@@ -160,8 +160,10 @@ func (r *Receiver) measure(arrived time.Duration, s *wire.Status, multicast bool
 		l.multicast.queueing(r.wall, arrived-s.Clock) // by its own first status, catching up may have built a queue
 	}
 	r.noteDelay(l.meter(multicast).queueing(r.wall, arrived-s.Clock), multicast)
+	// Multicast that has overtaken a personal status would later count as lost.
+	starts := !l.multicast.primed && l.multicast.heard <= s.Multicast
 	// What a full queue drops calls for less to be sent, not for more parity.
-	if r.Group && (multicast || r.multicastSilent() || !l.multicast.primed) {
+	if r.Group && (multicast || r.multicastSilent() || starts) {
 		l.multicast.sample(r.now, s.Multicast, l.queuedAt > 0)
 	}
 	if s.To != 0 {
