@@ -162,7 +162,9 @@ func (s *Sender) costOf(p *path) airtime.Cost {
 }
 
 // scarce reports whether the channel has little air to spare.
-func (s *Sender) scarce() bool { return s.air.demand+s.air.grant.Others > scarceLoad || s.catchingUp() > 0 }
+func (s *Sender) scarce() bool {
+	return s.air.demand+s.air.grant.Others > scarceLoad || s.catchingUp() > 0
+}
 
 // pace is the bytes of media a second that the grant allows, or zero for no limit.
 func (s *Sender) pace() float64 {
