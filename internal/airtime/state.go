@@ -13,6 +13,10 @@ type State struct {
 	// video goes first, at the sender only and if there is one.
 	Yield    Yield
 	YieldsTo string
+	// Target is the bits a second that a source which adapts is asked for, while the link holds it below
+	// its best. Lowered then says why.
+	Target  float64
+	Lowered Yield
 }
 
 // Delivery is how a transmission travels. Its values are sent.
