@@ -109,6 +109,9 @@ type hubStream struct {
 	queue     backlog
 	decodable bool // false while it waits for an entry point
 	closed    bool
+	// handle, if set, is offered each frame that comes while Next waits on an empty queue.
+	handle  func(*Frame) bool
+	waiting bool
 	// resumed is the entry point at which it came in, until the next. In an open group of pictures,
 	// those that follow it but are shown before it refer to pictures that the stream never had.
 	resumed *Frame
@@ -124,7 +127,11 @@ func (r *hubStream) offer(f *Frame, size int, opening bool) {
 	case !r.decodable, f.Track == 0 && r.resumed != nil && f.PTS < r.resumed.PTS:
 		return
 	}
-	r.decodable = r.queue.add(f, size, maxQueueBytes, maxQueueFrames)
+	if r.waiting && r.handle != nil && r.handle(f) {
+		r.decodable = true
+		return
+	}
+	r.decodable, r.waiting = r.queue.add(f, size, maxQueueBytes, maxQueueFrames), false
 	r.wake()
 }
 
@@ -137,6 +144,13 @@ func (r *hubStream) wake() {
 
 func (r *hubStream) Tracks() []Track { return r.hub.tracks }
 
+// Inline implements inline.Stream.
+func (r *hubStream) Inline(handle func(*Frame) bool) {
+	r.hub.mu.Lock()
+	defer r.hub.mu.Unlock()
+	r.handle = handle
+}
+
 func (r *hubStream) Next(ctx context.Context) (*Frame, error) {
 	for {
 		if f, err := r.take(); f != nil || err != nil {
@@ -145,6 +159,9 @@ func (r *hubStream) Next(ctx context.Context) (*Frame, error) {
 		select {
 		case <-r.ready:
 		case <-ctx.Done():
+			r.hub.mu.Lock()
+			r.waiting = false
+			r.hub.mu.Unlock()
 			return nil, ctx.Err()
 		}
 	}
@@ -157,6 +174,7 @@ func (r *hubStream) take() (*Frame, error) {
 		return nil, io.ErrClosedPipe
 	}
 	if len(r.queue.frames) == 0 {
+		r.waiting = r.hub.err == nil
 		return nil, r.hub.err
 	}
 	f := r.queue.frames[0]

@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sidecast/internal/inline"
 	"sidecast/internal/mediatest"
 	"sidecast/media"
 )
@@ -85,6 +86,44 @@ func TestHubStreamStopsWaiting(t *testing.T) {
 		time.AfterFunc(time.Second, stream.Close)
 		if _, err := stream.Next(t.Context()); !errors.Is(err, io.ErrClosedPipe) {
 			t.Errorf("after Close: %v", err)
+		}
+	})
+}
+
+func TestHubHandsFramesOverInlineOnlyWhileTheReaderWaits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		frames := mediatest.Clip(time.Second, 1e5, 30)[:7]
+		hub := media.NewHub([]media.Track{{Codec: media.H264}})
+		stream := hub.Subscribe()
+		var handled, read []*media.Frame
+		inline.Offer(stream, func(f *media.Frame) bool {
+			if f != frames[3] {
+				handled = append(handled, f)
+			}
+			return f != frames[3]
+		})
+		ctx, cancel := context.WithCancel(t.Context())
+		hub.Write(frames[0]) // before the reader waits
+		go func() {
+			for f, err := stream.Next(ctx); err == nil; f, err = stream.Next(ctx) {
+				read = append(read, f)
+				time.Sleep(time.Second)
+			}
+		}()
+		time.Sleep(time.Minute)
+		for _, f := range frames[1:5] { // the last of them must not overtake the one that is refused
+			hub.Write(f)
+		}
+		time.Sleep(time.Minute)
+		hub.Write(frames[5])
+		cancel()
+		synctest.Wait()
+		hub.Write(frames[6]) // after the reader has given up
+		if want := []*media.Frame{frames[1], frames[2], frames[5]}; !slices.Equal(handled, want) {
+			t.Errorf("the handler took %v; want %v", handled, want)
+		}
+		if want := []*media.Frame{frames[0], frames[3], frames[4]}; !slices.Equal(read, want) {
+			t.Errorf("the reader got %v; want %v", read, want)
 		}
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/inline"
 	"sidecast/media"
 )
 
@@ -31,14 +32,24 @@ func (w *watcher) Next(ctx context.Context) (*media.Frame, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !w.started && f.Track == 0 && f.Entry && f.DTS >= w.from {
-			w.started, w.first = true, f.PTS
-		}
-		// In an open GOP, pictures shown before the entry point refer to others that this stream never had.
-		if w.started && (f.Track != 0 || f.PTS >= w.first) {
+		if w.admit(f) {
 			return f, nil
 		}
 	}
+}
+
+// Inline implements inline.Stream.
+func (w *watcher) Inline(handle inline.Handler) {
+	inline.Offer(w.Stream, func(f *media.Frame) bool { return !w.admit(f) || handle(f) })
+}
+
+// admit reports whether a frame belongs in the stream. Asking again gives the same answer.
+func (w *watcher) admit(f *media.Frame) bool {
+	if !w.started && f.Track == 0 && f.Entry && f.DTS >= w.from {
+		w.started, w.first = true, f.PTS
+	}
+	// In an open GOP, pictures shown before the entry point refer to others that this stream never had.
+	return w.started && (f.Track != 0 || f.PTS >= w.first)
 }
 
 func (w *watcher) Close() {

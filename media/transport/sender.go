@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sidecast/internal/airtime"
+	"sidecast/internal/inline"
 	"sidecast/internal/lend"
 	"sidecast/internal/udp"
 	"sidecast/media"
@@ -117,6 +118,7 @@ func (s *Sender) SetRank(rank int) {
 func (s *Sender) read(ctx context.Context) {
 	defer s.stream.Close()
 	lend.Borrow(s.stream) // Push copies each frame into packets
+	inline.Offer(s.stream, s.tryPush)
 	for more := true; more; {
 		frame, err := s.stream.Next(ctx)
 		s.end.mu.Lock()
@@ -136,6 +138,21 @@ func (s *Sender) read(ctx context.Context) {
 		more = !s.stopped
 		s.end.mu.Unlock()
 	}
+}
+
+// tryPush sends a frame from the source's goroutine, unless that would have to wait.
+func (s *Sender) tryPush(frame *media.Frame) bool {
+	if !s.end.mu.TryLock() {
+		return false
+	}
+	defer s.end.mu.Unlock()
+	if s.machine.Full() {
+		return false
+	}
+	now := time.Since(s.end.epoch)
+	s.machine.Push(now, frame)
+	s.end.settle(now)
+	return true
 }
 
 // Redirect sends to another address from now on. Given a group's address before Start, the sender

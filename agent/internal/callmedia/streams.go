@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/inline"
 	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
 	"sidecast/media"
@@ -26,6 +27,7 @@ type freshStream struct {
 	opened  time.Time
 	started bool
 	lending bool
+	handle  inline.Handler
 
 	mu     sync.Mutex
 	stream media.Stream
@@ -44,6 +46,8 @@ func (s *freshStream) Tracks() []media.Track { return s.tracks }
 
 func (s *freshStream) Lend() { s.lending = true }
 
+func (s *freshStream) Inline(handle inline.Handler) { s.handle = handle }
+
 func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
 	if !s.started {
 		s.started = true
@@ -52,6 +56,9 @@ func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
 		}
 		if s.lending {
 			lend.Borrow(s.stream)
+		}
+		if s.handle != nil {
+			inline.Offer(s.stream, s.handle)
 		}
 	}
 	return s.stream.Next(ctx)
