@@ -52,6 +52,8 @@ type Config struct {
 	OneWay bool `json:"one-way"`
 	// Delivery is auto by default.
 	Delivery Delivery `json:"delivery"`
+	// Forward says whether the node carries other members' traffic. It is on by default.
+	Forward Forward `json:"forward"`
 	// HTTP is the address of the console. It is off by default, like RTSP, CoT and Metrics.
 	HTTP string `json:"http"`
 	// RTSP is the address at which received videos are served to players.
@@ -82,6 +84,15 @@ const (
 	DeliveryAuto      Delivery = "auto"
 	DeliveryMulticast Delivery = "multicast"
 	DeliveryUnicast   Delivery = "unicast"
+)
+
+// Forward says whether a node is a relay for its team. Either way it uses the relays that there are.
+type Forward string
+
+// The settings.
+const (
+	ForwardOn  Forward = "on"
+	ForwardOff Forward = "off"
 )
 
 // Condition is what a trigger waits for.

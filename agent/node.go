@@ -98,6 +98,9 @@ func (n *Node) start(settings settings) error {
 	if err != nil {
 		return err
 	}
+	if config.Harness.Relaying != nil {
+		config.Harness.Relaying(bearers.Relaying)
+	}
 	n.service = service.New(n.core, bearers, local, cmp.Or(config.Answer, control.AnswerAuto))
 	rtsp, err := n.openRTSP()
 	if err != nil {

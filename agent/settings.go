@@ -46,6 +46,8 @@ func (c Config) parse() (s settings, err error) {
 		return s, errors.New(`no credential was given; pass --cred FILE, which "sidecast team add" makes`)
 	case c.Answer != "" && c.Answer != control.AnswerAuto && c.Answer != control.AnswerManual:
 		return s, fmt.Errorf("answer cannot be %.20q; say auto or manual", c.Answer)
+	case c.Forward != "" && c.Forward != ForwardOn && c.Forward != ForwardOff:
+		return s, fmt.Errorf("forward cannot be %.20q; say on or off", c.Forward)
 	case latency != 0 && (latency < minLatency || latency > maxLatency):
 		return s, fmt.Errorf("a latency of %v is out of range; choose %v to %v", latency, minLatency, maxLatency)
 	case c.Parity < 0 || c.Parity > transport.MaxParity:

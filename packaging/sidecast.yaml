@@ -45,6 +45,8 @@
 #peer: []
 # How group traffic reaches this node: auto, multicast or unicast.
 #delivery: auto
+# on, or off to carry no other member's traffic.
+#forward: on
 # How long the jitter buffer waits for a picture to be repaired. 0s follows the round trip, from
 # 200 ms up to 2 s.
 #latency: 0s

@@ -30,7 +30,7 @@ const configVersion = 1
 
 func defaultConfig() runConfig {
 	return runConfig{
-		Config:   agent.Config{Answer: control.AnswerAuto, Delivery: agent.DeliveryAuto},
+		Config:   agent.Config{Answer: control.AnswerAuto, Delivery: agent.DeliveryAuto, Forward: agent.ForwardOn},
 		LogLevel: "info",
 		Version:  configVersion,
 	}
@@ -75,6 +75,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	toggle(&c.OneWay, "one-way",
 		"show group videos from --parity senders that never hear this node, though they could be replays")
 	text((*string)(&c.Delivery), "delivery", "how group traffic reaches this node: auto, multicast or unicast")
+	text((*string)(&c.Forward), "forward", "on, or off to carry no other member's traffic")
 	text(&c.LogLevel, "log-level", "debug, info, warn or error")
 	return f
 }

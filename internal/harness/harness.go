@@ -5,6 +5,7 @@ package harness
 import (
 	"net"
 
+	"sidecast/internal/mesh"
 	"sidecast/internal/udp"
 	"sidecast/media"
 )
@@ -20,6 +21,10 @@ type Harness struct {
 	Message func(Message)
 	// Frame sees each frame that the node takes from a source to send, or delivers from a call.
 	Frame func(call string, sent bool, frame *media.Frame)
+	// NoRelaying makes the node neither relay nor be reached through a relay, like one of the first release.
+	NoRelaying bool
+	// Relaying is given the way to read the node's routes, once, as it starts. Any goroutine may then read.
+	Relaying func(read func() mesh.View)
 }
 
 // Message is one call control message.

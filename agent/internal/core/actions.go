@@ -153,7 +153,7 @@ func (s *State) abort(id signalling.CallID, err error) {
 
 // recordingFailed ends a call that was made to store its video. Any other goes on, with a warning.
 func (s *State) recordingFailed(c *calls.Call, err error) {
-	if c.Kind == signalling.Store && s.Calls.Live(c.ID) == c {
+	if c.Kind == signalling.Store && !c.Sending && s.Calls.Live(c.ID) == c {
 		s.abort(c.ID, err)
 		return
 	}
