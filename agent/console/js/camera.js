@@ -75,8 +75,8 @@ async function start({ signal }) {
   [sender] = [...stream.getVideoTracks(), ...stream.getAudioTracks()].map(track => peer.addTransceiver(track, { direction: 'sendonly', streams: [stream] }).sender);
   watchTrack(sender.track, signal);
   await negotiate(peer, `whip?name=${camera.name}`, signal);
-  // On a slow link, fewer sharp pictures tell more than many blurred ones.
-  sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-resolution' }).catch(() => {});
+  // On a slow link the picture gets smaller, and keeps moving.
+  sender.setParameters({ ...sender.getParameters(), degradationPreference: 'maintain-framerate' }).catch(() => {});
   await connected(peer, connectTime, signal);
   ended(peer, signal).then(() => signal.aborted || lose('the connection to the node was lost; share it again'));
   await refresh();

@@ -40,7 +40,6 @@ const (
 type Service interface {
 	Subscribe(ctx context.Context, call string) (media.Stream, control.Call, error)
 	OfferVideo(name string, source videos.Source) (withdraw func(), err error)
-	SendStats(video string) []media.Stats
 	Emit(event control.Event)
 }
 

@@ -86,22 +86,13 @@ func (c *Server) serveWHIP(w http.ResponseWriter, r *http.Request) {
 		}
 		go func() {
 			defer withdraw()
-			if err := camera.Run(func() rtc.Radio { return c.radioFor(name) }); err != nil {
+			if err := camera.Run(); err != nil {
 				text := "the video " + name + " has stopped: " + err.Error()
 				c.node.Emit(control.Event{Type: control.EventWarning, Text: text})
 			}
 		}()
 		return camera.Session, nil
 	})
-}
-
-// radioFor sums up the calls that send one of the node's videos.
-func (c *Server) radioFor(video string) (radio rtc.Radio) {
-	for _, stats := range c.node.SendStats(video) {
-		radio.Shed += stats.Dropped
-		radio.Bitrate = min(cmp.Or(radio.Bitrate, stats.Bitrate), stats.Bitrate)
-	}
-	return radio
 }
 
 // answerer makes a session for an SDP offer that came to a local address.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/webrtc/v4"
 
+	"sidecast/internal/adapt"
 	"sidecast/internal/codec"
 	"sidecast/internal/remedy"
 	"sidecast/media"
@@ -30,6 +32,8 @@ const (
 	// firstPictureTime is how long a call waits for a camera that has only just connected.
 	firstPictureTime = 10 * time.Second
 	nackInterval     = 20 * time.Millisecond
+	// rembInterval is how often an unchanged bitrate is repeated, since RTCP may be lost.
+	rembInterval = time.Second
 )
 
 // Camera is a video that a WHIP client sends. Its methods are safe for concurrent use.
@@ -38,8 +42,13 @@ type Camera struct {
 	began time.Time
 	sets  [][]byte      // the parameter sets in the offer, if any
 	ssrc  atomic.Uint32 // of the video, or zero before its first packet
+	// ladder is empty unless the client offers to follow REMB.
+	ladder adapt.Ladder
+	// These wake Run, so that a stream's Control never waits for the client's socket.
+	retargeted, keyframeWanted chan struct{}
 
 	mu       sync.Mutex
+	targets  map[*cameraStream]float64 // of each open stream
 	tracks   []media.Track
 	hub      *media.Hub    // nil before the first keyframe
 	keyframe chan struct{} // closed and replaced at each one
@@ -54,7 +63,13 @@ func (g *Gateway) Publish(local netip.AddrPort, offerText []byte) (*Camera, erro
 		return nil, err
 	}
 	engine := new(webrtc.MediaEngine)
-	c := &Camera{began: time.Now(), keyframe: make(chan struct{})}
+	c := &Camera{
+		began: time.Now(), keyframe: make(chan struct{}), targets: map[*cameraStream]float64{},
+		retargeted: make(chan struct{}, 1), keyframeWanted: make(chan struct{}, 1),
+	}
+	if strings.Contains(o.text, webrtc.TypeRTCPFBGoogREMB) {
+		c.ladder = encoderLadder
+	}
 	c.tracks, c.sets, err = chooseTracks(engine, o)
 	if err != nil {
 		return nil, err
@@ -117,20 +132,19 @@ func cameraHelpers(engine *webrtc.MediaEngine) (*interceptor.Registry, error) {
 	return helpers, errors.Join(askerErr, reportsErr, feedbackErr)
 }
 
-// Run keeps the camera's bitrate to what radio reports, until the session ends. It returns the
+// Run passes what the camera's streams ask for on to the client, until the session ends. It returns the
 // reason, or nil if either side closed the session on purpose.
-func (c *Camera) Run(radio func() Radio) error {
-	ticker := time.NewTicker(time.Second)
-	defer ticker.Stop()
-	b := budget{bitrate: maxBitrate}
+func (c *Camera) Run() error {
+	repeat := time.NewTicker(rembInterval)
+	defer repeat.Stop()
 	for {
 		select {
-		case <-ticker.C:
-			shed := b.update(radio())
-			c.limit(b.bitrate)
-			if shed {
-				c.askForKeyframe()
-			}
+		case <-repeat.C:
+			c.sendBitrate()
+		case <-c.retargeted:
+			c.sendBitrate()
+		case <-c.keyframeWanted:
+			c.askForKeyframe()
 		case <-c.Done():
 			c.mu.Lock()
 			defer c.mu.Unlock()
@@ -142,9 +156,9 @@ func (c *Camera) Run(radio func() Radio) error {
 	}
 }
 
-func (c *Camera) limit(bitrate float64) {
+func (c *Camera) sendBitrate() {
 	if ssrc := c.ssrc.Load(); ssrc != 0 {
-		remb := &rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: float32(bitrate), SSRCs: []uint32{ssrc}}
+		remb := &rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: float32(c.bitrate()), SSRCs: []uint32{ssrc}}
 		_ = c.peer.WriteRTCP([]rtcp.Packet{remb})
 	}
 }
@@ -191,7 +205,7 @@ func (c *Camera) Tracks() []media.Track {
 }
 
 // Play asks for a keyframe and returns a stream from there, or if the sender does not oblige, from
-// its last one.
+// its last one. The stream has an adapt.Control.
 func (c *Camera) Play(ctx context.Context) (media.Stream, error) {
 	c.mu.Lock()
 	next, patience := c.keyframe, keyframeTime
@@ -212,5 +226,7 @@ func (c *Camera) Play(ctx context.Context) (media.Stream, error) {
 	if c.hub == nil || c.ctx.Err() != nil {
 		return nil, remedy.New("the camera sends no picture", "start it again")
 	}
-	return c.hub.Subscribe(), nil
+	stream := &cameraStream{c.hub.Subscribe(), c}
+	c.targets[stream] = adapt.Unlimited
+	return stream, nil
 }

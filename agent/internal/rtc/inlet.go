@@ -59,7 +59,7 @@ func (c *Camera) readPictures(track *webrtc.TrackRemote, video media.Codec) {
 	gatherer, parser := rtpin.NewVideo(video, c.sets), codec.NewParser(video, c.sets)
 	var line timeline
 	decodable := false
-	c.limit(maxBitrate) // a browser that hears this early skips its slow start
+	c.sendBitrate() // a browser that hears this early skips its slow start
 	read(track, picturePatience, func(p *rtp.Packet, pts time.Duration) {
 		for _, unit := range gatherer.Push(p, pts) {
 			picture, whole := parser.Parse(unit.Units)

@@ -21,6 +21,7 @@ import (
 
 	"sidecast/agent/internal/mse"
 	"sidecast/agent/internal/primer"
+	"sidecast/internal/adapt"
 	"sidecast/internal/clip"
 	"sidecast/internal/codec"
 	"sidecast/internal/mediatest"
@@ -165,11 +166,18 @@ func TestTurnedVideoIsLeftToMSE(t *testing.T) {
 	}
 }
 
-func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
-	frames := pictures(t, 4)
+// publisher is a WHIP client. Like a browser, it sends a keyframe only when it is asked.
+type publisher struct {
+	asked   atomic.Bool
+	bitrate atomic.Int64 // of the latest REMB
+}
+
+// publish returns a running camera, and what its Run will return.
+func publish(t *testing.T, frames []*media.Frame, feedback ...webrtc.RTCPFeedback) (*Camera, *publisher, <-chan error) {
 	engine := new(webrtc.MediaEngine)
 	format := webrtc.RTPCodecParameters{PayloadType: 102, RTPCodecCapability: webrtc.RTPCodecCapability{
 		MimeType: webrtc.MimeTypeH264, ClockRate: 90000, SDPFmtpLine: "packetization-mode=1;profile-level-id=42e01f",
+		RTCPFeedback: feedback,
 	}}
 	out, err := newOutlet(engine, media.Track{Codec: media.H264}, format, webrtc.RTPCodecTypeVideo)
 	must.Succeed(t, err)
@@ -180,17 +188,15 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	must.Succeed(t, err)
 	accept(t, peer, camera.Session)
 
-	// Like a browser, the client sends a keyframe only when it is asked.
-	var asked atomic.Bool
-	var bitrate atomic.Int64
+	client := new(publisher)
 	go func() {
 		for packets, _, err := out.sender.ReadRTCP(); err == nil; packets, _, err = out.sender.ReadRTCP() {
 			for _, packet := range packets {
 				switch p := packet.(type) {
 				case *rtcp.PictureLossIndication:
-					asked.Store(true)
+					client.asked.Store(true)
 				case *rtcp.ReceiverEstimatedMaximumBitrate:
-					bitrate.Store(int64(p.Bitrate))
+					client.bitrate.Store(int64(p.Bitrate))
 				}
 			}
 		}
@@ -198,19 +204,48 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	go func() {
 		for i, began := 0, time.Now(); t.Context().Err() == nil; i++ {
 			frame := frames[1+i%3]
-			if asked.Swap(false) {
+			if client.asked.Swap(false) {
 				frame = frames[0]
 			}
 			_ = out.send(t.Context(), frame, time.Since(began), rate.NewLimiter(rate.Inf, 0))
 			time.Sleep(30 * time.Millisecond)
 		}
 	}()
-	over := make(chan error)
-	go func() {
-		var shed uint64
-		over <- camera.Run(func() Radio { shed++; return Radio{Shed: shed, Bitrate: 500e3} })
-	}()
+	over := make(chan error, 1)
+	go func() { over <- camera.Run() }()
+	return camera, client, over
+}
 
+func (p *publisher) awaitBitrate(t *testing.T, want int64) {
+	t.Helper()
+	for began := time.Now(); p.bitrate.Load() != want; time.Sleep(time.Millisecond) {
+		if time.Since(began) > 20*time.Second {
+			t.Fatalf("the client was told %d bit/s, want %d", p.bitrate.Load(), want)
+		}
+	}
+}
+
+func TestCameraIsToldTheLowestTargetOfItsStreams(t *testing.T) {
+	camera, client, _ := publish(t, pictures(t, 4), webrtc.RTCPFeedback{Type: webrtc.TypeRTCPFBGoogREMB})
+	near, far := must.Get(camera.Play(t.Context()))(t), must.Get(camera.Play(t.Context()))(t)
+	defer near.Close()
+	if ladder := adapt.Of(near).Ladder(); ladder.Within(512e3) != 512e3 || ladder.Forkable {
+		t.Errorf("the ladder is %+v", ladder)
+	}
+	client.awaitBitrate(t, maxBitrate)
+	adapt.Of(far).SetTarget(256e3)
+	adapt.Of(near).SetTarget(1024e3)
+	client.awaitBitrate(t, 256e3)
+	adapt.Of(far).SetTarget(1)
+	client.awaitBitrate(t, minBitrate)
+	far.Close()
+	adapt.Of(far).SetTarget(1)
+	client.awaitBitrate(t, 1024e3)
+}
+
+func TestCameraGivesKeyframesOnRequest(t *testing.T) {
+	frames := pictures(t, 4)
+	camera, _, over := publish(t, frames)
 	stream, err := camera.Play(t.Context())
 	must.Succeed(t, err)
 	defer stream.Close()
@@ -219,13 +254,24 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	if !first.Entry || !same(first.Units, frames[0].Units) || camera.Tracks()[0].Width != clip.Width {
 		t.Errorf("the stream starts with %+v, and has %+v", first.Entry, camera.Tracks())
 	}
-	for last := first; bitrate.Load() == 0 || bitrate.Load() > 500e3; {
+	if ladder := adapt.Of(stream).Ladder(); len(ladder.Rates) > 0 {
+		t.Errorf("a client that offers no REMB has the ladder %+v", ladder)
+	}
+	// Unasked, the camera would take over 260 pictures to send this many keyframes.
+	for last, count, entries := first, 0, 0; entries < 5; count++ {
+		if count > 200 {
+			t.Fatalf("%d pictures had %d keyframes", count, entries)
+		}
+		adapt.Of(stream).RequestKeyframe()
 		frame, err := stream.Next(t.Context())
 		must.Succeed(t, err)
 		if frame.DTS <= last.DTS {
 			t.Fatalf("time went from %v to %v", last.DTS, frame.DTS)
 		}
 		last = frame
+		if frame.Entry {
+			entries++
+		}
 	}
 	camera.Close()
 	must.Succeed(t, <-over)
@@ -234,40 +280,6 @@ func TestCameraGivesKeyframesOnRequestAndFollowsTheRadio(t *testing.T) {
 	}
 	if !errors.Is(err, io.EOF) {
 		t.Errorf("the stream ended with %v", err)
-	}
-}
-
-func TestBudgetSettlesBelowTheLinkAndRecovers(t *testing.T) {
-	for _, capacity := range []float64{150e3, 600e3, 2e6} {
-		b, radio := budget{bitrate: maxBitrate}, Radio{}
-		var carried float64
-		for range 300 {
-			radio.Bitrate = min(b.bitrate, capacity)
-			if b.bitrate > capacity {
-				radio.Shed++
-			}
-			carried += radio.Bitrate / 300
-			b.update(radio)
-		}
-		if radio.Shed > 40 || carried < 0.7*capacity {
-			t.Errorf("a link of %.0f carried %.0f, and shed in %d of 300 s", capacity, carried, radio.Shed)
-		}
-		for range 70 {
-			b.update(Radio{})
-		}
-		if b.bitrate != maxBitrate {
-			t.Errorf("on a free link the rate rose only to %.0f", b.bitrate)
-		}
-	}
-}
-
-func TestBudgetCutsOnceForOneOverload(t *testing.T) {
-	b := budget{bitrate: 1e6, sinceCut: 10}
-	b.update(Radio{Shed: 5, Bitrate: 900e3})
-	cut := b.bitrate
-	b.update(Radio{Shed: 9, Bitrate: 500e3})
-	if cut >= 900e3 || b.bitrate != cut {
-		t.Errorf("the rate went to %.0f and then %.0f", cut, b.bitrate)
 	}
 }
 

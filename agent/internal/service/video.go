@@ -70,16 +70,3 @@ func (s *Service) OfferVideo(name string, source videos.Source) (withdraw func()
 		}, nil
 	})
 }
-
-// SendStats returns the figures of each call that is sending one of the node's videos.
-func (s *Service) SendStats(video string) (stats []media.Stats) {
-	s.core.Run(func(state *core.State) {
-		state.PublishProfile() // a live source asks once it runs, and its first picture tells its codec and size
-		for _, c := range state.Calls.Matching(func(c *calls.Call) bool { return c.Media.Transmitting() }) {
-			if c.Video == video && len(c.Via) == 0 {
-				stats = append(stats, *c.Media.Summary().Sent)
-			}
-		}
-	})
-	return stats
-}
