@@ -30,7 +30,10 @@ type Config struct {
 	Sources []string `json:"source"`
 	// Record is a folder in which each received video is recorded.
 	Record string `json:"record"`
-	// Recorder lets members store videos on this node.
+	// RecordSent records each of the node's own videos while it is sent, at its best. The files go to Record,
+	// or else to the state folder.
+	RecordSent bool `json:"record-sent"`
+	// Recorder lets members store videos on this node, and fetch what RecordSent kept of their calls.
 	Recorder bool `json:"recorder"`
 	// Quota limits the stored videos, in megabytes. The default is no limit.
 	Quota int64 `json:"quota"`

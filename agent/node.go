@@ -115,8 +115,8 @@ func (n *Node) start(settings settings) error {
 	n.core.Start(core.Config{
 		Identity: self, Videos: offered, Link: bearers, Members: members, Recordings: local, StoredUpdate: storedUpdate,
 		Sinks: callmedia.Sinks{
-			Library: files, RecordAll: config.Record != "", TimeLimit: time.Duration(config.TimeLimit),
-			RTSP: rtsp, Tap: config.Harness.Frame,
+			Library: files, RecordAll: config.Record != "", RecordSent: config.RecordSent,
+			TimeLimit: time.Duration(config.TimeLimit), RTSP: rtsp, Tap: config.Harness.Frame,
 		},
 		// A forced delivery is meant for groups, and a one-way link cannot carry a shared stream's reports.
 		SharePulls: settings.delivery == transport.Auto && config.Parity == 0,

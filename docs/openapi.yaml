@@ -351,7 +351,7 @@ components:
       description: "Ringing waits for the other user, and incoming for this one. A call that was left goes on, and can be rejoined."
     EventType:
       type: string
-      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, node, warning]
+      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, lowered, lowered-end, node, warning]
     Status:
       type: object
       required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts]
@@ -444,7 +444,8 @@ components:
         time_limit: {$ref: "#/components/schemas/Duration"}
         url: {type: string, description: The recording that is stored or played.}
         conversation: {type: string}
-        file: {type: string, description: Where this node records it.}
+        file: {type: string, description: Where this node records the video that it receives.}
+        sent_file: {type: string, description: Where this node records the video that it sends.}
         player: {type: string, description: Its RTSP address at this node.}
         duration: {$ref: "#/components/schemas/Duration"}
         reason: {type: string, description: A code for why it ended.}
@@ -472,6 +473,10 @@ components:
         delivery_reason: {type: string, description: "cheapest, one-receiver, forced, asked, multicast-loss or no-room."}
         yield: {type: string, description: "Present while the video gets less air than it needs: slow-link, higher-rank or turn."}
         yields_to: {type: string, description: "At the sender, the member whose video goes first."}
+        width: {type: integer, description: Of the latest keyframe.}
+        height: {type: integer}
+        lowered: {type: string, description: "Present while the link holds a source that adapts below its best. The codes are those of yield."}
+        target: {type: number, description: "While it is lowered, the bits a second that the source is asked for."}
     Recording:
       type: object
       required: [url, recorder, owner, bytes, live]

@@ -14,6 +14,8 @@
 #source: []
 # A folder in which to record each received video.
 #record: ""
+# Record this node's own videos while they are sent, at their best. With recorder, their receivers may fetch them.
+#record-sent: false
 # auto takes every call. manual has calls ring until "sidecast accept".
 #answer: auto
 # Aliases that stay inactive until "sidecast alias". The others are active from the start.

@@ -142,8 +142,9 @@ type Call struct {
 	// URL names the recording that is being stored or played.
 	URL          string `json:"url,omitempty"`
 	Conversation string `json:"conversation,omitempty"`
-	// File is where this node records the call.
-	File string `json:"file,omitempty"`
+	// File is where this node records the video that it receives, and SentFile the one that it sends.
+	File     string `json:"file,omitempty"`
+	SentFile string `json:"sent_file,omitempty"`
 	// Player is the RTSP address at which this node serves the call.
 	Player string `json:"player,omitempty"`
 	// Duration is how long the call has been active.
@@ -188,6 +189,13 @@ type MediaStats struct {
 	// names the member whose video goes first, if there is one.
 	Yield    string `json:"yield,omitempty"`
 	YieldsTo string `json:"yields_to,omitempty"`
+	// Width and Height are those of the latest keyframe.
+	Width  int `json:"width,omitempty"`
+	Height int `json:"height,omitempty"`
+	// Lowered is a code, as in Yield, for why a source that adapts is held below its best, while it is.
+	// Target is then the bits a second that it is asked for.
+	Lowered string  `json:"lowered,omitempty"`
+	Target  float64 `json:"target,omitempty"`
 }
 
 // Recording is a video kept by this node or by a recorder in range.
@@ -229,6 +237,11 @@ const (
 	EventYield EventType = "yield"
 	// EventYieldEnd reports that it gets enough again.
 	EventYieldEnd EventType = "yield-end"
+	// EventLowered reports that a call's video is sent below its best to fit the link. Reason is as in
+	// MediaStats.Lowered.
+	EventLowered EventType = "lowered"
+	// EventLoweredEnd reports that it is back at its best.
+	EventLoweredEnd EventType = "lowered-end"
 	// EventNode reports a change to the node's own status.
 	EventNode    EventType = "node"
 	EventWarning EventType = "warning"

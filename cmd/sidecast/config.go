@@ -51,6 +51,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 		"use only the interface `NAME`; may be repeated (default every one with multicast)")
 	f.StringArrayVar(&c.Sources, "source", c.Sources, "offer a video, as `NAME=URI`; may be repeated")
 	text(&c.Record, "record", "record each received video in `DIR`")
+	toggle(&c.RecordSent, "record-sent", "record this node's own videos while they are sent, at their best")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
 	f.StringSliceVar(&c.InactiveAliases, "inactive-alias", c.InactiveAliases,
 		"start with this `ALIAS` inactive; may be repeated")
@@ -60,7 +61,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	toggle(&c.RTSPOpen, "rtsp-open", "ask players beyond loopback for no password")
 	text(&c.CoT, "cot", "announce the RTSP streams to ATAK at the UDP address `ADDR`")
 	text(&c.Metrics, "metrics", "serve Prometheus metrics at `ADDR`")
-	toggle(&c.Recorder, "recorder", "let members store videos on this node")
+	toggle(&c.Recorder, "recorder", "let members store videos on this node, and fetch its --record-sent ones")
 	f.Int64Var(&c.Quota, "quota", c.Quota, "limit the stored videos to this many `MB`")
 	duration(&c.TimeLimit, "time-limit", "limit the length of one stored video")
 	toggle(&c.QuietRelay, "quiet-relay", "pass videos on without telling their senders")

@@ -147,7 +147,7 @@ func callsCommand() *cobra.Command {
 		}
 		heading := []string{
 			"CALL", "KIND", "STATE", "FROM", "TO", "VIDEO", "TIME", "BITRATE", "LOSS", "AFTER REPAIR", "OVERHEAD", "RTT",
-			"CAPACITY", "DELIVERY", "YIELDS",
+			"CAPACITY", "DELIVERY", "YIELDS", "SIZE", "LOWERED",
 		}
 		return printList(in, calls, "No call is in progress.", heading, callRow)
 	})
@@ -174,13 +174,28 @@ func callRow(c control.Call) []string {
 	}
 	s := cmp.Or(c.Received, c.Sent)
 	if s == nil {
-		return append(row, "", "", "", "", "", "", "", "")
+		return append(row, "", "", "", "", "", "", "", "", "", "")
 	}
 	percent := func(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
 	return append(row, fmt.Sprintf("%.0f kbit/s", s.Bitrate/1e3),
 		percent(s.LossBefore), percent(s.LossAfter), percent(s.Overhead),
 		time.Duration(s.RoundTrip).Round(100*time.Microsecond).String(),
-		capacity(s.Capacity), named(s.Delivery, s.DeliveryReason), cmp.Or(yields(c.Sent), yields(c.Received)))
+		capacity(s.Capacity), named(s.Delivery, s.DeliveryReason), cmp.Or(yields(c.Sent), yields(c.Received)),
+		pictureSize(s), cmp.Or(lowered(c.Received), lowered(c.Sent)))
+}
+
+func pictureSize(s *control.MediaStats) string {
+	if s.Width == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%dx%d", s.Width, s.Height)
+}
+
+func lowered(s *control.MediaStats) string {
+	if s == nil || s.Lowered == "" {
+		return ""
+	}
+	return fmt.Sprintf("to %s (%s)", capacity(s.Target), s.Lowered)
 }
 
 func yields(s *control.MediaStats) string {

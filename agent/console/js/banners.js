@@ -5,7 +5,7 @@ import { camera, stopCamera } from './camera.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 import { state } from './store.js';
-import { audience, capital, forPeople } from './words.js';
+import { audience, capital, forPeople, quality } from './words.js';
 
 /** @param {import('./types.js').Call} call */
 const sendsOwnVideo = call => call.sending && !call.via && !(call.kind === 'pull' && call.url);
@@ -34,7 +34,12 @@ export function drawBanners() {
 /** @param {import('./types.js').Call[]} live */
 function cameraBanner(live) {
   const stop = h('button', { onclick: stopSending }, icon('stop'), 'Stop');
-  if (live.length) return banner('live', 'camera', '', 'CAMERA LIVE', `to ${[...new Set(live.map(audience))].join(', ')}`, stop);
+  if (live.length) {
+    const { sent } = live.find(call => call.sent?.lowered) ?? live[0];
+    // The figures change each second, which a screen reader is not to announce.
+    const figures = sent?.width && h('small.quality', { 'aria-live': 'off' }, quality(sent));
+    return banner('live', 'camera', '', 'CAMERA LIVE', [`to ${[...new Set(live.map(audience))].join(', ')}`, figures], stop);
+  }
   if (camera.state === 'off') return undefined;
   const [title, detail] = camera.state === 'starting' ? ['Starting the camera…', ''] : ['Camera on', camera.standby ? 'Nobody receives it. Others can ask for it.' : 'Nobody receives it yet.'];
   return banner('ready', 'camera', 'camera', title, h('small', {}, detail), stop);

@@ -5,7 +5,7 @@ import { isOwnCamera } from './banners.js';
 import { byId, draw, h } from './dom.js';
 import { state } from './store.js';
 import { hasTile } from './tiles.js';
-import { describe } from './words.js';
+import { describe, quality } from './words.js';
 
 /** @typedef {import('./types.js').Call} Call */
 
@@ -40,6 +40,7 @@ function card(call) {
     ? h('button.tinted', { onclick: () => act('You could not rejoin', 'accept', { call: call.id }) }, 'Rejoin')
     : h('button', { onclick: () => release(call) }, call.state !== 'active' ? 'Cancel' : call.kind === 'group-call' ? 'Leave' : 'Stop');
   return h('article.card', { 'data-key': call.id }, h('div.row', {},
-    h('p.grow', {}, h('strong', {}, describe(call)), h(`small.state.${call.state}`, { role: 'status' }, progress(call))),
+    h('p.grow', {}, h('strong', {}, describe(call)), h(`small.state.${call.state}`, { role: 'status' }, progress(call)),
+      call.sent?.width && h('small', {}, quality(call.sent))),
     button));
 }

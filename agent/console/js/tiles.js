@@ -6,7 +6,7 @@ import { icon } from './icons.js';
 import { Player } from './player.js';
 import { chooseRelay } from './share.js';
 import { state } from './store.js';
-import { age, codecName, origin } from './words.js';
+import { age, codecName, origin, quality } from './words.js';
 
 /** @typedef {import('./types.js').Call} Call */
 /** @typedef {{call: Call, player: Player, element: HTMLElement, overlay: HTMLElement, controls: HTMLElement, openedAt: number}} Tile */
@@ -72,7 +72,8 @@ function drawTile(tile) {
   tile.element.classList.toggle('stale', seconds >= staleSeconds);
   draw(tile.overlay,
     trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
-    call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()));
+    call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()),
+    !trouble && h(call.received.lowered ? 'span.quality.lowered' : 'span.quality', { 'data-key': 'quality' }, quality(call.received)));
   const details = [call.url ? 'recording' : call.video, call.via && `via ${call.from}`, !call.to && `to ${call.group}`, shortage(call)];
   const { muted } = player.video;
   draw(tile.controls,

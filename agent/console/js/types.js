@@ -51,8 +51,11 @@
  * @property {string} [reason]
  * @property {string} [detail]
  * @property {string[]} [codecs]
- * @property {{pictures: number, yield?: string}} [received]
+ * @property {MediaStats} [sent]
+ * @property {MediaStats} [received]
  */
+
+/** @typedef {{pictures: number, bitrate: number, width?: number, height?: number, yield?: string, lowered?: string}} MediaStats */
 
 /** @typedef {{url: string, recorder: string, owner: string, group?: string, video?: string, bytes: number, live: boolean, file?: string}} Recording */
 /** @typedef {{seq: number, type: string, text: string, peer?: string, call?: Call}} NodeEvent */

@@ -69,3 +69,15 @@ export const size = bytes => bytes < 1e6 ? `${Math.round(bytes / 1e3)} kB` : `${
 
 /** @param {string} codec */
 export const codecName = codec => codec.replace(/^H(26\d)$/, 'H.$1');
+
+/** @type {Record<string, string>} */
+const lowerings = { 'slow-link': 'slow link', 'higher-rank': 'link full', turn: 'link shared' };
+
+/**
+ * The size and rate of a video, and why it is below its best while it is.
+ * @param {import('./types.js').MediaStats} stats
+ */
+export function quality({ width, height, bitrate, lowered }) {
+  const rate = bitrate < 995e3 ? `${Math.round(bitrate / 1e4) * 10} kbit/s` : `${(bitrate / 1e6).toFixed(1)} Mbit/s`;
+  return [width && `${width}×${height}`, rate, lowered && `Lowered: ${lowerings[lowered] ?? 'link full'}`].filter(Boolean).join(' · ');
+}

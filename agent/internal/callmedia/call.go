@@ -13,11 +13,11 @@ import (
 // Call is what the list of calls keeps of one call's media. It outlasts Stop, since a call that was left
 // can be rejoined, and one that has ended still shows its figures. Its zero value has had no media.
 type Call struct {
-	session         *session // nil while the media is stopped
-	draining        int      // receivers whose sinks have not finished
-	file, playerURL string
-	codecs          []string
-	sent, received  *media.Stats // the last figures of media that has stopped
+	session                   *session // nil while the media is stopped
+	draining                  int      // receivers and senders whose sinks have not finished
+	file, sentFile, playerURL string
+	codecs                    []string
+	sent, received            *Figures // the last figures of media that has stopped
 }
 
 // session is a call's media from call control's first action on it, through its Stop, until it has drained.
@@ -45,28 +45,42 @@ type session struct {
 
 // Summary is what the user is shown of a call's media.
 type Summary struct {
-	// File is where the call is recorded, and PlayerURL where RTSP serves it.
-	File, PlayerURL string
-	Codecs          []string
-	Sent, Received  *media.Stats
+	// File and SentFile are where the received and the sent video are recorded. RTSP serves the received
+	// one at PlayerURL.
+	File, SentFile, PlayerURL string
+	Codecs                    []string
+	Sent, Received            *Figures
 }
+
+// Figures describe one direction of a call.
+type Figures struct {
+	media.Stats
+	Size
+}
+
+func (s *session) sentFigures() Figures { return Figures{s.sentStats(), s.out.sized.size()} }
+
+func (s *session) receivedFigures() Figures { return Figures{s.receivedStats(), s.in.size()} }
 
 // Summary gives the present figures, or for media that has stopped the last ones.
 func (c *Call) Summary() Summary {
-	summary := Summary{File: c.file, PlayerURL: c.playerURL, Codecs: c.codecs, Sent: c.sent, Received: c.received}
+	summary := Summary{
+		File: c.file, SentFile: c.sentFile, PlayerURL: c.playerURL, Codecs: c.codecs, Sent: c.sent, Received: c.received,
+	}
 	if c.session != nil && c.session.out != nil {
-		summary.Sent = new(c.session.sentStats())
+		summary.Sent = new(c.session.sentFigures())
 	}
 	if c.Receiving() {
-		summary.Received = new(c.session.receivedStats())
+		summary.Received = new(c.session.receivedFigures())
 	}
 	return summary
 }
 
 // final is the figures that media keeps once it has stopped, when it no longer yields.
-func final(stats media.Stats) *media.Stats {
-	stats.Air.Yield, stats.Air.YieldsTo = airtime.NotYielding, ""
-	return &stats
+func final(figures Figures) *Figures {
+	figures.Air.Yield, figures.Air.YieldsTo = airtime.NotYielding, ""
+	figures.Air.Lowered, figures.Air.Target = airtime.NotYielding, 0
+	return &figures
 }
 
 // Transmitting reports whether the call's video is being sent.
@@ -75,7 +89,7 @@ func (c *Call) Transmitting() bool { return c.session != nil && c.session.transm
 // Receiving reports whether the call has a running receiver.
 func (c *Call) Receiving() bool { return c.session != nil && c.session.in != nil }
 
-// Draining reports whether received video has yet to reach the call's sinks.
+// Draining reports whether video has yet to reach the call's sinks.
 func (c *Call) Draining() bool { return c.draining > 0 }
 
 // Received returns the way to subscribe to a call that is Receiving. Any goroutine may use it.

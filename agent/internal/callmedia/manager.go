@@ -34,6 +34,8 @@ type Sinks struct {
 	Library *library.Library
 	// RecordAll records each received video, and not only those that a peer asks to have stored.
 	RecordAll bool
+	// RecordSent records each call that sends one of the node's own videos.
+	RecordSent bool
 	// TimeLimit limits a stored video, unless it is zero.
 	TimeLimit time.Duration
 	// RTSP serves each received video to players, unless it is nil.
@@ -72,13 +74,13 @@ type Ended struct {
 	Err error
 }
 
-// RecordingFailed says that a received video is no longer being recorded.
+// RecordingFailed says that a call's video is no longer being recorded.
 type RecordingFailed struct {
 	Call *Call
 	Err  error
 }
 
-// Drained says that all that a call received has reached its sinks, and its recording is complete.
+// Drained says that all of a call's video has reached its sinks, and its recordings are complete.
 type Drained struct{ Call *Call }
 
 func (Prepared) report()        {}
@@ -142,7 +144,7 @@ func (m *Manager) Stop(c *Call) {
 	s.cancel()
 	c.session = nil
 	if s.out != nil {
-		c.sent = final(s.sentStats())
+		c.sent = final(s.sentFigures())
 		m.stopSending(s)
 	}
 	if s.in != nil {

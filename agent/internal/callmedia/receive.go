@@ -8,7 +8,6 @@ import (
 	"sidecast/agent/internal/fault"
 	"sidecast/agent/internal/library"
 	"sidecast/media"
-	"sidecast/media/sink"
 	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
@@ -94,11 +93,8 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 	var sinks sync.WaitGroup
 	if stored != nil || c.Sinks.RecordAll {
 		stream := s.subscribe()
-		sinks.Go(func() {
-			if err := c.record(shown, &call, stream, stored); err != nil {
-				c.Run(func(m *Manager) { m.report(RecordingFailed{shown, err}) })
-			}
-		})
+		to := recording{shown: shown, path: &shown.file, file: stored, entry: c.libraryEntry(&call)}
+		sinks.Go(func() { c.record(context.Background(), stream, to) })
 	}
 	if c.Sinks.Tap != nil {
 		id := call.ID.String()
@@ -118,36 +114,13 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 		sinks.Wait()
 		unpublish()
 		leave()
-		stats := final(s.receivedStats())
+		stats := final(s.receivedFigures())
 		c.Run(func(m *Manager) {
 			shown.received, shown.playerURL = stats, ""
-			shown.draining--
-			if shown.draining == 0 {
-				m.report(Drained{shown})
-			}
+			m.drained(shown)
 		})
 	})
 	return playerURL
-}
-
-// record writes a received video until it ends, to a new file if it is given none.
-func (c carrier) record(shown *Call, call *signalling.Call, stream media.Stream, file *library.Writer) (err error) {
-	defer stream.Close()
-	if file == nil {
-		file, err = c.Sinks.Library.Create(c.libraryEntry(call))
-		if err != nil {
-			return err
-		}
-	}
-	c.Run(func(*Manager) { shown.file = file.File })
-	err = sink.Record(context.Background(), stream, file)
-	if closeErr := file.Close(); err == nil {
-		err = closeErr
-	}
-	if file.Empty() {
-		c.Run(func(*Manager) { shown.file = "" })
-	}
-	return err
 }
 
 func (c carrier) libraryEntry(call *signalling.Call) library.Entry {

@@ -19,6 +19,9 @@ type outgoing struct {
 	// source is the live video that it sends, if pulls may share it.
 	source LiveSource
 	tap    *senderTap
+	sized  *sizedStream
+	// copy is nil unless its calls are recorded here.
+	copy *copiedStream
 }
 
 // setRank gives the sender the highest rank among its calls.
@@ -57,7 +60,7 @@ func (c carrier) prepare(s *session, call signalling.Call, open Opener, shared L
 		var stored *library.Writer
 		var err error
 		if open != nil {
-			out, err = c.openOutgoing(s.ctx, open, shared)
+			out, err = c.openOutgoing(s.ctx, &call, open, shared)
 		} else if call.Kind == signalling.Store {
 			stored, err = c.Sinks.Library.Create(c.libraryEntry(&call))
 		}
@@ -81,20 +84,23 @@ func (c carrier) prepare(s *session, call signalling.Call, open Opener, shared L
 	})
 }
 
-func (c carrier) openOutgoing(ctx context.Context, open Opener, shared LiveSource) (*outgoing, error) {
-	stream, err := openFresh(ctx, open)
+func (c carrier) openOutgoing(
+	ctx context.Context, call *signalling.Call, open Opener, shared LiveSource,
+) (*outgoing, error) {
+	fresh, err := openFresh(ctx, open)
 	if err != nil {
 		return nil, err
 	}
-	tap := newSenderTap(c.Sinks.Tap)
-	sender, err := c.Link.Transport().NewSender(tap.around(stream))
+	stream, copied := c.copied(fresh, call)
+	tap, sent := newSenderTap(c.Sinks.Tap), sized(stream)
+	sender, err := c.Link.Transport().NewSender(tap.around(sent))
 	if err != nil {
 		return nil, err
 	}
 	if shared != nil {
 		sender.KeepPrivate()
 	}
-	return &outgoing{sender: sender, source: shared, tap: tap}, nil
+	return &outgoing{sender: sender, source: shared, tap: tap, sized: sent, copy: copied}, nil
 }
 
 func (m *Manager) prepared(s *session, err error) {
@@ -135,6 +141,7 @@ func (m *Manager) Update(c *Call, call signalling.Call) {
 func (m *Manager) Transmit(c *Call, call signalling.Call) {
 	s := m.session(c)
 	s.call, s.transmitting = call, true
+	m.carrier.recordSent(s)
 	s.out.start(m.destination(s))
 	m.carrier.awaitEnd(s.ctx, call.ID, s.out.sender)
 }

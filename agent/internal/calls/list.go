@@ -25,8 +25,8 @@ type Call struct {
 	LocalFault *fault.Error
 	// held is the call's end, kept back until its recording is complete.
 	held *signalling.Call
-	// sentYield and receivedYield follow each direction's share of the air.
-	sentYield, receivedYield yieldWatch
+	// sentAir and receivedAir follow each direction's share of the air.
+	sentAir, receivedAir airWatch
 }
 
 // Open reports whether the call has not ended, though this node may have left it.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
-	"sidecast/media"
+	"sidecast/agent/internal/callmedia"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -40,7 +40,7 @@ func (l *List) View(c *Call) control.Call {
 		Video: c.Video, Priority: c.Priority, Urgency: urgencies[c.Urgency], Via: Names(c.Via),
 		Sending: c.Sending, Receiving: c.Receiving, Confirmed: Names(c.Confirmed),
 		TimeLimit: control.Duration(c.TimeLimit), URL: c.URL, Conversation: c.Conversation,
-		File: summary.File, Player: summary.PlayerURL, Codecs: summary.Codecs,
+		File: summary.File, SentFile: summary.SentFile, Player: summary.PlayerURL, Codecs: summary.Codecs,
 		Sent: statsView(summary.Sent), Received: statsView(summary.Received),
 		Reason: c.Reason.String(), Failed: c.Reason.Failure(), Detail: c.detail(),
 	}
@@ -57,7 +57,7 @@ func (l *List) View(c *Call) control.Call {
 	return view
 }
 
-func statsView(s *media.Stats) *control.MediaStats {
+func statsView(s *callmedia.Figures) *control.MediaStats {
 	if s == nil {
 		return nil
 	}
@@ -67,6 +67,7 @@ func statsView(s *media.Stats) *control.MediaStats {
 		RoundTrip: control.Duration(s.RoundTrip.Round(time.Microsecond)), Unicast: s.Unicast,
 		Capacity: math.Round(s.Air.Capacity), Demand: ShareOfAir(s.Air.Demand),
 		Yield: s.Air.Yield.String(), YieldsTo: s.Air.YieldsTo,
+		Width: s.Width, Height: s.Height, Lowered: s.Air.Lowered.String(), Target: math.Round(s.Air.Target),
 	}
 	if s.Bytes > 0 { // no delivery is in use before that
 		view.Delivery, view.DeliveryReason = s.Air.Delivery.String(), s.Air.Reason.String()

@@ -1,10 +1,12 @@
 package calls
 
 import (
+	"fmt"
 	"math"
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/callmedia"
 	"sidecast/internal/airtime"
 	"sidecast/signalling"
 )
@@ -18,7 +20,10 @@ const (
 	never = time.Duration(math.MaxInt64)
 )
 
-// yieldWatch debounces the yield of one direction of a call.
+// airWatch follows one direction of a call: whether it sheds pictures, and whether its bitrate is lowered.
+type airWatch struct{ shed, lowered yieldWatch }
+
+// yieldWatch debounces one way of yielding.
 type yieldWatch struct {
 	// seen is the yield as it was at seenAt, and told is what the user knows.
 	seen, told airtime.Yield
@@ -65,40 +70,64 @@ func (w *yieldWatch) deadline() time.Duration {
 // Deadline is when NoteYields is next due.
 func (l *List) Deadline() time.Duration { return l.yieldsAt }
 
-// NoteYields tells the user of the calls that have begun or ceased to yield. It is also called at each change.
+// NoteYields tells the user of the calls that have begun or ceased to yield, by shedding pictures or with a
+// lower bitrate. It is also called at each change.
 func (l *List) NoteYields() {
 	l.yieldsAt = never
 	for _, c := range l.live {
 		summary := c.Media.Summary()
 		if c.Media.Transmitting() {
-			l.noteYield(c, &c.sentYield, summary.Sent.Air, true)
+			l.noteAir(c, &c.sentAir, summary.Sent, "sent")
 		}
 		if c.Media.Receiving() {
-			l.noteYield(c, &c.receivedYield, summary.Received.Air, false)
+			l.noteAir(c, &c.receivedAir, summary.Received, "received")
 		} else {
-			c.receivedYield = yieldWatch{} // a call that was left may be rejoined
+			c.receivedAir = airWatch{} // a call that was left may be rejoined
 		}
 	}
 }
 
-func (l *List) noteYield(c *Call, watch *yieldWatch, air airtime.State, sent bool) {
-	tell := watch.observe(l.now(), air.Yield)
-	l.yieldsAt = min(l.yieldsAt, watch.deadline())
-	if !tell {
-		return
+func (l *List) noteAir(c *Call, watch *airWatch, figures *callmedia.Figures, direction string) {
+	air := figures.Air
+	tell := func(kind control.EventType, cause airtime.Yield, news string) {
+		view, what := l.View(c), describe(&c.Call)
+		if c.Kind == signalling.TwoWay {
+			what = "the video " + direction + " in the " + what
+		}
+		l.emit(control.Event{
+			Type: kind, Text: what + " " + news,
+			Call: &view, Peer: c.Peer(l.self).Name(), Group: view.Group, Reason: cause.String(),
+		})
 	}
-	view, what := l.View(c), describe(&c.Call)
-	if c.Kind == signalling.TwoWay {
-		what = "the video " + when(sent, "sent") + when(!sent, "received") + " in the " + what
+	switch {
+	case !watch.lowered.observe(l.now(), air.Lowered):
+	case air.Lowered == airtime.NotYielding:
+		tell(control.EventLoweredEnd, air.Lowered, "is no longer lowered")
+	default:
+		size := when(figures.Width > 0, fmt.Sprintf(" and %dx%d", figures.Width, figures.Height))
+		tell(control.EventLowered, air.Lowered, fmt.Sprintf("is lowered to %.0f kbit/s%s: %s",
+			air.Target/1e3, size, l.loweredCause(air)))
 	}
-	event := control.Event{Call: &view, Peer: c.Peer(l.self).Name(), Group: view.Group, Reason: air.Yield.String()}
-	if air.Yield == airtime.NotYielding {
-		event.Type, event.Text = control.EventYieldEnd, what+" has the air that it needs again"
-	} else {
-		event.Type = control.EventYield
-		event.Text = what + " is losing pictures: " + l.yieldCause(air) + "; " + l.yieldRemedy(&c.Call, air.Yield)
+	switch {
+	case !watch.shed.observe(l.now(), air.Yield):
+	case air.Yield == airtime.NotYielding:
+		tell(control.EventYieldEnd, air.Yield, "has the air that it needs again")
+	default:
+		tell(control.EventYield, air.Yield,
+			"is losing pictures: "+l.yieldCause(air)+"; "+l.yieldRemedy(&c.Call, air.Yield))
 	}
-	l.emit(event)
+	l.yieldsAt = min(l.yieldsAt, watch.shed.deadline(), watch.lowered.deadline())
+}
+
+func (l *List) loweredCause(air airtime.State) string {
+	switch air.Lowered {
+	case airtime.SlowLink:
+		return "the link carries no more"
+	case airtime.Turn:
+		return "the channel is full, and is shared with videos of the same rank"
+	}
+	air.Yield = air.Lowered
+	return l.yieldCause(air)
 }
 
 func (l *List) yieldCause(air airtime.State) string {

@@ -30,9 +30,11 @@ type Entry struct {
 	Owner string `json:"owner"`
 	Call  string `json:"call"`
 	Video string `json:"video,omitempty"`
-	// Stored is set if Owner asked this node to keep the video. Only then may others have it: Owner,
-	// and the members of Group.
+	// Stored is set if Owner asked this node to keep the video, and Sent if Owner is this node. Only then may
+	// others have it: Owner, Recipient, and the members of Group.
 	Stored       bool   `json:"stored,omitempty"`
+	Sent         bool   `json:"sent,omitempty"`
+	Recipient    string `json:"recipient,omitempty"`
 	Group        string `json:"group,omitempty"`
 	Conversation string `json:"conversation,omitempty"`
 

@@ -19,9 +19,14 @@ var (
 	demandMetric   = mediaDesc("air_demand_ratio", "Share of the air that the whole video needs.")
 	deliveryMetric = mediaDesc("delivery_info", "1 for the delivery in use, and the reason for it.", "delivery", "reason")
 	yieldMetric    = mediaDesc("yielding", "1 while the video gets less air than it needs.", "cause")
+	loweredMetric  = mediaDesc("lowered", "1 while the link holds a source that adapts below its best.", "cause")
+	targetMetric   = mediaDesc("target_bits_per_second", "What a source that is lowered is asked for.")
+	widthMetric    = mediaDesc("picture_width_pixels", "Width of the latest keyframe.")
+	heightMetric   = mediaDesc("picture_height_pixels", "Height of the latest keyframe.")
 
 	airMetrics = []*prometheus.Desc{
 		linkCapacityMetric, linkLoadMetric, linkFullMetric, capacityMetric, demandMetric, deliveryMetric, yieldMetric,
+		loweredMetric, targetMetric, widthMetric, heightMetric,
 	}
 )
 
@@ -51,4 +56,8 @@ func collectAir(out chan<- prometheus.Metric, s *stats, call, direction string) 
 	collectKnown(out, demandMetric, s.Demand, call, direction)
 	collectKnown(out, deliveryMetric, oneIf(s.Delivery != ""), call, direction, s.Delivery, s.DeliveryReason)
 	collectKnown(out, yieldMetric, oneIf(s.Yield != ""), call, direction, s.Yield)
+	collectKnown(out, loweredMetric, oneIf(s.Lowered != ""), call, direction, s.Lowered)
+	collectKnown(out, targetMetric, s.Target, call, direction)
+	collectKnown(out, widthMetric, float64(s.Width), call, direction)
+	collectKnown(out, heightMetric, float64(s.Height), call, direction)
 }

@@ -19,7 +19,7 @@ func (crowdedNode) Status(context.Context) (control.Status, error) {
 
 func (crowdedNode) Calls(context.Context, bool) ([]control.Call, error) {
 	sent := control.MediaStats{Capacity: 900000, Demand: 0.4, Delivery: "multicast", DeliveryReason: "cheapest"}
-	sent.Yield = "turn"
+	sent.Yield, sent.Lowered, sent.Target, sent.Width, sent.Height = "turn", "slow-link", 300000, 640, 360
 	return []control.Call{{ID: "a", Sent: &sent}, {ID: "b", Sent: &control.MediaStats{}}}, nil
 }
 
@@ -28,7 +28,7 @@ func TestAScrapeShowsWhatIsKnownOfTheAir(t *testing.T) {
 	Handler(crowdedNode{}).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	var got strings.Builder
 	for line := range strings.Lines(response.Body.String()) {
-		for _, name := range []string{"link_", "capacity_", "air_", "delivery_", "yielding"} {
+		for name := range strings.FieldsSeq("link_ capacity_ air_ delivery_ yielding lowered target_ picture_") {
 			if strings.HasPrefix(line, "sidecast_"+name) {
 				got.WriteString(line)
 			}
@@ -41,6 +41,10 @@ sidecast_link_capacity_bits_per_second{delivery="multicast",interface="wlan0"} 9
 sidecast_link_full{interface="eth0"} 0
 sidecast_link_full{interface="wlan0"} 1
 sidecast_link_load_ratio{interface="wlan0"} 0.9
+sidecast_lowered{call="a",cause="slow-link",direction="sent"} 1
+sidecast_picture_height_pixels{call="a",direction="sent"} 360
+sidecast_picture_width_pixels{call="a",direction="sent"} 640
+sidecast_target_bits_per_second{call="a",direction="sent"} 300000
 sidecast_yielding{call="a",cause="turn",direction="sent"} 1
 `
 	if got.String() != want {

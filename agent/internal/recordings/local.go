@@ -29,7 +29,7 @@ type Local struct {
 	Library *library.Library
 	// Node is this node's name.
 	Node string
-	// Recorder lets members have the videos that were stored here.
+	// Recorder lets members have the videos that were stored here, and those that this node sent to them.
 	Recorder bool
 }
 
@@ -65,11 +65,11 @@ func (l *Local) Admit(asker signalling.Party, text string) (library.Entry, error
 	}
 	entry, found := l.Library.Find(url.ID)
 	switch {
-	case !found || !entry.Stored || !l.Recorder:
+	case !found || !l.offers(entry):
 		return library.Entry{}, url.unknown()
 	case !entitled(asker, entry):
 		return library.Entry{}, fault.Refuse(monp.NotAuthorised, "%s is not entitled to that recording", asker.ID.Name()).
-			WithRemedy("it takes the pull right, and being its owner or in its group")
+			WithRemedy("it takes the pull right, and being its owner, its recipient or in its group")
 	}
 	return entry, nil
 }
@@ -87,11 +87,15 @@ func (l *Local) Opener(text string) (func(context.Context) (media.Stream, error)
 	return func(context.Context) (media.Stream, error) { return source.Follow(entry.File, entry.Done) }, nil
 }
 
-// entitled says who besides this node's user may have a recording: whoever stored it, and the
-// members of the group it was stored for.
+// offers reports whether any member may have a recording. What was merely received here is private.
+func (l *Local) offers(e library.Entry) bool { return l.Recorder && (e.Stored || e.Sent) }
+
+// entitled says who may have a recording that is on offer: whoever stored it or was sent it, and the
+// members of the group that it was stored for or sent to.
 func entitled(asker signalling.Party, e library.Entry) bool {
+	name := asker.ID.Name()
 	inGroup := slices.ContainsFunc(asker.Groups, func(group monp.ID) bool { return group.Name() == e.Group })
-	return e.Stored && asker.Rights.Has(team.Pull) && (asker.ID.Name() == e.Owner || inGroup)
+	return asker.Rights.Has(team.Pull) && (name == e.Owner || name == e.Recipient || inGroup)
 }
 
 func (l *Local) openComplete(entry library.Entry) (_ *os.File, sum []byte, _ error) {

@@ -40,7 +40,7 @@ func (l *Local) Server(vouch func(team.Key) (signalling.Party, bool)) func(team.
 func (l *Local) listFor(asker signalling.Party) []listing {
 	var listings []listing
 	for _, entry := range l.Library.List() {
-		if l.Recorder && entitled(asker, entry) {
+		if l.offers(entry) && entitled(asker, entry) {
 			listings = append(listings, l.listing(entry))
 		}
 	}
