@@ -26,7 +26,8 @@ type Config struct {
 	WaitLink bool `json:"wait-link"`
 	// Peers are addresses, as IP or IP:PORT, at which to look for the team without multicast.
 	Peers []string `json:"peer"`
-	// Sources are the node's videos, each NAME=URI. The first is the default.
+	// Sources are the node's videos, each NAME=URI, or URI for the name cam. The first is the default.
+	// Entries with one name are renditions of one video.
 	Sources []string `json:"source"`
 	// Record is a folder in which each received video is recorded.
 	Record string `json:"record"`

@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -26,6 +25,7 @@ import (
 	"sidecast/internal/bearer/direct"
 	"sidecast/internal/harness"
 	"sidecast/internal/reach"
+	"sidecast/internal/sourcelist"
 	"sidecast/internal/statedir"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
@@ -150,9 +150,10 @@ func (n *Node) restoreIdentity(issued *team.Credential) (*identity.Identity, *te
 
 func (n *Node) openVideos(node string) (*videos.List, error) {
 	list := videos.NewList(node)
-	for _, entry := range n.config.Sources {
-		name, uri, _ := strings.Cut(entry, "=")
-		opened, err := source.Open(uri, n.config.Log.With().Str("video", name).Logger())
+	listed, _ := sourcelist.Parse(n.config.Sources) // checked with the other settings
+	for _, video := range listed {
+		name := video.Name
+		opened, err := source.New(source.Options{URIs: video.URIs, Log: n.config.Log.With().Str("video", name).Logger()})
 		if err != nil {
 			return nil, fmt.Errorf("video %s: %w", name, err)
 		}

@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"sidecast/agent/control"
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
-	"sidecast/internal/team"
+	"sidecast/internal/sourcelist"
 	"sidecast/media/transport"
 	"sidecast/signalling"
 )
@@ -95,23 +93,9 @@ func (c Config) parse() (s settings, err error) {
 }
 
 func checkSources(entries []string) error {
-	if len(entries) > discovery.MaxVideos {
-		return fmt.Errorf("%d sources are over the limit of %d; remove some", len(entries), discovery.MaxVideos)
+	videos, err := sourcelist.Parse(entries)
+	if len(videos) > discovery.MaxVideos {
+		return fmt.Errorf("%d sources are over the limit of %d; remove some", len(videos), discovery.MaxVideos)
 	}
-	var seen []string
-	for i, entry := range entries {
-		// The entry is not quoted in an error, because its URI may hold a password.
-		name, uri, _ := strings.Cut(entry, "=")
-		if uri == "" || strings.ContainsAny(name, ":/@") {
-			return fmt.Errorf("source %d has no name or no URI; write it as NAME=URI, such as cam=clip.mp4", i+1)
-		}
-		if err := team.CheckName("video", name); err != nil {
-			return err
-		}
-		if slices.Contains(seen, name) {
-			return fmt.Errorf("two sources are called %s; give each its own name", name)
-		}
-		seen = append(seen, name)
-	}
-	return nil
+	return err
 }

@@ -15,6 +15,7 @@ import (
 
 	"sidecast/agent"
 	"sidecast/agent/control"
+	"sidecast/internal/sourcelist"
 	"sidecast/internal/yamlfile"
 )
 
@@ -49,7 +50,8 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	text(&c.State, "state", stateUsage)
 	f.StringSliceVar(&c.Interfaces, "iface", c.Interfaces,
 		"use only the interface `NAME`; may be repeated (default every one with multicast)")
-	f.StringArrayVar(&c.Sources, "source", c.Sources, "offer a video, as `NAME=URI`; may be repeated")
+	f.StringArrayVar(&c.Sources, "source", c.Sources,
+		"offer a video, as `NAME=URI`, or URI to call it cam; one name twice gives renditions of one video")
 	text(&c.Record, "record", "record each received video in `DIR`")
 	toggle(&c.RecordSent, "record-sent", "record this node's own videos while they are sent, at their best")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
@@ -139,10 +141,9 @@ func (c *runConfig) load(path string) error {
 	}
 	c.Cred, c.State, c.Record = beside(c.Cred), beside(c.State), beside(c.Record)
 	for i, entry := range c.Sources {
-		if name, uri, ok := strings.Cut(entry, "="); ok {
-			file, _ := strings.CutPrefix(uri, "loop:")
-			c.Sources[i] = name + "=" + strings.TrimSuffix(uri, file) + beside(file)
-		}
+		name, uri := sourcelist.Cut(entry)
+		file := strings.TrimPrefix(strings.TrimPrefix(uri, "encode:"), "loop:")
+		c.Sources[i] = name + "=" + strings.TrimSuffix(uri, file) + beside(file)
 	}
 	return nil
 }

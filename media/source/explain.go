@@ -21,16 +21,16 @@ var (
 
 // explain words a source's error as one line with its cause and, where there is one, its remedy.
 func explain(name string, err error) error {
-	return explainAs(name, "convert it with: ffmpeg -i "+quote(name)+" "+encoding+" converted.mp4", err)
+	return explainAs(name, "convert it with: ffmpeg -i "+quote(name)+" "+convertOptions+" converted.mp4", err)
 }
 
 // explainLive is explain for a live source, whose name is not all that ffmpeg would need.
 func explainLive(name string, err error) error {
 	return explainAs(name, "change that at the source, or convert it with the source "+
-		"'exec:ffmpeg -i INPUT "+encoding+" -tune zerolatency -f mpegts -'", err)
+		"'exec:ffmpeg -i INPUT "+convertOptions+" -tune zerolatency -f mpegts -'", err)
 }
 
-const encoding = "-c:v libx264 -pix_fmt yuv420p -c:a aac"
+const convertOptions = "-c:v libx264 -pix_fmt yuv420p -c:a aac"
 
 func explainAs(name, convert string, err error) error {
 	if err == nil {

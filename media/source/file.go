@@ -7,12 +7,14 @@ import (
 	"iter"
 	"math"
 	"os"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/gauge"
 	"sidecast/media/source/internal/mp4"
 	"sidecast/media/source/internal/ts"
 )
@@ -112,9 +114,10 @@ func Frames(path string, log zerolog.Logger) iter.Seq2[*media.Frame, error] {
 
 // onDemand plays a file from its start for each stream.
 type onDemand struct {
-	path  string
-	warn  demux.Warn
-	known []media.Track
+	path   string
+	warn   demux.Warn
+	known  []media.Track
+	survey survey
 }
 
 func newOnDemand(path string, warn demux.Warn) (*onDemand, error) {
@@ -127,6 +130,18 @@ func newOnDemand(path string, warn demux.Warn) (*onDemand, error) {
 }
 
 func (d *onDemand) tracks() []media.Track { return d.known }
+
+func (d *onDemand) isLive() bool { return false }
+
+func (d *onDemand) expected() bool { return true }
+
+func (d *onDemand) measure() (err error) {
+	d.survey, err = surveyFile(d.path, d.warn)
+	return err
+}
+
+// reading has the same start for all files, since renditions are started together.
+func (d *onDemand) reading() gauge.Reading { return d.survey.reading(time.Unix(0, 0)) }
 
 func (d *onDemand) close() {}
 

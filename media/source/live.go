@@ -17,6 +17,7 @@ import (
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/gauge"
 )
 
 const (
@@ -42,6 +43,7 @@ type live struct {
 	input *input
 	log   zerolog.Logger
 	warn  demux.Warn
+	gauge gauge.Gauge
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -102,6 +104,14 @@ func (l *live) tracks() []media.Track {
 	defer l.mu.Unlock()
 	return l.known
 }
+
+func (l *live) isLive() bool { return true }
+
+func (l *live) expected() bool { return l.input.onDemand || l.tracks() != nil }
+
+func (l *live) measure() error { return nil }
+
+func (l *live) reading() gauge.Reading { return l.gauge.Read() }
 
 func (l *live) play(ctx context.Context) (media.Stream, error) {
 	l.update(func() { l.watchers++ })
@@ -232,6 +242,7 @@ func (l *live) attempt(parent context.Context) (err error) {
 	var hub *media.Hub
 	var places []int
 	offset := l.resume()
+	l.gauge.Reconnect()
 	for ctx.Err() == nil {
 		f, err := frames.Next()
 		if err != nil {
@@ -244,8 +255,10 @@ func (l *live) attempt(parent context.Context) (err error) {
 			watchdog.Reset(stallTime)
 		}
 		f.PTS, f.DTS = f.PTS+offset, f.DTS+offset
+		now := time.Now()
+		l.gauge.Add(gauge.KindOf(frames.Info().Tracks[f.Track]), f, now)
 		l.mu.Lock()
-		l.latest, l.written = max(l.latest, f.PTS), time.Now()
+		l.latest, l.written = max(l.latest, f.PTS), now
 		l.mu.Unlock()
 		if hub == nil {
 			hub, places = l.adopt(ctx, frames.Info().Tracks)
@@ -283,7 +296,7 @@ func (l *live) adopt(ctx context.Context, tracks []media.Track) (hub *media.Hub,
 		}
 	})
 	for _, t := range tracks {
-		places = append(places, slices.IndexFunc(hub.Tracks(), func(had media.Track) bool { return sameTrack(had, t) }))
+		places = append(places, demux.Place(hub.Tracks(), t))
 	}
 	if slices.Contains(places, -1) {
 		l.warn("the source came back with other sound or metadata, " +

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
+	"sidecast/media/source/internal/gauge"
 )
 
 const (
@@ -19,56 +21,45 @@ const (
 	maxOverhang = 100 * time.Millisecond
 )
 
-// loop plays a file over and over, like a camera. While nobody watches it does nothing, and then
-// catches up.
+// loop plays files over and over, like a camera. Several are renditions, and start each pass together.
+// While nobody watches it does nothing, and then catches up.
 type loop struct {
-	path string
-	warn demux.Warn
-	hub  *media.Hub
-
 	mu       sync.Mutex
+	reels    []*reel
 	watchers int
 	timer    *time.Timer
-	err      error
 
-	file    *file
 	start   time.Time     // when time zero was due
 	offset  time.Duration // of the current pass
 	length  time.Duration // of a pass, once one has ended
-	last    [media.MaxTracks]time.Duration
-	pending *media.Frame
+	reached time.Duration // by the pictures read
 }
 
-func newLoop(path string, warn demux.Warn) (*loop, error) {
+// reel is one file of a loop. The loop's mutex guards what changes.
+type reel struct {
+	loop   *loop
+	path   string
+	warn   demux.Warn
+	hub    *media.Hub
+	survey survey
+
+	file    *file
+	err     error
+	last    [media.MaxTracks]time.Duration
+	pending *media.Frame // nil at the end of a pass
+}
+
+// add is called before the loop is played.
+func (l *loop) add(path string, warn demux.Warn) (*reel, error) {
 	f, err := openFile(path, warn)
 	if err != nil {
 		return nil, err
 	}
-	l := &loop{path: path, warn: warn, file: f, hub: media.NewHub(f.Info().Tracks), start: time.Now()}
-	l.last = [media.MaxTracks]time.Duration{-feed.Tick, -feed.Tick, -feed.Tick}
-	return l, nil
-}
-
-func (l *loop) tracks() []media.Track { return l.hub.Tracks() }
-
-func (l *loop) play(context.Context) (media.Stream, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.watchers == 0 {
-		l.advance()
-	}
-	if l.err != nil {
-		return nil, l.err
-	}
-	l.watchers++
-	return watch(l.hub, 0, func() {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.watchers--
-		if l.watchers == 0 {
-			l.timer.Stop()
-		}
-	}), nil
+	r := &reel{loop: l, path: path, warn: warn, file: f, hub: media.NewHub(f.Info().Tracks)}
+	r.last = [media.MaxTracks]time.Duration{-feed.Tick, -feed.Tick, -feed.Tick}
+	l.reels, l.start = append(l.reels, r), time.Now()
+	r.read()
+	return r, nil
 }
 
 func (l *loop) tick() {
@@ -81,74 +72,136 @@ func (l *loop) tick() {
 
 // advance hands on every frame that is due, and sets the timer for the next.
 func (l *loop) advance() {
-	if behind := time.Since(l.start) - l.last[0]; behind > maxCatchUp {
+	if behind := time.Since(l.start) - l.reached; behind > maxCatchUp {
 		skip := maxCatchUp
 		if l.length > 0 {
 			skip = min(behind%l.length, skip)
 		}
 		l.start = l.start.Add(behind - skip)
 	}
-	for now := time.Since(l.start); l.err == nil; {
-		switch {
-		case l.pending == nil:
-			if err := l.read(); err != nil {
-				l.end(explain(l.path, err))
-			}
-		case l.pending.DTS <= now:
-			l.hub.Write(l.pending)
-			l.pending = nil
+	for now := time.Since(l.start); slices.ContainsFunc(l.reels, func(r *reel) bool { return r.err == nil }); {
+		switch r := l.earliest(); {
+		case r == nil:
+			l.rewind()
+		case r.pending.DTS <= now:
+			r.hub.Write(r.pending)
+			r.read()
 		case l.timer == nil:
-			l.timer = time.AfterFunc(time.Until(l.start.Add(l.pending.DTS)), l.tick)
+			l.timer = time.AfterFunc(time.Until(l.start.Add(r.pending.DTS)), l.tick)
 			return
 		default:
-			l.timer.Reset(time.Until(l.start.Add(l.pending.DTS)))
+			l.timer.Reset(time.Until(l.start.Add(r.pending.DTS)))
 			return
 		}
 	}
 }
 
-func (l *loop) read() error {
-	frame, err := l.file.Next()
-	if errors.Is(err, io.EOF) {
-		return l.rewind()
-	} else if err != nil {
-		return err
+// earliest returns the reel whose frame is due first, or nil at the end of a pass.
+func (l *loop) earliest() (first *reel) {
+	for _, r := range l.reels {
+		if r.pending != nil && (first == nil || r.pending.DTS < first.pending.DTS) {
+			first = r
+		}
 	}
-	frame.PTS, frame.DTS = frame.PTS+l.offset, frame.DTS+l.offset
-	if frame.DTS >= l.last[frame.Track]+feed.Tick { // sound can overlap the pass before
-		l.pending, l.last[frame.Track] = frame, frame.DTS
-	}
-	return nil
+	return first
 }
 
-func (l *loop) rewind() error {
-	end := max(l.last[0]+max(l.file.Interval(), time.Millisecond), l.last[1]-maxOverhang, l.last[2]-maxOverhang)
+// rewind starts the next pass where the longest file ends.
+func (l *loop) rewind() {
+	var end time.Duration
+	for _, r := range l.reels {
+		end = max(end, r.last[0]+max(r.file.Interval(), time.Millisecond), r.last[1]-maxOverhang, r.last[2]-maxOverhang)
+	}
 	l.length, l.offset = end-l.offset, end
-	next, err := openFile(l.path, l.warn)
+	for _, r := range l.reels {
+		if r.err == nil {
+			r.rewind()
+		}
+	}
+}
+
+func (r *reel) rewind() {
+	next, err := openFile(r.path, r.warn)
 	if err != nil {
-		return err
+		r.end(explain(r.path, err))
+		return
 	}
-	l.file.Close()
-	l.file = next
-	if !sameTracks(next.Info().Tracks, l.tracks()) {
-		return demux.ErrChanged
+	r.file.Close()
+	r.file = next
+	if !slices.EqualFunc(next.Info().Tracks, r.tracks(), demux.SameTrack) {
+		r.end(explain(r.path, demux.ErrChanged))
+		return
 	}
-	return nil
+	r.read()
 }
 
-func (l *loop) end(err error) {
-	if l.err == nil {
-		l.err = err
-		l.hub.End(err)
-		l.file.Close()
+// read finds the next frame of this pass.
+func (r *reel) read() {
+	for r.pending = nil; r.pending == nil; {
+		frame, err := r.file.Next()
+		if err != nil {
+			if !errors.Is(err, io.EOF) {
+				r.end(explain(r.path, err))
+			}
+			return
+		}
+		frame.PTS, frame.DTS = frame.PTS+r.loop.offset, frame.DTS+r.loop.offset
+		if frame.DTS >= r.last[frame.Track]+feed.Tick { // sound can overlap the pass before
+			r.pending, r.last[frame.Track] = frame, frame.DTS
+		}
+	}
+	r.loop.reached = max(r.loop.reached, r.last[0])
+}
+
+func (r *reel) end(err error) {
+	if r.err == nil {
+		r.err, r.pending = err, nil
+		r.hub.End(err)
+		r.file.Close()
 	}
 }
 
-func (l *loop) close() {
+func (r *reel) play(context.Context) (media.Stream, error) {
+	l := r.loop
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.end(io.EOF)
-	if l.timer != nil {
-		l.timer.Stop()
+	if l.watchers == 0 {
+		l.advance()
 	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	l.watchers++
+	return watch(r.hub, 0, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.watchers--
+		if l.watchers == 0 {
+			l.timer.Stop()
+		}
+	}), nil
+}
+
+func (r *reel) tracks() []media.Track { return r.hub.Tracks() }
+
+func (r *reel) isLive() bool { return true }
+
+func (r *reel) expected() bool { return true }
+
+func (r *reel) measure() (err error) {
+	r.survey, err = surveyFile(r.path, r.warn)
+	return err
+}
+
+func (r *reel) reading() gauge.Reading {
+	r.loop.mu.Lock()
+	defer r.loop.mu.Unlock()
+	return r.survey.reading(r.loop.start)
+}
+
+// close leaves the timer to find nothing more to play.
+func (r *reel) close() {
+	r.loop.mu.Lock()
+	defer r.loop.mu.Unlock()
+	r.end(io.EOF)
 }

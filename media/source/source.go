@@ -3,6 +3,7 @@ package source
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"sync"
 	"time"
@@ -11,6 +12,7 @@ import (
 
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/gauge"
 	"sidecast/media/source/internal/inlet"
 )
 
@@ -20,11 +22,33 @@ type Source struct {
 	origin origin
 }
 
-// origin is where a source's streams come from: a file on demand, a looped file, or a live input.
+// origin is where a source's streams come from.
 type origin interface {
 	play(ctx context.Context) (media.Stream, error)
 	tracks() []media.Track
+	isLive() bool
 	close()
+}
+
+// encoding is the origin that one URI names: a file on demand, a looped file, or a live input.
+type encoding interface {
+	origin
+	// measure is called once, before any play, if reading will be.
+	measure() error
+	reading() gauge.Reading
+	// expected reports whether play is likely to return soon.
+	expected() bool
+}
+
+// maxRenditions is the number of encodings that one video may have.
+const maxRenditions = 8
+
+// Options describe a source.
+type Options struct {
+	// URIs are those of the video's renditions, in any order. Each is as for Open.
+	URIs []string
+	// Log takes warnings. The zero value discards them.
+	Log zerolog.Logger
 }
 
 // Open checks a URI and returns its source. The URI is one of:
@@ -40,28 +64,62 @@ type origin interface {
 // A file is examined now, so one that is missing or cannot be played fails here. A camera that is
 // not there yet is no error.
 func Open(uri string, log zerolog.Logger) (*Source, error) {
-	s := &Source{name: printable(inlet.Redact(uri))}
-	log = log.With().Str("source", s.name).Logger()
+	return New(Options{URIs: []string{uri}, Log: log})
+}
+
+// New is Open for a video that may have several renditions. A node sends the best that its link carries, and
+// any other reader gets the best that works. Either all are live or none is, and files must have one codec.
+func New(options Options) (_ *Source, err error) {
+	if n := len(options.URIs); n == 0 || n > maxRenditions {
+		return nil, fmt.Errorf("a video has from 1 to %d renditions, not %d", maxRenditions, n)
+	}
+	var members []member
+	defer func() {
+		for i := 0; err != nil && i < len(members); i++ {
+			members[i].close()
+		}
+	}()
+	var names []string
+	looped := new(loop)
+	for _, uri := range options.URIs {
+		name := printable(inlet.Redact(uri))
+		opened, err := openEncoding(name, uri, looped, options.Log.With().Str("source", name).Logger())
+		if err != nil {
+			return nil, err
+		}
+		members, names = append(members, member{opened, name}), append(names, name)
+	}
+	s := &Source{name: strings.Join(names, " and "), origin: members[0].encoding}
+	if len(members) > 1 {
+		s.origin, err = newRenditions(members, warner(options.Log))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// openEncoding adds a file that is to be looped to the given loop.
+func openEncoding(name, uri string, looped *loop, log zerolog.Logger) (opened encoding, _ error) {
 	warn := warner(log)
 	in, err := liveInput(uri, warn)
 	switch {
 	case err != nil:
-		return nil, explain(s.name, err)
+		return nil, explain(name, err)
 	case in != nil:
-		s.origin = newLive(s.name, in, log, warn)
-		return s, nil
+		return newLive(name, in, log, warn), nil
 	}
-	path, looped := strings.CutPrefix(uri, "loop:")
+	path, loops := strings.CutPrefix(uri, "loop:")
 	path = strings.TrimPrefix(path, "file://")
-	if looped {
-		s.origin, err = newLoop(path, warn)
+	if loops {
+		opened, err = looped.add(path, warn)
 	} else {
-		s.origin, err = newOnDemand(path, warn)
+		opened, err = newOnDemand(path, warn)
 	}
 	if err != nil {
 		return nil, explain(inlet.Redact(path), err)
 	}
-	return s, nil
+	return opened, nil
 }
 
 // Play returns a new stream, which the caller must close. A file plays from its start, in real time
@@ -75,10 +133,7 @@ func (s *Source) Play(ctx context.Context) (media.Stream, error) {
 func (s *Source) Tracks() []media.Track { return s.origin.tracks() }
 
 // Live reports whether all its streams show the same moment. A file on demand is not live.
-func (s *Source) Live() bool {
-	_, file := s.origin.(*onDemand)
-	return !file
-}
+func (s *Source) Live() bool { return s.origin.isLive() }
 
 // String returns the URI without its secrets.
 func (s *Source) String() string { return s.name }

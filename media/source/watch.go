@@ -1,9 +1,7 @@
 package source
 
 import (
-	"bytes"
 	"context"
-	"slices"
 	"sync"
 	"time"
 
@@ -56,10 +54,3 @@ func (w *watcher) Close() {
 	w.Stream.Close()
 	w.leave()
 }
-
-// sameTrack reports whether frames of one track can stand in for the other's.
-func sameTrack(a, b media.Track) bool {
-	return a.Codec == b.Codec && a.SampleRate == b.SampleRate && a.Channels == b.Channels && bytes.Equal(a.Config, b.Config)
-}
-
-func sameTracks(a, b []media.Track) bool { return slices.EqualFunc(a, b, sameTrack) }

@@ -22,3 +22,6 @@ draw -an -c:v libx265 -x265-params log-level=none:info=0:bframes=3:b-adapt=0:sce
 run -i open.mp4 -c copy open.h265
 draw -an -c:v mpeg4 -t 0.1 mpeg4.mp4
 draw -an -c:v mpeg2video -t 0.1 mpeg2.ts
+
+# A lower rendition of bframes.mp4.
+run -i bframes.mp4 -an -vf fps=15,scale=32:24 $x264 -bf 0 -g 6 -crf 29 -bsf:v filter_units=remove_types=6 small.mp4

@@ -16,6 +16,7 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/bearer"
+	"sidecast/internal/sourcelist"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
 	"sidecast/media/source"
@@ -160,12 +161,13 @@ func (e Examination) buffers() {
 }
 
 func (e Examination) sources(ctx context.Context) {
-	for _, entry := range e.Config.Sources {
-		if name, uri, ok := strings.Cut(entry, "="); ok && team.CheckName("video", name) == nil {
+	videos, _ := sourcelist.Parse(e.Config.Sources) // a fault is reported with the settings
+	for _, video := range videos {
+		for _, uri := range video.URIs {
 			if text, err := trySource(ctx, uri); err != nil {
-				e.say("source", Fail, "%s: %v", name, err)
+				e.say("source", Fail, "%s: %v", video.Name, err)
 			} else {
-				e.say("source", OK, "%s: %s", name, text)
+				e.say("source", OK, "%s: %s", video.Name, text)
 			}
 		}
 	}

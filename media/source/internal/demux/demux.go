@@ -6,6 +6,7 @@
 package demux
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -138,4 +139,14 @@ func Choose(candidates []Candidate, warn Warn) (tracks []media.Track, places []i
 		}
 	}
 	return tracks, places, nil
+}
+
+// SameTrack reports whether frames of one track can stand in for the other's.
+func SameTrack(a, b media.Track) bool {
+	return a.Codec == b.Codec && a.SampleRate == b.SampleRate && a.Channels == b.Channels && bytes.Equal(a.Config, b.Config)
+}
+
+// Place returns the index of the track that t can stand in for, or -1.
+func Place(tracks []media.Track, t media.Track) int {
+	return slices.IndexFunc(tracks, func(had media.Track) bool { return SameTrack(had, t) })
 }
