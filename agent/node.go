@@ -158,7 +158,7 @@ func (n *Node) openVideos(node string) (*videos.List, error) {
 			return nil, fmt.Errorf("video %s: %w", name, err)
 		}
 		n.onClose(opened.Close)
-		if err := list.Add(name, opened); err != nil {
+		if err := list.Add(name, cmp.Or[harness.Source](n.config.Harness.Sources[name], opened)); err != nil {
 			return nil, err
 		}
 	}

@@ -3,7 +3,10 @@
 package harness
 
 import (
+	"context"
 	"net"
+	"strconv"
+	"strings"
 
 	"sidecast/internal/mesh"
 	"sidecast/internal/udp"
@@ -19,12 +22,31 @@ type Harness struct {
 	Control net.Listener
 	// Message sees each call control message that the node sends, or receives and authenticates.
 	Message func(Message)
-	// Frame sees each frame that the node takes from a source to send, or delivers from a call.
+	// Frame sees each frame that the node takes from a source to send, or delivers from a call. The frames
+	// of a sender's fork come under the name that ForkOf gives.
 	Frame func(call string, sent bool, frame *media.Frame)
 	// NoRelaying makes the node neither relay nor be reached through a relay, like one of the first release.
 	NoRelaying bool
 	// Relaying is given the way to read the node's routes, once, as it starts. Any goroutine may then read.
 	Relaying func(read func() mesh.View)
+	// Sources stand in for the node's videos of these names.
+	Sources map[string]Source
+}
+
+// Source is a video that a node can offer.
+type Source interface {
+	Play(ctx context.Context) (media.Stream, error)
+	Tracks() []media.Track
+}
+
+// ForkOf names a further stream, counted from 1, that a call's sender takes from its source.
+func ForkOf(call string, number int) string { return call + "/" + strconv.Itoa(number) }
+
+// SplitFork undoes ForkOf. The number is 0 for a call's own stream.
+func SplitFork(name string) (call string, number int) {
+	call, suffix, _ := strings.Cut(name, "/")
+	number, _ = strconv.Atoi(suffix)
+	return call, number
 }
 
 // Message is one call control message.

@@ -89,7 +89,7 @@ func newScope(check script.Check, t *trace.Trace, slack float64) scope {
 }
 
 func (s scope) claims() []claim {
-	return slices.Concat(s.controlClaims(), s.mediaClaims(), s.linkClaims())
+	return slices.Concat(s.controlClaims(), s.mediaClaims(), s.rateClaims(), s.linkClaims())
 }
 
 // nodes lists where a claim is tested.

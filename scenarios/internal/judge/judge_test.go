@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/must"
 	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/trace"
@@ -34,7 +35,7 @@ func observed() *trace.Trace {
 	picture := func(node string, at time.Duration, n int) {
 		stream := trace.Stream{Node: node, Call: "alice-00a1", Sent: node == "alice"}
 		t.Streams[stream] = append(t.Streams[stream], &trace.Picture{
-			Stream: stream, At: at, Fingerprint: uint64(n), Bytes: 1000, Entry: n%10 == 0,
+			Stream: stream, At: at, DTS: time.Duration(n) * 100 * ms, Fingerprint: uint64(n), Bytes: 1000, Entry: n%10 == 0,
 		})
 	}
 	for n := range 20 {
@@ -157,6 +158,10 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		{"{at: carol, freeze: 600ms}", "{at: carol, freeze: 599ms}", "frozen for 600 ms, from 430 ms"},
 		{"{at: carol, freeze: 100ms, since: half}", "{at: carol, freeze: 469ms, till: half}", "frozen for 470 ms"},
 		{"{call: video, at: bob, freeze: 1m}", "{call: video, at: eve, freeze: 1m}", "no picture arrived"},
+		{"{at: bob, frame-rate: 10}", "{at: carol, frame-rate: 7.6}", "7.5 a second"},
+		{"{at: carol, frame-rate: 10, since: half}", "{at: bob, from: [alice, eve], frame-rate: 1}", "0 a second from eve"},
+		{"{at: bob, bitrate: 80 kbit/s}", "{at: carol, bitrate: 41 kbit/s, till: half}", "40 kbit/s"},
+		{"never: {at: eve, bitrate: 1 kbit/s}", "never: {at: bob, from: [alice, eve], bitrate: 1 kbit/s}", "from alice"},
 		{"{airtime: 30%}", "{airtime: 29%}", "30% of 2 s on channel main"},
 		{"{airtime: 10%, till: half}", "{airtime: 49%, since: half}", "50% of 1 s"},
 		{"{airtime: 5%, from: bob, channel: main}", "{airtime: 9%, from: bob}", "10% of 2 s on channel side"},
@@ -171,6 +176,39 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		}
 		if v := judgeOne(t, c.fails, 1); v.Status != Failed || v.Line != 8 || !strings.Contains(v.Observed, c.observed) {
 			t.Errorf("%s: %+v, want a failure that observed %q", c.fails, v, c.observed)
+		}
+	}
+}
+
+func TestSwingAndFairness(t *testing.T) {
+	// Each second is a keyframe of five times the size, and nine other pictures.
+	seen := &trace.Trace{End: 5 * time.Second, Streams: map[trace.Stream][]*trace.Picture{}}
+	for from, sizes := range map[string][]int{"alice": {100, 100, 100, 100}, "carol": {200, 100, 150, 150}} {
+		for n := range 40 {
+			at := time.Duration(n) * 100 * ms
+			p := &trace.Picture{At: at, DTS: at, Fingerprint: uint64(n), Bytes: sizes[n/10], Entry: n%10 == 0}
+			if p.Entry {
+				p.Bytes *= 5
+			}
+			for _, stream := range []trace.Stream{{Node: from, Call: from, Sent: true}, {Node: "bob", Call: from}} {
+				seen.Streams[stream] = append(seen.Streams[stream], p)
+			}
+		}
+	}
+	seen.Marks = map[string]trace.Mark{"half": {At: 2 * time.Second}}
+	for check, want := range map[string]Verdict{
+		"{at: bob, from: alice, swing: 1 x}":              {Status: Passed, Observed: "1 ×"},
+		"{at: bob, swing: 2 x}":                           {Status: Passed, Observed: "2 ×"},
+		"{at: bob, swing: 1.9 x}":                         {Status: Failed, Observed: "2 × (11.2 kbit/s to 22.4 kbit/s)"},
+		"{at: bob, swing: 9 x, since: half}":              {Status: Failed, Observed: "too few keyframes"},
+		"{at: bob, fairness: 1.51 x}":                     {Status: Passed},
+		"{at: bob, fairness: 1.49 x}":                     {Status: Failed, Observed: "16.8 kbit/s from carol, and 11.2"},
+		"{at: bob, from: alice, fairness: 9 x}":           {Status: Failed, Observed: "fewer than two senders"},
+		"{at: bob, from: [alice, dave], fairness: 999 x}": {Status: Failed, Observed: "0 bit/s from dave"},
+	} {
+		s := must.Get(script.Parse("s.yaml", []byte(story+check)))(t)
+		if v := Check(s.Expect[0], seen, 1)[0]; v.Status != want.Status || !strings.Contains(v.Observed, want.Observed) {
+			t.Errorf("%s: %+v, want %+v", check, v, want)
 		}
 	}
 }

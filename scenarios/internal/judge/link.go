@@ -45,7 +45,7 @@ func (s scope) counted(last trace.Sample) trace.Sample {
 // videoBytes is the size of the pictures that were sent in scope.
 func (s scope) videoBytes() (bytes float64) {
 	for _, sent := range slices.DeleteFunc(s.t.Sent(), func(sent trace.Stream) bool { return !s.inCall(sent) }) {
-		for _, p := range s.t.Streams[sent] {
+		for _, p := range slices.Concat(s.t.Forks(sent)...) {
 			if s.covers(p.At) {
 				bytes += float64(p.Bytes)
 			}

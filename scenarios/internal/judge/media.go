@@ -127,7 +127,7 @@ func (s scope) recorded(node string) (bool, string) {
 	count := 0
 	for _, sent := range s.streams(node) {
 		fingerprints := map[uint64]bool{}
-		for _, p := range s.t.Streams[sent] {
+		for _, p := range slices.Concat(s.t.Forks(sent)...) {
 			fingerprints[p.Fingerprint] = fingerprints[p.Fingerprint] || s.covers(p.At)
 		}
 		for _, picture := range s.t.Recorded[trace.Stream{Node: node, Call: sent.Call}] {

@@ -86,15 +86,38 @@ func (k *Kit) addVideo(s *script.Script, source script.Source) error {
 		return err
 	}
 	if generated {
-		name, write = source.Video+".h264", func(w io.Writer) error {
-			length, keyframes := time.Duration(video.Length), time.Duration(video.Keyframes)
-			return pattern.Write(w, float64(video.Bitrate), length, keyframes, video.KeyframeSize)
-		}
+		name, write = source.Video+".h264", func(w io.Writer) error { return pattern.Write(w, patternOf(video)) }
 	} else if source.IsFile() {
 		name, write = fmt.Sprintf("_%d-%s", len(k.files), filepath.Base(source.Video)), From(source.Video)
 	}
 	k.files[source.Video] = name
 	return Create(filepath.Join(k.Dir, Videos, name), 0o644, write)
+}
+
+func patternOf(v script.Video) pattern.Spec {
+	return pattern.Spec{
+		Bitrate: float64(v.Bitrate), Length: time.Duration(v.Length), Keyframes: time.Duration(v.Keyframes),
+		KeyframeSize: v.KeyframeSize,
+	}
+}
+
+// Adaptive describes those of a node's videos that adapt, by their names. They stand in for its files.
+func Adaptive(s *script.Script, node script.Node) map[string]pattern.Adaptive {
+	all := map[string]pattern.Adaptive{}
+	for _, source := range node.Sources {
+		v := s.Videos[source.Video]
+		a := pattern.Adaptive{Spec: patternOf(v), Encoder: v.Lowest > 0, Lag: time.Duration(v.Lag), Loop: source.Loop}
+		if a.Encoder {
+			a.Lower = []float64{float64(v.Lowest)}
+		}
+		for _, rate := range v.Renditions {
+			a.Lower = append(a.Lower, float64(rate))
+		}
+		if a.Lower != nil {
+			all[source.Name] = a
+		}
+	}
+	return all
 }
 
 // Create writes a file.

@@ -20,45 +20,68 @@ const (
 	frameNumBits = 16
 )
 
-// Write writes an Annex B stream in the Constrained Baseline profile, in which no two pictures are
-// alike. The picture's size follows from the bitrate, which is at least 100 kbit/s. A keyframe is as
-// large as keyframeSize average pictures, or smaller where keyframes are too frequent for that.
-func Write(w io.Writer, bitsPerSecond float64, length, keyframes time.Duration, keyframeSize float64) error {
-	pictures := func(d time.Duration) int { return max(1, int(math.Round(d.Seconds()*FrameRate))) }
-	total, interval := pictures(length), min(pictures(keyframes), pictures(length))
-	average := bitsPerSecond / 8 / FrameRate / blockBytes
-	blocks := average * min(keyframeSize, float64(interval+1)/2)
-	e := encoder{rows: max(1, int(math.Sqrt(blocks*9/16)))}
-	e.columns = max(1, int(math.Round(blocks/float64(e.rows))))
-	blocks = float64(e.rows * e.columns)
-	between := max(0, average*float64(interval)-blocks) / float64(max(1, interval-1))
+// Spec describes a pattern, in the Constrained Baseline profile, in which no two pictures are alike.
+type Spec struct {
+	// Bitrate is at least 100 kbit/s. The picture's size follows from it.
+	Bitrate           float64
+	Length, Keyframes time.Duration
+	// KeyframeSize is in average pictures. A keyframe is smaller where keyframes are too frequent for that.
+	KeyframeSize float64
+}
 
-	out := bufio.NewWriter(w)
-	owed := 0.0
-	for n := range total {
-		if n%interval == 0 {
-			writeUnit(out, e.sequenceParameters())
-			writeUnit(out, pictureParameters())
-			writeUnit(out, e.keyframe(n, n/interval))
-			continue
+func picturesIn(d time.Duration) int { return max(1, int(math.Round(d.Seconds()*FrameRate))) }
+
+// interval is the number of pictures from one keyframe to the next.
+func (s Spec) interval() int { return min(picturesIn(s.Keyframes), picturesIn(s.Length)) }
+
+// Write writes a pattern as an Annex B stream.
+func Write(w io.Writer, spec Spec) error {
+	out, e := bufio.NewWriter(w), encoder{Spec: spec}
+	for n := range picturesIn(spec.Length) {
+		for _, unit := range e.encode(n, n%spec.interval() == 0) {
+			// Errors surface when out is flushed.
+			_, _ = out.WriteString("\x00\x00\x00\x01")
+			_, _ = out.Write(unit)
 		}
-		owed += between
-		count := max(1, min(int(owed), int(blocks)))
-		owed -= float64(count)
-		writeUnit(out, e.update(n, n%interval, count))
 	}
 	return out.Flush()
 }
 
-// writeUnit leaves errors to surface when out is flushed.
-func writeUnit(out *bufio.Writer, b *codec.BitWriter) {
-	_, _ = out.WriteString("\x00\x00\x00\x01")
-	_, _ = out.Write(b.Unit())
-}
-
+// encoder follows a change to its Bitrate from the next picture, and changes the picture's size at a keyframe.
 type encoder struct {
+	Spec
 	// columns and rows are in macroblocks. next is the one to be repainted next.
 	columns, rows, next int
+	// keyframeAt is the number of the last keyframe.
+	keyframeAt int
+	// owed is the macroblocks by which the pictures so far fall short of the bitrate.
+	owed float64
+}
+
+// average is the macroblocks of an average picture.
+func (e *encoder) average() float64 { return e.Bitrate / 8 / FrameRate / blockBytes }
+
+// size gives the picture that the bitrate calls for, in macroblocks.
+func (e *encoder) size() (columns, rows int) {
+	blocks := e.average() * min(e.KeyframeSize, float64(e.interval()+1)/2)
+	rows = max(1, int(math.Sqrt(blocks*9/16)))
+	return max(1, int(math.Round(blocks/float64(rows)))), rows
+}
+
+// outgrown reports whether repainting the whole picture would not reach the bitrate.
+func (e *encoder) outgrown() bool { return e.average() > float64(e.columns*e.rows) }
+
+// encode returns the NAL units of picture n.
+func (e *encoder) encode(n int, keyframe bool) [][]byte {
+	columns, rows := e.size()
+	if keyframe {
+		e.columns, e.rows, e.next, e.keyframeAt = columns, rows, e.next%(columns*rows), n
+		return [][]byte{e.sequenceParameters().Unit(), pictureParameters().Unit(), e.keyframe(n).Unit()}
+	}
+	e.owed += max(0, e.average()*float64(e.interval())-float64(columns*rows)) / float64(max(1, e.interval()-1))
+	count := max(1, min(int(e.owed), e.columns*e.rows))
+	e.owed = min(max(e.owed-float64(count), -1), 1)
+	return [][]byte{e.update(n, n-e.keyframeAt, count).Unit()}
 }
 
 // sequenceParameters follows H.264 7.3.2.1.1 and E.1.1.
@@ -89,14 +112,14 @@ func pictureParameters() *codec.BitWriter {
 	return b
 }
 
-func (e *encoder) keyframe(n, id int) *codec.BitWriter {
+func (e *encoder) keyframe(n int) *codec.BitWriter {
 	b := new(codec.BitWriter)
 	b.Bytes(0x65)
 	b.Unsigned(0, 7, 0) // from the first macroblock, an I slice, parameter set 0
 	b.Bits(frameNumBits, 0)
-	b.Unsigned(id % (1 << 16))
-	b.Bits(2, 0)     // ordinary reference marking
-	b.Unsigned(0, 1) // same quantiser, no deblocking
+	b.Unsigned(n % (1 << 16)) // idr_pic_id
+	b.Bits(2, 0)              // ordinary reference marking
+	b.Unsigned(0, 1)          // same quantiser, no deblocking
 	for block := range e.columns * e.rows {
 		b.Unsigned(25) // I_PCM
 		e.paint(b, block, n)

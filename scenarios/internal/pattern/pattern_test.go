@@ -32,7 +32,7 @@ var cases = []struct {
 func write(t *testing.T, bitrate float64, keyframes time.Duration) (path string, size int) {
 	var video bytes.Buffer
 	path = filepath.Join(t.TempDir(), "v.h264")
-	if err := Write(&video, bitrate, length, keyframes, 5); err != nil {
+	if err := Write(&video, Spec{bitrate, length, keyframes, 5}); err != nil {
 		t.Fatal(err)
 	}
 	if err := os.WriteFile(path, video.Bytes(), 0o600); err != nil {
@@ -45,7 +45,7 @@ func TestKeyframeSize(t *testing.T) {
 	const average = 2e6 / 8 / FrameRate
 	for _, size := range []float64{1.5, 2.6, 10, 30} {
 		var video bytes.Buffer
-		if err := Write(&video, 2e6, length, 2*time.Second, size); err != nil {
+		if err := Write(&video, Spec{2e6, length, 2 * time.Second, size}); err != nil {
 			t.Fatal(err)
 		}
 		// The keyframe follows its two parameter sets.

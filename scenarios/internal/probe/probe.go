@@ -20,6 +20,7 @@ import (
 	"sidecast/internal/harness"
 	"sidecast/internal/udp"
 	"sidecast/media"
+	"sidecast/scenarios/internal/pattern"
 	"sidecast/scenarios/internal/trace"
 )
 
@@ -27,6 +28,8 @@ import (
 type Spec struct {
 	Name   string
 	Config agent.Config
+	// Adaptive stand in for the videos of these names.
+	Adaptive map[string]pattern.Adaptive
 	// Folder receives what the node is asked to watch or fetch.
 	Folder string
 	// Origin is the start of the run.
@@ -45,6 +48,9 @@ type Probe struct {
 	lifetime context.Context
 	end      context.CancelFunc
 	tasks    sync.WaitGroup
+	// stopPolling ends the task that would not end with the node. sending is set by each picture sent.
+	stopPolling context.CancelFunc
+	sending     atomic.Bool
 	// abandoned is set once the node counts as killed.
 	abandoned atomic.Bool
 	// fingerprinters holds a *Fingerprinter for each trace.Stream.
@@ -60,6 +66,10 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	p.client = control.NewClient(spec.Config.State)
 	config := spec.Config
 	config.Harness = &harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
+	config.Harness.Sources = map[string]harness.Source{}
+	for name, video := range spec.Adaptive {
+		config.Harness.Sources[name] = pattern.NewSource(video)
+	}
 	stamp := zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
 		e.Float64("at", p.now().Round(time.Millisecond).Seconds())
 	})
@@ -74,6 +84,9 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 		// This ends when the node does.
 		_ = p.client.Events(p.lifetime, 0, true, p.event)
 	})
+	var polling context.Context
+	polling, p.stopPolling = context.WithCancel(p.lifetime)
+	p.tasks.Go(func() { p.poll(polling) })
 	return p, nil
 }
 
@@ -82,6 +95,7 @@ func (p *Probe) Abandon() { p.abandoned.Store(true) }
 
 // Close stops the node cleanly.
 func (p *Probe) Close() error {
+	p.stopPolling()
 	err := p.node.Close()
 	// The node has closed its API streams. Their readers get one second to drain them.
 	defer time.AfterFunc(time.Second, p.end).Stop()
@@ -119,15 +133,19 @@ func (p *Probe) event(e control.Event) {
 	p.report(trace.Record{Event: &trace.Event{At: max(0, p.now()-age), Node: p.spec.Name, Event: e}})
 }
 
-func (p *Probe) frame(call string, sent bool, f *media.Frame) {
+func (p *Probe) frame(name string, sent bool, f *media.Frame) {
 	if f.Track != 0 {
 		return
 	}
-	at, stream := p.now(), trace.Stream{Node: p.spec.Name, Call: call, Sent: sent}
+	if sent {
+		p.sending.Store(true)
+	}
+	call, fork := harness.SplitFork(name)
+	at, stream := p.now(), trace.Stream{Node: p.spec.Name, Call: call, Sent: sent, Fork: fork}
 	fingerprinter, _ := p.fingerprinters.LoadOrStore(stream, new(Fingerprinter))
 	p.report(trace.Record{Picture: &trace.Picture{
 		Stream: stream, At: at, Fingerprint: fingerprinter.(*Fingerprinter).Fingerprint(f),
-		Bytes: f.Size(), Entry: f.Entry, Disposable: f.Disposable,
+		DTS: f.DTS, Bytes: f.Size(), Entry: f.Entry, Disposable: f.Disposable,
 	}})
 }
 

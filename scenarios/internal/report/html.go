@@ -51,6 +51,7 @@ type view struct {
 	Causes          []string
 	Outcomes        []outcome
 	Diagram         *diagram
+	Senders         []plot
 	Receivers, Rest []receiver
 	Link            []plot
 	Source          []string
@@ -113,7 +114,7 @@ func newView(r *stage.Result) view {
 			v.Clues = append(v.Clues, row)
 		}
 	}
-	v.Causes, v.Link = v.causes(), v.timeline.link()
+	v.Causes, v.Link, v.Senders = v.causes(), v.timeline.link(), v.timeline.senders()
 	for _, node := range v.Nodes {
 		one := receiver{Name: node}
 		for _, r := range v.Receptions {

@@ -19,6 +19,11 @@ import (
 	"sidecast/signalling/monp"
 )
 
+const (
+	minBitrate Rate = 100e3
+	usualLag        = control.Duration(200 * time.Millisecond)
+)
+
 func (c *checker) checkVideos() {
 	total := 0.0
 	for _, name := range inFileOrder(c, "videos", c.Videos) {
@@ -27,6 +32,7 @@ func (c *checker) checkVideos() {
 		v.Length = cmp.Or(v.Length, control.Duration(10*time.Second))
 		v.Keyframes = cmp.Or(v.Keyframes, control.Duration(2*time.Second))
 		v.KeyframeSize = cmp.Or(v.KeyframeSize, 5)
+		c.checkAdaptation(path, &v)
 		c.Videos[name] = v
 		c.name(path, "video", name)
 		c.duration(path+".length", v.Length)
@@ -34,7 +40,7 @@ func (c *checker) checkVideos() {
 		switch {
 		case name == Clip:
 			c.fail(path, "%s is the built-in video; choose another name", Clip)
-		case v.Bitrate < 100e3 || v.Bitrate > 100e6:
+		case v.Bitrate < minBitrate || v.Bitrate > 100e6:
 			c.fail(path+".bitrate", "a video's bitrate must be from 100 kbit/s to 100 Mbit/s")
 		case v.KeyframeSize < 1.5 || v.KeyframeSize > 30:
 			c.fail(path+".keyframe-size", "keyframe-size is a number of average pictures, from 1.5 to 30")
@@ -42,6 +48,32 @@ func (c *checker) checkVideos() {
 			c.fail(path, "the videos come to more than the limit of %d MiB; shorten one, and play it with loop:",
 				MaxVideoBytes>>20)
 		}
+	}
+}
+
+func (c *checker) checkAdaptation(path string, v *Video) {
+	lower := func(path string, rate Rate) {
+		if rate < minBitrate || rate >= v.Bitrate {
+			c.fail(path, "this must be at least %v, and below the video's bitrate of %v", minBitrate, v.Bitrate)
+		}
+	}
+	encoder := c.file.Has(path + ".lowest")
+	if encoder {
+		lower(path+".lowest", v.Lowest)
+	}
+	for i, rate := range v.Renditions {
+		lower(item(path+".renditions", i), rate)
+	}
+	c.duration(path+".lag", v.Lag)
+	switch {
+	case encoder && v.Renditions != nil:
+		c.fail(path+".renditions", "lowest makes a video an encoder, which has no renditions; keep one of the two")
+	case len(v.Renditions) >= MaxRenditions:
+		c.fail(path+".renditions", "that makes more than the limit of %d renditions, with the best", MaxRenditions)
+	case !c.file.Has(path + ".lag"):
+		v.Lag = usualLag
+	case !encoder:
+		c.fail(path+".lag", "lag goes with lowest, which makes the video an encoder")
 	}
 }
 

@@ -12,8 +12,11 @@ import (
 var (
 	claims = []string{
 		"messages", "state", "ended", "event", "sees", "lost",
-		"intact", "pictures", "recorded", "first-picture", "delay", "freeze", "traffic", "airtime",
+		"intact", "pictures", "recorded", "first-picture", "delay", "freeze",
+		"frame-rate", "bitrate", "swing", "fairness", "traffic", "airtime",
 	}
+	// pictureClaims may begin at each receiver's first picture.
+	pictureClaims = []string{"intact", "pictures", "delay", "freeze", "frame-rate", "bitrate", "swing", "fairness"}
 	// linkClaims are about what is sent, so they have no "at".
 	linkClaims = []string{"traffic", "airtime"}
 	states     = []control.State{
@@ -48,7 +51,8 @@ func (c *checker) checkCheck(path string, k *Check) {
 		c.fail(path, "this expects nothing; give it one of %s, never", strings.Join(claims, ", "))
 	}
 	for key, field := range Fields(reflect.ValueOf(k).Elem()) {
-		empty := field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0 || field.CanInt() && field.Int() < 0
+		negative := field.CanInt() && field.Int() < 0 || field.CanFloat() && field.Float() < 0
+		empty := field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0 || negative
 		if c.file.Has(path+"."+key) && empty {
 			c.fail(path+"."+key, "%s needs a value, and a number must be above 0; "+
 				"to expect that something does not happen, use never", key)
@@ -81,8 +85,8 @@ func (c *checker) checkCheck(path string, k *Check) {
 	if k.Till != "" && slices.Index(c.moments, k.Since) >= slices.Index(c.moments, k.Till) {
 		c.fail(path+".till", "till must name a later step than since")
 	}
-	if k.Since == FirstPicture && len(given) > len(c.given(path, []string{"intact", "pictures", "delay", "freeze"})) {
-		c.fail(path+".since", "since: %s goes only with intact, pictures, delay and freeze", FirstPicture)
+	if k.Since == FirstPicture && len(given) > len(c.given(path, pictureClaims)) {
+		c.fail(path+".since", "since: %s goes only with %s", FirstPicture, strings.Join(pictureClaims, ", "))
 	}
 	c.checkClaims(path, k)
 }

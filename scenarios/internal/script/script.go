@@ -20,6 +20,8 @@ const (
 	MaxSteps = 1000
 	// MaxChannels counts the main one.
 	MaxChannels = 4
+	// MaxRenditions counts a video's best.
+	MaxRenditions = 4
 	// MaxTime bounds each duration in a scenario, and the whole story.
 	MaxTime = 30 * time.Minute
 	// MaxVideoBytes bounds the generated videos together.
@@ -74,6 +76,11 @@ type Video struct {
 	Keyframes control.Duration `json:"keyframes"`
 	// KeyframeSize is the size of a keyframe, in average pictures.
 	KeyframeSize float64 `json:"keyframe-size"`
+	// Lowest makes it an encoder, which goes down to that bitrate and takes Lag to act on a request.
+	Lowest Rate             `json:"lowest"`
+	Lag    control.Duration `json:"lag"`
+	// Renditions are the lower bitrates at which it is also offered.
+	Renditions []Rate `json:"renditions"`
 }
 
 // Node describes a node, or Count alike.

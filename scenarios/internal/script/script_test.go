@@ -68,6 +68,15 @@ var mistakes = map[string]string{
 	cast + "expect: {airtime: 50%, at: bob}":           `6: airtime is counted where it is sent`,
 	cast + "expect: {freeze: 1s}":                      `6: say where freeze is expected`,
 
+	cast + "videos: {v: {lowest: 2 Mbit/s}}":                         `6: this must be at least 100 kbit/s, and below`,
+	cast + "videos: {v: {renditions: [1Mbps, 50kbps]}}":              `6: this must be at least 100 kbit/s`,
+	cast + "videos: {v: {renditions: 1Mbps, lowest: 1Mbps}}":         `6: lowest makes a video an encoder`,
+	cast + "videos: {v: {renditions: [1Mbps, 1Mbps, 1Mbps, 1Mbps]}}": `6: that makes more than the limit of 4 renditions`,
+	cast + "videos: {v: {renditions: 1Mbps, lag: 1s}}":               `6: lag goes with lowest`,
+	cast + "expect: {at: bob, swing: 20%}":                           `6: swing: "20%" is not a ratio`,
+	cast + "expect: {at: bob, fairness: 0.5 x}":                      `6: fairness: "0.5 x" is not a ratio`,
+	cast + "expect: {at: bob, frame-rate: -1}":                       `6: frame-rate needs a value`,
+
 	cast + "radio: {wifi: }\nsteps: {radio: {wifi: {qos: on}}}": `7: qos cannot change during the story`,
 
 	pushed + "- {node: alice, push: {to: bbo}}":                   `8: unknown node or alias "bbo"; did you mean "bob"?`,

@@ -137,6 +137,12 @@ type Check struct {
 	Share *Share           `json:"share"`
 	// Freeze is the longest time for which a video may show no new intact picture.
 	Freeze control.Duration `json:"freeze"`
+	// FrameRate and Bitrate are the least that each video's intact pictures may average, in a second.
+	FrameRate float64 `json:"frame-rate"`
+	Bitrate   Rate    `json:"bitrate"`
+	// Swing bounds a video's highest bitrate against its lowest. Fairness bounds one sender's against another's.
+	Swing    Ratio `json:"swing"`
+	Fairness Ratio `json:"fairness"`
 	// Airtime is the greatest share of the time for which the senders together may transmit on a channel.
 	Airtime *Share `json:"airtime"`
 	// Channel limits Airtime and Traffic to one channel.

@@ -77,6 +77,21 @@ func scaled(number float64, unit string) string {
 	return fmt.Sprintf("%.3g %s%s", number, prefixes[0], unit)
 }
 
+// Ratio is how many times one thing is as large as another.
+type Ratio float64
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (r *Ratio) UnmarshalText(text []byte) error {
+	times, ok := quantity(text, map[string]float64{"x": 1, "×": 1})
+	if !ok || times < 1 {
+		return fmt.Errorf("%.40q is not a ratio; write it like 1.5 x, from 1 x up", text)
+	}
+	*r = Ratio(times)
+	return nil
+}
+
+func (r Ratio) String() string { return fmt.Sprintf("%.3g ×", float64(r)) }
+
 // Unit is a way to measure traffic.
 type Unit string
 

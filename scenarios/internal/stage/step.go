@@ -165,6 +165,7 @@ func (run *runner) start(ctx context.Context, nodes []string) error {
 		config := run.kit.Config(run.node(name), root, sample.Addresses(name))
 		config.WaitLink = true
 		spec := probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: run.log.Origin}
+		spec.Adaptive = kit.Adaptive(run.script, run.node(name))
 		return run.backend.Start(ctx, spec)
 	})
 }

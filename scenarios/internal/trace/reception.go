@@ -35,11 +35,24 @@ type Reception struct {
 	Damaged int
 }
 
-// Sent lists the streams that were sent, in the order in which they began.
+// Sent lists the streams that were sent, apart from forks, in the order in which they began.
 func (t *Trace) Sent() []Stream {
-	sent := slices.DeleteFunc(slices.Collect(maps.Keys(t.Streams)), func(s Stream) bool { return !s.Sent })
+	sent := slices.DeleteFunc(slices.Collect(maps.Keys(t.Streams)), func(s Stream) bool { return !s.Sent || s.Fork > 0 })
 	slices.SortFunc(sent, func(a, b Stream) int { return cmp.Compare(t.Streams[a][0].At, t.Streams[b][0].At) })
 	return sent
+}
+
+// Forks returns the pictures of a sent stream, and then those of each of its forks.
+func (t *Trace) Forks(sent Stream) [][]*Picture {
+	streams := slices.DeleteFunc(slices.Collect(maps.Keys(t.Streams)), func(s Stream) bool {
+		return !s.Sent || s.Node != sent.Node || s.Call != sent.Call
+	})
+	slices.SortFunc(streams, func(a, b Stream) int { return a.Fork - b.Fork })
+	var forks [][]*Picture
+	for _, s := range streams {
+		forks = append(forks, t.Streams[s])
+	}
+	return forks
 }
 
 // Receives reports whether a node was meant to get a sent stream, or got any of it.
@@ -51,35 +64,14 @@ func (t *Trace) Receives(node string, sent Stream) bool {
 
 // Reception compares what a node was delivered with a stream that was sent.
 func (t *Trace) Reception(node string, sent Stream) Reception {
-	r := Reception{Call: sent.Call, From: sent.Node, To: node}
-	byFingerprint := map[uint64][]int{}
-	for i, p := range t.Streams[sent] {
-		r.Fates, byFingerprint[p.Fingerprint] = append(r.Fates, Fate{Picture: p}), append(byFingerprint[p.Fingerprint], i)
-	}
-	last := -1
+	r, follower := Reception{Call: sent.Call, From: sent.Node, To: node}, newFollower(t.Forks(sent))
 	for _, got := range t.Streams[Stream{Node: node, Call: sent.Call}] {
-		// A looped video repeats its pictures: take the next in order, or else the latest sent.
-		match := -1
-		for _, i := range byFingerprint[got.Fingerprint] {
-			foundNext := last >= 0 && match == last+1 && got.At-r.Fates[match].At <= InFlight
-			if i > last && r.Fates[i].At <= got.At+skew && !foundNext {
-				match = i
-			}
-		}
-		if match < 0 {
+		if !follower.deliver(got) {
 			r.Damaged++
-			continue
-		}
-		last, r.Fates[match].Arrived, r.Fates[match].Got = match, true, got.At
-	}
-	decodable := false
-	for i := range r.Fates {
-		f := &r.Fates[i]
-		f.Intact = f.Arrived && (f.Entry || decodable)
-		if !f.Disposable {
-			decodable = f.Intact
 		}
 	}
+	last := len(follower.fates) - 1
+	r.Fates = follower.finish()
 	completed := slices.ContainsFunc(t.Calls(sent.Node), func(c control.Call) bool {
 		return c.ID == sent.Call && c.Reason == monp.Completed.String()
 	})

@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -10,7 +12,7 @@ import (
 // reception sends 60 pictures of a loop of 20, at 10 a second with a keyframe each second, and
 // delivers those for which arrival gives a delay.
 func reception(reason string, arrival func(n int) (time.Duration, bool)) (intact, due int, worst time.Duration) {
-	log, sent := NewLog(), Stream{"a", "c", true}
+	log, sent := NewLog(), Stream{Node: "a", Call: "c", Sent: true}
 	for n := range 60 {
 		p := Picture{
 			Stream: sent, At: time.Duration(n) * 100 * time.Millisecond, Fingerprint: uint64(n % 20),
@@ -55,6 +57,46 @@ func TestReception(t *testing.T) {
 	} {
 		if intact, due, worst := reception(c.reason, c.arrival); intact != c.intact || due != c.due || worst != delay {
 			t.Errorf("%s: %d of %d intact, within %v; want %d of %d", name, intact, due, worst, c.intact, c.due)
+		}
+	}
+}
+
+// The call's own stream is a0 to a11, with a keyframe every 4. A fork has b4 to b9, with one every 2.
+// Each picture is intact (+), undecodable (-) or lost (.), and ! is one delivered out of order.
+func TestAReceiverIsFollowedFromForkToFork(t *testing.T) {
+	picture := func(stream Stream, name string) Record {
+		n, _ := strconv.Atoi(name[1:])
+		at, entry := time.Duration(n)*time.Second, n%4 == 0 || name[0] == 'b' && n%2 == 0
+		fingerprint := uint64(name[0])<<8 + uint64(n)
+		return Record{Picture: &Picture{Stream: stream, At: at, DTS: at, Fingerprint: fingerprint, Entry: entry}}
+	}
+	signs := map[[2]bool]string{{true, true}: "+", {true, false}: "-", {false, false}: "."}
+	sent := []string{"a0 a1 a2 a3 a4 a5 a6 a7 a8 a9 a10 a11", "b4 b5 b6 b7 b8 b9"}
+	for delivered, want := range map[string]string{
+		"a0 a1 a2 a3 a4 a5 a6 a7 a8 a9 a10 a11": "++++++++++++",
+		"a0 a1 a2 a3 b4 b5 b6 b7 a8 a9 a10 a11": "++++++++++++",
+		"a0 a1 b6 b7 b8 b9":                     "++....++++..",
+		"a0 a1 a2 a3 a4 b5 b6 b7 b8 a9 a10":     "+++++-+++--.",
+		"b4 b5 a4 a5 b6":                        "....+++.....!!",
+	} {
+		log := NewLog()
+		for fork, names := range sent {
+			for name := range strings.FieldsSeq(names) {
+				log.Add(picture(Stream{"a", "c", true, fork}, name))
+			}
+		}
+		for name := range strings.FieldsSeq(delivered) {
+			log.Add(picture(Stream{Node: "b", Call: "c"}, name))
+		}
+		ended := control.Event{Type: control.EventCall, Call: &control.Call{ID: "c", Reason: "completed"}}
+		log.Add(Record{Event: &Event{Node: "a", Event: ended}})
+		r, got := log.Trace().Reception("b", log.Trace().Sent()[0]), ""
+		for _, f := range r.Fates {
+			got += signs[[2]bool{f.Arrived, f.Intact}]
+		}
+		got += strings.Repeat("!", r.Damaged)
+		if got != want {
+			t.Errorf("%s: %s, want %s", delivered, got, want)
 		}
 	}
 }

@@ -20,6 +20,15 @@ type Record struct {
 	Picture *Picture `json:",omitempty"`
 	Event   *Event   `json:",omitempty"`
 	File    *File    `json:",omitempty"`
+	Pace    *Pace    `json:",omitempty"`
+}
+
+// Pace is what a sender made of the link at one moment, as its user is shown it.
+type Pace struct {
+	Stream
+	At time.Duration
+	// Capacity and Target are as in control.MediaStats.
+	Capacity, Target float64
 }
 
 // File is where a node records a stream.
@@ -45,12 +54,14 @@ type Message struct {
 type Stream struct {
 	Node, Call string
 	Sent       bool
+	// Fork counts, from 1, the further streams of the video that the sender took for some of its receivers.
+	Fork int `json:",omitempty"`
 }
 
 // Picture is one picture of a stream.
 type Picture struct {
 	Stream
-	At                time.Duration
+	At, DTS           time.Duration
 	Fingerprint       uint64
 	Bytes             int
 	Entry, Disposable bool
@@ -84,6 +95,7 @@ type Trace struct {
 	Events   map[string][]Event
 	Streams  map[Stream][]*Picture
 	Marks    map[string]Mark
+	Paces    []Pace
 	// AfterSteps was taken when the last step ended. It is nil until then.
 	AfterSteps *Sample
 	// Files may name a recording more than once.
@@ -131,6 +143,8 @@ func (l *Log) Add(r Record) {
 		if call := r.Event.Call; call != nil && call.File != "" {
 			t.Files = append(t.Files, File{Stream{Node: r.Event.Node, Call: call.ID}, call.File})
 		}
+	case r.Pace != nil:
+		t.Paces = append(t.Paces, *r.Pace)
 	case r.File != nil && r.File.Path != "":
 		t.Files = append(t.Files, *r.File)
 	}

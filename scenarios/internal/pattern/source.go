@@ -1,0 +1,165 @@
+package pattern
+
+import (
+	"context"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"sidecast/internal/adapt"
+	"sidecast/media"
+)
+
+// Adaptive describes a pattern whose bitrate follows its sender's target.
+type Adaptive struct {
+	Spec
+	// Lower are the bitrates below the best. An Encoder has every bitrate down to the lowest, makes keyframes
+	// on request, and takes Lag to act. Otherwise they are renditions, which change at their keyframes.
+	Lower   []float64
+	Encoder bool
+	Lag     time.Duration
+	// Loop makes it a camera, which never ends and shows all its viewers the same moment.
+	Loop bool
+}
+
+// Source makes the pictures of an adaptive pattern as they are read. It is safe for concurrent use.
+type Source struct {
+	video  Adaptive
+	ladder adapt.Ladder
+	tracks []media.Track
+	start  time.Time
+}
+
+// NewSource switches a camera on.
+func NewSource(video Adaptive) *Source {
+	rates := slices.Sorted(slices.Values(append(slices.Clone(video.Lower), video.Bitrate)))
+	columns, rows := (&encoder{Spec: video.Spec}).size()
+	return &Source{
+		video: video, ladder: adapt.Ladder{Rates: rates, Continuous: video.Encoder, Forkable: true},
+		tracks: []media.Track{{Codec: media.H264, Width: 16 * columns, Height: 16 * rows}}, start: time.Now(),
+	}
+}
+
+// Tracks gives the size of the best picture.
+func (s *Source) Tracks() []media.Track { return s.tracks }
+
+// Live reports whether all streams show the same moment.
+func (s *Source) Live() bool { return s.video.Loop }
+
+// Play returns a stream that is an adapt.Adaptive.
+func (s *Source) Play(context.Context) (media.Stream, error) {
+	if s.video.Loop {
+		return s.newStream(s.start), nil
+	}
+	return s.newStream(time.Time{}), nil
+}
+
+func (s *Source) newStream(start time.Time) *stream {
+	return &stream{Source: s, start: start, encoder: encoder{Spec: s.video.Spec}, closed: make(chan struct{})}
+}
+
+type stream struct {
+	*Source
+	closed  chan struct{}
+	closing sync.Once
+
+	mu sync.Mutex
+	// start is when picture 0 was due. A video on demand has none until it is first read.
+	start   time.Time
+	begun   bool
+	next    int
+	encoder encoder
+	// requests wait to be acted on, oldest first.
+	requests []request
+}
+
+// request asks for a bitrate, or with none, for a keyframe.
+type request struct {
+	due     time.Time
+	bitrate float64
+}
+
+func timeOf(picture int) time.Duration { return time.Duration(picture) * time.Second / FrameRate }
+
+func (s *stream) Next(ctx context.Context) (*media.Frame, error) {
+	due, more := s.nextDue()
+	if !more {
+		return nil, io.EOF
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	select {
+	case <-time.After(time.Until(due)):
+		return s.encode(), nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-s.closed:
+		return nil, io.ErrClosedPipe
+	}
+}
+
+// nextDue says when the next picture is due. An encoder starts at the present, and renditions at their last keyframe.
+func (s *stream) nextDue() (due time.Time, more bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.start.IsZero() {
+		s.start = time.Now()
+	}
+	if !s.begun {
+		s.next = int(time.Since(s.start) * FrameRate / time.Second)
+		if !s.video.Encoder {
+			s.next -= s.next % s.video.interval()
+		}
+	}
+	return s.start.Add(timeOf(s.next)), s.video.Loop || s.next < picturesIn(s.video.Length)
+}
+
+func (s *stream) encode() *media.Frame {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	n, e := s.next, &s.encoder
+	keyframe := !s.begun || n-e.keyframeAt >= s.video.interval()
+	for len(s.requests) > 0 && !s.requests[0].due.After(time.Now()) && (keyframe || s.video.Encoder) {
+		if bitrate := s.requests[0].bitrate; bitrate > 0 {
+			e.Bitrate = bitrate
+		} else {
+			keyframe = true
+		}
+		s.requests = s.requests[1:]
+	}
+	keyframe = keyframe || s.video.Encoder && e.outgrown()
+	s.begun, s.next = true, n+1
+	return &media.Frame{PTS: timeOf(n), DTS: timeOf(n), Units: e.encode(n, keyframe), Entry: keyframe}
+}
+
+func (s *stream) Close() { s.closing.Do(func() { close(s.closed) }) }
+
+func (s *stream) Control() adapt.Control { return s }
+
+func (s *stream) Ladder() adapt.Ladder { return s.ladder }
+
+func (s *stream) SetTarget(bitrate float64) { s.ask(s.ladder.Within(bitrate)) }
+
+func (s *stream) RequestKeyframe() {
+	if s.video.Encoder {
+		s.ask(0)
+	}
+}
+
+func (s *stream) ask(bitrate float64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	due := time.Now()
+	if s.begun && s.video.Encoder {
+		due = due.Add(s.video.Lag)
+	}
+	s.requests = append(s.requests, request{due, bitrate})
+}
+
+func (s *stream) Fork() media.Stream {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.newStream(s.start)
+}
