@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
@@ -47,21 +49,14 @@ type connection struct {
 // liveInput returns nil, and no error, if the URI names a file.
 func liveInput(uri string, warn demux.Warn) (*input, error) {
 	scheme, _, isURL := strings.Cut(strings.ToLower(uri), "://")
-	command, isCommand := strings.CutPrefix(uri, "exec:")
 	switch {
 	case uri == "" || uri == "loop:":
 		return nil, remedy.New("no video is named", "give a file, a camera's URL or exec:PROGRAM")
-	case isCommand:
-		words, err := inlet.Words(command)
-		if err != nil {
-			return nil, err
-		}
-		return programInput(words, warn)
 	case uri == "-" || uri == "stdin:" || uri == "/dev/stdin":
 		// Standard input is not this package's to close.
 		return pipeInput(io.NopCloser(os.Stdin), warn), nil
 	case strings.HasPrefix(uri, "/dev/video"), strings.HasPrefix(uri, "/dev/v4l/"):
-		return programInput(webcamCommand(uri), warn)
+		return programInput(webcamCommand(uri), warn), nil
 	case isURL && (scheme == "rtsp" || scheme == "rtsps"):
 		return cameraInput(uri, warn)
 	case isURL && (scheme == "udp" || scheme == "rtp"):
@@ -98,22 +93,42 @@ func cameraInput(uri string, warn demux.Warn) (*input, error) {
 	}}, nil
 }
 
-func programInput(words []string, warn demux.Warn) (*input, error) {
+// openProgram returns the origin of an exec: source.
+func openProgram(name, text string, log zerolog.Logger, warn demux.Warn) (encoding, error) {
+	words, err := inlet.Words(text)
+	if err != nil {
+		return nil, err
+	}
 	if _, err := exec.LookPath(words[0]); err != nil {
 		name := quote(strings.TrimPrefix(inlet.Redact("exec:'"+words[0]+"'"), "exec:"))
 		return nil, remedy.New("the program "+name+" is missing or may not be run", "install it, or give its full path")
 	}
+	c, err := parseCommand(words)
+	switch {
+	case err != nil:
+		return nil, err
+	case c.adapts:
+		return newSteered(name, c, log, warn), nil
+	}
+	return newLive(name, programInput(words, warn), log, warn), nil
+}
+
+func programInput(words []string, warn demux.Warn) *input {
 	return &input{onDemand: true, close: func() {}, connect: func(ctx context.Context) (connection, error) {
-		program, err := inlet.Run(words)
-		if err != nil {
-			return connection{}, err
-		}
-		packets, err := readStream(program.Session(ctx, programSilence), warn)
-		if errors.Is(err, errEmpty) {
-			err = remedy.New("it wrote nothing", "have it write the video to its standard output")
-		}
-		return connection{packets: packets, ahead: program.Ahead, end: program.Stop}, err
-	}}, nil
+		return connectProgram(ctx, words, warn)
+	}}
+}
+
+func connectProgram(ctx context.Context, words []string, warn demux.Warn, extra ...*os.File) (connection, error) {
+	program, err := inlet.Run(words, nil, extra...)
+	if err != nil {
+		return connection{}, err
+	}
+	packets, err := readStream(program.Session(ctx, programSilence), warn)
+	if errors.Is(err, errEmpty) {
+		err = remedy.New("it wrote nothing", "have it write the video to its standard output")
+	}
+	return connection{packets: packets, ahead: program.Ahead, end: program.Stop}, err
 }
 
 func pipeInput(pipe io.ReadCloser, warn demux.Warn) *input {

@@ -144,6 +144,22 @@ func (l *live) leave() {
 	})
 }
 
+// present returns a time that is after every frame so far.
+func (l *live) present() time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.latest + 1
+}
+
+// restart has the input connect afresh, and returns a time before which nothing comes from the new connection.
+func (l *live) restart() time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.hangUp()
+	l.fresh = l.latest + 1
+	return l.fresh
+}
+
 func (l *live) close() {
 	l.cancel()
 	<-l.done
@@ -258,6 +274,10 @@ func (l *live) attempt(parent context.Context) (err error) {
 		now := time.Now()
 		l.gauge.Add(gauge.KindOf(frames.Info().Tracks[f.Track]), f, now)
 		l.mu.Lock()
+		if ctx.Err() != nil { // asked under the lock, so that no frame follows a restart
+			l.mu.Unlock()
+			break
+		}
 		l.latest, l.written = max(l.latest, f.PTS), now
 		l.mu.Unlock()
 		if hub == nil {

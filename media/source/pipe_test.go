@@ -120,6 +120,9 @@ func pretendToBeAProgram(script string) {
 	conn := must.OrPanic(net.Dial("tcp", script))
 	must.OrPanic(fmt.Fprintf(conn, "%q\n", os.Args[1:]))
 	must.OrPanic(os.Stdout.Write(annexB(load("refresh.h264").frames[:11])))
+	if slices.Contains(os.Args, "/dev/fd/3") {
+		go func() { _, _ = io.Copy(conn, must.OrPanic(os.Open("/dev/fd/3"))) }()
+	}
 	_, _ = io.Copy(io.Discard, conn)
 	os.Exit(1)
 }

@@ -102,6 +102,10 @@ func New(options Options) (_ *Source, err error) {
 // openEncoding adds a file that is to be looped to the given loop.
 func openEncoding(name, uri string, looped *loop, log zerolog.Logger) (opened encoding, _ error) {
 	warn := warner(log)
+	if command, isProgram := strings.CutPrefix(uri, "exec:"); isProgram {
+		opened, err := openProgram(name, command, log, warn)
+		return opened, explain(name, err)
+	}
 	in, err := liveInput(uri, warn)
 	switch {
 	case err != nil:

@@ -57,8 +57,8 @@ type Program struct {
 	exited    chan struct{}
 }
 
-// Run starts a program, with no shell and no standard input.
-func Run(words []string) (*Program, error) {
+// Run starts a program, with no shell. Its standard input may be nil, and the extra files are its descriptors from 3.
+func Run(words []string, stdin *os.File, extra ...*os.File) (*Program, error) {
 	output, input, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -66,6 +66,10 @@ func Run(words []string) (*Program, error) {
 	defer input.Close()
 	p := &Program{command: exec.Command(words[0], words[1:]...), exited: make(chan struct{})}
 	p.command.Stdout, p.command.Stderr, p.command.WaitDelay = input, &p.complaint, gracePeriod
+	p.command.ExtraFiles = extra
+	if stdin != nil {
+		p.command.Stdin = stdin
+	}
 	isolate(p.command)
 	if err := p.command.Start(); err != nil {
 		output.Close()
