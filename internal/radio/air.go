@@ -26,6 +26,7 @@ type Air struct {
 	mu        sync.Mutex
 	hosts     map[string]*Host
 	inOrder   []*Host
+	moving    []*Host
 	addresses map[netip.Addr]*Host
 	groups    map[netip.AddrPort][]*socket
 	last      netip.Addr

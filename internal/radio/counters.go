@@ -15,7 +15,7 @@ type Class int
 
 // The classes of traffic.
 const (
-	// Sealed is discovery and group call control.
+	// Sealed is discovery, routing and group call control.
 	Sealed Class = iota
 	// Media is SRTP and its repair.
 	Media
@@ -23,12 +23,14 @@ const (
 	Feedback
 	QUIC
 	MDNS
+	// Relayed is what crosses one hop of a longer path, and that hop's acknowledgements.
+	Relayed
 	// Classes is the number of classes.
 	Classes
 )
 
 func (c Class) String() string {
-	return [Classes]string{"sealed", "media", "feedback", "quic", "mdns"}[c]
+	return [Classes]string{"sealed", "media", "feedback", "quic", "mdns", "relayed"}[c]
 }
 
 // Traffic is a number of bytes for each class.
@@ -82,6 +84,8 @@ func classify(data []byte, from, to netip.AddrPort) Class {
 		return MDNS
 	case len(data) < 2:
 		return QUIC
+	case data[0] == 0x12, data[0] == 0x13:
+		return Relayed
 	case data[0]&0xF0 == 0x10:
 		return Sealed
 	case data[0]&0xC0 != 0x80:

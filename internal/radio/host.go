@@ -28,6 +28,7 @@ type Host struct {
 	down, mute bool
 	side       int
 	position   Position
+	journey    journey
 	ports      map[netip.AddrPort]*socket
 	lastPort   uint16
 	paths      map[*Host]*path
@@ -62,13 +63,6 @@ func (h *Host) SetMute(mute bool) {
 	h.air.mu.Lock()
 	defer h.air.mu.Unlock()
 	h.mute = mute
-}
-
-// Move puts the host somewhere else. All hosts start at the origin.
-func (h *Host) Move(to Position) {
-	h.air.mu.Lock()
-	defer h.air.mu.Unlock()
-	h.position = to
 }
 
 // Readdress gives the host the next unused address. Sockets bound to the old one hear nothing more

@@ -1,7 +1,6 @@
 package radio
 
 import (
-	"math"
 	"math/rand/v2"
 	"time"
 )
@@ -93,5 +92,5 @@ func fading(a, b Position, reach float64) float64 {
 	if reach <= 0 {
 		return 0
 	}
-	return (math.Hypot(a.X-b.X, a.Y-b.Y)/reach - clearShare) / (1 - clearShare)
+	return (distance(a, b)/reach - clearShare) / (1 - clearShare)
 }

@@ -19,6 +19,7 @@ func (a *Air) send(from *Host, d datagram, to netip.AddrPort, class udp.Class, n
 	if from.mute || to.Addr() == from.address {
 		return
 	}
+	a.moveHosts(now)
 	if m := a.wifi; m != nil {
 		at := now.Sub(m.epoch)
 		m.advance(at)

@@ -2,6 +2,7 @@ package channel
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 	"time"
 
@@ -18,6 +19,9 @@ type channel struct {
 	special  map[[2]string]radio.Link
 	wifi     radio.WiFi
 	ranged   bool
+	// reach still holds if settled is set: nothing has changed or moved since it was taken.
+	reach   radio.Reach
+	settled bool
 }
 
 func (c *channel) apply(change script.Change) {
@@ -33,20 +37,44 @@ func (c *channel) apply(change script.Change) {
 		}
 		c.air.Partition(sides...)
 	case change.Move != nil:
-		to := radio.Position{X: change.Move.To[0], Y: change.Move.To[1]}
-		c.each(change.Move.Nodes, func(h *radio.Host) { h.Move(to) })
+		c.each(change.Move.Nodes, func(h *radio.Host) { move(h, *change.Move) })
 	}
+	c.settled = c.settled && reflect.ValueOf(change).IsZero()
 	c.each(change.Down, func(h *radio.Host) { h.SetUp(false) })
 	c.each(change.Up, func(h *radio.Host) { h.SetUp(true) })
 	c.each(change.Readdress, func(h *radio.Host) { h.Readdress() })
 }
 
+func move(h *radio.Host, m script.Move) {
+	var path []radio.Position
+	for _, place := range slices.Concat(m.Path, [][]float64{m.To}) {
+		if place != nil {
+			path = append(path, radio.Position{X: place[0], Y: place[1]})
+		}
+	}
+	if m.By != nil {
+		at, _ := h.Place()
+		path = append(path, radio.Position{X: at.X + m.By[0], Y: at.Y + m.By[1]})
+	}
+	if m.Speed > 0 {
+		h.Travel(path, float64(m.Speed))
+	} else {
+		h.Move(path[0])
+	}
+}
+
 func (c *channel) survey() trace.Channel {
 	counters, interfaces := c.air.Counters(), make([]trace.Interface, len(c.Nodes))
 	for i, node := range c.Nodes {
-		interfaces[i] = trace.Interface{Node: node, Address: c.air.Host(node).Addr(), Counters: counters[node]}
+		host := c.air.Host(node)
+		interfaces[i] = trace.Interface{Node: node, Address: host.Addr(), Counters: counters[node]}
+		interfaces[i].Position, interfaces[i].Journey = host.Place()
 	}
-	return trace.Channel{Name: c.Name, Cost: c.air.Cost(), Ranged: c.ranged, Interfaces: interfaces}
+	if !c.settled {
+		c.reach = c.air.Reach()
+		c.settled = !slices.ContainsFunc(interfaces, func(i trace.Interface) bool { return i.Journey > 0 })
+	}
+	return trace.Channel{Name: c.Name, Cost: c.air.Cost(), Ranged: c.ranged, Interfaces: interfaces, Reach: c.reach}
 }
 
 // among returns those of the nodes that are on the channel.

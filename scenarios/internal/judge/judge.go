@@ -89,7 +89,7 @@ func newScope(check script.Check, t *trace.Trace, slack float64) scope {
 }
 
 func (s scope) claims() []claim {
-	return slices.Concat(s.controlClaims(), s.mediaClaims(), s.rateClaims(), s.linkClaims())
+	return slices.Concat(s.controlClaims(), s.routeClaims(), s.mediaClaims(), s.rateClaims(), s.linkClaims())
 }
 
 // nodes lists where a claim is tested.
@@ -133,7 +133,7 @@ func (s scope) words(c claim) string {
 	if !c.linkWide {
 		text += " at " + script.List(s.At)
 	}
-	if s.Channel != "" && c.linkWide {
+	if s.Channel != "" && (c.linkWide || s.Busy != nil) {
 		text += " on channel " + s.Channel
 	}
 	if s.Since != "" {

@@ -17,9 +17,9 @@ const ms = time.Millisecond
 const story = `nodes: {alice: {source: clip}, bob: {channels: [main, side]}, carol: , dave: , eve: }
 radio: {wifi: }
 channels: {side: {rate: 1 Mbit/s}}
-steps:
-- {node: alice, push: {group: all}, name: video}
-- {wait: 1s, name: half}
+relaying: true
+steps: [{node: alice, push: {group: all}, name: video},
+  {wait: 1s, name: half}]
 expect:
 - `
 
@@ -66,6 +66,13 @@ func observed() *trace.Trace {
 	event("bob", 500*ms, control.Event{Type: control.EventPeerLost, Peer: "eve"})
 	call("alice", 2*time.Second, control.StateEnded, "completed")
 	call("bob", 2*time.Second, control.StateEnded, "completed")
+	// Bob reaches eve directly, then through carol, then not at all, and then through dave.
+	via := func(at time.Duration, relay string, hops int, carries ...string) trace.View {
+		return trace.View{At: at, Routes: map[string]trace.Route{"eve": {Via: relay, Hops: hops}}, Carries: carries}
+	}
+	t.Views = map[string][]trace.View{"bob": {
+		via(400*ms, "carol", 2, "alice"), {At: 600 * ms}, via(700*ms, "carol", 2, "dave"), via(1500*ms, "dave", 3),
+	}}
 	t.Messages = []trace.Message{
 		{
 			At: 1, Node: "bob", From: "alice", To: "all",
@@ -84,7 +91,7 @@ func observed() *trace.Trace {
 		sample(time.Second, radio.Counters{Sent: radio.Traffic{radio.Media: 10_000}, Airtime: 100 * ms},
 			radio.Counters{}, 0),
 		sample(2*time.Second, radio.Counters{Sent: radio.Traffic{radio.Media: 24_000}, Airtime: 500 * ms},
-			radio.Counters{Sent: radio.Traffic{radio.Feedback: 1000}, Airtime: 100 * ms}, 200*ms),
+			radio.Counters{Sent: radio.Traffic{radio.Feedback: 1000}, Airtime: 100 * ms, Busy: 800 * ms}, 200*ms),
 	}
 	t.Marks["half"] = trace.Mark{At: time.Second, Sample: t.Samples[0]}
 	return t
@@ -143,6 +150,15 @@ func TestEachExpectationFailsWhenItShould(t *testing.T) {
 		{"{at: bob, sees: alice}", "{at: bob, sees: [alice, eve]}", "eve not in view"},
 		{"never: {at: bob, sees: eve, since: half}", "never: {at: bob, sees: [carol, eve]}", "eve in view"},
 		{"{at: bob, lost: eve}", "{at: bob, lost: alice}", "alice not lost"},
+		{"{at: bob, route: {to: alice, hops: 1}}", "{at: bob, route: {to: carol, hops: 1}}", "no route"},
+		{"{at: bob, route: {to: eve, via: [carol, dave], hops: 3}}", "{at: bob, route: {to: eve, via: carol}}", "via dave"},
+		{"{at: bob, route: {to: eve, hops: 2}, till: half}", "{at: bob, route: {to: [alice, eve], hops: 1}}", "to eve, a"},
+		{"never: {at: bob, route: {to: eve, hops: 1}, since: half}", "never: {at: bob, route: {to: eve, hops: 1}}", "1 hop"},
+		{"{at: bob, route: {to: eve, changes: 2}}", "{at: bob, route: {to: eve, changes: 1}}", "(direct, carol, dave)"},
+		{"{at: bob, route: {to: eve, changes: 1}, since: half}", "{at: eve, route: {to: bob, changes: 9}}", "no route"},
+		{"{at: bob, carries: [alice, dave]}", "{at: bob, carries: [alice, dave], since: half}", "alice not carried"},
+		{"never: {at: carol, carries: alice}", "never: {at: bob, carries: [alice, eve]}", "alice carried"},
+		{"{at: [alice, bob], busy: 40%}", "{at: [alice, bob], busy: 79%, since: half}", "bob: 80% of 1 s"},
 		{"{at: carol, intact: 75%}", "{at: carol, intact: 76%}", "15 of 20 (75%)"},
 		{"{at: carol, intact: 100%, since: half}", "{at: carol, intact: 100%, till: half}", "5 of 10"},
 		{"{at: bob, intact: 100%}", "{at: dave, intact: 50%}", "1 passed on damaged"},

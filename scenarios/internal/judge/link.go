@@ -23,6 +23,9 @@ func (s scope) linkClaims() (claims []claim) {
 	if s.Airtime != nil {
 		claims = append(claims, claim{fmt.Sprintf("airtime of at most %v", s.Airtime), s.airtime, true})
 	}
+	if s.Busy != nil {
+		claims = append(claims, claim{expected: fmt.Sprintf("a channel that is at most %v busy", s.Busy), test: s.busy})
+	}
 	return claims
 }
 
@@ -80,9 +83,18 @@ func (s scope) traffic(string) (bool, string) {
 	return amount.Number <= s.Traffic.Number, fmt.Sprintf("%v (%v in %s)", amount, total, Brief(counted.At))
 }
 
-// airtime judges the channel on which the senders in scope transmitted for longest. It leaves out the time
-// after the last step, in which an idle channel would lower any share until it passed.
+// airtime judges the time for which the senders in scope transmitted.
 func (s scope) airtime(string) (bool, string) {
+	return s.shareOfTime(*s.Airtime, func(c trace.Channel) time.Duration { return c.Total(s.From...).Airtime })
+}
+
+func (s scope) busy(node string) (bool, string) {
+	return s.shareOfTime(*s.Busy, func(c trace.Channel) time.Duration { return c.Total(node).Busy })
+}
+
+// shareOfTime judges the channel on which most time was taken. It leaves out the time after the last step, in which an
+// idle channel would lower any share until it passed.
+func (s scope) shareOfTime(limit script.Share, taken func(trace.Channel) time.Duration) (bool, string) {
 	counted := s.counted(*cmp.Or(s.t.AfterSteps, new(s.t.SampleAt(s.t.End))))
 	if counted.At <= 0 {
 		return false, "no time passed"
@@ -90,13 +102,13 @@ func (s scope) airtime(string) (bool, string) {
 	var most time.Duration
 	var where string
 	for _, c := range counted.Channels {
-		if airtime := c.Total(s.From...).Airtime; airtime > most {
-			most, where = airtime, " on channel "+c.Name
+		if taken(c) > most {
+			most, where = taken(c), " on channel "+c.Name
 		}
 	}
 	if len(counted.Channels) == 1 {
 		where = ""
 	}
 	share := script.Share(most.Seconds() / counted.At.Seconds())
-	return share <= *s.Airtime, fmt.Sprintf("%.3g%% of %s%s", 100*float64(share), Brief(counted.At), where)
+	return share <= limit, fmt.Sprintf("%.3g%% of %s%s", 100*float64(share), Brief(counted.At), where)
 }

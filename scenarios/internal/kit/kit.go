@@ -155,7 +155,7 @@ func (k *Kit) Config(node script.Node, root string, addresses map[string]netip.A
 		Cred: path.Join(home, credential), State: path.Join(home, "state"),
 		Recorder: node.Recorder, Quota: node.Quota, TimeLimit: node.TimeLimit, Answer: node.Answer,
 		QuietRelay: node.QuietRelay, Latency: node.Latency, Parity: node.Parity, OneWay: node.OneWay,
-		Delivery: node.Delivery, Triggers: node.Triggers,
+		Delivery: node.Delivery, Forward: node.Forward, Triggers: node.Triggers,
 	}
 	if node.Record == nil || *node.Record {
 		config.Record = path.Join(home, "recordings")

@@ -2,6 +2,7 @@ package probe
 
 import (
 	"context"
+	"reflect"
 
 	"sidecast/internal/alarm"
 	"sidecast/scenarios/internal/trace"
@@ -9,9 +10,17 @@ import (
 
 // poll reports what a node shows its user when asked, but has no event for.
 func (p *Probe) poll(ctx context.Context) {
+	view := trace.View{Node: p.spec.Name, Running: true}
 	for alarm.Sleep(ctx, trace.SampleTime); ctx.Err() == nil; alarm.Sleep(ctx, trace.SampleTime) {
 		if p.sending.Swap(false) {
 			p.reportPaces(ctx)
+		}
+		if !p.spec.Relaying {
+			continue
+		}
+		if next := view.Updated(p.readView()); !reflect.DeepEqual(next, view) {
+			view, next.At = next, p.now()
+			p.report(trace.Record{View: &next})
 		}
 	}
 }

@@ -18,6 +18,7 @@ import (
 	"sidecast/agent/control"
 	"sidecast/internal/codec"
 	"sidecast/internal/harness"
+	"sidecast/internal/mesh"
 	"sidecast/internal/udp"
 	"sidecast/media"
 	"sidecast/scenarios/internal/pattern"
@@ -30,6 +31,8 @@ type Spec struct {
 	Config agent.Config
 	// Adaptive stand in for the videos of these names.
 	Adaptive map[string]pattern.Adaptive
+	// Relaying is off in a scenario that does not ask for it.
+	Relaying bool
 	// Folder receives what the node is asked to watch or fetch.
 	Folder string
 	// Origin is the start of the run.
@@ -51,6 +54,7 @@ type Probe struct {
 	// stopPolling ends the task that would not end with the node. sending is set by each picture sent.
 	stopPolling context.CancelFunc
 	sending     atomic.Bool
+	readView    func() mesh.View
 	// abandoned is set once the node counts as killed.
 	abandoned atomic.Bool
 	// fingerprinters holds a *Fingerprinter for each trace.Stream.
@@ -66,6 +70,8 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	p.client = control.NewClient(spec.Config.State)
 	config := spec.Config
 	config.Harness = &harness.Harness{Network: network, Control: p.pipes, Message: p.message, Frame: p.frame}
+	config.Harness.NoRelaying = !spec.Relaying
+	config.Harness.Relaying = func(read func() mesh.View) { p.readView = read }
 	config.Harness.Sources = map[string]harness.Source{}
 	for name, video := range spec.Adaptive {
 		config.Harness.Sources[name] = pattern.NewSource(video)

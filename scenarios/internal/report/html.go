@@ -51,6 +51,7 @@ type view struct {
 	Causes          []string
 	Outcomes        []outcome
 	Diagram         *diagram
+	Maps            []sketch
 	Senders         []plot
 	Receivers, Rest []receiver
 	Link            []plot
@@ -115,6 +116,7 @@ func newView(r *stage.Result) view {
 		}
 	}
 	v.Causes, v.Link, v.Senders = v.causes(), v.timeline.link(), v.timeline.senders()
+	v.Maps = v.sketches()
 	for _, node := range v.Nodes {
 		one := receiver{Name: node}
 		for _, r := range v.Receptions {

@@ -161,7 +161,11 @@ func (l timeline) link() (plots []plot) {
 		{"Media and repair", "green", []radio.Class{radio.Media}},
 		{"Feedback", "blue", []radio.Class{radio.Feedback}},
 		{"Discovery and call control", "purple", []radio.Class{radio.Sealed, radio.QUIC, radio.MDNS}},
+		{"Over relays", "red", []radio.Class{radio.Relayed}},
 	} {
+		if kind.classes[0] == radio.Relayed && l.SampleAt(l.End).Total().Sent[radio.Relayed] == 0 {
+			continue
+		}
 		plots = append(plots, l.plot(kind.title, 1e4, rate, l.line("", kind.class, func(i int) (bits float64) {
 			sent := l.counted[i].Total().Sent
 			for _, class := range kind.classes {

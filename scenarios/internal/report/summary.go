@@ -24,6 +24,7 @@ type summary struct {
 	About        string            `json:"about,omitempty"`
 	Status       judge.Status      `json:"status"`
 	Backend      string            `json:"backend"`
+	Relaying     bool              `json:"relaying,omitempty"`
 	VirtualTime  bool              `json:"virtual_time,omitempty"`
 	Seed         uint64            `json:"seed"`
 	Slack        float64           `json:"slack"`
@@ -36,7 +37,10 @@ type summary struct {
 	Messages     []message         `json:"messages"`
 	Traffic      map[string]uint64 `json:"bytes_on_link"`
 	Channels     []channel         `json:"channels"`
-	timeline     timeline
+	Paths        []paths           `json:"paths"`
+	// Hint says what relaying would change, in a scenario that leaves it off.
+	Hint     string `json:"hint,omitempty"`
+	timeline timeline
 }
 
 type step struct {
@@ -89,7 +93,7 @@ func summarise(r *stage.Result) summary {
 		Seed: r.Script.Seed, Slack: r.Slack, Seconds: seconds(t.End), Nodes: r.Script.Names(),
 		Expectations: append([]judge.Verdict{}, r.Verdicts...),
 		Calls:        []call{}, Receptions: []reception{}, Messages: []message{}, Traffic: map[string]uint64{},
-		VirtualTime: r.VirtualTime,
+		VirtualTime: r.VirtualTime, Relaying: r.Script.Relaying,
 	}
 	if len(r.Failures()) > 0 {
 		s.Status = judge.Failed
@@ -117,6 +121,10 @@ func summarise(r *stage.Result) summary {
 	}
 	s.timeline = newTimeline(t)
 	s.Channels = s.timeline.channels(s.Receptions)
+	s.Paths = s.timeline.paths(s.Receptions)
+	if !s.Relaying {
+		s.Hint = relayingHint(r)
+	}
 	for _, e := range t.Exchanges() {
 		heard := append([]string{}, e.Heard...)
 		s.Messages = append(s.Messages, message{seconds(e.At), e.From, e.To, e.Group, e.Type, e.Fields, heard})
@@ -124,13 +132,16 @@ func summarise(r *stage.Result) summary {
 	return s
 }
 
-// causes lists what was wrong with the run as a whole: a full channel, or a machine that was too busy.
+// causes lists what was wrong with the run as a whole: a full channel, a machine that was too busy, or no relaying.
 func (s summary) causes() (causes []string) {
 	for _, c := range s.Channels {
 		causes = append(causes, c.Full...)
 	}
 	if warning := stall(s.timeline.Trace); warning != "" {
 		causes = append(causes, warning)
+	}
+	if s.Hint != "" {
+		causes = append(causes, s.Hint)
 	}
 	return causes
 }

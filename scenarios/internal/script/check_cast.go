@@ -87,13 +87,14 @@ func (c *checker) checkCast() {
 		} else if max(node.Count, 1) > MaxNodes-len(c.Cast) {
 			c.fail(path+".count", "that makes more than the limit of %d nodes", MaxNodes)
 		}
+		c.checkSpacing(path, node)
 		if c.err != nil {
 			return
 		}
 		c.checkInterfaces(path+".channels", &node)
 		var members []string
 		for i := range max(node.Count, 1) {
-			node.Name = name
+			node.Name, node.Position = name, c.Nodes[name].placeOf(i)
 			if node.Count > 0 {
 				node.Name += strconv.Itoa(i + 1)
 				c.define(path, node.Name, []string{node.Name})
@@ -173,8 +174,9 @@ func (c *checker) checkNode(path string, node *Node) {
 	c.checkAnswer(path+".answer", node.Answer)
 	deliveries := []agent.Delivery{agent.DeliveryAuto, agent.DeliveryMulticast, agent.DeliveryUnicast}
 	c.oneOf(path+".delivery", "delivery", string(node.Delivery), texts(deliveries)...)
-	if node.Position != nil {
-		c.checkPosition(path+".position", node.Position)
+	c.oneOf(path+".forward", "setting", string(node.Forward), string(agent.ForwardOn), string(agent.ForwardOff))
+	if node.Forward != "" {
+		c.needRelaying(path + ".forward")
 	}
 	if node.Quota < 0 || node.Parity < 0 {
 		c.fail(path, "quota and parity cannot be negative")
@@ -190,6 +192,12 @@ func (c *checker) checkNode(path string, node *Node) {
 		if node.Sources == nil || t.To == "" && t.Group == "" && t.When != agent.WhenAlert {
 			c.fail(at, "a trigger needs a source at its node, and to or group")
 		}
+	}
+}
+
+func (c *checker) needRelaying(path string) {
+	if !c.Relaying {
+		c.fail(path, "nobody relays in this scenario; put \"relaying: true\" at the top of the file")
 	}
 }
 

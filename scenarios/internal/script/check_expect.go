@@ -11,9 +11,9 @@ import (
 
 var (
 	claims = []string{
-		"messages", "state", "ended", "event", "sees", "lost",
+		"messages", "state", "ended", "event", "sees", "lost", "route", "carries",
 		"intact", "pictures", "recorded", "first-picture", "delay", "freeze",
-		"frame-rate", "bitrate", "swing", "fairness", "traffic", "airtime",
+		"frame-rate", "bitrate", "swing", "fairness", "traffic", "airtime", "busy",
 	}
 	// pictureClaims may begin at each receiver's first picture.
 	pictureClaims = []string{"intact", "pictures", "delay", "freeze", "frame-rate", "bitrate", "swing", "fairness"}
@@ -62,7 +62,8 @@ func (c *checker) checkCheck(path string, k *Check) {
 		}
 	}
 	for _, pair := range [][]string{
-		{"share", "delay"}, {"class", "traffic"}, {"channel", "traffic", "airtime"}, {"with", "state", "ended", "event"},
+		{"share", "delay"}, {"class", "traffic"}, {"channel", "traffic", "airtime", "busy"},
+		{"with", "state", "ended", "event"},
 	} {
 		if c.file.Has(path+"."+pair[0]) && len(c.given(path, pair[1:])) == 0 {
 			c.fail(path+"."+pair[0], "%s goes with %s", pair[0], strings.Join(pair[1:], " or "))
@@ -75,6 +76,10 @@ func (c *checker) checkCheck(path string, k *Check) {
 	if k.Airtime != nil {
 		c.needLimit(path+".airtime", k.Channel)
 	}
+	if k.Busy != nil {
+		c.needLimit(path+".busy", k.Channel)
+	}
+	c.checkRelayClaims(path, k)
 	c.expand(path+".at", &k.At)
 	c.expand(path+".from", &k.From)
 	c.expand(path+".sees", &k.Sees)
@@ -89,6 +94,28 @@ func (c *checker) checkCheck(path string, k *Check) {
 		c.fail(path+".since", "since: %s goes only with %s", FirstPicture, strings.Join(pictureClaims, ", "))
 	}
 	c.checkClaims(path, k)
+}
+
+func (c *checker) checkRelayClaims(path string, k *Check) {
+	for _, key := range c.given(path, []string{"route", "carries"}) {
+		c.needRelaying(path + "." + key)
+	}
+	c.expand(path+".carries", &k.Carries)
+	r := k.Route
+	if r == nil {
+		return
+	}
+	path += ".route"
+	c.expand(path+".to", &r.To)
+	c.expand(path+".via", &r.Via)
+	switch {
+	case r.To == nil || len(c.given(path, []string{"via", "hops", "changes"})) == 0:
+		c.fail(path, "a route needs to, and via, hops or changes, such as {to: %s, hops: 2}", c.Cast[0].Name)
+	case c.file.Has(path+".hops") && r.Hops < 1, c.file.Has(path+".changes") && (r.Changes == nil || *r.Changes < 0):
+		c.fail(path, "hops must be 1 or more, and changes 0 or more")
+	case r.Hops == 1 && r.Via != nil:
+		c.fail(path+".via", "a route of 1 hop has no relay; leave out via")
+	}
 }
 
 func (c *checker) checkClaims(path string, k *Check) {

@@ -1,6 +1,7 @@
 package script
 
 import (
+	"cmp"
 	"slices"
 
 	"sidecast/agent/control"
@@ -16,11 +17,7 @@ func (c *checker) checkChange(path string, change *Change) {
 	case change.Link != nil:
 		c.checkLink(path, change.Link, change.Channel)
 	case change.Move != nil:
-		if change.Move.Nodes == nil {
-			c.fail(path, "say who moves, such as {node: %s, to: [120, 0]}", c.Cast[0].Name)
-		}
-		c.expand(path+".node", &change.Move.Nodes)
-		c.checkPosition(path+".to", change.Move.To)
+		c.checkMove(path, change.Move)
 	}
 	var placed []string
 	for i := range change.Partition {
@@ -34,10 +31,53 @@ func (c *checker) checkChange(path string, change *Change) {
 	}
 }
 
+func (c *checker) checkMove(path string, m *Move) {
+	if m.Nodes == nil {
+		c.fail(path, "say who moves, such as {node: %s, to: [120, 0]}", c.Cast[0].Name)
+	}
+	c.expand(path+".node", &m.Nodes)
+	switch ways := c.given(path, []string{"to", "path", "by"}); {
+	case len(ways) > 1:
+		c.fail(path+"."+ways[1], "a move has one of to, path and by, and this has %s", List(ways))
+	case m.Speed == 0 && (m.Path != nil || m.Detach):
+		c.fail(path, "with no speed a move takes no time; add one, such as speed: 1.4 m/s")
+	case len(m.Path) > 0:
+		for i, place := range m.Path {
+			c.checkPosition(item(path+".path", i), place)
+		}
+	case m.By != nil:
+		c.checkPosition(path+".by", m.By)
+	default:
+		c.checkPosition(path+".to", m.To)
+	}
+}
+
 func (c *checker) checkPosition(path string, position []float64) {
 	if len(position) != 2 {
 		c.fail(path, "a position is two numbers of metres, such as [120, 0]")
 	}
+}
+
+// checkSpacing checks how counted nodes are laid out.
+func (c *checker) checkSpacing(path string, node Node) {
+	switch {
+	case c.file.Has(path+".spacing") && (node.Spacing <= 0 || node.Count == 0):
+		c.fail(path+".spacing", "spacing is the metres between counted nodes; it must be above 0, and goes with count")
+	case c.file.Has(path+".columns") && (node.Columns <= 0 || node.Spacing == 0):
+		c.fail(path+".columns", "columns is the nodes in a row; it must be 1 or more, and goes with spacing")
+	case node.Position != nil:
+		c.checkPosition(path+".position", node.Position)
+	}
+}
+
+// placeOf is the position of one of some counted nodes.
+func (n Node) placeOf(index int) []float64 {
+	if n.Spacing == 0 {
+		return n.Position
+	}
+	place, columns := make([]float64, 2), cmp.Or(n.Columns, n.Count)
+	copy(place, n.Position)
+	return []float64{place[0] + n.Spacing*float64(index%columns), place[1] + n.Spacing*float64(index/columns)}
 }
 
 // checkChannel checks a description of the named channel, or with no name, of them all.

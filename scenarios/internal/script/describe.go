@@ -64,7 +64,7 @@ func Words(v reflect.Value) string {
 		}
 		return strings.Join(sides, " | ")
 	case Move:
-		return fmt.Sprintf("%s to %s", List(value.Nodes), strings.ReplaceAll(fmt.Sprint(value.To), " ", ", "))
+		return value.words()
 	case control.SwitchRequest:
 		return value.Name + map[bool]string{true: " on", false: " off"}[value.Active]
 	}
@@ -78,6 +78,20 @@ func Words(v reflect.Value) string {
 		}
 	}
 	return strings.Join(parts, ", ")
+}
+
+func (m Move) words() string {
+	place := func(p []float64) string { return strings.ReplaceAll(fmt.Sprint(p), " ", ", ") }
+	text := List(m.Nodes) + " to " + place(m.To)
+	if m.By != nil {
+		text = List(m.Nodes) + " by " + place(m.By)
+	} else if n := len(m.Path); n > 0 {
+		text = List(m.Nodes) + " along a path to " + place(m.Path[n-1])
+	}
+	if m.Speed > 0 {
+		text += " at " + m.Speed.String()
+	}
+	return text
 }
 
 func phrase(key string, field reflect.Value) string {

@@ -49,9 +49,11 @@ type Script struct {
 	About   string `json:"about"`
 	Seed    uint64 `json:"seed"`
 	// Transmissions is how many members may send to a group at once.
-	Transmissions int              `json:"transmissions"`
-	Videos        map[string]Video `json:"videos"`
-	Radio         Radio            `json:"radio"`
+	Transmissions int `json:"transmissions"`
+	// Relaying lets members relay for each other. Without it, a story plays as it did before they could.
+	Relaying bool             `json:"relaying"`
+	Videos   map[string]Video `json:"videos"`
+	Radio    Radio            `json:"radio"`
 	// Channels are further ones, beside the main channel.
 	Channels map[string]Radio `json:"channels"`
 	Nodes    map[string]Node  `json:"nodes"`
@@ -93,6 +95,9 @@ type Node struct {
 	// Absent leaves the node off until a step starts it.
 	Absent   bool      `json:"absent"`
 	Position []float64 `json:"position"`
+	// Spacing sets counted nodes so many metres apart, from Position along x, in rows of Columns.
+	Spacing float64 `json:"spacing"`
+	Columns int     `json:"columns"`
 	// Channels are those on which the node has an interface.
 	Channels []string `json:"channels"`
 	Sources  []Source `json:"source"`
@@ -111,6 +116,7 @@ type Node struct {
 	Parity     int              `json:"parity"`
 	OneWay     bool             `json:"one-way"`
 	Delivery   agent.Delivery   `json:"delivery"`
+	Forward    agent.Forward    `json:"forward"`
 	Triggers   []agent.Trigger  `json:"triggers"`
 }
 

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"sidecast/internal/clip"
+	"sidecast/internal/must"
 	"sidecast/internal/yamlfile"
 )
 
@@ -22,6 +23,8 @@ const cast = `nodes:
 `
 
 const pushed = cast + "steps:\n- {node: alice, push: {to: bob}, name: video}\n"
+
+const relayed = cast + "relaying: true\nexpect: "
 
 var mistakes = map[string]string{
 	"":                                                      `1: the scenario has no nodes`,
@@ -77,6 +80,24 @@ var mistakes = map[string]string{
 	cast + "expect: {at: bob, fairness: 0.5 x}":                      `6: fairness: "0.5 x" is not a ratio`,
 	cast + "expect: {at: bob, frame-rate: -1}":                       `6: frame-rate needs a value`,
 
+	cast + "  x: {forward: off}":                         `6: nobody relays in this scenario`,
+	cast + "  x: {forward: of}\nrelaying: true":          `6: unknown setting "of"`,
+	cast + "  x: {spacing: 80}":                          `6: spacing is the metres between counted nodes`,
+	cast + "  x: {count: 4, columns: 2}":                 `6: columns is the nodes in a row`,
+	cast + "expect: {at: bob, carries: alice}":           `6: nobody relays in this scenario`,
+	cast + "expect: {at: bob, busy: 5%}":                 `6: nothing takes airtime`,
+	relayed + "{at: bob, route: {to: alice}}":            `7: a route needs to, and via, hops or changes`,
+	relayed + "{at: bob, route: {to: alice, hops: 0}}":   `7: hops must be 1 or more`,
+	relayed + "{at: bob, route: {to: alice, changes: }}": `7: hops must be 1 or more`,
+	relayed + "{at: bob, route: {to: alice, via: cerw}}": `7: unknown node "cerw"`,
+
+	pushed + "- move: {node: bob, to: [1, 1], by: [1, 1]}":         `8: a move has one of to, path and by`,
+	pushed + "- move: {node: bob, path: [[1, 1], [2, 2]]}":         `8: with no speed a move takes no time`,
+	pushed + "- move: {node: bob, path: [1, 1], speed: 1 m/s}":     `8: a position is two numbers`,
+	pushed + "- move: {node: bob, path: [], speed: 1 m/s}":         `8: a position is two numbers`,
+	pushed + "- move: {node: bob, to: [1, 1], speed: 5}":           `8: speed: "5" is not a speed`,
+	pushed + "- move: {node: bob, to: [.nan, .inf], speed: 5 m/s}": `8: `,
+
 	cast + "radio: {wifi: }\nsteps: {radio: {wifi: {qos: on}}}": `7: qos cannot change during the story`,
 
 	pushed + "- {node: alice, push: {to: bbo}}":                   `8: unknown node or alias "bbo"; did you mean "bob"?`,
@@ -130,6 +151,8 @@ const story = pushed + `- kill: crew1
 - heal:
 - {radio: {loss: 0, delay: 5ms, rate: 1.5Mbps}}
 - {link: {between: [crew, bob], loss: 12.5 %}}
+- move: {node: bob, to: [1, 2]}
+- move: {node: crew, path: [[1, 2], [3, 4]], speed: 36 km/h}
 `
 
 func TestNamesAreExpandedAsTheStoryGoes(t *testing.T) {
@@ -146,6 +169,7 @@ func TestNamesAreExpandedAsTheStoryGoes(t *testing.T) {
 		{s.Steps[4].Text, "heal"},
 		{s.Steps[5].Text, "radio loss 0%, delay 5ms, rate 1.5 Mbit/s"},
 		{s.Steps[6].Link.Loss.String(), "12.5%"},
+		{s.Steps[8].Text, "move crew along a path to [3, 4] at 10 m/s"},
 	} {
 		if c.got != c.want {
 			t.Errorf("got %q, want %q", c.got, c.want)
@@ -158,6 +182,17 @@ func TestNamesAreExpandedAsTheStoryGoes(t *testing.T) {
 		if err := errors.Join(err, json.Unmarshal(encoded, &back)); err != nil || !reflect.DeepEqual(back, step.Change) {
 			t.Errorf("%s came back as %+v, %v", encoded, back, err)
 		}
+	}
+}
+
+func TestCountedNodesStandInRows(t *testing.T) {
+	const text = "nodes: {a: {count: 2, spacing: 5}, b: {count: 3, spacing: 2, columns: 2, position: [1, 1]}}"
+	var got [][]float64
+	for _, node := range must.Get(Parse("s.yaml", []byte(text)))(t).Cast {
+		got = append(got, node.Position)
+	}
+	if want := [][]float64{{0, 0}, {5, 0}, {1, 1}, {3, 1}, {1, 3}}; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 

@@ -102,10 +102,25 @@ type Change struct {
 	Readdress []string `json:"readdress"`
 }
 
-// Move puts nodes at [x, y], in metres.
+// Move takes nodes To a place, [x, y] in metres, or along a Path of places, or each By the same offset.
 type Move struct {
-	Nodes []string  `json:"node"`
-	To    []float64 `json:"to"`
+	Nodes []string    `json:"node"`
+	To    []float64   `json:"to"`
+	Path  [][]float64 `json:"path"`
+	By    []float64   `json:"by"`
+	// Speed makes it take time, for which the step waits unless it has Detach.
+	Speed  Speed `json:"speed,omitempty"`
+	Detach bool  `json:"detach"`
+}
+
+// Route is what is expected of the way to a node.
+type Route struct {
+	To []string `json:"to"`
+	// Via lists the nodes of which the next relay must be one.
+	Via  []string `json:"via"`
+	Hops int      `json:"hops"`
+	// Changes is how often the next hop may change.
+	Changes *int `json:"changes"`
 }
 
 // Check is an expectation: a scope, and one or more claims that must hold at each node in it.
@@ -124,9 +139,12 @@ type Check struct {
 	Ended []string          `json:"ended"`
 	Event control.EventType `json:"event"`
 	// With gives fields that the event, or else the call, must have.
-	With map[string][]string `json:"with"`
-	Sees []string            `json:"sees"`
-	Lost []string            `json:"lost"`
+	With  map[string][]string `json:"with"`
+	Sees  []string            `json:"sees"`
+	Lost  []string            `json:"lost"`
+	Route *Route              `json:"route"`
+	// Carries names the nodes whose traffic is forwarded.
+	Carries []string `json:"carries"`
 
 	Intact       *Share           `json:"intact"`
 	Pictures     int              `json:"pictures"`
@@ -145,7 +163,9 @@ type Check struct {
 	Fairness Ratio `json:"fairness"`
 	// Airtime is the greatest share of the time for which the senders together may transmit on a channel.
 	Airtime *Share `json:"airtime"`
-	// Channel limits Airtime and Traffic to one channel.
+	// Busy is the greatest share of the time for which a node may find a channel taken.
+	Busy *Share `json:"busy"`
+	// Channel limits Airtime, Busy and Traffic to one channel.
 	Channel string `json:"channel"`
 	// Traffic is the most that may be sent, of the given classes.
 	Traffic *Amount  `json:"traffic"`

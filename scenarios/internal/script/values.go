@@ -77,6 +77,24 @@ func scaled(number float64, unit string) string {
 	return fmt.Sprintf("%.3g %s%s", number, prefixes[0], unit)
 }
 
+// Speed is in metres a second.
+type Speed float64
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Speed) UnmarshalText(text []byte) error {
+	speed, ok := quantity(text, map[string]float64{"m/s": 1, "km/h": 1 / 3.6})
+	if !ok || speed < 0.1 || speed > 1000 {
+		return fmt.Errorf("%.40q is not a speed; write it like 1.4 m/s or 50 km/h, from 0.1 to 1000 m/s", text)
+	}
+	*s = Speed(speed)
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (s Speed) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%.9f m/s", float64(s)), nil }
+
+func (s Speed) String() string { return fmt.Sprintf("%.4g m/s", float64(s)) }
+
 // Ratio is how many times one thing is as large as another.
 type Ratio float64
 

@@ -98,6 +98,7 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 		}
 		step.Text = "until " + strings.Join(expected, "; ")
 	}
+	travels := s.Move != nil && s.Move.Speed > 0 && !s.Move.Detach
 	return run.timed(step, func() (verdicts []judge.Verdict, note string, err error) {
 		sample, err := run.apply(ctx, script.Change{})
 		if early != nil || err != nil {
@@ -115,10 +116,12 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 			err, note = ctx.Err(), "after "+judge.Brief(run.log.Now()-mark.At)+": "+verdicts[0].Observed
 		} else if s.Wait > 0 {
 			err = sleep(ctx, time.Duration(s.Wait))
+		} else if travels {
+			err = run.travel(ctx, s.Change)
 		} else {
 			mark.Call, note, err = run.act(ctx, s, limit)
 		}
-		if verdicts != nil || s.Wait > 0 {
+		if verdicts != nil || s.Wait > 0 || travels {
 			if after, err := run.apply(ctx, script.Change{}); err == nil {
 				mark.Sample = after
 			}
@@ -129,6 +132,22 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 		}
 		return verdicts, note, err
 	})
+}
+
+// travel makes a move, and waits until the last of its nodes has arrived.
+func (run *runner) travel(ctx context.Context, change script.Change) error {
+	sample, err := run.apply(ctx, change)
+	if err != nil {
+		return err
+	}
+	var longest time.Duration
+	for _, node := range change.Move.Nodes {
+		longest = max(longest, sample.Find(node).Journey)
+	}
+	if run.log.Now()+longest > script.MaxTime {
+		return fmt.Errorf("that would take the story past the limit of %v; shorten the way, or go faster", script.MaxTime)
+	}
+	return sleep(ctx, longest)
 }
 
 func (run *runner) act(ctx context.Context, s script.Step, limit time.Duration) (call control.Call, note string, err error) {
@@ -165,7 +184,8 @@ func (run *runner) start(ctx context.Context, nodes []string) error {
 		config := run.kit.Config(run.node(name), root, sample.Addresses(name))
 		config.WaitLink = true
 		spec := probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: run.log.Origin}
-		spec.Adaptive = kit.Adaptive(run.script, run.node(name))
+		spec.Adaptive, spec.Relaying = kit.Adaptive(run.script, run.node(name)), run.script.Relaying
+		run.log.Add(trace.Record{View: &trace.View{At: run.log.Now(), Node: name, Running: true}})
 		return run.backend.Start(ctx, spec)
 	})
 }
@@ -175,6 +195,7 @@ func (run *runner) switchOff(nodes []string, how func(string) error, text string
 		err := how(node)
 		off := control.Event{Type: trace.Off, Text: node + " " + text}
 		run.log.Add(trace.Record{Event: &trace.Event{At: run.log.Now(), Node: node, Event: off}})
+		run.log.Add(trace.Record{View: &trace.View{At: run.log.Now(), Node: node}})
 		return err
 	})
 }

@@ -26,6 +26,8 @@ type Channel struct {
 	// Ranged is whether range is limited, so that distant nodes may use the channel at the same time.
 	Ranged     bool
 	Interfaces []Interface
+	// Reach numbers the nodes as Interfaces does.
+	Reach radio.Reach
 }
 
 // Interface is the state of one node on one channel.
@@ -33,6 +35,9 @@ type Interface struct {
 	Node    string
 	Address netip.Addr
 	radio.Counters
+	Position radio.Position
+	// Journey is for how long it will go on moving.
+	Journey time.Duration
 }
 
 // Since returns a sample of what was counted after an earlier one. Its At is the time between them.
@@ -77,6 +82,18 @@ func (c Channel) Busy() (busy time.Duration) {
 // Has reports whether a node is on the channel.
 func (c Channel) Has(node string) bool {
 	return slices.ContainsFunc(c.Interfaces, func(i Interface) bool { return i.Node == node })
+}
+
+// Find returns a node's first interface.
+func (s Sample) Find(node string) Interface {
+	for _, c := range s.Channels {
+		for _, i := range c.Interfaces {
+			if i.Node == node {
+				return i
+			}
+		}
+	}
+	return Interface{}
 }
 
 // Addresses gives each node's address on the first channel that it shares with viewer, or else on its own first.

@@ -20,6 +20,7 @@ type Record struct {
 	Picture *Picture `json:",omitempty"`
 	Event   *Event   `json:",omitempty"`
 	File    *File    `json:",omitempty"`
+	View    *View    `json:",omitempty"`
 	Pace    *Pace    `json:",omitempty"`
 }
 
@@ -96,6 +97,8 @@ type Trace struct {
 	Streams  map[Stream][]*Picture
 	Marks    map[string]Mark
 	Paces    []Pace
+	// Views holds each node's, in order of time.
+	Views map[string][]View
 	// AfterSteps was taken when the last step ended. It is nil until then.
 	AfterSteps *Sample
 	// Files may name a recording more than once.
@@ -116,7 +119,9 @@ type Log struct {
 
 // NewLog starts a run.
 func NewLog() *Log {
-	empty := Trace{Events: map[string][]Event{}, Streams: map[Stream][]*Picture{}, Marks: map[string]Mark{}}
+	empty := Trace{
+		Events: map[string][]Event{}, Streams: map[Stream][]*Picture{}, Marks: map[string]Mark{}, Views: map[string][]View{},
+	}
 	return &Log{Origin: time.Now(), trace: empty}
 }
 
@@ -143,6 +148,8 @@ func (l *Log) Add(r Record) {
 		if call := r.Event.Call; call != nil && call.File != "" {
 			t.Files = append(t.Files, File{Stream{Node: r.Event.Node, Call: call.ID}, call.File})
 		}
+	case r.View != nil:
+		t.Views[r.View.Node] = append(t.Views[r.View.Node], *r.View)
 	case r.Pace != nil:
 		t.Paces = append(t.Paces, *r.Pace)
 	case r.File != nil && r.File.Path != "":
@@ -178,6 +185,7 @@ func (l *Log) Trace() *Trace {
 	l.mu.Lock()
 	t := l.trace
 	t.End, t.Events, t.Streams, t.Marks = l.Now(), maps.Clone(t.Events), maps.Clone(t.Streams), maps.Clone(t.Marks)
+	t.Views = maps.Clone(t.Views)
 	l.mu.Unlock()
 	t.Messages = slices.Clone(t.Messages)
 	slices.SortStableFunc(t.Messages, func(a, b Message) int { return cmp.Compare(a.At, b.At) })
