@@ -6,6 +6,7 @@
 package kit
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -33,13 +34,13 @@ const credential = "node.cred"
 // Kit is a scenario's folder.
 type Kit struct {
 	Dir string
-	// files names each source's file in Videos.
-	files map[string]string
+	// files names each source's files in Videos, one for each rendition.
+	files map[string][]string
 }
 
 // Write fills a folder with a new team and the videos.
 func Write(s *script.Script, dir string) (*Kit, error) {
-	k := &Kit{Dir: dir, files: map[string]string{}}
+	k := &Kit{Dir: dir, files: map[string][]string{}}
 	if err := os.MkdirAll(filepath.Join(dir, Videos), 0o755); err != nil {
 		return nil, err
 	}
@@ -76,22 +77,31 @@ func (k *Kit) Team(node script.Node) string {
 	return filepath.Join(k.Dir, "team")
 }
 
-func (k *Kit) addVideo(s *script.Script, source script.Source) error {
-	if k.files[source.Video] != "" {
+func (k *Kit) addVideo(s *script.Script, source script.Source) (err error) {
+	if k.files[source.Video] != nil {
 		return nil
 	}
-	video, generated := s.Videos[source.Video]
-	name, write := script.Clip+".mp4", func(w io.Writer) error {
-		_, err := w.Write(clip.MP4())
-		return err
+	add := func(name string, write func(io.Writer) error) {
+		k.files[source.Video] = append(k.files[source.Video], name)
+		err = cmp.Or(err, Create(filepath.Join(k.Dir, Videos, name), 0o644, write))
 	}
-	if generated {
-		name, write = source.Video+".h264", func(w io.Writer) error { return pattern.Write(w, patternOf(video)) }
-	} else if source.IsFile() {
-		name, write = fmt.Sprintf("_%d-%s", len(k.files), filepath.Base(source.Video)), From(source.Video)
+	switch video, generated := s.Videos[source.Video]; {
+	case generated:
+		add(source.Video+".h264", func(w io.Writer) error { return pattern.Write(w, patternOf(video)) })
+		for i, bitrate := range video.Renditions {
+			video.Bitrate = bitrate
+			name := fmt.Sprintf("_%s-%d.h264", source.Video, i+2)
+			add(name, func(w io.Writer) error { return pattern.Write(w, patternOf(video)) })
+		}
+	case source.IsFile():
+		add(fmt.Sprintf("_%d-%s", len(k.files), filepath.Base(source.Video)), From(source.Video))
+	default:
+		add(script.Clip+".mp4", func(w io.Writer) error {
+			_, err := w.Write(clip.MP4())
+			return err
+		})
 	}
-	k.files[source.Video] = name
-	return Create(filepath.Join(k.Dir, Videos, name), 0o644, write)
+	return err
 }
 
 func patternOf(v script.Video) pattern.Spec {
@@ -101,20 +111,14 @@ func patternOf(v script.Video) pattern.Spec {
 	}
 }
 
-// Adaptive describes those of a node's videos that adapt, by their names. They stand in for its files.
-func Adaptive(s *script.Script, node script.Node) map[string]pattern.Adaptive {
+// Encoders describes those of a node's videos that are encoders, by their names. They stand in for its files.
+func Encoders(s *script.Script, node script.Node) map[string]pattern.Adaptive {
 	all := map[string]pattern.Adaptive{}
 	for _, source := range node.Sources {
-		v := s.Videos[source.Video]
-		a := pattern.Adaptive{Spec: patternOf(v), Encoder: v.Lowest > 0, Lag: time.Duration(v.Lag), Loop: source.Loop}
-		if a.Encoder {
-			a.Lower = []float64{float64(v.Lowest)}
-		}
-		for _, rate := range v.Renditions {
-			a.Lower = append(a.Lower, float64(rate))
-		}
-		if a.Lower != nil {
-			all[source.Name] = a
+		if v := s.Videos[source.Video]; v.Lowest > 0 {
+			all[source.Name] = pattern.Adaptive{
+				Spec: patternOf(v), Lowest: float64(v.Lowest), Lag: time.Duration(v.Lag), Loop: source.Loop,
+			}
 		}
 	}
 	return all
@@ -161,11 +165,13 @@ func (k *Kit) Config(node script.Node, root string, addresses map[string]netip.A
 		config.Record = path.Join(home, "recordings")
 	}
 	for _, source := range node.Sources {
-		uri := path.Join(filepath.ToSlash(root), Videos, k.files[source.Video])
-		if source.Loop {
-			uri = "loop:" + uri
+		for _, file := range k.files[source.Video] {
+			uri := path.Join(filepath.ToSlash(root), Videos, file)
+			if source.Loop {
+				uri = "loop:" + uri
+			}
+			config.Sources = append(config.Sources, source.Name+"="+uri)
 		}
-		config.Sources = append(config.Sources, source.Name+"="+uri)
 	}
 	for _, peer := range node.Peers {
 		if peer != node.Name {

@@ -3,7 +3,6 @@ package pattern
 import (
 	"context"
 	"io"
-	"slices"
 	"sync"
 	"time"
 
@@ -11,14 +10,12 @@ import (
 	"sidecast/media"
 )
 
-// Adaptive describes a pattern whose bitrate follows its sender's target.
+// Adaptive describes an encoder, whose bitrate follows its sender's target.
 type Adaptive struct {
 	Spec
-	// Lower are the bitrates below the best. An Encoder has every bitrate down to the lowest, makes keyframes
-	// on request, and takes Lag to act. Otherwise they are renditions, which change at their keyframes.
-	Lower   []float64
-	Encoder bool
-	Lag     time.Duration
+	// Lowest is the least bitrate. Lag is how long it takes to act on a target or a request for a keyframe.
+	Lowest float64
+	Lag    time.Duration
 	// Loop makes it a camera, which never ends and shows all its viewers the same moment.
 	Loop bool
 }
@@ -33,10 +30,9 @@ type Source struct {
 
 // NewSource switches a camera on.
 func NewSource(video Adaptive) *Source {
-	rates := slices.Sorted(slices.Values(append(slices.Clone(video.Lower), video.Bitrate)))
 	columns, rows := (&encoder{Spec: video.Spec}).size()
 	return &Source{
-		video: video, ladder: adapt.Ladder{Rates: rates, Continuous: video.Encoder, Forkable: true},
+		video: video, ladder: adapt.Ladder{Rates: []float64{video.Lowest, video.Bitrate}, Continuous: true, Forkable: true},
 		tracks: []media.Track{{Codec: media.H264, Width: 16 * columns, Height: 16 * rows}}, start: time.Now(),
 	}
 }
@@ -100,7 +96,7 @@ func (s *stream) Next(ctx context.Context) (*media.Frame, error) {
 	}
 }
 
-// nextDue says when the next picture is due. An encoder starts at the present, and renditions at their last keyframe.
+// nextDue says when the next picture is due. A stream starts at the present.
 func (s *stream) nextDue() (due time.Time, more bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -109,9 +105,6 @@ func (s *stream) nextDue() (due time.Time, more bool) {
 	}
 	if !s.begun {
 		s.next = int(time.Since(s.start) * FrameRate / time.Second)
-		if !s.video.Encoder {
-			s.next -= s.next % s.video.interval()
-		}
 	}
 	return s.start.Add(timeOf(s.next)), s.video.Loop || s.next < picturesIn(s.video.Length)
 }
@@ -121,7 +114,7 @@ func (s *stream) encode() *media.Frame {
 	defer s.mu.Unlock()
 	n, e := s.next, &s.encoder
 	keyframe := !s.begun || n-e.keyframeAt >= s.video.interval()
-	for len(s.requests) > 0 && !s.requests[0].due.After(time.Now()) && (keyframe || s.video.Encoder) {
+	for len(s.requests) > 0 && !s.requests[0].due.After(time.Now()) {
 		if bitrate := s.requests[0].bitrate; bitrate > 0 {
 			e.Bitrate = bitrate
 		} else {
@@ -129,7 +122,7 @@ func (s *stream) encode() *media.Frame {
 		}
 		s.requests = s.requests[1:]
 	}
-	keyframe = keyframe || s.video.Encoder && e.outgrown()
+	keyframe = keyframe || e.outgrown()
 	s.begun, s.next = true, n+1
 	return &media.Frame{PTS: timeOf(n), DTS: timeOf(n), Units: e.encode(n, keyframe), Entry: keyframe}
 }
@@ -142,17 +135,13 @@ func (s *stream) Ladder() adapt.Ladder { return s.ladder }
 
 func (s *stream) SetTarget(bitrate float64) { s.ask(s.ladder.Within(bitrate)) }
 
-func (s *stream) RequestKeyframe() {
-	if s.video.Encoder {
-		s.ask(0)
-	}
-}
+func (s *stream) RequestKeyframe() { s.ask(0) }
 
 func (s *stream) ask(bitrate float64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	due := time.Now()
-	if s.begun && s.video.Encoder {
+	if s.begun {
 		due = due.Add(s.video.Lag)
 	}
 	s.requests = append(s.requests, request{due, bitrate})

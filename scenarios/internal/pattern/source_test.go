@@ -14,11 +14,10 @@ import (
 	"sidecast/media"
 )
 
-var (
-	hd         = Spec{Bitrate: 2e6, Length: 10 * time.Second, Keyframes: 2 * time.Second, KeyframeSize: 2.6}
-	anEncoder  = Adaptive{Spec: hd, Lower: []float64{1e5}, Encoder: true, Lag: 190 * time.Millisecond, Loop: true}
-	renditions = Adaptive{Spec: hd, Lower: []float64{1e6, 3e5}, Loop: true}
-)
+var anEncoder = Adaptive{
+	Spec:   Spec{Bitrate: 2e6, Length: 10 * time.Second, Keyframes: 2 * time.Second, KeyframeSize: 2.6},
+	Lowest: 1e5, Lag: 190 * time.Millisecond,
+}
 
 // expect reads some pictures, and checks their bitrate and which of them are keyframes.
 func expect(t *testing.T, s media.Stream, pictures int, bitrate float64, keyframes ...int) (first *media.Frame) {
@@ -65,33 +64,19 @@ func TestAnEncoderActsAfterItsLag(t *testing.T) {
 	})
 }
 
-func TestRenditionsChangeOnlyAtTheirKeyframes(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := must.Get(NewSource(renditions).Play(t.Context()))(t)
-		expect(t, s, 30, 2e6, 0)
-		adapt.Of(s).SetTarget(900e3)
-		adapt.Of(s).RequestKeyframe()
-		expect(t, s, 30, 2e6)
-		expect(t, s, 60, 3e5, 0)
-	})
-}
-
 func TestAForkHasTheSameTimelineAndItsOwnRate(t *testing.T) {
-	for begins, video := range map[time.Duration]Adaptive{2500 * time.Millisecond: anEncoder, 2 * time.Second: renditions} {
-		synctest.Test(t, func(t *testing.T) {
-			video.Loop = false
-			s := must.Get(NewSource(video).Play(t.Context()))(t)
-			time.Sleep(time.Minute)
-			expect(t, s, 76, 2e6, 0, 60)
-			fork := adapt.Of(s).Fork()
-			adapt.Of(fork).SetTarget(3e5)
-			if first := expect(t, fork, 60, 3e5, 0); first.DTS != begins {
-				t.Errorf("the fork began at %v, want %v", first.DTS, begins)
-			}
-			expect(t, s, 224, 2e6, 44, 104, 164)
-			if _, err := s.Next(t.Context()); !errors.Is(err, io.EOF) {
-				t.Errorf("after the last picture: %v", err)
-			}
-		})
-	}
+	synctest.Test(t, func(t *testing.T) {
+		s := must.Get(NewSource(anEncoder).Play(t.Context()))(t)
+		time.Sleep(time.Minute)
+		expect(t, s, 76, 2e6, 0, 60)
+		fork := adapt.Of(s).Fork()
+		adapt.Of(fork).SetTarget(3e5)
+		if first := expect(t, fork, 60, 3e5, 0); first.DTS != 2500*time.Millisecond {
+			t.Errorf("the fork began at %v", first.DTS)
+		}
+		expect(t, s, 224, 2e6, 44, 104, 164)
+		if _, err := s.Next(t.Context()); !errors.Is(err, io.EOF) {
+			t.Errorf("after the last picture: %v", err)
+		}
+	})
 }

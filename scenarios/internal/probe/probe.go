@@ -29,8 +29,8 @@ import (
 type Spec struct {
 	Name   string
 	Config agent.Config
-	// Adaptive stand in for the videos of these names.
-	Adaptive map[string]pattern.Adaptive
+	// Encoders stand in for the videos of these names.
+	Encoders map[string]pattern.Adaptive
 	// Relaying is off in a scenario that does not ask for it.
 	Relaying bool
 	// Folder receives what the node is asked to watch or fetch.
@@ -73,7 +73,7 @@ func Start(spec Spec, network udp.Network, observe func(trace.Record), log io.Wr
 	config.Harness.NoRelaying = !spec.Relaying
 	config.Harness.Relaying = func(read func() mesh.View) { p.readView = read }
 	config.Harness.Sources = map[string]harness.Source{}
-	for name, video := range spec.Adaptive {
+	for name, video := range spec.Encoders {
 		config.Harness.Sources[name] = pattern.NewSource(video)
 	}
 	stamp := zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {

@@ -36,7 +36,9 @@ func (c *checker) checkVideos() {
 		c.Videos[name] = v
 		c.name(path, "video", name)
 		c.duration(path+".length", v.Length)
-		total += float64(v.Bitrate) / 8 * time.Duration(v.Length).Seconds()
+		for _, bitrate := range append([]Rate{v.Bitrate}, v.Renditions...) {
+			total += float64(bitrate) / 8 * time.Duration(v.Length).Seconds()
+		}
 		switch {
 		case name == Clip:
 			c.fail(path, "%s is the built-in video; choose another name", Clip)
@@ -142,11 +144,18 @@ func (c *checker) checkGrants(path string, g team.Grants) {
 	c.groups, c.aliases = append(c.groups, g.Groups...), append(c.aliases, g.Aliases...)
 }
 
+// clash reports whether two sources have one name, and cannot be renditions of one video.
+func (c *checker) clash(a, b Source) bool {
+	encoder := c.Videos[a.Video].Lowest > 0 || c.Videos[b.Video].Lowest > 0
+	return a.Name == b.Name && (a.Video == b.Video || a.Loop != b.Loop || encoder)
+}
+
 func (c *checker) checkSources(path string, sources []Source) {
 	for i := range sources {
 		s, at := &sources[i], item(path, i)
-		if s.Name == "" || slices.ContainsFunc(sources[:i], func(other Source) bool { return other.Name == s.Name }) {
-			c.fail(at, "each of a node's videos needs a name of its own; write it like front=%s", Clip)
+		if s.Name == "" || slices.ContainsFunc(sources[:i], func(other Source) bool { return c.clash(*s, other) }) {
+			c.fail(at, "each of a node's videos needs a name of its own; write it like front=%s. "+
+				"Renditions share one, but must differ, loop alike, and not be encoders", Clip)
 		}
 		c.videoNames = append(c.videoNames, s.Name)
 		if _, generated := c.Videos[s.Video]; generated || !strings.ContainsAny(s.Video, `./\`) {

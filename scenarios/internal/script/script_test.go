@@ -42,6 +42,7 @@ var mistakes = map[string]string{
 	cast + "  x: {source: gone.mp4}":                        `6: there is no video file`,
 	cast + "  x: {source: rtsp://cam/1}":                    `6: source: "rtsp://cam/1" is not a file`,
 	cast + "  x: {source: [clip, clip]}":                    `6: each of a node's videos needs a name of its own`,
+	cast + "  x: {source: [clip, loop:v]}\nvideos: {v: }":   `6: each of a node's videos needs a name of its own`,
 	cast + "  x: {peer: alise}":                             `6: unknown node "alise"; did you mean "alice"?`,
 	cast + "  x: {position: 5}":                             `6: a position is two numbers`,
 	cast + "  x: {triggers: {when: boot}}":                  `6: unknown trigger "boot"`,

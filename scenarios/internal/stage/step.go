@@ -184,7 +184,7 @@ func (run *runner) start(ctx context.Context, nodes []string) error {
 		config := run.kit.Config(run.node(name), root, sample.Addresses(name))
 		config.WaitLink = true
 		spec := probe.Spec{Name: name, Config: config, Folder: kit.Home(root, name), Origin: run.log.Origin}
-		spec.Adaptive, spec.Relaying = kit.Adaptive(run.script, run.node(name)), run.script.Relaying
+		spec.Encoders, spec.Relaying = kit.Encoders(run.script, run.node(name)), run.script.Relaying
 		run.log.Add(trace.Record{View: &trace.View{At: run.log.Now(), Node: name, Running: true}})
 		return run.backend.Start(ctx, spec)
 	})

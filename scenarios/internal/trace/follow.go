@@ -51,8 +51,16 @@ func (k *fork) find(got *Picture) int {
 // deliver reports whether a delivered picture was sent, and comes after those before it.
 func (f *follower) deliver(got *Picture) bool {
 	match := f.current.find(got)
-	if match < 0 {
-		match = f.changeFork(got)
+	for _, k := range f.forks {
+		if k == f.current || match >= 0 && got.At-f.current.pictures[match].At <= InFlight {
+			continue
+		}
+		// An old match may be from an earlier pass of a loop.
+		f.passOver(k)
+		if i := k.find(got); i >= 0 && (match < 0 || k.pictures[i].At > f.current.pictures[match].At+InFlight) {
+			f.changeFork(k, i)
+			match = i
+		}
 	}
 	if match < 0 {
 		return false
@@ -64,22 +72,12 @@ func (f *follower) deliver(got *Picture) bool {
 	return true
 }
 
-// changeFork moves to the fork that a delivered picture is from, and returns its index there, or -1.
-func (f *follower) changeFork(got *Picture) int {
-	for _, k := range f.forks {
-		if k == f.current {
-			continue
-		}
-		f.passOver(k)
-		if match := k.find(got); match >= 0 {
-			f.loseUntil(k.pictures[match].DTS)
-			// Two forks at one rendition have the same pictures, so a move between them needs no entry point.
-			seamless := match > 0 && f.fates != nil && k.pictures[match-1].Fingerprint == f.last().Fingerprint
-			f.current, k.next, f.decodable = k, match, f.decodable && seamless
-			return match
-		}
-	}
-	return -1
+// changeFork goes on from a picture of another fork.
+func (f *follower) changeFork(k *fork, at int) {
+	f.loseUntil(k.pictures[at].DTS)
+	// Two forks at one rendition have the same pictures, so a move between them needs no entry point.
+	seamless := at > 0 && f.fates != nil && k.pictures[at-1].Fingerprint == f.last().Fingerprint
+	f.current, k.next, f.decodable = k, at, f.decodable && seamless
 }
 
 func (f *follower) last() Fate { return f.fates[len(f.fates)-1] }
