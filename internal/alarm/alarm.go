@@ -34,6 +34,24 @@ func New() Alarm {
 	return newTimerAlarm()
 }
 
+// Caller is an alarm that calls a function, on a goroutine of its own, each time that it rings. A call may
+// still follow a Set or Close that came as it rang.
+type Caller interface {
+	Set(d time.Duration)
+	Close()
+}
+
+// NewCaller returns a caller that is not set. It must be closed.
+func NewCaller(ring func()) Caller {
+	a := New()
+	go func() {
+		for a.Wait() {
+			ring()
+		}
+	}()
+	return a
+}
+
 type timerAlarm struct {
 	timer  *time.Timer
 	closed chan struct{}

@@ -10,6 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// minLead is the least that the timerfd must have left to run for a postponement to be put off.
+const minLead = 20 * time.Millisecond
+
 // kernelAlarm makes its system calls raw, since they never block and an ordinary one would wake the
 // runtime's monitor thread.
 type kernelAlarm struct {
@@ -17,9 +20,10 @@ type kernelAlarm struct {
 	conn syscall.RawConn
 	rung func(fd uintptr) bool // bound once, so that waiting allocates nothing
 
-	mu  sync.Mutex
-	fd  int       // -1 once closed
-	due time.Time // zero unless set
+	mu    sync.Mutex
+	fd    int       // -1 once closed
+	due   time.Time // zero unless set
+	armed time.Time // when the timerfd expires, which is no later
 }
 
 // newKernelAlarm returns nil if the kernel refuses.
@@ -39,22 +43,36 @@ func newKernelAlarm() Alarm {
 	a.rung = func(uintptr) bool {
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		rung := !a.due.IsZero() && time.Until(a.due) <= 0
-		if rung {
+		switch now := time.Now(); {
+		case a.due.IsZero(), now.Before(a.armed):
+		case now.Before(a.due):
+			a.arm(now)
+		default:
 			a.due = time.Time{}
+			return true
 		}
-		return rung
+		return false
 	}
 	return a
 }
 
+// Set leaves the timerfd alone while that has over half of d to run, so that a timeout which is postponed
+// by each packet seldom costs a system call.
 func (a *kernelAlarm) Set(d time.Duration) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.due = time.Now().Add(d)
+	now := time.Now()
+	a.due = now.Add(d)
+	if left := a.armed.Sub(now); left > d || left < max(d/2, minLead) {
+		a.arm(now)
+	}
+}
+
+func (a *kernelAlarm) arm(now time.Time) {
+	a.armed = a.due
 	if a.fd >= 0 {
 		// Zero would disarm it, and seconds may have only 32 bits.
-		setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(min(max(d, 1), 1<<30*time.Second)))}
+		setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(min(max(a.due.Sub(now), 1), 1<<30*time.Second)))}
 		_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.fd), 0, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
 	}
 }

@@ -17,6 +17,13 @@ func TestAlarm(t *testing.T) {
 				t.Errorf("set for %v, it returned %v after %v", d, rang, after)
 			}
 		}
+		// A small postponement leaves the kernel's timer as it was.
+		began := time.Now()
+		a.Set(40 * time.Millisecond)
+		a.Set(50 * time.Millisecond)
+		if rang, after := a.Wait(), time.Since(began); !rang || after < 50*time.Millisecond {
+			t.Errorf("postponed to 50 ms, it returned %v after %v", rang, after)
+		}
 		time.AfterFunc(time.Millisecond, a.Close)
 		if a.Wait() {
 			t.Error("it rang without being set")

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -35,6 +36,13 @@ type intake struct {
 	lastSize int
 	inBurst  bool
 	muted    bool // the watcher ignores the socket
+
+	// The deadline is kept by an alarm, because it moves with each read and a runtime timer would wake
+	// several threads to follow it. The watcher is given one only once it has passed.
+	expiry   alarm.Caller
+	mu       sync.Mutex
+	deadline time.Time
+	expired  bool
 }
 
 // adoptIntake takes the socket away from the runtime's poller, which every datagram would wake.
@@ -65,13 +73,35 @@ func joinIntake(iface Interface, group netip.AddrPort) (Intake, error) {
 func newIntake(s *socket) *intake {
 	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 0)
 	granted, _ := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
-	return &intake{socket: s, descriptor: s.fd, sleep: alarm.New(), hold: min(time.Duration(granted)*holdPerByte, maxHold)}
+	in := &intake{socket: s, descriptor: s.fd, sleep: alarm.New(), hold: min(time.Duration(granted)*holdPerByte, maxHold)}
+	in.expiry = alarm.NewCaller(in.expire)
+	return in
 }
 
-func (in *intake) SetDeadline(t time.Time) { _ = in.watcher.SetReadDeadline(t) }
+func (in *intake) SetDeadline(t time.Time) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.expired {
+		_ = in.watcher.SetReadDeadline(time.Time{})
+	}
+	in.deadline, in.expired = t, false
+	if !t.IsZero() {
+		in.expiry.Set(time.Until(t))
+	}
+}
+
+func (in *intake) expire() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if !in.deadline.IsZero() && time.Until(in.deadline) <= 0 {
+		_ = in.watcher.SetReadDeadline(in.deadline)
+		in.expired = true
+	}
+}
 
 func (in *intake) Close() error {
 	in.sleep.Close()
+	in.expiry.Close()
 	return in.socket.Close()
 }
 

@@ -20,8 +20,8 @@ type endpoint struct {
 	flush   func(now time.Duration) (next time.Duration)
 	done    chan struct{}
 
-	mu       sync.Mutex  // guards the rest and the state machine
-	alarm    alarm.Alarm // nil until there is something to wait for
+	mu       sync.Mutex   // guards the rest and the state machine
+	alarm    alarm.Caller // nil until there is something to wait for
 	wakeAt   time.Duration
 	finished bool
 	yield    airtime.Yield
@@ -46,12 +46,7 @@ func (e *endpoint) settle(now time.Duration) {
 		return
 	}
 	if e.alarm == nil {
-		e.alarm = alarm.New()
-		go func(a alarm.Alarm) {
-			for a.Wait() {
-				e.do(func(time.Duration) { e.wakeAt = wire.Never })
-			}
-		}(e.alarm)
+		e.alarm = alarm.NewCaller(func() { e.do(func(time.Duration) { e.wakeAt = wire.Never }) })
 	}
 	e.alarm.Set(next - now)
 	e.wakeAt = next

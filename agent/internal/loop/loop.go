@@ -2,7 +2,11 @@
 // the state, so a function's signature shows whether it runs on the loop.
 package loop
 
-import "time"
+import (
+	"time"
+
+	"sidecast/internal/alarm"
+)
 
 // inboxSize bounds the work that waits for the loop.
 const inboxSize = 1024
@@ -44,22 +48,29 @@ func (l *Loop[S]) Stop() {
 
 func (l *Loop[S]) serve(state S) {
 	defer close(l.done)
-	timer := time.NewTimer(0)
-	defer timer.Stop()
+	due := make(chan struct{}, 1)
+	timer := alarm.NewCaller(func() {
+		select {
+		case due <- struct{}{}:
+		default:
+		}
+	})
+	defer timer.Close()
+	timer.Set(0)
 	for {
 		select {
 		case <-l.stop:
 			return
 		case work := <-l.inbox:
 			work(state)
-		case <-timer.C:
+		case <-due:
 			// Waiting messages go before timeouts: they came in time, even if this goroutine was held up.
 			for range len(l.inbox) {
 				(<-l.inbox)(state)
 			}
 			state.Tick()
 		}
-		timer.Reset(state.Settle())
+		timer.Set(state.Settle())
 	}
 }
 
