@@ -27,6 +27,8 @@ type Hub struct {
 	pictures uint64
 	opening  bool
 	err      error
+	// deserted means that a stream has been closed since the latest entry point, and may hold frames yet.
+	deserted, released bool
 }
 
 type backlog struct {
@@ -63,6 +65,10 @@ func (h *Hub) Write(f *Frame) {
 	}
 	if entry {
 		h.cache, h.opening = backlog{}, h.pictures == 0
+		h.released, h.deserted = !h.deserted, false
+		for r := range h.readers {
+			h.released = h.released && r.lending && r.waiting
+		}
 	}
 	if f.Track == 0 {
 		h.pictures++
@@ -73,6 +79,14 @@ func (h *Hub) Write(f *Frame) {
 	for r := range h.readers {
 		r.offer(f, size, h.opening)
 	}
+}
+
+// Released reports whether the frames between the last two entry points are out of every reader's hands,
+// so that the writer may use their memory again. The readers of ordinary streams keep theirs for ever.
+func (h *Hub) Released() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.released
 }
 
 // End lets each stream read what it has queued and then return err, or io.EOF if err is nil.
@@ -112,6 +126,7 @@ type hubStream struct {
 	// handle, if set, is offered each frame that comes while Next waits on an empty queue.
 	handle  func(*Frame) bool
 	waiting bool
+	lending bool
 	// resumed is the entry point at which it came in, until the next. In an open group of pictures,
 	// those that follow it but are shown before it refer to pictures that the stream never had.
 	resumed *Frame
@@ -143,6 +158,13 @@ func (r *hubStream) wake() {
 }
 
 func (r *hubStream) Tracks() []Track { return r.hub.tracks }
+
+// Lend implements lend.Lender.
+func (r *hubStream) Lend() {
+	r.hub.mu.Lock()
+	defer r.hub.mu.Unlock()
+	r.lending = true
+}
 
 // Inline implements inline.Stream.
 func (r *hubStream) Inline(handle func(*Frame) bool) {
@@ -188,6 +210,6 @@ func (r *hubStream) Close() {
 	r.hub.mu.Lock()
 	defer r.hub.mu.Unlock()
 	delete(r.hub.readers, r)
-	r.closed, r.queue = true, backlog{}
+	r.closed, r.queue, r.hub.deserted = true, backlog{}, true
 	r.wake()
 }

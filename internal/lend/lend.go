@@ -1,11 +1,13 @@
-// Package lend lets a stream's one reader spare it an allocation for each frame.
+// Package lend lets a stream's one reader spare it an allocation for each frame, and has the arena
+// that a live video needs for that.
 package lend
 
 import "sidecast/media"
 
 // Lender is a stream that can reuse its memory.
 type Lender interface {
-	// Lend promises that the reader is done with each frame before it asks for the next.
+	// Lend promises that the reader is done with each frame before it asks for the next, and that
+	// its inline handler keeps none.
 	Lend()
 }
 

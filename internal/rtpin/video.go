@@ -1,13 +1,13 @@
 package rtpin
 
 import (
-	"bytes"
 	"encoding/binary"
 	"time"
 
 	"github.com/pion/rtp"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/lend"
 	"sidecast/media"
 )
 
@@ -20,6 +20,9 @@ type Picture struct {
 // Video gathers H.264 (RFC 6184) or H.265 (RFC 7798) into pictures. It finds their ends from the
 // slice headers, and saves that wait by the marker bit only while the sender is seen to use it rightly.
 type Video struct {
+	// Arena, if set, holds the units.
+	Arena *lend.Arena
+
 	codec    media.Codec
 	splitter *codec.Splitter
 	gaps     Gaps
@@ -113,7 +116,7 @@ func (v *Video) units(payload []byte) [][]byte {
 	}
 	switch {
 	case !fragmented:
-		return Units(v.codec, bytes.Clone(payload))
+		return Units(v.codec, v.Arena.Clone(payload))
 	case flags&start != 0:
 		v.fragment = appendUnitHeader(v.scratch[:0], v.codec, payload)
 	case v.fragment == nil: // its start is missing
@@ -133,7 +136,7 @@ func (v *Video) units(payload []byte) [][]byte {
 	if flags&end == 0 {
 		return nil
 	}
-	unit := bytes.Clone(v.fragment)
+	unit := v.Arena.Clone(v.fragment)
 	v.scratch, v.fragment = v.fragment, nil
 	return codec.SplitAnnexB(unit) // some cameras send several units as one, with start codes
 }

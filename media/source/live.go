@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/alarm"
+	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
 	"sidecast/media"
 	"sidecast/media/source/internal/camera"
@@ -255,6 +256,10 @@ func (l *live) attempt(parent context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	arena := new(lend.Arena)
+	if user, ok := c.packets.(lend.ArenaUser); ok {
+		user.UseArena(arena)
+	}
 	var hub *media.Hub
 	var places []int
 	offset := l.resume()
@@ -286,6 +291,9 @@ func (l *live) attempt(parent context.Context) (err error) {
 		f.Track = places[f.Track]
 		if f.Track >= 0 {
 			hub.Write(f)
+		}
+		if f.Track == 0 && f.Entry {
+			arena.Turn(f, hub.Released())
 		}
 	}
 	return ctx.Err()

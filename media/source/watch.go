@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sidecast/internal/inline"
+	"sidecast/internal/lend"
 	"sidecast/media"
 )
 
@@ -35,6 +36,9 @@ func (w *watcher) Next(ctx context.Context) (*media.Frame, error) {
 		}
 	}
 }
+
+// Lend implements lend.Lender.
+func (w *watcher) Lend() { lend.Borrow(w.Stream) }
 
 // Inline implements inline.Stream.
 func (w *watcher) Inline(handle inline.Handler) {

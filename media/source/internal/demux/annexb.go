@@ -6,12 +6,16 @@ import (
 	"io"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/lend"
 	"sidecast/media"
 )
 
 // Scanner cuts an Annex B byte stream, in pieces of any size, into pictures. It holds at most one
 // picture and one unit, each within media.MaxFrameBytes.
 type Scanner struct {
+	// Arena, if set, holds the units.
+	Arena *lend.Arena
+
 	splitter *codec.Splitter
 	out      *Queue
 
@@ -60,7 +64,7 @@ func (s *Scanner) Add(data []byte) {
 
 func (s *Scanner) endUnit(unit []byte) {
 	if s.inUnit {
-		s.emit(s.splitter.Add(bytes.Clone(bytes.TrimRight(unit, "\x00")), s.unitStamp))
+		s.emit(s.splitter.Add(s.Arena.Clone(bytes.TrimRight(unit, "\x00")), s.unitStamp))
 	}
 	s.inUnit = false
 }
@@ -106,6 +110,9 @@ func NewAnnexB(c media.Codec, from io.Reader) *AnnexB {
 func (r *AnnexB) Info() Info {
 	return Info{Timing: Untimed, Tracks: []media.Track{{Codec: r.codec}}}
 }
+
+// UseArena implements lend.ArenaUser.
+func (r *AnnexB) UseArena(a *lend.Arena) { r.scanner.Arena = a }
 
 func (r *AnnexB) Read() (Packet, error) {
 	for len(r.queue) == 0 {

@@ -13,6 +13,7 @@ import (
 	"github.com/pion/rtp"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/lend"
 	"sidecast/internal/rtpin"
 	"sidecast/media/source/internal/demux"
 )
@@ -82,6 +83,9 @@ func (r *Reader) Info() demux.Info {
 	}
 	return info
 }
+
+// UseArena implements lend.ArenaUser.
+func (r *Reader) UseArena(a *lend.Arena) { r.video.Arena = a }
 
 func (r *Reader) Read() (demux.Packet, error) {
 	for len(r.queue) == 0 {

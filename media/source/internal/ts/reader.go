@@ -14,6 +14,7 @@ import (
 	"slices"
 	"time"
 
+	"sidecast/internal/lend"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 )
@@ -111,6 +112,9 @@ func (r *Reader) probing() bool {
 
 // Info implements demux.Reader.
 func (r *Reader) Info() demux.Info { return r.info }
+
+// UseArena implements lend.ArenaUser.
+func (r *Reader) UseArena(a *lend.Arena) { r.scanner.Arena = a }
 
 func (r *Reader) Read() (demux.Packet, error) {
 	for {
