@@ -354,7 +354,7 @@ components:
       enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, lowered, lowered-end, node, warning]
     Status:
       type: object
-      required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts]
+      required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts, forwarding]
       properties:
         name: {type: string}
         id: {type: string, description: The MCVideo ID.}
@@ -374,6 +374,27 @@ components:
         peers: {type: integer}
         calls: {type: integer}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        forwarding: {$ref: "#/components/schemas/Forwarding"}
+    Forwarding:
+      type: object
+      description: What the node does as a relay for other members. The counts run from its start.
+      required: ["on", carried, datagrams, bytes, repeated, dropped]
+      properties:
+        "on": {type: boolean}
+        carried: {type: array, items: {$ref: "#/components/schemas/Carried"}, description: The traffic of the last few seconds.}
+        datagrams: {type: integer, description: Sent on for others.}
+        bytes: {type: integer}
+        repeated: {type: integer, description: Sent again to repair a hop.}
+        dropped: {type: integer, description: "Shed for lack of air, or dropped for lack of a route."}
+    Carried:
+      type: object
+      required: [from, bitrate, air]
+      properties:
+        from: {type: string}
+        to: {type: string, description: Absent for a group's traffic.}
+        bitrate: {type: number, description: Bits a second.}
+        air: {type: number, description: Its share of the air at this node.}
+        shedding: {type: boolean, description: Some of it was dropped lately for lack of air.}
     Link:
       type: object
       required: [interface, address]
@@ -408,7 +429,7 @@ components:
         acknowledged: {type: array, items: {type: string}, description: Who has heard this node's own alert.}
     Peer:
       type: object
-      required: [name, id, groups, aliases, videos, recorder, address, last_heard, quality]
+      required: [name, id, groups, aliases, videos, recorder, address, last_heard, quality, hops]
       properties:
         name: {type: string}
         id: {type: string}
@@ -416,9 +437,11 @@ components:
         aliases: {type: array, items: {type: string}}
         videos: {type: array, items: {$ref: "#/components/schemas/Video"}}
         recorder: {type: boolean}
-        address: {type: string}
+        address: {type: string, description: Empty if it is heard only through relays.}
         last_heard: {$ref: "#/components/schemas/Duration", description: How long ago.}
-        quality: {type: number, description: The share of its recent announcements that arrived.}
+        quality: {type: number, description: "For a neighbour, the share of its recent announcements that arrived. Through relays, the share of datagrams that would cross every hop at the first try."}
+        hops: {type: integer, description: "1 for a neighbour, and 0 while there is no route."}
+        via: {type: string, description: "The next relay, if there is one."}
     Call:
       type: object
       required: [id, kind, state, requester, sending, receiving, duration]

@@ -12,18 +12,44 @@ type Status struct {
 	Ready   bool   `json:"ready"`
 	Problem string `json:"problem,omitempty"`
 	// Epoch counts the team updates that the node's keys include.
-	Epoch    uint32       `json:"epoch"`
-	Uptime   Duration     `json:"uptime"`
-	Links    []Link       `json:"links"`
-	Groups   []Membership `json:"groups"`
-	Aliases  []Membership `json:"aliases"`
-	Rights   []string     `json:"rights"`
-	Videos   []Video      `json:"videos"`
-	Answer   Answer       `json:"answer"`
-	Recorder bool         `json:"recorder"`
-	Peers    int          `json:"peers"`
-	Calls    int          `json:"calls"`
-	Alerts   []Alert      `json:"alerts"`
+	Epoch      uint32       `json:"epoch"`
+	Uptime     Duration     `json:"uptime"`
+	Links      []Link       `json:"links"`
+	Groups     []Membership `json:"groups"`
+	Aliases    []Membership `json:"aliases"`
+	Rights     []string     `json:"rights"`
+	Videos     []Video      `json:"videos"`
+	Answer     Answer       `json:"answer"`
+	Recorder   bool         `json:"recorder"`
+	Peers      int          `json:"peers"`
+	Calls      int          `json:"calls"`
+	Alerts     []Alert      `json:"alerts"`
+	Forwarding Forwarding   `json:"forwarding"`
+}
+
+// Forwarding is what a node does as a relay for other members.
+type Forwarding struct {
+	On bool `json:"on"`
+	// Carried is the traffic of the last few seconds.
+	Carried []Carried `json:"carried"`
+	// Datagrams and Bytes count what it has sent on since it started. Repeated counts the datagrams that it sent
+	// again to repair a hop, and Dropped those that it shed or had no route for.
+	Datagrams uint64 `json:"datagrams"`
+	Bytes     uint64 `json:"bytes"`
+	Repeated  uint64 `json:"repeated"`
+	Dropped   uint64 `json:"dropped"`
+}
+
+// Carried is one member's traffic through a relay.
+type Carried struct {
+	From string `json:"from"`
+	// To is empty for a group's traffic.
+	To string `json:"to,omitempty"`
+	// Bitrate is in bits a second, and Air is its share of the air at the relay.
+	Bitrate float64 `json:"bitrate"`
+	Air     float64 `json:"air"`
+	// Shedding means that some of it was dropped lately for lack of air.
+	Shedding bool `json:"shedding,omitempty"`
 }
 
 // Link is an interface that the node uses, with its address and port there.
@@ -62,7 +88,7 @@ type Alert struct {
 	Acknowledged []string `json:"acknowledged,omitempty"`
 }
 
-// Peer is a team member in range.
+// Peer is a team member in range, or within reach of relays.
 type Peer struct {
 	Name string `json:"name"`
 	ID   string `json:"id"`
@@ -71,11 +97,16 @@ type Peer struct {
 	Aliases  []string `json:"aliases"`
 	Videos   []Video  `json:"videos"`
 	Recorder bool     `json:"recorder"`
-	Address  string   `json:"address"`
+	// Address is empty for a peer that is heard only through relays.
+	Address string `json:"address"`
 	// LastHeard is how long ago.
 	LastHeard Duration `json:"last_heard"`
-	// Quality is the share of the peer's recent announcements that arrived, from 0 to 1.
+	// Quality runs from 0 to 1. For a neighbour it is the share of its recent announcements that arrived.
+	// Through relays it is the share of datagrams that would cross every hop at the first try.
 	Quality float64 `json:"quality"`
+	// Hops is 1 for a neighbour, and 0 while there is no route. Via is the next relay, if there is one.
+	Hops int    `json:"hops"`
+	Via  string `json:"via,omitempty"`
 }
 
 // Kind is the flow that a call follows.

@@ -60,6 +60,9 @@ func printStatus(in invocation, s control.Status) error {
 			rows = append(rows, []string{"Air", link.Interface + ": " + air})
 		}
 	}
+	for _, text := range describeForwarding(s.Forwarding) {
+		rows = append(rows, []string{"Relay", text})
+	}
 	if s.Recorder {
 		rows = append(rows, []string{"Recorder", "yes"})
 	}
@@ -97,6 +100,26 @@ func describeAir(link control.Link) string {
 	return strings.Join(parts, ", ")
 }
 
+// describeForwarding gives a line for each member's traffic that the node carries, or else says why there is none.
+func describeForwarding(f control.Forwarding) []string {
+	switch {
+	case !f.On:
+		return []string{"off"}
+	case len(f.Carried) == 0:
+		return []string{"on, carrying nothing"}
+	}
+	return each(f.Carried, func(c control.Carried) string {
+		text := fmt.Sprintf("%s to %s: %s", c.From, cmp.Or(c.To, "a group"), capacity(max(c.Bitrate, 1)))
+		if c.Air > 0 {
+			text += fmt.Sprintf(", %.0f%% of the air", 100*c.Air)
+		}
+		if c.Shedding {
+			text += ", shedding"
+		}
+		return text
+	})
+}
+
 func capacity(bitsPerSecond float64) string {
 	switch {
 	case bitsPerSecond == 0:
@@ -120,18 +143,24 @@ func videos(list []control.Video) string {
 }
 
 func peersCommand() *cobra.Command {
-	return nodeCommand(&cobra.Command{Use: "peers", Short: "List the team members in range"}, func(in invocation) error {
+	cmd := &cobra.Command{Use: "peers", Short: "List the team members in reach, and the path to each"}
+	return nodeCommand(cmd, func(in invocation) error {
 		peers, err := in.node.Peers(in.ctx)
 		if err != nil {
 			return err
 		}
-		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD"}
+		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD", "HOPS", "VIA", "QUALITY"}
 		return printList(in, peers, "No peer is in range.", heading, func(p control.Peer) []string {
 			if p.Recorder {
 				p.Name += " (recorder)"
 			}
+			hops := "no route"
+			if p.Hops > 0 || p.Address != "" { // a node of the first release gives no hops
+				hops = fmt.Sprint(max(p.Hops, 1))
+			}
 			return []string{
 				p.Name, joined(p.Groups), joined(p.Aliases), videos(p.Videos), p.Address, brief(p.LastHeard) + " ago",
+				hops, p.Via, fmt.Sprintf("%.0f%%", 100*p.Quality),
 			}
 		})
 	})

@@ -76,7 +76,7 @@ func TestADayInTheField(t *testing.T) {
 	t.Setenv("SIDECAST_STATE", "alice")
 	expect(t, `Groups +rescue, command\n`, "status --wait 1m")
 	id := expect(t, `^alice-[0-9a-f]{4}\n$`, "pull --from eye")
-	expect(t, `drone +rescue +eye +cam \(H264 \d+x\d+\) +10\.77\.0\.\d:8810 +\S+ ago`, "peers")
+	expect(t, `drone +rescue +eye +cam \(H264 \d+x\d+\) +10\.77\.0\.\d:8810 +\S+ ago +1 +- +\d+%`, "peers")
 	expect(t, id+` +pull +active +drone \(eye\) +alice +cam`, "calls")
 	expect(t, id, "release")
 	expect(t, `^\[\]\n$`, "calls --json")

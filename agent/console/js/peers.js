@@ -15,7 +15,7 @@ export function drawPeers() {
   const rank = peer => peer.videos.length ? 0 : 1; // cameras first, then as the node lists them
   const peers = online ? [...state.peers].sort((a, b) => rank(a) - rank(b)) : [];
   const [heading, hint] = online
-    ? ['Nobody in range yet', 'Team members appear here by themselves once they are on the same link.']
+    ? ['Nobody in range yet', 'Team members appear here by themselves once they are in range of you or of another member.']
     : ['Not known just now', 'The list comes back when your node does.'];
   draw(byId('peers'),
     h('h2', {}, peers.length ? `Nearby · ${peers.length}` : 'Nearby'),
@@ -25,16 +25,25 @@ export function drawPeers() {
 /** @param {Peer} peer */
 function card(peer) {
   const alerting = state.status.alerts.some(alert => alert.from === peer.name);
-  const facts = [peer.groups.join(', '), peer.recorder ? 'recorder' : !peer.videos.length && 'no camera'];
+  const facts = [path(peer), peer.groups.join(', '), peer.recorder ? 'recorder' : !peer.videos.length && 'no camera'];
   return h(`article.card.${alerting ? 'alerting' : ''}`, { 'data-key': peer.name },
     h('div.row', {},
       h('div.grow', {},
         h('h3', {}, peer.name, peer.aliases.map(alias => [' ', h('span.alias', {}, alias)])),
         h('small.soft', {}, facts.filter(Boolean).join(' · '))),
-      quality(peer.quality)),
+      quality(peer.quality ** (1 / (peer.hops || 1)))),
     peer.videos.length > 0 && h('div.row.offers', {},
       h('div.wrap.grow', {}, peer.videos.map(video => watchButton(peer, video.name))),
       guarded(may('pull') ? 'pull' : 'remote', 'button', { 'aria-label': `Send to… from ${peer.name}`, onclick: () => chooseRemotePush(peer) }, 'send', 'Send to…')));
+}
+
+/**
+ * Says how a peer is reached, unless it is a neighbour.
+ * @param {Peer} peer
+ */
+function path({ hops, via }) {
+  if (!hops) return 'no route just now';
+  return via && (hops > 2 ? `via ${via}, ${hops} hops` : `via ${via}`);
 }
 
 /**
@@ -48,7 +57,7 @@ function watchButton(peer, video) {
   return h('button.tinted.primary', { ...attributes, 'aria-label': `Watching ${attributes['aria-label']}`, onclick: () => reveal(call) }, icon(hasTile(call) ? 'check' : 'bell'), video);
 }
 
-/** @param {number} share of the peer's announcements that arrive */
+/** @param {number} share of what crosses an average hop; each hop is repaired by itself */
 function quality(share) {
   const bars = [0, 0.5, 0.75, 0.9].filter(least => share >= least).length;
   const word = ['Poor', 'Poor', 'Fair', 'Good', 'Good'][bars];

@@ -74,7 +74,8 @@ function drawTile(tile) {
     trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
     call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()),
     !trouble && h(call.received.lowered ? 'span.quality.lowered' : 'span.quality', { 'data-key': 'quality' }, quality(call.received)));
-  const details = [call.url ? 'recording' : call.video, call.via && `via ${call.from}`, !call.to && `to ${call.group}`, shortage(call)];
+  const via = [call.via && call.from, state.peers.find(peer => peer.name === call.from)?.via].filter(Boolean).join(', ');
+  const details = [call.url ? 'recording' : call.video, via && `via ${via}`, !call.to && `to ${call.group}`, shortage(call)];
   const { muted } = player.video;
   draw(tile.controls,
     h('p.grow', {}, h('strong.clip', {}, origin(call)), h('small.clip', {}, details.filter(Boolean).join(' · '))),

@@ -27,6 +27,8 @@
  * @property {Video[]} videos
  * @property {boolean} recorder
  * @property {number} quality
+ * @property {number} hops 0 while there is no route
+ * @property {string} [via] the next relay
  */
 
 /**

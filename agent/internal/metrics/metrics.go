@@ -5,6 +5,7 @@ package metrics
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -20,6 +21,7 @@ const maxScrapes = 4
 // Service is what the metrics need of a service.Service.
 type Service interface {
 	Status(ctx context.Context) (control.Status, error)
+	Peers(ctx context.Context) ([]control.Peer, error)
 	Calls(ctx context.Context, ended bool) ([]control.Call, error)
 }
 
@@ -87,17 +89,19 @@ func (collector) Describe(out chan<- *prometheus.Desc) {
 	for _, metric := range mediaMetrics {
 		out <- metric.desc
 	}
-	for _, desc := range airMetrics {
+	for _, desc := range slices.Concat(airMetrics, relayingMetrics) {
 		out <- desc
 	}
 }
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	status, _ := c.node.Status(context.Background())
+	peers, _ := c.node.Peers(context.Background())
 	calls, _ := c.node.Calls(context.Background(), false)
 	out <- prometheus.MustNewConstMetric(readyMetric, prometheus.GaugeValue, oneIf(status.Ready))
 	out <- prometheus.MustNewConstMetric(peersMetric, prometheus.GaugeValue, float64(status.Peers))
 	out <- prometheus.MustNewConstMetric(callsMetric, prometheus.GaugeValue, float64(status.Calls))
+	collectRelaying(out, status.Forwarding, peers)
 	for _, link := range status.Links {
 		collectLink(out, link)
 	}

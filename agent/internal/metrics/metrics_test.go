@@ -16,6 +16,8 @@ func (sendingNode) Status(context.Context) (control.Status, error) {
 	return control.Status{Ready: true, Peers: 3, Calls: 1}, nil
 }
 
+func (sendingNode) Peers(context.Context) ([]control.Peer, error) { return nil, nil }
+
 func (sendingNode) Calls(context.Context, bool) ([]control.Call, error) {
 	return []control.Call{{ID: "drone-0001", Sent: &control.MediaStats{Pictures: 7, LossBefore: 0.25}}}, nil
 }

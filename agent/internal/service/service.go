@@ -11,6 +11,7 @@ import (
 	"sidecast/agent/internal/recordings"
 	"sidecast/internal/airtime"
 	"sidecast/internal/bearer"
+	"sidecast/internal/mesh"
 )
 
 // Link is what the service needs of the node's link.
@@ -19,6 +20,7 @@ type Link interface {
 	Attachments() []bearer.Attachment
 	Problem() string
 	Channel(iface string) airtime.Channel
+	Relaying() mesh.View
 }
 
 // Service is safe for concurrent use. It has no state of its own.

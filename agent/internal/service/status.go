@@ -25,6 +25,7 @@ func (s *Service) status(state *core.State) control.Status {
 		Aliases: memberships(c.Aliases, state.Identity.Aliases()),
 		Rights:  c.Rights.Names(), Videos: videoViews(state.Videos.Offered()), Answer: s.answer, Recorder: s.local.Recorder,
 		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
+		Forwarding: forwardingView(s.link.Relaying()),
 	}
 	for _, a := range s.link.Attachments() {
 		air := s.link.Channel(a.Interface)
@@ -43,17 +44,18 @@ func (s *Service) status(state *core.State) control.Status {
 	return status
 }
 
-// Peers lists the members in range, by name.
+// Peers lists the members in reach, by name.
 func (s *Service) Peers(context.Context) ([]control.Peer, error) {
 	return core.Ask(s.core, func(state *core.State) []control.Peer {
-		views := []control.Peer{}
+		views, routes := []control.Peer{}, s.link.Relaying().Routes
 		for _, p := range state.Discovery.Peers() {
-			views = append(views, control.Peer{
+			view := control.Peer{
 				Name: p.Name, ID: p.ID(),
 				Groups: append([]string{}, p.Affiliated...), Aliases: append([]string{}, p.Active...),
-				Videos: videoViews(p.Videos), Recorder: p.Recorder, Address: p.Address.String(),
-				LastHeard: milliseconds(state.Now() - p.Heard), Quality: p.Quality,
-			})
+				Videos: videoViews(p.Videos), Recorder: p.Recorder, LastHeard: milliseconds(state.Now() - p.Heard),
+			}
+			addPath(&view, p, routes)
+			views = append(views, view)
 		}
 		return views
 	})

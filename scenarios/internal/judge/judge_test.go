@@ -68,9 +68,11 @@ func observed() *trace.Trace {
 	call("bob", 2*time.Second, control.StateEnded, "completed")
 	// Bob reaches eve directly, then through carol, then not at all, and then through dave.
 	via := func(at time.Duration, relay string, hops int, carries ...string) trace.View {
-		return trace.View{At: at, Routes: map[string]trace.Route{"eve": {Via: relay, Hops: hops}}, Carries: carries}
+		routes := map[string]trace.Route{"alice": {Hops: 1}, "eve": {Via: relay, Hops: hops}}
+		return trace.View{At: at, Routes: routes, Carries: carries}
 	}
 	t.Views = map[string][]trace.View{"bob": {
+		via(0, "", 1),
 		via(400*ms, "carol", 2, "alice"), {At: 600 * ms}, via(700*ms, "carol", 2, "dave"), via(1500*ms, "dave", 3),
 	}}
 	t.Messages = []trace.Message{

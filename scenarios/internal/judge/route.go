@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
-	"sidecast/agent/control"
 	"sidecast/scenarios/internal/script"
 	"sidecast/scenarios/internal/trace"
 )
@@ -68,46 +66,23 @@ func (s scope) toEach(destinations []string, test func(node, to string) (bool, s
 	}
 }
 
-// routes lists the routes that a node had to another in scope, in order. One of no hops stands for a time with none.
+// views lists a node's views that held at some time in scope, in order.
+func (s scope) views(node string) []trace.View {
+	later := slices.DeleteFunc(slices.Clone(s.t.Views[node]), func(v trace.View) bool { return !s.covers(v.At) })
+	return append([]trace.View{s.t.ViewAt(node, s.since)}, later...)
+}
+
+// routes gives each view's route to a node. One of no hops stands for a time with none.
 func (s scope) routes(node, to string) (routes []trace.Route) {
-	type sighting struct {
-		at   time.Duration
-		seen bool
+	for _, v := range s.views(node) {
+		routes = append(routes, v.Routes[to])
 	}
-	moments, sightings := []time.Duration{s.since}, []sighting{{}}
-	for _, v := range s.t.Views[node] {
-		moments = append(moments, v.At)
-	}
-	for _, e := range s.t.Events[node] {
-		switch {
-		case e.Type == control.EventPeerFound && e.Peer == to:
-			// Only the next view tells whether the peer is a neighbour.
-			moments = append(moments, e.At+trace.SampleTime)
-			sightings = append(sightings, sighting{e.At + trace.SampleTime, true})
-		case e.Type == control.EventPeerLost && e.Peer == to, e.Type == trace.Off:
-			moments, sightings = append(moments, e.At), append(sightings, sighting{e.At, false})
-		}
-	}
-	slices.Sort(moments)
-	for _, at := range slices.DeleteFunc(moments, func(at time.Duration) bool { return !s.covers(at) }) {
-		seen := false
-		for _, one := range sightings {
-			if one.at <= at {
-				seen = one.seen
-			}
-		}
-		route, relayed := s.t.ViewAt(node, at).Routes[to]
-		if !relayed && seen {
-			route.Hops = 1
-		}
-		routes = append(routes, route)
-	}
-	return slices.Compact(routes)
+	return routes
 }
 
 // way tests the route at the end of the scope, or under "never", at any time in it.
 func (s scope) way(node, to string) (bool, string) {
-	routes := append([]trace.Route{{}}, s.routes(node, to)...)
+	routes := s.routes(node, to)
 	matches := func(r trace.Route) bool {
 		rightRelay := s.Route.Via == nil || slices.Contains(s.Route.Via, r.Via)
 		return r.Hops > 0 && r.Hops == cmp.Or(s.Route.Hops, r.Hops) && rightRelay
@@ -143,10 +118,10 @@ func (s scope) changes(node, to string) (bool, string) {
 }
 
 func (s scope) carries(node string) (bool, string) {
-	carried, from := map[string]bool{}, s.t.ViewAt(node, s.since).At
-	for _, v := range s.t.Views[node] {
+	carried := map[string]bool{}
+	for _, v := range s.views(node) {
 		for _, sender := range v.Carries {
-			carried[sender] = carried[sender] || v.At >= from && v.At <= s.till
+			carried[sender] = true
 		}
 	}
 	return s.among(carried, s.Carries, node, "carried")

@@ -13,7 +13,7 @@ type View struct {
 	At      time.Duration
 	Node    string
 	Running bool
-	// Routes holds the way to each node that is not reached directly.
+	// Routes holds the way to each node that it can reach.
 	Routes map[string]Route `json:",omitempty"`
 	// Parents holds, for each source whose group video flows here through a tree, the node that it comes from.
 	Parents map[string]string `json:",omitempty"`
@@ -31,6 +31,11 @@ type Route struct {
 // Updated returns the view with what a node now says. It leaves out the figures, which change all the time.
 func (v View) Updated(now mesh.View) View {
 	v.Routes, v.Parents, v.Carries = map[string]Route{}, map[string]string{}, nil
+	for _, n := range now.Neighbours {
+		if n.State != mesh.Failed {
+			v.Routes[n.Name] = Route{Hops: 1}
+		}
+	}
 	for _, r := range now.Routes {
 		v.Routes[r.To] = Route{r.Via, r.Hops}
 	}
