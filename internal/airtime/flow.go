@@ -187,6 +187,20 @@ func (f *Flow) Send(datagrams [][]byte, to netip.AddrPort, airtime time.Duration
 	s.enqueue(now, c, f, datagrams, to, airtime)
 }
 
+// Heard counts the airtime of a receiver's feedback, during which the driver could send nothing.
+func (f *Flow) Heard(airtime time.Duration) {
+	if airtime == 0 {
+		return
+	}
+	s := f.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := f.channel; c != nil {
+		c.driver.refill(s.config.Now(), 1)
+		c.driver.spent = min(c.driver.spent+airtime, max(c.driver.spent, MaxWait))
+	}
+}
+
 // Close gives the flow's air to the others. What it has queued still goes.
 func (f *Flow) Close() {
 	s := f.scheduler

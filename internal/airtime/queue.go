@@ -11,6 +11,8 @@ import (
 const (
 	// driverDepth is how much airtime may wait in the driver, where nothing can overtake it.
 	driverDepth = 20 * time.Millisecond
+	// MaxWait is about the longest that a flow's datagrams wait in the node, if it keeps to its Room.
+	MaxWait = driverDepth + 2*quantum
 	// maxQueued bounds the airtime in one queue, and maxBatches its writes. Beyond them the newest is lost.
 	maxQueued  = time.Second
 	maxBatches = 256

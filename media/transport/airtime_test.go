@@ -2,11 +2,13 @@ package transport
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
 	"sidecast/internal/airtime"
 	"sidecast/internal/mediatest"
+	"sidecast/media"
 )
 
 // onWiFi runs a case once for each seed, on a channel of so many stations.
@@ -194,11 +196,36 @@ func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 		atMost(t, "air", c.play(8*time.Second, 12*time.Second), 0.5)
 		for _, h := range s.hosts {
 			atMost(t, "first picture", h.gotAt[0]-h.joinAt, 500*ms)
-			first := int((h.got[0].DTS + ms) * 30 / time.Second)
-			atLeast(t, "pictures from the first on", len(h.got), len(s.frames)-first)
+			atLeast(t, "pictures from the first on", len(h.got), s.dueFrom(h.got[0]))
 		}
 		atLeast(t, "timely", s.during(8*time.Second, ever, DefaultLatency), 1)
 	})
+}
+
+// People pull a camera one after another, at any point of its GOP, where one stream takes 40% of the air.
+func TestLatecomersOnATightChannelLoseNoPicture(t *testing.T) {
+	t.Parallel()
+	for seed := range 12 * *seeds {
+		c := newChannel(t, seed, 8, 6, 6)
+		s := c.call(0, through(1, 3+c.random.IntN(5))...)
+		s.private, s.cached = true, time.Duration(c.random.IntN(2000))*ms
+		apart := time.Duration(20+c.random.IntN(400)) * ms
+		for i, h := range s.hosts {
+			h.joinAt = announceLead + time.Duration(i)*apart
+		}
+		c.send(s, reference(7))
+		c.play(0, time.Second)
+		for _, h := range s.hosts {
+			atMost(t, "first picture", h.gotAt[0]-h.joinAt, 1500*ms)
+			atLeast(t, "pictures from the first on", len(h.got), s.dueFrom(h.got[0]))
+		}
+		atLeast(t, "timely in the end", s.during(5*time.Second, ever, 300*ms), 1)
+	}
+}
+
+// dueFrom counts the frames from one on.
+func (s *sim) dueFrom(first *media.Frame) int {
+	return len(s.frames) - slices.IndexFunc(s.frames, func(f *media.Frame) bool { return f.DTS == first.DTS })
 }
 
 func (s *sim) toldOfYield() bool {

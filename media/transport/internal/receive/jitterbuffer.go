@@ -56,6 +56,7 @@ func (r *Receiver) holdEarly(p *wire.Packet) {
 // join starts the window where the sender says. What a latecomer lacks of the past is to be caught up on.
 func (r *Receiver) join(at, head int64) {
 	r.moveWindow(at)
+	r.assembly.rewoundTo = at
 	heardFrom := head
 	if r.early.Len() > 0 {
 		heardFrom = min(head, (*r.early.At(r.early.Low())).Block)
@@ -108,6 +109,9 @@ func (r *Receiver) addMedia(p *wire.Packet) bool {
 	s.packet = p
 	if index < r.closed && !s.late {
 		r.feedback.noteReordering(r.now-s.noticedAt, r.Latency)
+	}
+	if s.late {
+		r.assembly.progressAt = r.now // the gap is closing, though its first packet may come last
 	}
 	if s.nackedAt > 0 {
 		r.feedback.answerTime = r.now - s.nackedAt

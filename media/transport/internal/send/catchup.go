@@ -46,7 +46,7 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 			if !s.overdrawn(to) {
 				s.sealAgain(now, p, packet, to)
 			}
-		case len(p.wanted) < 2*maxAnswer && !slices.Contains(p.wanted, index) && !packet.inFlight(now, p, to):
+		case len(p.wanted) < 2*maxAnswer && !slices.Contains(p.wanted, index) && !s.onItsWay(now, p, packet):
 			p.wanted = append(p.wanted, index)
 		}
 	})
@@ -54,6 +54,12 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 	p.wanted = p.wanted[:min(len(p.wanted), maxAnswer)]
 	s.transmit(now, to)
 	s.out.reset()
+}
+
+// onItsWay reports whether a packet has been sent again, and may have been in a queue when a receiver NACKed it.
+func (s *Sender) onItsWay(now time.Duration, p *peer, packet *stored) bool {
+	return (packet.retransmittedOn == &s.main || packet.retransmittedOn == &p.path) && packet.retransmittedAt > p.joinedAt &&
+		now-packet.retransmittedAt < p.roundTrip+p.Delay+nackDelay+airtime.MaxWait
 }
 
 // catchUp serves the receivers' queues in turn while there is air, and returns when it can go on.
@@ -105,33 +111,33 @@ func (s *Sender) catchUpRoom(now time.Duration, p *peer) (room, wait time.Durati
 }
 
 // holdsUp reports whether a latecomer's picture stands still for a packet: one of its first picture, or
-// one that it has missed a second time. Those do not wait for spare air, and go by unicast, which a
-// radio repeats by itself.
+// one that it has missed a second time. Those do not wait for spare air.
 func (s *Sender) holdsUp(p *peer, index int64) bool {
 	if index < s.packets.Low() {
 		return false
 	}
 	packet := s.packets.At(index)
-	missedAgain := s.group && packet.retransmittedOn == &s.main && packet.retransmittedAt > p.joinedAt
-	return missedAgain || packet.Stream == 0 && packet.Has(wire.Entry)
+	return s.missedAgain(p, index) || packet.Stream == 0 && packet.Has(wire.Entry)
+}
+
+// missedAgain reports whether a member lacks a packet that was multicast again since it joined. That goes
+// by unicast, which a radio repeats by itself.
+func (s *Sender) missedAgain(p *peer, index int64) bool {
+	if index < s.packets.Low() {
+		return false
+	}
+	packet := s.packets.At(index)
+	return s.group && packet.retransmittedOn == &s.main && packet.retransmittedAt > p.joinedAt
 }
 
 func (s *Sender) serveWanted(now time.Duration, p *peer, room time.Duration) {
-	to, urgent, served := s.retransmitPath(now, p), s.holdsUp(p, p.wanted[0]), 0
-	if urgent {
+	to, direct, served := s.retransmitPath(now, p), s.missedAgain(p, p.wanted[0]), 0
+	if direct {
 		to = s.directPath(p)
 	}
-	for ; served < len(p.wanted) && s.airtimeOn(to) < room && s.holdsUp(p, p.wanted[served]) == urgent; served++ {
+	for ; served < len(p.wanted) && s.airtimeOn(to) < room && s.missedAgain(p, p.wanted[served]) == direct; served++ {
 		if index := p.wanted[served]; index >= s.packets.Low() {
 			s.sealAgain(now, p, s.packets.At(index), to)
-		}
-	}
-	if to == &s.main {
-		wasSent := func(index int64) bool { return slices.Contains(p.wanted[:served], index) }
-		for _, other := range s.peers {
-			if other != p && other.delivery == airtime.Multicast {
-				other.wanted = slices.DeleteFunc(other.wanted, wasSent)
-			}
 		}
 	}
 	p.wanted, p.servedAt = slices.Delete(p.wanted, 0, served), now
@@ -176,6 +182,11 @@ func (s *Sender) sealAgain(now time.Duration, p *peer, packet *stored, to *path)
 		return
 	}
 	packet.retransmittedAt, packet.retransmittedOn = now, to
+	for _, other := range s.peers {
+		if to == &s.main && other != p && other.delivery == airtime.Multicast {
+			other.wanted = slices.DeleteFunc(other.wanted, func(index int64) bool { return index == packet.Index() })
+		}
+	}
 	s.seal(packet.Packet)
 	s.budget.catchUp.tokens -= float64(packet.Size())
 	p.catchUp.bytes += float64(packet.Size())

@@ -19,8 +19,9 @@ const (
 	minRetention = time.Second
 	// rateMemory is the time over which the stream's rate is averaged. It spans a usual GOP or two.
 	rateMemory = 3 * time.Second
-	// catchUpPatience is how long after a receiver last caught up the GOP before the newest is kept.
-	catchUpPatience = 500 * time.Millisecond
+	// Until catchUpPatience after a receiver last caught up, packets are kept for catchUpRetention.
+	catchUpPatience  = 500 * time.Millisecond
+	catchUpRetention = 6 * time.Second
 	// maxUnitOverhead bounds the length fields that a frame of tiny units would need.
 	maxUnitOverhead = 1 << 20
 )
@@ -125,6 +126,7 @@ func (s *Sender) queue(now time.Duration, f *media.Frame) {
 	}
 	if f.Entry && f.Track == 0 {
 		s.closeBlock(now) // whoever starts here needs nothing older
+		s.queuedEntry = s.packets.High()
 	}
 	timestamp := ticks(f.PTS, track.ClockRate)
 	split := payload.Split(track.Format, units, wire.Room)
@@ -177,7 +179,7 @@ func (s *Sender) evict(now time.Duration) {
 		b := s.blocks.At(s.blocks.Low())
 		wanted := now-b.sentAt < retention ||
 			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry ||
-			b.first == s.previousEntry && s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience+s.Latency
+			s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience+s.Latency && now-b.sentAt < catchUpRetention
 		if s.shedding(now) {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}

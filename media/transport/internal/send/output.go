@@ -55,12 +55,7 @@ func (b *batch) reset() { b.datagrams, b.bytes = b.datagrams[:0], 0 }
 
 func (s *Sender) transmit(now time.Duration, p *path) {
 	if len(s.out.datagrams) > 0 {
-		charge := s.airtimeOn(p)
-		if s.catchingUp() > 1 {
-			// Catching up fills the channel, so room is left for the latecomers' NACKs and call control.
-			charge = time.Duration(float64(charge) / airtime.Fill)
-		}
-		s.air.flow.Send(s.out.datagrams, p.to, charge)
+		s.air.flow.Send(s.out.datagrams, p.to, s.airtimeOn(p))
 		p.count += int64(len(s.out.datagrams))
 		s.stats.Bytes += uint64(s.out.bytes)
 		s.rate.Add(now, s.out.bytes)
@@ -164,7 +159,7 @@ func (s *Sender) sealFresh(now time.Duration, limit int) {
 				b.sentAt = now
 			}
 			if p.Stream == 0 && p.Has(wire.First) && p.Has(wire.Entry) {
-				s.previousEntry, s.entry = s.entry, s.sent
+				s.entry = s.sent
 			}
 			if inTrain {
 				p.Flags |= wire.InTrain

@@ -68,6 +68,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 		i, s.peers = len(s.peers), append(s.peers, &peer{joinedAt: now})
 	}
 	p := s.peers[i]
+	s.air.flow.Heard(s.costOf(s.directPath(p)).Of(1, float64(len(datagram))))
 	if r.Index <= p.Index {
 		return
 	}

@@ -48,16 +48,16 @@ type Sender struct {
 	peers     []*peer
 	report    wire.Report
 
-	packets       ring.Ring[stored]
-	blocks        ring.Ring[block]
-	sequences     [wire.RepairStream + 1]int64
-	source        source
-	sent          int64 // the first packet not yet sent
-	sending       int64 // the first block not yet sent with its parity
-	closed        int64 // that block's first packet
-	entry         int64 // the first packet of the latest entry point sent
-	previousEntry int64
-	queued        int // the bytes of the packets not yet sent
+	packets     ring.Ring[stored]
+	blocks      ring.Ring[block]
+	sequences   [wire.RepairStream + 1]int64
+	source      source
+	sent        int64 // the first packet not yet sent
+	sending     int64 // the first block not yet sent with its parity
+	closed      int64 // that block's first packet
+	entry       int64 // the first packet of the latest entry point sent
+	queuedEntry int64 // the same, sent or not
+	queued      int   // the bytes of the packets not yet sent
 
 	pacer       pacer
 	air         air
@@ -160,6 +160,9 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 	}
 	if s.ending && s.hasFresh() && s.shedding(now) && now-s.endingAt >= maxYieldBacklog {
 		s.discardBacklog(now)
+	}
+	if s.backlog() > standingTime {
+		next = min(next, s.catchUp(now)) // the live video is behind too, so latecomers need not wait for it
 	}
 	sent, readyAt := s.sendFresh(now)
 	if sent {

@@ -116,7 +116,7 @@ func (s *Sender) personalStatus(now time.Duration, p *peer) wire.Status {
 	status.To, status.Unicast, status.Delivery, status.Reason = p.From, s.directPath(p).count, p.delivery, p.reason
 	status.Confirm = s.ended && !p.Complete
 	if s.packets.Low() > 0 || s.private && len(s.peers) > 1 || s.started && now-s.startedAt > fullHistoryAge {
-		status.Join = s.entry
+		status.Join = s.queuedEntry // waiting for one that is queued takes less air than catching up
 	}
 	return status
 }
