@@ -22,8 +22,8 @@ const (
 	// get at most maxTrickle.
 	trickle    = 0.02
 	maxTrickle = 0.05
-	// squeezed is the most that others take once they have yielded all that they can.
-	squeezed = maxTrickle + resumeMargin
+	// Squeezed is the most that others take once they have yielded all that they can.
+	Squeezed = maxTrickle + resumeMargin
 	// oversizeShare is kept for a video that outranks the rest but would not fit even alone.
 	oversizeShare = 0.1
 )

@@ -19,7 +19,8 @@ const (
 	catchUpFactor = 1.3
 	// A video is oversize once it has needed more than the whole channel for oversizeAfter. Before that
 	// its bitrate is a guess, and a cheaper delivery may yet be found.
-	oversizeAfter = 600 * time.Millisecond
+	oversizeAfter  = 600 * time.Millisecond
+	fitsAgainAfter = 1500 * time.Millisecond
 	// turnLength is how long a video stays whole while another of its rank yields to it.
 	turnLength = 30 * time.Second
 	// drainTime is how long a queue may outlast the overload that built it.
@@ -73,8 +74,8 @@ type Flow struct {
 	bucket             bucket
 	unicast, multicast Measure
 	queued             time.Duration // airtime that waits in the channel's queues
-	// oversizeSince is since when it has needed more than the channel, or zero.
-	oversizeSince time.Duration
+	// contrarySince is since when its need has contradicted its claim's Oversize, or zero.
+	contrarySince time.Duration
 	// It has been ahead of a yielding equal from turnSince to turnSeenAt.
 	turnSince, turnSeenAt time.Duration
 	closed                bool
@@ -102,18 +103,12 @@ func (f *Flow) Update(need Need) Grant {
 	}
 	f.unicast, f.multicast = need.Unicast, need.Multicast
 	f.channel.measured(need.Unicast.Cost, need.Multicast.Cost)
-	switch {
-	case need.Alone > 1 && f.oversizeSince == 0:
-		f.oversizeSince = now
-	case need.Alone < Usable, need.Alone <= 1 && !f.claim.Oversize:
-		f.oversizeSince = 0
-	}
-	f.claim.Oversize = f.oversizeSince != 0 && now-f.oversizeSince >= oversizeAfter
+	f.judgeSize(now, need.Alone)
 	f.claim.Rank, f.claim.Congested, f.claim.Contended = int32(need.Rank), need.Congested, 0
 	if need.Contended {
 		f.claim.Contended = thousandths(need.Alone)
 	}
-	if others := f.grant.Others; !f.claim.Oversize && (others > squeezed || others > 0 && !need.Throttled) {
+	if others := f.grant.Others; !f.claim.Oversize && (others > Squeezed || others > 0 && !need.Throttled) {
 		// It keeps its place if the others may be the reason that it does not fit.
 		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
 	}
@@ -121,6 +116,25 @@ func (f *Flow) Update(need Need) Grant {
 	f.channel.arbitrate(now, s.config.Name)
 	s.arm(now)
 	return f.grant
+}
+
+// judgeSize decides whether the video would fit with the channel to itself. The estimate is noisy, and each
+// change of mind stops or starts the lower ranks, so a change must last, and the longer the more doubtful it is.
+func (f *Flow) judgeSize(now time.Duration, alone float64) {
+	contrary, patience := alone > 1, oversizeAfter
+	if f.claim.Oversize {
+		contrary = alone < Usable
+		patience = time.Duration(float64(fitsAgainAfter) * min(1, max(0, 2*alone/Usable-1)))
+	}
+	switch {
+	case !contrary:
+		f.contrarySince = 0
+	case f.contrarySince == 0:
+		f.contrarySince = now
+	}
+	if contrary && now-f.contrarySince >= patience {
+		f.claim.Oversize, f.contrarySince = !f.claim.Oversize, 0
+	}
 }
 
 func thousandths(share float64) uint16 { return uint16(min(math.Ceil(share*1000), maxDemand)) }

@@ -28,6 +28,8 @@ const (
 	usualQuantile = 0.45
 	leastQuantile = 0.15
 	maxBackoff    = 200 * time.Microsecond
+	// alikePairs of the shortest gaps must agree before they are believed.
+	alikePairs = 3
 	// maxContenders bounds the factor by which other stations are believed to stretch a train.
 	maxContenders = 8
 	// maxGap is longer than any datagram takes on a link that can carry video.
@@ -100,7 +102,7 @@ func (d *dispersion) endTrain(arrived time.Duration) bool {
 // costs returns the usual and the least cost, or zeros.
 func (d *dispersion) costs() (usual, least time.Duration) {
 	usual = d.trains.quantile(usualQuantile)
-	least = d.pairs.quantile(leastQuantile)
+	least = d.pairs.quantile(max(leastQuantile, min(usualQuantile, (alikePairs-0.5)/float64(d.pairs.count))))
 	// Frames that nothing came between differ only by their backoff. Shorter gaps still show a driver
 	// that hands packets over in bunches, and then a single gap says nothing.
 	if shortest := d.pairs.quantile(0); least-shortest > least/8+maxBackoff ||

@@ -16,6 +16,8 @@ const (
 	// A backlog of standingBacklog that has lasted for standingTime shows a link slower than the video.
 	standingBacklog = 60 * time.Millisecond
 	standingTime    = 150 * time.Millisecond
+	// calmAfterCrowd is how long other senders' frames and collisions stay in the measures.
+	calmAfterCrowd = 800 * time.Millisecond
 	// From a load of scarceLoad, air is dearer than delay: NACKs are preferred to FEC sent in case.
 	scarceLoad = 0.65
 )
@@ -43,7 +45,10 @@ type air struct {
 	// demand is the share of the air that the whole video takes, and perByte its seconds for each byte.
 	demand, perByte float64
 	// alone is the demand without what other senders may be causing: congestion, and FEC for collisions.
-	alone        float64
+	alone float64
+	// ownDoubt is the part of that doubt which remained when the others were last all but silent, since crowdedAt.
+	ownDoubt     float64
+	crowdedAt    time.Duration
 	backlogSince time.Duration
 
 	reviewedAt, reviewAt time.Duration
@@ -83,6 +88,9 @@ func (s *Sender) review(now time.Duration) {
 	a.reviewedAt, a.reviewAt = now, now+reviewInterval
 	if a.grant.Share == 0 {
 		a.grant = a.flow.Update(airtime.Need{Rank: a.rank, Receiver: s.receiver()})
+	}
+	if a.grant.Others > airtime.Squeezed {
+		a.crowdedAt = now
 	}
 	s.budget.fadeParity(elapsed)
 	s.measureCosts(now)
@@ -130,10 +138,7 @@ func (s *Sender) priceStream(now time.Duration) {
 		alone += s.costOf(p).Of(packets, bytes)
 		a.paths++
 	})
-	a.alone = alone.Seconds()
-	if a.grant.Others > 0 {
-		a.alone /= s.expansion() * a.stretch
-	}
+	a.estimateAlone(now, alone.Seconds(), s.expansion()*a.stretch)
 	s.congestion.rescale(before, a.measured)
 	if a.paths > 0 {
 		a.extra = max(0, s.congestion.cost-a.measured) / airtime.Cost(a.paths)
@@ -141,6 +146,19 @@ func (s *Sender) priceStream(now time.Duration) {
 	s.eachPath(now, func(p *path) { demand += s.costOf(p).Of(packets, bytes) })
 	a.demand = demand.Seconds()
 	a.perByte = a.demand / max(1, bytes/s.expansion())
+}
+
+// crowded reports whether other senders take more than a trickle of the air, or lately did.
+func (a *air) crowded(now time.Duration) bool {
+	return a.crowdedAt > 0 && now-a.crowdedAt <= calmAfterCrowd
+}
+
+// estimateAlone takes the demand as measured, which other senders may have raised by up to a factor of doubt.
+func (a *air) estimateAlone(now time.Duration, measured, doubt float64) {
+	if !a.crowded(now) {
+		a.ownDoubt = doubt
+	}
+	a.alone = measured * min(1, max(1, a.ownDoubt)/doubt)
 }
 
 // wireRates are the datagrams and bytes a second of the whole video on one path, FEC included.

@@ -91,7 +91,7 @@ func (s *Sender) standingQueue(now time.Duration) float64 {
 func (s *Sender) controlCongestion(now time.Duration) {
 	c := &s.congestion
 	elapsed := now - c.seenAt
-	if elapsed < statusInterval/2 || now < c.quietTo {
+	if elapsed < statusInterval/2 || now < c.quietTo || s.air.paths == 0 {
 		return
 	}
 	c.seenAt = now

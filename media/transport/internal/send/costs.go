@@ -145,7 +145,7 @@ func (s *Sender) measureCosts(now time.Duration) {
 }
 
 func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure, sent int64) {
-	contended := s.air.grant.Others > 0
+	contended := s.air.crowded(now)
 	e.note(now, path, contended, s.window.lately(now), known)
 	if contended && sent < sureAfter && e.cost < maxInflation*known.Cost {
 		e.cost, e.least = min(e.cost, known.Cost), min(e.least, known.Cost)

@@ -1,6 +1,7 @@
 package send
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -128,9 +129,9 @@ func (s *Sender) asMember(p *peer) member {
 	}
 	heard := !p.Follows || m.current == airtime.Multicast || p.ByMulticast.Cost > 0 ||
 		p.ByMulticast.Samples >= multicastTrain && m.loss < goodLoss
-	m.hearsMulticast = s.Multicast && !p.lossy && !s.lonePull() && m.loss <= maxRepairableLoss
+	m.hearsMulticast = s.Multicast && !p.lossy && !s.lone(p) && m.loss <= maxRepairableLoss
 	switch {
-	case !s.Multicast, s.lonePull():
+	case !s.Multicast, s.lone(p):
 		m.bound = onlyUnicast
 	case !s.Unicast, p.MulticastOnly, !p.Follows && p.Loss >= maxUnicastLoss:
 		m.bound = onlyMulticast
@@ -147,9 +148,16 @@ func (s *Sender) asMember(p *peer) member {
 // lonePull reports whether a stream that could be shared has only one receiver.
 func (s *Sender) lonePull() bool { return s.private && len(s.peers) == 1 }
 
+// lone reports whether a member is the only one, and so gets unicast. On a radio, multicast to one is never
+// cheaper, whatever a stretched train says.
+func (s *Sender) lone(p *peer) bool {
+	onRadio := min(s.air.unicast, cmp.Or(s.air.multicast, s.air.unicast)) >= airtime.Radio
+	return s.lonePull() || len(s.peers) == 1 && onRadio && s.Unicast && !p.MulticastOnly && s.fixedParity == 0
+}
+
 func (s *Sender) reasonFor(m member) airtime.Reason {
 	switch p := m.peer; {
-	case s.lonePull():
+	case s.lone(p):
 		return airtime.OneReceiver
 	case !s.Multicast || !s.Unicast || p.MulticastOnly:
 		return airtime.Forced

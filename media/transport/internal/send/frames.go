@@ -17,8 +17,6 @@ const (
 	fullHistoryAge = 1500 * time.Millisecond
 	// minRetention is how long a packet is kept even if a newer entry point has been sent.
 	minRetention = time.Second
-	// rateMemory is the time over which the stream's rate is averaged. It spans a usual GOP or two.
-	rateMemory = 3 * time.Second
 	// Until catchUpPatience after a receiver last caught up, packets are kept for catchUpRetention.
 	catchUpPatience  = 500 * time.Millisecond
 	catchUpRetention = 6 * time.Second
@@ -32,48 +30,6 @@ type stored struct {
 	// retransmittedOn is the path on which it last went again, if it has.
 	retransmittedOn *path
 	retransmittedAt time.Duration
-}
-
-// source is what the sender knows of its stream.
-type source struct {
-	pictures   uint32
-	references uint16
-	decodable  bool // false until an entry point, and after shedding a picture that others need
-	entryBytes int
-
-	// bytes, packets and seconds are fading sums, timed by DTS so that a burst from a cache does not count.
-	bytes, packets, seconds float64
-	dts                     time.Duration
-	interval                time.Duration // between the last two pictures
-	// entryDTS is that of the last entry point, and gop the time from the one before.
-	entryDTS, gop time.Duration
-}
-
-// rate is the stream's bytes a second.
-func (s *source) rate() float64 { return s.bytes / max(s.seconds, 0.25) }
-
-func (s *source) packetRate() float64 { return s.packets / max(s.seconds, 0.25) }
-
-// untilEntry is how soon the next entry point is expected.
-func (s *source) untilEntry() time.Duration { return max(0, s.entryDTS+s.gop-s.dts) }
-
-func (s *source) measure(f *media.Frame, size int) {
-	if f.Track == 0 {
-		if s.pictures > 0 {
-			s.interval = min(max(f.DTS-s.dts, time.Millisecond), time.Second)
-		}
-		if f.Entry {
-			if s.pictures > 0 {
-				s.gop = f.DTS - s.entryDTS
-			}
-			s.entryDTS = f.DTS
-		}
-		fade := 1 - s.interval.Seconds()/rateMemory.Seconds()
-		s.packets *= fade
-		s.dts, s.bytes, s.seconds = f.DTS, s.bytes*fade, s.seconds*fade+s.interval.Seconds()
-	}
-	s.bytes += float64(size)
-	s.packets += float64(size/wire.Room + 1)
 }
 
 // Push queues a frame, or sheds it.

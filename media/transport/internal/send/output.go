@@ -87,7 +87,7 @@ func (p *pacer) readyAt(bytes int) time.Duration {
 }
 
 func (s *Sender) fillPacer(now time.Duration) {
-	burst := s.source.bytes / max(s.source.seconds, 1) * burstTime.Seconds()
+	burst := s.source.rate() * min(1, s.source.others.seconds) * burstTime.Seconds()
 	burst = min(max(burst, minBurst*udp.MaxPayload), maxBurst*udp.MaxPayload)
 	s.pacer.fill(now, max(minPace, paceFactor*s.source.rate()), burst)
 }

@@ -37,10 +37,30 @@ type prober struct {
 	trains      int
 }
 
+// haste is how soon a measure is wanted.
+type haste uint8
+
+const (
+	routine haste = iota
+	urgent
+	// confirming is for a measure that rules a delivery out. Its first sureTrains wait for no share of the air.
+	confirming
+)
+
+func urgentIf(waitedFor bool) haste {
+	if waitedFor {
+		return urgent
+	}
+	return routine
+}
+
 // due reports whether a train may go, and if so counts it as gone.
-func (p *prober) due(now time.Duration, train time.Duration, urgent bool) bool {
+func (p *prober) due(now, train time.Duration, h haste) bool {
 	gap := max(probeInterval, time.Duration(float64(train)/routineProbeShare))
-	if urgent {
+	switch {
+	case h == confirming && p.trains < sureTrains:
+		gap = p.gap
+	case h == urgent:
 		gap = max(min(p.gap, probeInterval/4), time.Duration(float64(train)/urgentProbeShare))
 	}
 	if p.sentAt > 0 && now-p.sentAt < gap {
@@ -72,7 +92,7 @@ func (s *Sender) probe(now time.Duration) {
 	if mayBeCable && s.multicastProbes.trains < sureTrains {
 		s.multicastProbes.gap = 0
 	}
-	if mayBeCable && s.multicastProbes.trains <= sureTrains && s.multicastProbes.due(now, 0, true) {
+	if mayBeCable && s.multicastProbes.trains <= sureTrains && s.multicastProbes.due(now, 0, urgent) {
 		s.sendTrain(now, nil, multicastTrain)
 	}
 	unmeasured := slices.ContainsFunc(s.peers, func(p *peer) bool {
@@ -82,7 +102,7 @@ func (s *Sender) probe(now time.Duration) {
 	worthwhile := unmeasured || s.started && len(s.delivery.members) > 1
 	train := multicastTrain * time.Duration(s.air.multicast)
 	worthwhile = worthwhile && (s.started || s.multicastProbes.sentAt == 0)
-	if worthwhile && s.multicastProbes.due(now, train, unmeasured || s.Yield() == airtime.SlowLink) {
+	if worthwhile && s.multicastProbes.due(now, train, urgentIf(unmeasured || s.tooSlow())) {
 		s.sendTrain(now, nil, multicastTrain)
 	}
 }
@@ -102,15 +122,14 @@ func (s *Sender) probeUnicast(now time.Duration) {
 		}
 	}
 	train := unicastTrain * time.Duration(cmp.Or(s.air.unicast, min(s.air.multicast, guessedCost)))
-	if p := s.inDoubt(now); p != nil && !s.window.lately(now) && s.lossProbes.due(now, train, true) {
+	if p := s.inDoubt(now); p != nil && !s.window.lately(now) && s.lossProbes.due(now, train, urgent) {
 		s.lossProbes.gap = firstProbeGap
 		p.lossProbes++
 		s.sendTrain(now, p, unicastTrain)
 	}
 	// On a cable, unicast cannot be cheaper. The first train does not wait to learn that, since on a radio
 	// it would then be behind the video.
-	onCable := s.air.multicast < airtime.Radio && (s.air.multicast > 0 || s.unicastProbes.sentAt > 0)
-	if oldest == nil || onCable || s.fixedParity > 0 {
+	if oldest == nil || s.air.onCable() || s.air.multicast == 0 && s.unicastProbes.trains > 0 || s.fixedParity > 0 {
 		return
 	}
 	promising := s.air.unicast < s.air.multicast*3/4
@@ -120,13 +139,17 @@ func (s *Sender) probeUnicast(now time.Duration) {
 	if airtime.Cost(members)*s.air.unicast < maxStretch*s.air.multicast {
 		wanted = wanted || s.unicastProbes.trains < sureTrains*min(probedMembers, members)
 	}
-	if s.unicastProbes.trains < sureTrains {
-		wanted, train = true, min(train, unicastTrain*time.Duration(guessedCost)/4)
+	h := urgentIf(wanted || s.tooSlow())
+	if known := s.air.grant.Unicast.Cost; s.unicastProbes.trains < sureTrains && known <= s.air.multicast*3/4 {
+		h = confirming // unless another sender has found the same
 	}
-	if s.unicastProbes.due(now, train, wanted || s.Yield() == airtime.SlowLink) {
+	if s.unicastProbes.due(now, train, h) {
 		s.sendTrain(now, oldest, unicastTrain)
 	}
 }
+
+// tooSlow reports whether the link could not carry the video at its best even alone, as it is delivered.
+func (s *Sender) tooSlow() bool { return s.Yield() == airtime.SlowLink }
 
 // probeLeftOut measures again the members whose copies were too dear to send.
 func (s *Sender) probeLeftOut(now time.Duration) {
@@ -135,11 +158,7 @@ func (s *Sender) probeLeftOut(now time.Duration) {
 			p.leftOutProbes = prober{}
 			continue
 		}
-		train, unsure := unicastTrain*time.Duration(p.path.cost), p.leftOutProbes.trains < sureTrains
-		if unsure {
-			train = 0
-		}
-		if p.leftOutProbes.due(now, train, unsure) {
+		if p.leftOutProbes.due(now, unicastTrain*time.Duration(p.path.cost), confirming) {
 			s.sendTrain(now, p, unicastTrain)
 		}
 	}

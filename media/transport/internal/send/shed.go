@@ -34,7 +34,8 @@ func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 		s.discardBacklog(now)
 		backlog = s.backlog()
 	}
-	if !s.yielding() || backlog == 0 || !s.shedding(now) && !f.Disposable {
+	if !s.yielding() || backlog == 0 || s.air.grant.Share >= s.air.demand+s.control.load && backlog <= maxSlowLinkBacklog ||
+		!s.shedding(now) && !f.Disposable {
 		return true
 	}
 	allowed := latency + seconds(float64(s.source.entryBytes)/s.pace())
