@@ -34,7 +34,7 @@ type claim struct {
 	Rank int32  `cbor:"2,keyasint,omitempty"`
 	// Ticket is the place in line among equals: a Lamport clock, so that all senders agree on it.
 	Ticket uint32 `cbor:"3,keyasint,omitempty"`
-	// Demand is the share of the air that the whole video needs, in thousandths.
+	// Demand is the share of the air that the whole video needs at its lowest bitrate, in thousandths.
 	Demand uint16 `cbor:"4,keyasint,omitempty"`
 	// Yielding means that it gets less, and Oversize that it would even with the channel to itself.
 	Yielding bool `cbor:"5,keyasint,omitempty"`
@@ -44,6 +44,11 @@ type claim struct {
 	// Contended is set if other stations' frames come between its own. It is then the least that the
 	// video can need, in thousandths, since such frames make Demand unsure.
 	Contended uint16 `cbor:"8,keyasint,omitempty"`
+	// Steps are the same as Demand for each higher bitrate. Continuous means that it can use any share between.
+	Steps      []uint16 `cbor:"9,keyasint,omitempty"`
+	Continuous bool     `cbor:"10,keyasint,omitempty"`
+	// Lowered means that other videos hold it below its best.
+	Lowered bool `cbor:"11,keyasint,omitempty"`
 }
 
 func (c claim) demand() float64 { return float64(c.Demand) / 1000 }
@@ -57,16 +62,20 @@ type allotment struct {
 	// to is the member ahead that it yields to, and room what the whole videos ahead leave for it.
 	to   string
 	room float64
+	// level is the air up to which a whole video may raise its bitrate, and lowered why that is not its best.
+	level   float64
+	lowered Yield
 }
 
 // allocate divides a channel among claims, and gives the same answer at every sender that has the
 // same claims. Videos are kept whole in order of rank, and among equals in order of ticket. The
 // highest rank that does not fit shares what is left, so one whole video comes before several broken ones.
+// Videos that adapt are admitted at their lowest bitrate, and each rank then raises its own.
 func allocate(all []allotment) {
 	slices.SortFunc(all, func(a, b allotment) int {
 		return cmp.Or(cmp.Compare(b.Rank, a.Rank), cmp.Compare(a.Ticket, b.Ticket), cmp.Compare(a.ID, b.ID))
 	})
-	room, closed, ahead := Usable, false, ""
+	room, closed, shedding, ahead := Usable, false, false, ""
 	for rest := all; len(rest) > 0; {
 		n := 1
 		for n < len(rest) && rest[n].Rank == rest[0].Rank {
@@ -81,7 +90,13 @@ func allocate(all []allotment) {
 			continue
 		}
 		room = admit(equals, room, ahead)
+		spare := room - reserve(equals, rest, room, contenders(all))
+		if shedding {
+			spare = 0 // what it leaves goes to the higher rank that does not fit
+		}
+		room -= raise(equals, max(0, spare), ahead)
 		for _, a := range equals {
+			shedding = shedding || a.yield != NotYielding
 			ahead = cmp.Or(ahead, a.member)
 			closed = closed || a.yield != NotYielding && !a.Oversize
 		}

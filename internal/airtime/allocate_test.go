@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 )
@@ -11,6 +12,15 @@ import (
 func needs(member string, rank int32, ticket uint32, demand float64) allotment {
 	need := claim{Rank: rank, Ticket: ticket, Demand: thousandths(demand), Oversize: demand > 1}
 	return allotment{member: member, claim: need}
+}
+
+// adapts makes a claim that of an encoder, or with several steps of renditions.
+func adapts(a allotment, steps ...float64) allotment {
+	for _, step := range steps {
+		a.Steps = append(a.Steps, thousandths(step))
+	}
+	a.Continuous = len(steps) == 1
+	return a
 }
 
 func TestAllocate(t *testing.T) {
@@ -42,6 +52,30 @@ func TestAllocate(t *testing.T) {
 			[]allotment{needs("a", 2, 1, 2), needs("b", 0, 2, 0.6)},
 			"a slow-link 0.30; b whole 0.60; ",
 		},
+		"an encoder alone fills the channel": {
+			[]allotment{adapts(needs("a", 0, 1, 0.1), 2)},
+			"a lowered, slow-link 0.92; ",
+		},
+		"equals step down alike, and an encoder takes what renditions cannot": {
+			[]allotment{adapts(needs("a", 0, 1, 0.1), 0.2, 0.8), adapts(needs("b", 0, 2, 0.1), 0.8), needs("c", 0, 3, 0.2)},
+			"a lowered, turn 0.20; b lowered, turn 0.42; c whole 0.20; ",
+		},
+		"the lower rank steps down first": {
+			[]allotment{adapts(needs("a", 0, 1, 0.1), 0.6), adapts(needs("b", 1, 2, 0.1), 0.6)},
+			"b whole 0.60; a lowered, higher-rank 0.23; ",
+		},
+		"a higher priority steps down before a lower is shed": {
+			[]allotment{needs("a", 0, 1, 0.4), adapts(needs("b", 1, 2, 0.1), 0.8)},
+			"b lowered, turn 0.43; a whole 0.40; ",
+		},
+		"an emergency that fits does not": {
+			[]allotment{needs("a", 0, 1, 0.2), adapts(needs("b", UrgentRank, 2, 0.1), 0.8)},
+			"b whole 0.80; a higher-rank to b 0.10; ",
+		},
+		"a lower rendition takes nothing from a video at its best": {
+			[]allotment{adapts(needs("a", 0, 1, 0.1), 0.8), adapts(needs("a", SpareRank, 2, 0.3), 4)},
+			"a whole 0.80; a higher-rank to a 0.10; ",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			allocate(c.claims)
@@ -57,6 +91,9 @@ func describe(all []allotment) (text string) {
 		state := "whole"
 		if a.yield != NotYielding {
 			state = a.yield.String()
+		}
+		if a.lowered != NotYielding {
+			state = "lowered, " + a.lowered.String()
 		}
 		if a.to != "" {
 			state += " to " + a.to
@@ -74,13 +111,16 @@ func TestSendersAgreeAndDoNotOverbook(t *testing.T) {
 		for i := range 1 + random.IntN(8) {
 			a := needs(fmt.Sprint(i), int32(random.IntN(3)), uint32(random.IntN(4)), 1.3*math.Pow(random.Float64(), 2))
 			a.ID, a.Yielding, a.Congested = uint32(i), random.IntN(3) == 0, random.IntN(3) == 0
+			for step := range uint16(random.IntN(3)) {
+				a.Steps, a.Continuous = append(a.Steps, a.Demand*(2+step)), i%2 == 0
+			}
 			here = append(here, a)
 		}
 		there := slices.Clone(here)
 		random.Shuffle(len(there), func(i, j int) { there[i], there[j] = there[j], there[i] })
 		allocate(here)
 		allocate(there)
-		if !slices.Equal(here, there) {
+		if !reflect.DeepEqual(here, there) {
 			t.Fatalf("seed %d: one sender finds %s and another %s", seed, describe(here), describe(there))
 		}
 		total := 0.0

@@ -48,7 +48,8 @@ type claimant struct {
 // Hear takes the claims of a verified member, which arrived on an interface.
 func (s *Scheduler) Hear(member, iface string, payload []byte) {
 	var m message
-	if cbor.Unmarshal(payload, &m) != nil || len(m.Claims) > maxClaims {
+	if cbor.Unmarshal(payload, &m) != nil || len(m.Claims) > maxClaims ||
+		slices.ContainsFunc(m.Claims, func(c claim) bool { return len(c.Steps) > MaxSteps }) {
 		return
 	}
 	s.mu.Lock()
@@ -118,14 +119,16 @@ func (c *channel) arbitrate(now time.Duration, self string) {
 	allocate(all)
 	short, queued, contended := false, false, 0
 	for _, a := range all {
-		short, queued = short || a.yield != NotYielding, queued || a.Congested || a.Yielding
+		short = short || a.yield != NotYielding || a.lowered > SlowLink
+		queued = queued || a.Congested || a.Yielding || a.Lowered
 		contended += int(a.Contended)
 	}
 	c.full = short && (queued || contended > Usable*1000)
 	c.load = 0
 	for i := range all {
 		if !c.full {
-			all[i].share, all[i].yield, all[i].to = all[i].demand(), NotYielding, ""
+			all[i].yield, all[i].to = NotYielding, ""
+			all[i].setLevel(Usable, "")
 		}
 		c.load += all[i].share
 	}
@@ -146,6 +149,7 @@ func (c *channel) grant(now time.Duration, f *Flow, a allotment) {
 	f.bucket.refill(now, f.grant.Share)
 	others := max(0, c.load-a.share)
 	f.grant = Grant{Share: a.share, Yield: a.yield, YieldsTo: a.to, Room: a.room, Others: others}
+	f.grant.Level, f.grant.Lowered, f.claim.Lowered = a.level, a.lowered, a.lowered > SlowLink
 	f.grant.Overbooked = others > 0 && now < c.overbookedTo
 	f.grant.Unicast, f.grant.Multicast = c.measures(f)
 	f.claim.Yielding = a.yield != NotYielding
@@ -170,7 +174,7 @@ func (c *channel) grant(now time.Duration, f *Flow, a allotment) {
 func (c *channel) ownClaims() []claim {
 	c.own = c.own[:0]
 	for _, f := range c.flows {
-		if f.claim.Demand >= minClaim && len(c.own) < maxClaims {
+		if 1000*f.claim.best() >= minClaim && len(c.own) < maxClaims {
 			c.own = append(c.own, f.claim)
 		}
 	}
@@ -179,16 +183,19 @@ func (c *channel) ownClaims() []claim {
 
 // planClaims brings the next message forward if the last one is out of date.
 func (c *channel) planClaims(now time.Duration) {
-	same := slices.EqualFunc(c.ownClaims(), c.told, func(a, b claim) bool {
-		near := math.Abs(a.demand()-b.demand()) <= 0.04+0.1*b.demand()
-		a.Demand, a.Contended = b.Demand, b.Contended
-		return near && a == b
-	})
-	if !same {
+	if !slices.EqualFunc(c.ownClaims(), c.told, claim.like) {
 		// On a slow radio even a claim takes much air.
 		gap := max(minClaimGap, 5*time.Duration(max(c.multicast, c.unicast)))
 		c.claimAt, c.repeats = min(c.claimAt, max(now, c.toldAt+gap)), claimRepeats
 	}
+}
+
+// like reports whether a claim is so close to an earlier one that the others need not know at once.
+func (c claim) like(told claim) bool {
+	near := func(a, b uint16) bool { return math.Abs(float64(a)-float64(b)) <= 40+0.1*float64(b) }
+	flags := func(c claim) [5]bool { return [5]bool{c.Yielding, c.Oversize, c.Congested, c.Continuous, c.Lowered} }
+	return c.ID == told.ID && c.Rank == told.Rank && c.Ticket == told.Ticket && flags(c) == flags(told) &&
+		near(c.Demand, told.Demand) && slices.EqualFunc(c.Steps, told.Steps, near)
 }
 
 // nextClaims returns the message that is due, and plans the one after.

@@ -33,8 +33,12 @@ const (
 type Need struct {
 	// Rank orders transmissions, the highest first.
 	Rank int
-	// Demand is the share of the air that the whole video takes, with its copies and its repair.
+	// Demand is the share of the air that the whole video takes, with its copies and its repair. For one
+	// that adapts, that is at its lowest bitrate, and Steps are up to MaxSteps higher ones, rising.
 	Demand float64
+	Steps  []float64
+	// Continuous is set if it can use any share between them.
+	Continuous bool
 	// Alone is the least that it would take with the channel to itself.
 	Alone float64
 	// Throttled is set if congestion control has raised Demand.
@@ -55,6 +59,9 @@ type Grant struct {
 	Share    float64
 	Yield    Yield
 	YieldsTo string
+	// Level is the share up to which a whole video may raise its bitrate. Lowered says why that is below its best.
+	Level   float64
+	Lowered Yield
 	// Room is the most that it could be given, and Others what the other transmissions take now.
 	Room, Others float64
 	// Overbooked means that claims have lately exceeded the channel, which accounts for any queue.
@@ -85,7 +92,8 @@ type Flow struct {
 func (s *Scheduler) Open() *Flow {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return &Flow{scheduler: s, claim: claim{ID: s.config.Random.Uint32()}, grant: Grant{Share: 1, Room: Usable}}
+	grant := Grant{Share: 1, Level: Usable, Room: Usable}
+	return &Flow{scheduler: s, claim: claim{ID: s.config.Random.Uint32()}, grant: grant}
 }
 
 // Update takes what the flow needs now. A sender calls it several times a second.
@@ -112,7 +120,10 @@ func (f *Flow) Update(need Need) Grant {
 		// It keeps its place if the others may be the reason that it does not fit.
 		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
 	}
-	f.claim.Demand = thousandths(need.Demand)
+	f.claim.Demand, f.claim.Steps, f.claim.Continuous = thousandths(need.Demand), nil, need.Continuous
+	for _, step := range need.Steps {
+		f.claim.Steps = append(f.claim.Steps, thousandths(step))
+	}
 	f.channel.arbitrate(now, s.config.Name)
 	s.arm(now)
 	return f.grant

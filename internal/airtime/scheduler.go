@@ -26,7 +26,7 @@ type Config struct {
 	Interface func(to netip.AddrPort) string
 	// Announce sends claims to the members on an interface, who pass them to Hear.
 	Announce func(iface string, payload []byte)
-	// Yielded is called when a transmission to or from this node begins or ceases to yield. It must
+	// Yielded is called when a transmission to or from this node begins or ceases to yield or be lowered. It must
 	// not block, or call the transport.
 	Yielded func()
 

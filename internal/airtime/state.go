@@ -30,9 +30,13 @@ const (
 	Mixed
 	// OnRequest is for a receiver whose copy would not fit. It gets what it NACKs, from spare air.
 	OnRequest
+	// LowerRendition is for such a receiver where the source has one. Only that receiver shows it.
+	LowerRendition
 )
 
-func (d Delivery) String() string { return nameOf(d, "multicast", "unicast", "mixed", "on-request") }
+func (d Delivery) String() string {
+	return nameOf(d, "multicast", "unicast", "mixed", "on-request", "lower-rendition")
+}
 
 // Reason says why a delivery is in use. Its values are sent.
 type Reason uint8

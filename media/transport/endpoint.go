@@ -20,11 +20,11 @@ type endpoint struct {
 	flush   func(now time.Duration) (next time.Duration)
 	done    chan struct{}
 
-	mu       sync.Mutex   // guards the rest and the state machine
-	alarm    alarm.Caller // nil until there is something to wait for
-	wakeAt   time.Duration
-	finished bool
-	yield    airtime.Yield
+	mu             sync.Mutex   // guards the rest and the state machine
+	alarm          alarm.Caller // nil until there is something to wait for
+	wakeAt         time.Duration
+	finished       bool
+	yield, lowered airtime.Yield
 }
 
 func newEndpoint(ssrc uint32, sending bool) *endpoint {
@@ -72,9 +72,9 @@ func (e *endpoint) deliver(packets []udp.Packet, multicast bool) {
 }
 
 // noteYield has the scheduler pass on a change. The caller holds the lock.
-func (e *endpoint) noteYield(s *airtime.Scheduler, yield airtime.Yield) {
-	if yield != e.yield {
-		e.yield = yield
+func (e *endpoint) noteYield(s *airtime.Scheduler, yield, lowered airtime.Yield) {
+	if yield != e.yield || lowered != e.lowered {
+		e.yield, e.lowered = yield, lowered
 		s.Yielded()
 	}
 }

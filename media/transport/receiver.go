@@ -16,12 +16,16 @@ import (
 // Receiver turns one sender's packets back into a stream. It must be closed.
 type Receiver struct {
 	transport *Transport
-	hub       *media.Hub
+	splice    *splice
 	end       *endpoint
 
 	// The endpoint's lock guards the rest.
-	machine *receive.Receiver
-	started bool
+	machine     *receive.Receiver
+	description Description
+	started     bool
+	lower       lowerReceiver
+	// isLower marks the receiver of another's lower rendition, whose streams go on without it.
+	isLower bool
 	// The costs that the scheduler was last told of.
 	unicast, multicast airtime.Cost
 }
@@ -32,27 +36,34 @@ func (t *Transport) NewReceiver(d Description, sender netip.AddrPort, group bool
 	if err := d.check(); err != nil {
 		return nil, err
 	}
+	joined := &splice{hub: media.NewHub(d.Tracks)}
+	joined.active = t.newReceiver(d, sender, group, joined)
+	return joined.active, nil
+}
+
+func (t *Transport) newReceiver(d Description, sender netip.AddrPort, group bool, joined *splice) *Receiver {
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // it never fails
-	r := &Receiver{transport: t, hub: media.NewHub(d.Tracks), end: newEndpoint(d.ssrc, false)}
+	r := &Receiver{transport: t, splice: joined, description: d, end: newEndpoint(d.ssrc, false)}
 	r.machine = receive.New(receive.Config{
 		Session: t.session(d), Sender: sender, Group: group, OneWay: d.oneWay, From: d.from,
 		Random:  rand.New(rand.NewChaCha8(seed)),
-		Deliver: r.hub.Write, BusyCost: t.scheduler.BusyCost(sender),
+		Deliver: func(f *media.Frame) { joined.write(r, f) }, BusyCost: t.scheduler.BusyCost(sender),
 		Send: func(datagrams [][]byte, to netip.AddrPort) { _ = t.scheduler.Send(datagrams, to) },
 	})
 	r.end.flush = r.flush
 	r.end.receive = func(now time.Duration, kind wire.Kind, p udp.Packet, multicast bool) {
 		r.machine.Receive(now, p.Waited, kind, p.Data, multicast)
 	}
-	return r, nil
+	return r
 }
 
 func (r *Receiver) flush(now time.Duration) time.Duration {
 	next := wire.Never
 	if r.started {
 		next = r.machine.Flush(now)
-		r.end.noteYield(r.transport.scheduler, r.machine.Yield())
+		r.end.noteYield(r.transport.scheduler, r.machine.Yield(), r.machine.Lowered())
+		r.followLower()
 		if unicast, multicast := r.machine.Costs(); unicast != r.unicast || multicast != r.multicast {
 			r.unicast, r.multicast = unicast, multicast
 			r.transport.scheduler.Measured(r.machine.Sender, unicast, multicast)
@@ -60,7 +71,9 @@ func (r *Receiver) flush(now time.Duration) time.Duration {
 	}
 	if r.machine.Done() && !r.end.finished {
 		r.transport.attach(r.end, false)
-		r.hub.End(nil)
+		if !r.isLower {
+			r.splice.hub.End(nil)
+		}
 		r.end.finish()
 	}
 	return next
@@ -68,7 +81,7 @@ func (r *Receiver) flush(now time.Duration) time.Duration {
 
 // Subscribe returns a stream of what arrives, from the latest entry point on. One taken before Start
 // gets the very first frame. The caller must close it.
-func (r *Receiver) Subscribe() media.Stream { return r.hub.Subscribe() }
+func (r *Receiver) Subscribe() media.Stream { return r.splice.hub.Subscribe() }
 
 // Start greets the sender and begins to take packets.
 func (r *Receiver) Start() {
@@ -82,12 +95,23 @@ func (r *Receiver) Start() {
 
 // Redirect gives the sender's new address.
 func (r *Receiver) Redirect(sender netip.AddrPort) {
-	r.end.do(func(time.Duration) { r.machine.Redirect(sender) })
+	r.end.do(func(time.Duration) {
+		r.machine.Redirect(sender)
+		if r.lower.running != nil {
+			r.lower.running.Redirect(sender)
+		}
+	})
 }
 
 // Rekey takes the key from a later description of the same transmission. The streams go on.
 func (r *Receiver) Rekey(d Description) {
-	r.end.do(func(time.Duration) { r.machine.Rekey(d.key) })
+	r.end.do(func(time.Duration) {
+		r.description.key = d.key
+		r.machine.Rekey(d.key)
+		if lower := r.lower.running; lower != nil {
+			lower.Rekey(d.lowered(lower.end.ssrc))
+		}
+	})
 }
 
 // Finish says that the sender has ended. The receiver hands on what is complete or arrives within
@@ -112,5 +136,8 @@ func (r *Receiver) Close() { r.end.do(r.machine.Close) }
 func (r *Receiver) Stats() media.Stats {
 	r.end.mu.Lock()
 	defer r.end.mu.Unlock()
-	return r.machine.Stats(time.Since(r.end.epoch))
+	stats := r.machine.Stats(time.Since(r.end.epoch))
+	r.lower.addTo(&stats)
+	stats.Pictures = r.splice.count()
+	return stats
 }

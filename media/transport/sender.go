@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/adapt"
 	"sidecast/internal/airtime"
 	"sidecast/internal/inline"
 	"sidecast/internal/lend"
@@ -23,12 +24,14 @@ import (
 type Sender struct {
 	transport *Transport
 	stream    media.Stream
+	control   adapt.Control // nil if the bitrate is fixed
 	end       *endpoint
 	flow      *airtime.Flow
 
 	// The endpoint's lock guards the rest.
 	machine     *send.Sender
 	description Description
+	lower       lowerSender
 	room        *sync.Cond         // signalled when the machine can take another frame
 	stopReading context.CancelFunc // nil before Start
 	stopped     bool
@@ -47,11 +50,16 @@ func (t *Transport) NewSender(stream media.Stream) (*Sender, error) {
 		stream.Close()
 		return nil, err
 	}
+	return t.newSender(stream, d), nil
+}
+
+func (t *Transport) newSender(stream media.Stream, d Description) *Sender {
 	flow := t.scheduler.Open()
 	s := &Sender{
-		transport: t, stream: stream, description: d, flow: flow,
+		transport: t, stream: stream, control: adapt.Of(stream), description: d, flow: flow,
 		end: newEndpoint(d.ssrc, true), machine: send.New(t.session(d), t.options.Parity, flow),
 	}
+	s.machine.Steer(s.control)
 	s.room = sync.NewCond(&s.end.mu)
 	s.end.flush = s.flush
 	s.end.receive = func(now time.Duration, _ wire.Kind, p udp.Packet, _ bool) {
@@ -60,20 +68,23 @@ func (t *Transport) NewSender(stream media.Stream) (*Sender, error) {
 		}
 	}
 	t.attach(s.end, true)
-	return s, nil
+	return s
 }
 
 func (s *Sender) flush(now time.Duration) time.Duration {
 	next := wire.Never
 	if !s.closed {
 		next = s.machine.Flush(now)
-		s.end.noteYield(s.transport.scheduler, s.machine.Yield())
+		s.end.noteYield(s.transport.scheduler, s.machine.Yield(), s.machine.Lowered())
 	}
+	s.followLower(now)
 	if s.closed || s.machine.Done() {
 		s.flow.Close()
+	}
+	if s.closed || s.machine.Done() && s.lower.running == nil {
 		s.end.finish()
 	}
-	if !s.machine.Full() {
+	if s.machine.Ready() && !s.machine.Full() {
 		s.room.Signal()
 	}
 	return next
@@ -118,7 +129,14 @@ func (s *Sender) SetRank(rank int) {
 func (s *Sender) read(ctx context.Context) {
 	defer s.stream.Close()
 	lend.Borrow(s.stream) // Push copies each frame into packets
-	inline.Offer(s.stream, s.tryPush)
+	if s.control == nil {
+		inline.Offer(s.stream, s.tryPush) // a handler must not call the stream, as steering does
+	}
+	s.end.mu.Lock()
+	for !s.machine.Ready() {
+		s.room.Wait()
+	}
+	s.end.mu.Unlock()
 	for more := true; more; {
 		frame, err := s.stream.Next(ctx)
 		s.end.mu.Lock()
@@ -166,6 +184,9 @@ func (s *Sender) Rekey() Description {
 	s.end.do(func(time.Duration) {
 		s.description.key = wire.NewKey()
 		s.machine.Rekey(s.description.key)
+		if lower := s.lower.running; lower != nil {
+			lower.end.do(func(time.Duration) { lower.machine.Rekey(s.description.lowered(lower.end.ssrc).key) })
+		}
 	})
 	return s.Description()
 }
@@ -206,5 +227,7 @@ func (s *Sender) Close() {
 func (s *Sender) Stats() media.Stats {
 	s.end.mu.Lock()
 	defer s.end.mu.Unlock()
-	return s.machine.Stats(time.Since(s.end.epoch))
+	stats := s.machine.Stats(time.Since(s.end.epoch))
+	s.lower.addTo(&stats)
+	return stats
 }

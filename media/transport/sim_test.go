@@ -300,6 +300,17 @@ func (s *sim) play(frames []*media.Frame) {
 // schedule puts a whole call on the agenda, and returns when its last frame is due.
 func (s *sim) schedule(frames []*media.Frame) (end time.Duration) {
 	s.frames = frames
+	s.connect()
+	for _, f := range frames {
+		s.on(s.source, s.due(f), func() { s.sender.Push(s.now, f) })
+	}
+	end = s.due(frames[len(frames)-1])
+	s.on(s.source, end, func() { s.sender.End(s.now) })
+	return end
+}
+
+// connect makes the sender, and puts its start and its receivers' on the agenda.
+func (s *sim) connect() {
 	ssrc := cmp.Or(s.description.ssrc, 0x5ca57000)
 	s.description = Description{Tracks: s.tracks, key: wire.NewKey(), ssrc: ssrc, oneWay: s.options.Parity > 0}
 	session := s.session(s.source)
@@ -334,12 +345,6 @@ func (s *sim) schedule(frames []*media.Frame) (end time.Duration) {
 	}
 	s.on(s.source, s.start, func() { s.sender.Redirect(to) })
 	s.on(s.source, s.start+announceLead, func() { s.sender.Start(s.now, to) })
-	for _, f := range frames {
-		s.on(s.source, s.due(f), func() { s.sender.Push(s.now, f) })
-	}
-	end = s.due(frames[len(frames)-1])
-	s.on(s.source, end, func() { s.sender.End(s.now) })
-	return end
 }
 
 func (s *sim) due(f *media.Frame) time.Duration {

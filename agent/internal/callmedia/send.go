@@ -93,7 +93,7 @@ func (c carrier) openOutgoing(
 	}
 	stream, copied := c.copied(fresh, call)
 	tap, sent := newSenderTap(c.Sinks.Tap), sized(stream)
-	sender, err := c.Link.Transport().NewSender(tap.around(sent))
+	sender, err := c.Link.Transport().NewSender(tap.withForks(sent))
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/internal/adapt"
 	"sidecast/internal/inline"
 	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
@@ -32,6 +33,7 @@ type freshStream struct {
 	mu     sync.Mutex
 	stream media.Stream
 	closed bool
+	target float64
 }
 
 func openFresh(ctx context.Context, open Opener) (*freshStream, error) {
@@ -39,7 +41,9 @@ func openFresh(ctx context.Context, open Opener) (*freshStream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &freshStream{open: open, tracks: stream.Tracks(), opened: time.Now(), stream: stream}, nil
+	return &freshStream{
+		open: open, tracks: stream.Tracks(), opened: time.Now(), stream: stream, target: adapt.Unlimited,
+	}, nil
 }
 
 func (s *freshStream) Tracks() []media.Track { return s.tracks }
@@ -74,12 +78,16 @@ func (s *freshStream) startOver(ctx context.Context) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || !reflect.DeepEqual(stream.Tracks(), s.tracks) {
+	control := adapt.Of(stream)
+	if s.closed || !reflect.DeepEqual(stream.Tracks(), s.tracks) || (control == nil) != (adapt.Of(s.stream) == nil) {
 		stream.Close()
 		return remedy.New("the video changed while the call was being set up", "call again")
 	}
 	s.stream.Close()
 	s.stream = stream
+	if control != nil {
+		control.SetTarget(s.target)
+	}
 	return nil
 }
 
@@ -88,6 +96,33 @@ func (s *freshStream) Close() {
 	defer s.mu.Unlock()
 	s.closed = true
 	s.stream.Close()
+}
+
+func (s *freshStream) Control() adapt.Control {
+	if (freshControl{s}).current() == nil {
+		return nil
+	}
+	return freshControl{s}
+}
+
+// freshControl steers whichever stream a freshStream has at the time.
+type freshControl struct{ *freshStream }
+
+func (c freshControl) current() adapt.Control {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return adapt.Of(c.stream)
+}
+
+func (c freshControl) Ladder() adapt.Ladder { return c.current().Ladder() }
+func (c freshControl) RequestKeyframe()     { c.current().RequestKeyframe() }
+func (c freshControl) Fork() media.Stream   { return c.current().Fork() }
+
+func (c freshControl) SetTarget(bitrate float64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.target = bitrate
+	adapt.Of(c.stream).SetTarget(bitrate)
 }
 
 // boundedStream ends with its call, once it has yielded what it holds, though its receiver goes on.

@@ -33,7 +33,7 @@ func (r *Receiver) directed() bool { return r.status.Directs }
 func (r *Receiver) follow(s *wire.Status) {
 	l := &r.link
 	if s.To != 0 && r.Group {
-		l.reason = s.Reason
+		l.reason, l.lower = s.Reason, uint32(s.Lower)
 		if s.Delivery != l.delivery {
 			l.delivery = s.Delivery
 			l.switchPath(r.now, s.Delivery != airtime.Multicast)
@@ -128,6 +128,7 @@ func (r *Receiver) timeTrain(arrived time.Duration, multicast bool, place trainP
 	m, order := r.link.meter(multicast), &r.link.order
 	order.scale(1 - 1.0/orderMemory)
 	order.add(1, 1)
+	m.dispersion.queued = r.link.queuedAt > 0 && m == r.link.current()
 	if m.dispersion.note(arrived, place, inTrain, bytes) {
 		r.reportCost(m)
 	}
@@ -181,11 +182,20 @@ func (r *Receiver) Costs() (unicast, multicast airtime.Cost) {
 // Yield is why the sender says that its video gets less air than it needs.
 func (r *Receiver) Yield() airtime.Yield { return r.status.Yield }
 
+// Lowered is why this receiver gets less than the video's best bitrate.
+func (r *Receiver) Lowered() airtime.Yield {
+	if r.Lower() != 0 {
+		return airtime.SlowLink
+	}
+	return r.status.Lowered
+}
+
 func (r *Receiver) air() airtime.State {
 	l := &r.link
 	state := airtime.State{
 		Capacity: airtime.Cost(l.current().reportedCost).Capacity(),
 		Delivery: l.delivery, Reason: l.reason, Yield: r.Yield(),
+		Target: float64(r.status.Target), Lowered: r.Lowered(),
 	}
 	switch {
 	case !r.Group:

@@ -23,8 +23,11 @@ const (
 	// A slow video has few trains, and short ones, so the latest fewTrains last for sparseLife, as pairs do.
 	fewTrains = 5
 	// slowerTrains in a row that each take slowerFactor times the usual show that the link has slowed.
+	// While a queue stands, queuedTrains at queuedFactor do.
 	slowerTrains  = 3
 	slowerFactor  = 4
+	queuedTrains  = 2
+	queuedFactor  = 2
 	usualQuantile = 0.45
 	leastQuantile = 0.15
 	maxBackoff    = 200 * time.Microsecond
@@ -51,6 +54,8 @@ type dispersion struct {
 	trains, pairs samples
 	taken         int // trains in all
 	slower        int // of those, the latest that were much slower than usual
+	// queued is set while the path's packets stand in a queue.
+	queued bool
 }
 
 // trainPlace identifies a datagram among those of its kind on a path.
@@ -86,11 +91,15 @@ func (d *dispersion) endTrain(arrived time.Duration) bool {
 		return false
 	}
 	mean := d.sum / time.Duration(d.gaps)
+	enough, factor := slowerTrains, time.Duration(slowerFactor)
+	if d.queued {
+		enough, factor = queuedTrains, queuedFactor
+	}
 	d.slower++
-	if mean < slowerFactor*max(d.trains.quantile(usualQuantile), time.Duration(airtime.Negligible)) {
+	if mean < factor*max(d.trains.quantile(usualQuantile), time.Duration(airtime.Negligible)) {
 		d.slower = 0
 	}
-	if d.slower == slowerTrains {
+	if d.slower >= enough {
 		d.trains.count, d.slower = 0, 0
 	}
 	d.trains.add(arrived, mean, trainLife)
@@ -129,6 +138,13 @@ func (s *samples) add(now, value, life time.Duration) {
 	copy(s.values[:], s.values[stale:s.count])
 	s.count = copy(s.takenAt[:], s.takenAt[stale:s.count]) + 1
 	s.values[s.count-1], s.takenAt[s.count-1] = value, now
+}
+
+// shift moves the samples to another clock.
+func (s *samples) shift(by time.Duration) {
+	for i := range s.count {
+		s.takenAt[i] += by
+	}
 }
 
 func (s *samples) quantile(q float64) time.Duration {

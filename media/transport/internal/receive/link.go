@@ -96,7 +96,9 @@ type link struct {
 	// delivery and reason are as a sender that directs last gave them.
 	delivery       airtime.Delivery
 	reason         airtime.Reason
+	lower          uint32
 	reportedSilent bool
+	adopted        int // trains that the lower rendition's receiver had timed
 
 	delay       time.Duration // that the latest datagram spent in queues
 	peak        time.Duration // of delay, since queuedAt
@@ -116,6 +118,11 @@ func (l *link) meter(multicast bool) *meter {
 }
 
 func (l *link) current() *meter { return l.meter(!l.onUnicast) }
+
+// behindTrain reports whether a queue stands that is more than the two datagrams ahead in a short train.
+func (l *link) behindTrain() bool {
+	return l.queuedAt > 0 && l.delay >= queueDelay+2*l.current().reportedCost
+}
 
 // switchPath forgets the queue on the path that was in use.
 func (l *link) switchPath(now time.Duration, toUnicast bool) {

@@ -182,7 +182,7 @@ func (r *Receiver) sendFeedback() time.Duration {
 			Parity: a.parity, Runs: a.runs, Measures: r.measures(),
 		})
 		a.urgent, a.confirmed, a.reportedAt, a.reportedLoss = false, r.complete(), r.now, loss
-		a.probedAt, a.reportedQueue = 0, r.link.queuedAt > 0
+		a.probedAt, a.reportedQueue = 0, r.link.behindTrain()
 		interval, _ = r.reportInterval()
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
@@ -214,7 +214,7 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return max(probeInterval, r.spacing()), true
 	case a.probedAt > 0:
 		return a.probedAt + parityPause - a.reportedAt, false
-	case (l.queuedAt > 0 || a.reportedQueue) && r.directed():
+	case (l.behindTrain() || a.reportedQueue) && r.directed():
 		interval = r.spread(queuedInterval)
 	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, changed:
 		interval = r.spread(troubleInterval)

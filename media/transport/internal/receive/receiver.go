@@ -161,9 +161,12 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 	if !r.open && r.OneWay && p.Block >= r.From {
 		r.moveWindow(p.Block)
 	}
-	if r.open {
+	switch {
+	case r.Lower() != 0:
+		p.Free()
+	case r.open:
 		r.take(p)
-	} else {
+	default:
 		r.holdEarly(p)
 	}
 	r.count(datagram, multicast)
@@ -244,6 +247,10 @@ func (r *Receiver) receiveStatus(arrived time.Duration, datagram []byte, multica
 		}
 	}
 	r.measure(arrived, &s, multicast)
+	if r.Lower() != 0 {
+		r.standBy(r.status.Head)
+		return
+	}
 	r.rewind()
 	// A status that overtook the video would make packets that are on their way look lost.
 	inStep := multicast != r.link.onUnicast || multicast && !r.directed() || greeting || r.multicastSilent()

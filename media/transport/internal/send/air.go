@@ -44,6 +44,8 @@ type air struct {
 	paths           int
 	// demand is the share of the air that the whole video takes, and perByte its seconds for each byte.
 	demand, perByte float64
+	// perDatagram and perWireByte are the seconds that each adds on all paths together.
+	perDatagram, perWireByte float64
 	// alone is the demand without what other senders may be causing: congestion, and FEC for collisions.
 	alone float64
 	// ownDoubt is the part of that doubt which remained when the others were last all but silent, since crowdedAt.
@@ -92,6 +94,7 @@ func (s *Sender) review(now time.Duration) {
 	if a.grant.Others > airtime.Squeezed {
 		a.crowdedAt = now
 	}
+	s.steering.readLadder()
 	s.budget.fadeParity(elapsed)
 	s.measureCosts(now)
 	if s.group {
@@ -102,6 +105,11 @@ func (s *Sender) review(now time.Duration) {
 	if a.measured > 2*before {
 		s.endSlowStart(now)
 	}
+	if before > 0 && 2*a.measured > 3*before && !s.congestion.policed {
+		s.congestion.restart(now) // the slower link explains the queue
+		s.window.since = now
+		s.priceStream(now)
+	}
 	s.budgetControl(now)
 
 	need := airtime.Need{
@@ -109,11 +117,13 @@ func (s *Sender) review(now time.Duration) {
 		Congested: s.congested(now), Contended: a.contention > contendedStretch,
 		Receiver: s.receiver(), Unicast: a.ownUnicast, Multicast: a.ownMulticast,
 	}
-	if s.started && s.unheard(now) {
-		need.Rank = -1 // a video that nobody is known to watch displaces no other
+	s.claimSteps(now, &need)
+	if s.started && s.Unheard(now) {
+		need.Rank = airtime.IdleRank // a video that nobody is known to watch displaces no other
 	}
 	was := s.Yield()
 	a.grant = a.flow.Update(need)
+	s.steer(now, need.Congested)
 	switch yield := s.Yield(); yield {
 	case was:
 	case airtime.NotYielding:
@@ -131,7 +141,7 @@ func (s *Sender) review(now time.Duration) {
 func (s *Sender) priceStream(now time.Duration) {
 	a, before := &s.air, s.air.measured
 	packets, bytes := s.wireRates()
-	var demand, alone time.Duration
+	var alone time.Duration
 	a.measured, a.paths, a.extra = 0, 0, 0
 	s.eachPath(now, func(p *path) {
 		a.measured += s.costOf(p)
@@ -143,8 +153,13 @@ func (s *Sender) priceStream(now time.Duration) {
 	if a.paths > 0 {
 		a.extra = max(0, s.congestion.cost-a.measured) / airtime.Cost(a.paths)
 	}
-	s.eachPath(now, func(p *path) { demand += s.costOf(p).Of(packets, bytes) })
-	a.demand = demand.Seconds()
+	const many = 1e6 // so that a byte's time is not rounded away
+	a.perDatagram, a.perWireByte = 0, 0
+	s.eachPath(now, func(p *path) {
+		a.perDatagram += s.costOf(p).Of(1, 0).Seconds()
+		a.perWireByte += s.costOf(p).Of(0, many).Seconds() / many
+	})
+	a.demand = packets*a.perDatagram + bytes*a.perWireByte
 	a.perByte = a.demand / max(1, bytes/s.expansion())
 }
 
@@ -165,6 +180,9 @@ func (a *air) estimateAlone(now time.Duration, measured, doubt float64) {
 func (s *Sender) wireRates() (packets, bytes float64) {
 	packets = s.source.packetRate()
 	bytes = s.source.rate() + packets*wire.Overhead
+	if s.steering.adapts() {
+		packets, bytes = s.wireRatesAt(s.steering.rate()) // what it has been may no longer hold
+	}
 	return packets * s.expansion(), bytes * s.expansion()
 }
 
@@ -219,5 +237,6 @@ func (s *Sender) airState() airtime.State {
 	return airtime.State{
 		Capacity: a.streamCost().Capacity(), Demand: a.demand,
 		Delivery: s.delivery.summary, Reason: s.delivery.reason, Yield: a.grant.Yield, YieldsTo: a.grant.YieldsTo,
+		Target: s.loweredTo(), Lowered: s.Lowered(),
 	}
 }

@@ -47,6 +47,9 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 				s.sealAgain(now, p, packet, to)
 			}
 		case len(p.wanted) < 2*maxAnswer && !slices.Contains(p.wanted, index) && !s.onItsWay(now, p, packet):
+			if p.delivery != airtime.OnRequest && !s.yielding() {
+				s.requestKeyframe(now) // that is a quicker way to a live picture
+			}
 			p.wanted = append(p.wanted, index)
 		}
 	})

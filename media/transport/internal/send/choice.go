@@ -59,6 +59,8 @@ type choice struct {
 	alwaysMulticast       bool
 	// forced gives every member a copy whether or not they fit, and sticky keeps a plan that fits.
 	forced, sticky bool
+	// lowers is set if a member that is left out gets a lower rendition.
+	lowers bool
 }
 
 // price is the cost of one datagram of the stream on all its paths, and how much of that is channel access.
@@ -206,7 +208,8 @@ func (c *choice) cheapestSplit() (best int, bestPrice price, most int) {
 }
 
 // trim leaves out copies, the dearest first, until the plan fits. Beside multicast any copy may go.
-// Where all have copies only outliers may, and only if that is enough: otherwise all suffer alike.
+// Where all have copies only outliers may, and only if that is enough or they have a lower rendition
+// to go to: otherwise all suffer alike.
 func (c *choice) trim() (served int, fits bool) {
 	var copies []*member
 	room, multicasts := c.room, c.alwaysMulticast
@@ -227,15 +230,18 @@ func (c *choice) trim() (served int, fits bool) {
 		return len(c.members), c.fits(total, room)
 	}
 	slices.SortStableFunc(copies, func(a, b *member) int { return cmp.Compare(c.copyCost(*b), c.copyCost(*a)) })
-	median, out := c.copyCost(*copies[len(copies)/2]), 0
+	usual, out := c.copyCost(*copies[len(copies)/2]), 0
+	if c.lowers {
+		usual = c.copyCost(*copies[len(copies)*3/4]) // the weak may then be most of them
+	}
 	for _, m := range copies {
-		if c.fits(total, room) || !multicasts && float64(c.copyCost(*m)) < outlierFactor*float64(median) {
+		if c.fits(total, room) || !multicasts && float64(c.copyCost(*m)) < outlierFactor*float64(usual) {
 			break
 		}
 		total.cost -= price{}.plus(c.copyCost(*m), m.copyLoss).cost
 		out++
 	}
-	if !multicasts && !c.fits(total, room) {
+	if !multicasts && !c.fits(total, room) && !c.lowers {
 		return len(c.members), false
 	}
 	for _, m := range copies[:out] {

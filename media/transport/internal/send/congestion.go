@@ -13,6 +13,8 @@ const (
 	minRate = 64e3 / 8
 	// headroom is the share of what arrived through a queue that is sent after a cut.
 	headroom = 0.85
+	// loweredHeadroom is the same for a video that was meant to fill the link, and so needs only a trim.
+	loweredHeadroom = 0.93
 	// maxCut bounds the factor by which one cut raises a cost that has been measured. One that
 	// follows straight on another may raise it by the square.
 	maxCut = 1.3
@@ -191,7 +193,11 @@ func (s *Sender) cut(now time.Duration, throughput float64) {
 	if c.cost > 0 {
 		throughput = min(throughput, s.sendingRate(c.cost))
 	}
-	c.cost = airtime.Cost(seconds(s.ownPart() * udp.MaxPayload / max(minRate, headroom*throughput)))
+	keep := headroom
+	if s.steering.lowered() {
+		keep = loweredHeadroom
+	}
+	c.cost = airtime.Cost(seconds(s.ownPart() * udp.MaxPayload / max(minRate, keep*throughput)))
 	if s.air.measured > 0 && c.trialLoss == 0 && !c.policed {
 		// Throughput is a poor guide while others compete, so a measured cost rises by steps.
 		step := maxCut

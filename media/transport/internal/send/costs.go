@@ -24,6 +24,8 @@ const (
 	costLife      = 4 * time.Second
 	// A short train shows only about two thirds of a stretch: its first datagram is delayed as well.
 	stretchGain = 1.5
+	// claimDelay is how long another sender may stretch trains before its claim is heard.
+	claimDelay = 500 * time.Millisecond
 	// Until sureAfter packets have gone by a path, a cost of up to maxInflation times what the other
 	// senders have measured is put down to their frames.
 	sureAfter    = 400
@@ -40,14 +42,21 @@ type estimate struct {
 	// own is the cost without regard to what other senders say. Only it is passed on, or two senders
 	// would keep each other's mistake alive.
 	own airtime.Cost
-	// stretch is zero until this sender or another has seen it on a quiet channel.
-	stretch float64
-	// quiet is the least that whole trains have cost since the channel was last quiet, or zero.
-	quiet float64
+	// quiet is what was seen on a quiet channel. A sender's frames come ahead of its claim, so earlier holds
+	// what that was one and two claimDelays ago.
+	quiet     quietMeasure
+	earlier   [2]quietMeasure
+	earlierAt time.Duration
+	// borrowed is the stretch that another sender has seen on a quiet channel, or zero.
+	borrowed float64
 
 	recentLeast, recentStretch recentMinimum
 	notedAt                    time.Duration
 }
+
+// quietMeasure is the least that whole trains have cost since the channel was last quiet, and their stretch
+// then. Both are zero if it never was.
+type quietMeasure struct{ cost, stretch float64 }
 
 func (e *estimate) note(now time.Duration, path wire.Path, contended, queued bool, known airtime.Measure) {
 	if path.Cost == 0 {
@@ -61,8 +70,11 @@ func (e *estimate) note(now time.Duration, path wire.Path, contended, queued boo
 	// A shortest gap that has more than doubled shows a slower link, and not contention.
 	least = max(e.recentLeast.note(now, least, weight), least/maxStretch)
 	e.recentStretch.smoothed = cmp.Or(e.recentStretch.smoothed, maxStretch)
-	if contended && e.stretch == 0 && known.Stretch > 0 {
-		e.stretch = min(max(1, float64(known.Stretch)/100), maxStretch)
+	if contended && e.earlier[0].cost > 0 {
+		e.quiet = quietMeasure{min(e.quiet.cost, e.earlier[0].cost), min(e.quiet.stretch, e.earlier[0].stretch)}
+	}
+	if known.Stretch > 0 {
+		e.borrowed = min(max(1, float64(known.Stretch)/100), maxStretch)
 	}
 	// The channel may only have seemed quiet, so a stretch gives way to less that lasts.
 	stretchWeight := weight
@@ -70,14 +82,16 @@ func (e *estimate) note(now time.Duration, path wire.Path, contended, queued boo
 		stretchWeight = 0 // an access point that has a backlog sends it without a stretch
 	}
 	stretch := e.recentStretch.note(now, ratio, stretchWeight)
-	cost := least * min(maxStretch, 1+(min(cmp.Or(e.stretch, maxStretch), stretch)-1)*stretchGain)
+	cost := least * min(maxStretch, 1+(min(cmp.Or(e.quiet.stretch, e.borrowed, maxStretch), stretch)-1)*stretchGain)
 	if !contended {
-		cost, e.stretch = usual, cmp.Or(e.stretch, ratio)*(1-weight)+ratio*weight
-		e.quiet = usual
+		cost, e.quiet = usual, quietMeasure{usual, cmp.Or(e.quiet.stretch, ratio)*(1-weight) + ratio*weight}
+		if now-e.earlierAt >= claimDelay {
+			e.earlier, e.earlierAt = [2]quietMeasure{cmp.Or(e.earlier[1], e.quiet), e.quiet}, now
+		}
 	}
 	// Jitter shortens the shortest gaps. A link has become faster only if whole trains say so.
-	e.quiet = min(e.quiet, usual)
-	cost = max(cost, min(e.quiet, least*maxStretch))
+	e.quiet.cost = min(e.quiet.cost, usual)
+	cost = max(cost, min(e.quiet.cost, least*maxStretch))
 	e.cost, e.least, e.usual = airtime.Cost(cost), airtime.Cost(min(cost, least)), airtime.Cost(usual)
 	e.own = e.cost
 }
@@ -103,7 +117,7 @@ func (m *recentMinimum) note(now time.Duration, value, weight float64) float64 {
 func (m *recentMinimum) least() float64 { return min(m.current, cmp.Or(m.earlier, m.current)) }
 
 func (e estimate) measure() airtime.Measure {
-	return airtime.Measure{Cost: e.own, Stretch: uint16(100 * min(e.stretch, e.recentStretch.least()))}
+	return airtime.Measure{Cost: e.own, Stretch: uint16(100 * min(e.quiet.stretch, e.recentStretch.least()))}
 }
 
 // measureCosts gives each path its cost, and sets the latency budget.

@@ -42,9 +42,12 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 			d.members = append(d.members, s.asMember(p))
 		}
 	}
-	packets, _ := s.wireRates()
+	packets := s.source.packetRate()
+	if s.steering.adapts() {
+		packets, _ = s.wireRatesAt(s.steering.best()) // or a weak member would seem to fit, and slow the rest
+	}
 	c := choice{
-		members: d.members, multicast: s.air.multicastForChoice(), packets: packets / s.expansion(),
+		members: d.members, multicast: s.air.multicastForChoice(), packets: packets, lowers: s.forks(),
 		room: s.air.grant.Room, others: s.air.grant.Others, alwaysMulticast: s.fixedParity > 0 && s.Multicast,
 		sticky: s.started && !joined && now-d.changedAt < minPlanLife && d.changedAt > 0 && !s.air.onCable(),
 		forced: !s.Multicast,
@@ -149,10 +152,11 @@ func (s *Sender) asMember(p *peer) member {
 func (s *Sender) lonePull() bool { return s.private && len(s.peers) == 1 }
 
 // lone reports whether a member is the only one, and so gets unicast. On a radio, multicast to one is never
-// cheaper, whatever a stretched train says.
+// cheaper, whatever a train says that other senders have stretched.
 func (s *Sender) lone(p *peer) bool {
 	onRadio := min(s.air.unicast, cmp.Or(s.air.multicast, s.air.unicast)) >= airtime.Radio
-	return s.lonePull() || len(s.peers) == 1 && onRadio && s.Unicast && !p.MulticastOnly && s.fixedParity == 0
+	return s.lonePull() || len(s.peers) == 1 && onRadio && s.air.grant.Others > 0 &&
+		s.Unicast && !p.MulticastOnly && s.fixedParity == 0
 }
 
 func (s *Sender) reasonFor(m member) airtime.Reason {

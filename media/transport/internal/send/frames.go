@@ -39,6 +39,11 @@ func (s *Sender) Push(now time.Duration, f *media.Frame) {
 	}
 	size, source := f.Size(), &s.source
 	source.measure(f, size)
+	if f.Track == 0 {
+		s.steering.measure(now, size, f.Entry, source.interval)
+	} else {
+		s.steering.measure(now, size, false, 0)
+	}
 	keep := size <= media.MaxFrameBytes && 2*len(f.Units) <= maxUnitOverhead && s.hasRoom(now, f)
 	if f.Track > 0 {
 		if keep {
@@ -136,6 +141,9 @@ func (s *Sender) evict(now time.Duration) {
 		wanted := now-b.sentAt < retention ||
 			now-s.startedAt < fullHistoryAge+minRetention || b.first == s.entry ||
 			s.caughtUpAt > 0 && now-s.caughtUpAt < catchUpPatience+s.Latency && now-b.sentAt < catchUpRetention
+		if s.steering.lowered() && s.steering.ladder.Continuous && b.first < s.entry {
+			wanted = now-b.doneAt < 2*s.Latency // an encoder leaves no air over, and makes entry points instead
+		}
 		if s.shedding(now) {
 			wanted = now-b.doneAt < 2*s.Latency // a slow link has no room for catching up
 		}

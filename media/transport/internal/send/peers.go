@@ -142,8 +142,8 @@ func (s *Sender) live(now time.Duration, p *peer) bool {
 	return p.proven && (now-p.heardAt <= unicastTimeout || s.servesSilent())
 }
 
-// unheard reports whether the video goes to nobody who is known to get it, although receivers answer.
-func (s *Sender) unheard(now time.Duration) bool {
+// Unheard reports whether the video goes to nobody who is known to get it, although receivers answer.
+func (s *Sender) Unheard(now time.Duration) bool {
 	return s.fixedParity == 0 && now-s.startedAt > unicastTimeout &&
 		!slices.ContainsFunc(s.peers, func(p *peer) bool { return p.proven && now-p.heardAt <= unicastTimeout })
 }

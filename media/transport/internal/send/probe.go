@@ -164,6 +164,33 @@ func (s *Sender) probeLeftOut(now time.Duration) {
 	}
 }
 
+// probePaths measures the paths in use for a source that adapts: before its first picture, and whenever its
+// pictures are too small to show that the link has become faster.
+func (s *Sender) probePaths(now time.Duration) {
+	t, length, train := &s.steering, multicastTrain, time.Duration(0)
+	switch {
+	case !s.started || s.ending || !s.wasHeard || !t.adapts() || s.fixedParity > 0:
+		return
+	case !t.begun:
+		s.pathProbes.gap = max(s.pathProbes.gap, firstProbeGap)
+	case !t.lowered() || now-s.trainAt < probeInterval/2 || s.hasFresh() || s.givingWay():
+		return
+	default:
+		length, train = minTrain, 2*minTrain*time.Duration(s.air.streamCost())
+	}
+	if !s.pathProbes.due(now, train, urgent) {
+		return
+	}
+	if s.delivery.multicasts {
+		s.sendTrain(now, nil, length)
+	}
+	for _, p := range s.peers {
+		if p.Follows && s.live(now, p) && (!s.group || p.delivery == airtime.Unicast) && (t.begun || p.ByUnicast.Cost == 0) {
+			s.sendTrain(now, p, length)
+		}
+	}
+}
+
 // inDoubt returns a member that loses much multicast, and whose unicast loss is not known.
 func (s *Sender) inDoubt(now time.Duration) *peer {
 	for _, p := range s.peers {
@@ -183,7 +210,7 @@ func (s *Sender) sendTrain(now time.Duration, p *peer, length int) {
 	status, to := s.status(now), &s.main
 	count := &status.Multicast
 	if p != nil {
-		status, to, p.probedAt = s.personalStatus(now, p), &p.path, now
+		status, to, p.probedAt = s.personalStatus(now, p), s.directPath(p), now
 		count = &status.Unicast
 	}
 	status.Probe = true

@@ -86,7 +86,8 @@ func (s *Sender) answerNACK(now time.Duration, p *peer, runs []wire.Run) {
 	if s.group && p.delivery != airtime.Multicast {
 		shared = &p.path
 	}
-	s.budget.overdraft = s.air.flow.Overdraft()
+	// On a slow link, a single train of the video takes longer than the flow's overdraft.
+	s.budget.overdraft = s.air.flow.Overdraft() + minTrain*time.Duration(s.costOf(shared))
 	if s.window.active {
 		s.budget.overdraft = min(s.budget.overdraft, minTrain*time.Duration(s.costOf(shared)))
 	}

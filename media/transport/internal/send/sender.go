@@ -42,7 +42,10 @@ type Sender struct {
 	main           path
 	started, group bool
 	// private marks a group of members that each have their own call. It has no listener but them.
-	private   bool
+	private bool
+	// lower is the SSRC of the lower rendition, if one runs. isLower marks that one's own sender.
+	lower     uint32
+	isLower   bool
 	wasHeard  bool // some receiver has passed the replay check
 	startedAt time.Duration
 	peers     []*peer
@@ -64,11 +67,14 @@ type Sender struct {
 	catchUpTurn int
 	control     control
 	window      window
+	steering    steering
 
 	slowStart                                  slowStart
 	delivery                                   delivery
 	congestion                                 congestionControl
 	unicastProbes, multicastProbes, lossProbes prober
+	pathProbes                                 prober
+	trainAt                                    time.Duration // when fresh packets last left as a train that can be timed
 	mainStatusAt                               time.Duration
 	budget                                     budget
 	statusAt                                   time.Duration // when the last routine status went
@@ -148,6 +154,7 @@ func (s *Sender) Flush(now time.Duration) time.Duration {
 		next = s.air.reviewAt // a routine review waits for the next wake-up
 	}
 	s.probe(now)
+	s.probePaths(now)
 	if !s.started {
 		return next
 	}

@@ -24,7 +24,9 @@ const (
 
 // Full reports whether the source should wait before its next frame. While the video yields it never
 // should: pictures are shed instead.
-func (s *Sender) Full() bool { return s.queued > maxQueuedBytes && !s.yielding() && !s.ending }
+func (s *Sender) Full() bool {
+	return s.queued > maxQueuedBytes && !s.yielding() && !s.steering.lowered() && !s.ending
+}
 
 // hasRoom decides what a video that yields carries. As the backlog grows, disposable pictures go
 // first, then the rest of a group of pictures, and entry points and sound last.
@@ -34,11 +36,14 @@ func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 		s.discardBacklog(now)
 		backlog = s.backlog()
 	}
-	if !s.yielding() || backlog == 0 || s.air.grant.Share >= s.air.demand+s.control.load && backlog <= maxSlowLinkBacklog ||
-		!s.shedding(now) && !f.Disposable {
+	switch {
+	case !s.yielding():
+		return !s.steering.lowered() || backlog <= maxYieldBacklog // the source may have yet to follow its target
+	case backlog == 0, !s.shedding(now) && !f.Disposable,
+		s.air.grant.Share >= s.air.demand+s.control.load && backlog <= maxSlowLinkBacklog:
 		return true
 	}
-	allowed := latency + seconds(float64(s.source.entryBytes)/s.pace())
+	allowed := s.staleBacklog()
 	switch {
 	case f.Track > 0:
 		return backlog <= allowed+3*latency
@@ -54,9 +59,20 @@ func (s *Sender) hasRoom(now time.Duration, f *media.Frame) bool {
 	return backlog <= min(most, max(allowed, s.source.untilEntry()))
 }
 
+// staleBacklog is the backlog beyond what an entry point and the latency budget account for.
+func (s *Sender) staleBacklog() time.Duration {
+	if pace := s.pace(); pace > 0 {
+		return s.baseLatency + seconds(float64(s.source.entryBytes)/pace)
+	}
+	return s.baseLatency
+}
+
 // fallenBehind reports whether a new entry point should replace the backlog. An entry point that is on
 // its way is let finish, or none ever might.
 func (s *Sender) fallenBehind(now time.Duration) bool {
+	if s.steering.lowered() && !s.yielding() {
+		return s.backlog() > s.baseLatency // it is of a higher bitrate, or of the past
+	}
 	if s.queued == 0 || s.packets.At(s.sent).Stream == 0 && s.packets.At(s.sent).Has(wire.Entry) {
 		return false
 	}

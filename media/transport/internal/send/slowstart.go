@@ -53,6 +53,9 @@ func (s *Sender) awaitsMeasure(now time.Duration) bool {
 	if now-s.slowStart.began >= slowStartTime || s.fixedParity > 0 {
 		return false
 	}
+	if g := s.air.grant; g.Others > 0 && g.Unicast.Cost > 0 && (g.Multicast.Cost > 0 || !s.delivery.multicasts) {
+		return false // the senders that were here first have measured both
+	}
 	// Copies beside fast multicast are on a cable, and need no care.
 	onCable := s.group && s.air.onCable()
 	listeners, measured := 0, 0

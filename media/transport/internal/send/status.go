@@ -51,6 +51,9 @@ func (s *Sender) budgetControl(now time.Duration) {
 	}
 	c := &s.control
 	c.interval = min(maxControlInterval, time.Duration(float64(statuses)/share))
+	if s.steering.lowered() {
+		c.interval = min(maxControlInterval, 2*c.interval) // what they save goes to the picture
+	}
 	c.spacing = min(maxControlInterval, time.Duration(float64(reports)/share))
 	if statuses > 0 && s.window.lately(now) {
 		c.interval = max(c.interval, seconds(s.typical(now, func(p *peer) float64 { return min(1, p.Delay.Seconds()) })))
@@ -107,13 +110,19 @@ func (s *Sender) status(now time.Duration) wire.Status {
 		Ended: s.ended, Limited: s.shedding(now), Clock: now + time.Microsecond,
 		Head: s.sent, Closed: s.closed, Oldest: s.packets.Low(), Entry: s.entry,
 		Multicast: s.main.count, Receivers: int64(len(s.peers)),
-		Direction: wire.Direction{Directs: true, Yield: s.Yield(), Interval: s.control.interval, Spacing: s.control.spacing},
+		Direction: wire.Direction{
+			Directs: true, Yield: s.Yield(), Interval: s.control.interval, Spacing: s.control.spacing,
+			Target: int64(s.loweredTo()), Lowered: s.Lowered(),
+		},
 	}
 }
 
 func (s *Sender) personalStatus(now time.Duration, p *peer) wire.Status {
 	status := s.status(now)
 	status.To, status.Unicast, status.Delivery, status.Reason = p.From, s.directPath(p).count, p.delivery, p.reason
+	if p.delivery == airtime.OnRequest {
+		status.Lower = int64(s.lower)
+	}
 	status.Confirm = s.ended && !p.Complete
 	if s.packets.Low() > 0 || s.private && len(s.peers) > 1 || s.started && now-s.startedAt > fullHistoryAge {
 		status.Join = s.queuedEntry // waiting for one that is queued takes less air than catching up

@@ -26,6 +26,11 @@ type Direction struct {
 	// Interval is the least time between routine statuses, where a slow link makes that long. Spacing is
 	// the least mean time between a receiver's reports.
 	Interval, Spacing time.Duration
+	// Target is the bits a second that the source is held to, and Lowered why. Both are zero at its best.
+	Target  int64
+	Lowered airtime.Yield
+	// Lower is, for a receiver that is served on request, the SSRC of a lower rendition to take instead.
+	Lower int64
 }
 
 // Measures are what a receiver that follows directions adds to each report.
@@ -74,6 +79,8 @@ func (d *Direction) fields(f *fields) {
 		enum(f, &d.Reason)
 		enum(f, &d.Yield)
 		f.times(&d.Interval, &d.Spacing)
+		f.numbers(&d.Target, &d.Lower)
+		enum(f, &d.Lowered)
 	}
 }
 

@@ -1,0 +1,202 @@
+package transport
+
+import (
+	"crypto/hkdf"
+	"crypto/sha256"
+	"encoding/binary"
+	"sync"
+	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/media"
+	"sidecast/media/transport/internal/wire"
+)
+
+// Members of a group whose copies would not fit get a lower rendition instead, if the source can fork.
+// It is a second transmission within the first, which names it in those members' statuses.
+
+// forkRetry is the least time between two forks of a source.
+const forkRetry = 2 * time.Second
+
+// lowered describes the lower rendition with a given SSRC. Whoever has the key can derive its key.
+func (d Description) lowered(ssrc uint32) Description {
+	info := binary.BigEndian.AppendUint32([]byte("sidecast lower rendition"), ssrc)
+	key, err := hkdf.Key(sha256.New, d.key[:], nil, string(info), len(d.key))
+	if err != nil {
+		panic(err) // only a key that is too long fails
+	}
+	return Description{Tracks: d.Tracks, key: wire.Key(key), ssrc: ssrc}
+}
+
+// lowerSender is a sender's lower rendition. The sender's lock guards it, and is taken before its own.
+type lowerSender struct {
+	running   *Sender
+	forks     uint32
+	notBefore time.Duration
+	bytes     uint64 // of those that have ended
+}
+
+// followLower starts and stops the lower rendition as members need it.
+func (s *Sender) followLower(now time.Duration) {
+	l, wanted := &s.lower, !s.stopped && s.machine.WantsLower(now)
+	switch {
+	case l.running != nil && s.stopped:
+		l.running.Stop()
+	case l.running != nil && !wanted && l.running.unheard():
+		s.machine.SetLower(0)
+		l.running.Stop()
+	case l.running == nil && wanted && now >= l.notBefore:
+		l.notBefore = now + forkRetry
+		if fork := s.control.Fork(); fork != nil {
+			s.startLower(fork)
+		}
+	}
+}
+
+func (s *Sender) startLower(fork media.Stream) {
+	// No SSRC, and so no key, is used twice. Reports are told apart by its top octet.
+	const ssrcStep = 1<<24 | (wire.RepairStream + 1)
+	s.lower.forks++
+	d := s.description.lowered(s.description.ssrc + s.lower.forks*ssrcStep)
+	lower := s.transport.newSender(fork, d)
+	lower.machine.ServeLeftOut()
+	lower.Start(s.machine.Destination())
+	s.lower.running = lower
+	s.machine.SetLower(d.ssrc)
+	go func() {
+		<-lower.Done()
+		lower.Close()
+		s.end.do(func(time.Duration) {
+			s.lower.running, s.lower.bytes = nil, s.lower.bytes+lower.Stats().Bytes
+			s.machine.SetLower(0)
+		})
+	}()
+}
+
+func (s *Sender) unheard() bool {
+	s.end.mu.Lock()
+	defer s.end.mu.Unlock()
+	return s.machine.Unheard(time.Since(s.end.epoch))
+}
+
+func (l *lowerSender) addTo(stats *media.Stats) {
+	stats.Bytes += l.bytes
+	if l.running != nil {
+		own := l.running.Stats()
+		stats.Bytes += own.Bytes
+		stats.Bitrate += own.Bitrate
+		stats.Unicast += own.Unicast
+	}
+}
+
+// lowerReceiver is a receiver's lower rendition. The receiver's lock guards it, and is taken before its own.
+type lowerReceiver struct {
+	running *Receiver
+	before  media.Stats // of those that have ended
+}
+
+// followLower takes the lower rendition while the sender says so, and until the best can take over again.
+func (r *Receiver) followLower() {
+	l, ssrc := &r.lower, r.machine.Lower()
+	if ssrc == 0 && l.running == nil {
+		return
+	}
+	takenOver := ssrc == 0 && r.splice.prefer(r)
+	if l.running != nil && (takenOver || r.machine.Done() || ssrc != 0 && ssrc != l.running.end.ssrc) {
+		l.running.Close()
+		l.before, l.running = l.totals(), nil
+	}
+	if ssrc == 0 || r.machine.Done() {
+		return
+	}
+	if l.running == nil {
+		l.running = r.transport.newReceiver(r.description.lowered(ssrc), r.machine.Sender, true, r.splice)
+		l.running.isLower = true
+		l.running.Start()
+	}
+	r.splice.prefer(l.running)
+	l.running.end.mu.Lock()
+	defer l.running.end.mu.Unlock()
+	r.machine.AdoptMeasures(l.running.machine)
+}
+
+func (l *lowerReceiver) totals() media.Stats {
+	if l.running == nil {
+		return l.before
+	}
+	stats := l.running.Stats()
+	stats.Dropped, stats.Bytes = stats.Dropped+l.before.Dropped, stats.Bytes+l.before.Bytes
+	return stats
+}
+
+// addTo gives the link's figures as the rendition in use has them, and the totals of both.
+func (l *lowerReceiver) addTo(stats *media.Stats) {
+	best, lower := *stats, l.totals()
+	if l.running != nil {
+		*stats = lower
+		stats.Air.Delivery, stats.Air.Reason = airtime.LowerRendition, airtime.NoRoom
+		stats.Air.Lowered = airtime.SlowLink
+	}
+	stats.Dropped, stats.Bytes = best.Dropped+lower.Dropped, best.Bytes+lower.Bytes
+}
+
+// splice makes one stream of the frames of several receivers, which share a timeline. It changes from one
+// to another at an entry point. It is safe for concurrent use.
+type splice struct {
+	hub *media.Hub
+
+	mu             sync.Mutex
+	active, wanted *Receiver
+	spliced        bool // more than one receiver has been wanted
+	pictures       uint64
+	// latest is the DTS of each track's last frame, and shown the latest PTS of a picture.
+	latest [media.MaxTracks]time.Duration
+	shown  time.Duration
+	// entered is the entry point of the last change, until the next. In an open group of pictures, those that
+	// follow it but are shown before it refer to pictures that were never handed on.
+	entered *media.Frame
+}
+
+// prefer names the receiver to change to, and reports whether that has happened.
+func (s *splice) prefer(r *Receiver) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.wanted, s.spliced = r, true
+	return s.active == r
+}
+
+func (s *splice) write(from *Receiver, f *media.Frame) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.spliced && !s.admits(from, f) {
+		return
+	}
+	if f.Track == 0 {
+		s.pictures, s.shown = s.pictures+1, max(s.shown, f.PTS)
+	}
+	s.latest[f.Track] = f.DTS
+	s.hub.Write(f)
+}
+
+func (s *splice) admits(from *Receiver, f *media.Frame) bool {
+	fresh := f.DTS > s.latest[f.Track] || s.pictures == 0
+	switch {
+	case f.Track > 0:
+		return fresh
+	case from == s.active && f.Entry:
+		s.entered = nil
+	case from == s.active:
+		return s.entered == nil || f.PTS >= s.entered.PTS
+	case from == s.wanted && f.Entry && fresh && (f.PTS > s.shown || s.pictures == 0):
+		s.active, s.entered = from, f
+	default:
+		return false
+	}
+	return true
+}
+
+func (s *splice) count() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.pictures
+}
