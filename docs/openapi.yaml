@@ -315,7 +315,7 @@ paths:
         - {name: sound, in: query, schema: {type: boolean}, description: Include AAC or Opus.}
       responses:
         "200":
-          description: Records of a kind byte, a 32-bit big-endian length and a body. T holds a MIME type and starts a fragmented MP4 file; D holds its next part.
+          description: Records of a kind byte, a 32-bit big-endian length and a body. T holds a MIME type and starts a fragmented MP4 file; D holds its next part. A change of format starts another file, whose times go on from the last.
           content: {application/octet-stream: {}}
         default: {$ref: "#/components/responses/Refusal"}
   /ticket:

@@ -43,24 +43,51 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 	f.meet()
 	id := drone.do("push", "--to", "alice")
 	alice.sees(id, 1)
-	password := strings.TrimSpace(string(must.Get(os.ReadFile(filepath.Join(alice.State, "rtsp-password")))(t)))
-	rtsp := "rtsp://sidecast:" + password + "@10.77.0.2:8554/drone"
 	_, err := finish(viewer.Command("ffprobe", "-v", "error", "rtsp://10.77.0.2:8554/drone"))
 	if err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("without the password: %v", err)
 	}
+	alice.playOutputs(viewer, id, players{
+		codec: codec, adts: map[string]string{"h264": " -bsf:a aac_adtstoasc"}[codec],
+		ffmpeg:    func(input string) []string { return listFrames(input + " -t 2.5") },
+		gstreamer: "identity eos-after=40 ! video/x-raw,format=I420 ! fdsink",
+		check: func(name, listing string, sound bool) (err error) {
+			if strings.HasPrefix(name, "GStreamer") {
+				raw := exec.Command("ffmpeg", listFrames("-f rawvideo -s 160x96 -i -")...)
+				raw.Stdin = strings.NewReader(listing)
+				listing, err = testnet.Output(raw)
+			}
+			if err == nil {
+				footage.expectExcerpt(t, name, listing, sound)
+			}
+			return err
+		},
+	})
+}
 
-	dir := t.TempDir()
-	sdp := filepath.Join(dir, "stream.sdp")
+// players says how ffmpeg and GStreamer read a call. Each stops by itself.
+type players struct {
+	// adts is what ffmpeg needs for the sound of MPEG-TS, and gstreamer what follows the decoder.
+	codec, adts, gstreamer string
+	ffmpeg                 func(input string) (arguments []string)
+	// check judges what a player printed. sound says whether that includes the sound.
+	check func(name, output string, sound bool) error
+}
+
+// playOutputs plays each output of a call from the drone at once. The node is the field's second host,
+// and the viewer its third.
+func (n *node) playOutputs(viewer testnet.Host, id string, with players) {
+	t, codec, adts := n.t, with.codec, with.adts
+	password := strings.TrimSpace(string(must.Get(os.ReadFile(filepath.Join(n.State, "rtsp-password")))(t)))
+	rtsp := "rtsp://sidecast:" + password + "@10.77.0.2:8554/drone"
+	sdp := filepath.Join(t.TempDir(), "stream.sdp")
 	description := "c=IN IP4 10.77.0.3\nm=video 5600 RTP/AVP 96\na=rtpmap:96 " + strings.ToUpper(codec) + "/90000\n"
 	must.Succeed(t, os.WriteFile(sdp, []byte(description), 0o600))
 	ffmpeg := func(input string) string {
-		return "ffmpeg " + strings.Join(listFrames("-analyzeduration 500000 "+input+" -t 2.5"), " ")
+		return "ffmpeg " + strings.Join(with.ffmpeg("-analyzeduration 500000 "+input), " ")
 	}
-	adts := map[string]string{"h264": " -bsf:a aac_adtstoasc"}[codec]
 	gstreamer := func(input string) string {
-		return "gst-launch-1.0 -q " + input + " ! " + codec + "parse ! avdec_" + codec +
-			" max-threads=1 ! identity eos-after=40 ! video/x-raw,format=I420 ! fdsink"
+		return "gst-launch-1.0 -q " + input + " ! " + codec + "parse ! avdec_" + codec + " max-threads=1 ! " + with.gstreamer
 	}
 	depay := " ! rtp" + codec + "depay"
 	var playing sync.WaitGroup
@@ -79,28 +106,24 @@ func playEveryOutput(t *testing.T, codec string, footage *footage) {
 	} {
 		player := words(viewer, p.command)
 		if p.to == "-" {
-			watch := alice.command("watch", id)
+			watch := n.command("watch", id)
 			player.Stdin = must.Get(watch.StdoutPipe())(t)
 			background(t, watch)
 		}
 		playing.Go(func() {
-			listing, err := finish(player)
-			if err == nil && strings.HasPrefix(p.name, "GStreamer") {
-				raw := exec.Command("ffmpeg", listFrames("-f rawvideo -s 160x96 -i -")...)
-				raw.Stdin = strings.NewReader(listing)
-				listing, err = testnet.Output(raw)
+			output, err := finish(player)
+			if err == nil {
+				err = with.check(p.name, output, p.sound)
 			}
 			if err != nil {
 				t.Errorf("%s: %v", p.name, err)
-				return
 			}
-			footage.expectExcerpt(t, p.name, listing, p.sound)
 		})
 		if _, port, sent := strings.Cut(p.to, "10.77.0.3"); sent {
 			eventually(t, p.name+" listens", func() bool {
 				return strings.Contains(must.Get(testnet.Output(viewer.Command("ss", "-uln")))(t), port)
 			})
-			background(t, alice.command("watch", id, "--to", p.to))
+			background(t, n.command("watch", id, "--to", p.to))
 		}
 	}
 	playing.Wait()

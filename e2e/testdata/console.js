@@ -21,6 +21,16 @@ window.probe = {
   /** The newest tile's video, if it plays by the given path. */
   video: path => [...document.querySelectorAll('.tile video')].at(-1)?.closest(`[data-path="${path}"]`),
   decoded: video => video?.getVideoPlaybackQuality().totalVideoFrames ?? 0,
+  /** From now on, notes each width that a video shows, and counts the times that it starts over. */
+  follow(video) {
+    Object.assign(probe, { widths: [], restarts: 0 });
+    video.addEventListener('emptied', () => probe.restarts++);
+    const shown = (_, { width }) => {
+      if (probe.widths.at(-1) !== width) probe.widths.push(width);
+      video.requestVideoFrameCallback(shown);
+    };
+    return video.requestVideoFrameCallback(shown);
+  },
   /** Whether the test pattern's first bar is red and its last cyan. */
   colourful(video) {
     const canvas = new OffscreenCanvas(320, 180).getContext('2d');

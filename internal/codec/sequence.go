@@ -46,6 +46,11 @@ func (s *Sequence) setRate(perSecond float64) {
 	}
 }
 
+// SameFormat reports whether two sequences have the same size, profile and level.
+func (s *Sequence) SameFormat(other *Sequence) bool {
+	return s.Width == other.Width && s.Height == other.Height && s.Profile == other.Profile
+}
+
 // SequenceOf reads the first usable sequence parameter set among units, or returns nil.
 func SequenceOf(c media.Codec, units [][]byte) *Sequence {
 	for _, unit := range Units(c, units, SPS) {

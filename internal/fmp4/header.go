@@ -37,11 +37,11 @@ func matrix(degrees int) []byte {
 }
 
 // header is the ftyp and moov boxes (ISO/IEC 14496-12).
-func header(tracks []*track, entry *media.Frame, s *codec.Sequence) []byte {
+func header(tracks []*track, video format) []byte {
 	var traks, defaults []byte
 	for _, t := range tracks {
 		if t != nil {
-			traks = append(traks, t.trak(entry, s)...)
+			traks = append(traks, t.trak(video)...)
 			defaults = append(defaults, box("trex", u32(0, t.id, 1, 0, 0, 0))...)
 		}
 	}
@@ -50,12 +50,12 @@ func header(tracks []*track, entry *media.Frame, s *codec.Sequence) []byte {
 		box("moov", mvhd, traks, box("mvex", defaults))...)
 }
 
-func (t *track) trak(entry *media.Frame, s *codec.Sequence) []byte {
+func (t *track) trak(video format) []byte {
 	var handler string
 	var shape, kind, description []byte
 	if codec.IsVideo(t.Codec) {
-		handler, kind, description = "vide", box("vmhd", u32(1, 0, 0)), videoEntry(t.Codec, entry.Units, s)
-		shape = slices.Concat(u16(0, 0), matrix(codec.Rotation(t.Codec, entry.Units)), u32(s.Width<<16, s.Height<<16))
+		handler, kind, description = "vide", box("vmhd", u32(1, 0, 0)), video.sampleEntry()
+		shape = slices.Concat(u16(0, 0), matrix(video.rotation), u32(video.Width<<16, video.Height<<16))
 	} else {
 		handler, kind, description = "soun", box("smhd", u32(0, 0)), t.soundEntry()
 		shape = slices.Concat(u16(1<<8, 0), matrix(0), u32(0, 0))
@@ -70,38 +70,6 @@ func (t *track) trak(entry *media.Frame, s *codec.Sequence) []byte {
 				box("dinf", box("dref", u32(0, 1), box("url ", u32(1)))),
 				box("stbl", box("stsd", u32(0, 1), description),
 					box("stts", zeros(8)), box("stsc", zeros(8)), box("stsz", zeros(12)), box("stco", zeros(8))))))
-}
-
-// videoEntry follows ISO/IEC 14496-15. It is avc1 or hvc1, which every player opens, although the
-// parameter sets stay in the samples too so that they can change.
-func videoEntry(c media.Codec, units [][]byte, s *codec.Sequence) []byte {
-	sets := func(kind codec.Kind) (count byte, list []byte) {
-		for _, unit := range codec.Units(c, units, kind) {
-			count, list = count+1, slices.Concat(list, u16(len(unit)), unit)
-		}
-		return count, list
-	}
-	const dpi72 = 72 << 16
-	common := slices.Concat(zeros(6), u16(1), zeros(16), u16(s.Width, s.Height),
-		u32(dpi72, dpi72, 0), u16(1), zeros(32), u16(24, -1))
-	format := []byte{0xfc | byte(s.ChromaFormat), 0xf8 | byte(s.BitDepth-8), 0xf8 | byte(s.BitDepth-8)}
-	if c == media.H265 {
-		layers := (s.Profile[0]>>1&7+1)<<3 | s.Profile[0]&1<<2
-		config := slices.Concat([]byte{1}, s.Profile[1:], []byte{0xf0, 0, 0xfc}, format, []byte{0, 0, layers | 3, 3})
-		for i, kind := range []codec.Kind{codec.VPS, codec.SPS, codec.PPS} {
-			count, list := sets(kind)
-			config = slices.Concat(config, []byte{byte(0x80 | (32 + i)), 0, count}, list)
-		}
-		return box("hvc1", common, box("hvcC", config))
-	}
-	spsCount, sps := sets(codec.SPS)
-	ppsCount, pps := sets(codec.PPS)
-	config := slices.Concat([]byte{1}, s.Profile[:3], []byte{0xff, 0xe0 | spsCount}, sps, []byte{ppsCount}, pps)
-	const high = 100
-	if s.Profile[0] >= high {
-		config = slices.Concat(config, format, zeros(1))
-	}
-	return box("avc1", common, box("avcC", config))
 }
 
 func (t *track) soundEntry() []byte {

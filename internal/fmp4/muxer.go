@@ -6,7 +6,6 @@ package fmp4
 
 import (
 	"encoding/binary"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -26,8 +25,7 @@ const (
 // Muxer turns the frames of one stream into fragments. Its time starts at the first picture's DTS.
 type Muxer struct {
 	tracks   []*track // by the stream's index; nil for a track that is left out
-	header   []byte
-	codecs   []string
+	format   format
 	origin   time.Duration
 	sequence int
 }
@@ -48,11 +46,11 @@ type sample struct {
 // NewMuxer starts a file at an entry point, which the caller then adds like any other frame. It
 // leaves out KLV, and any track whose Codec the caller has emptied.
 func NewMuxer(tracks []media.Track, entry *media.Frame) (*Muxer, error) {
-	s := codec.SequenceOf(tracks[0].Codec, entry.Units)
-	if s == nil {
-		return nil, errors.New("the picture has no readable sequence parameter set")
+	video, err := formatOf(tracks[0].Codec, entry)
+	if err != nil {
+		return nil, err
 	}
-	m := &Muxer{origin: entry.DTS, tracks: make([]*track, len(tracks))}
+	m := &Muxer{format: video, origin: entry.DTS, tracks: make([]*track, len(tracks))}
 	for i, t := range tracks {
 		rate := t.SampleRate
 		switch {
@@ -64,19 +62,44 @@ func NewMuxer(tracks []media.Track, entry *media.Frame) (*Muxer, error) {
 			continue
 		}
 		m.tracks[i] = &track{Track: t, id: i + 1, rate: rate, last: -1, steps: [2]int64{assumedInterval, assumedInterval}}
-		if name := codec.String(t, entry.Units); name != "" {
-			m.codecs = append(m.codecs, name)
-		}
 	}
-	m.header = header(m.tracks, entry, s)
 	return m, nil
 }
 
 // Header is the initialisation segment, which goes before the first fragment.
-func (m *Muxer) Header() []byte { return m.header }
+func (m *Muxer) Header() []byte { return header(m.tracks, m.format) }
 
 // MIME is the type to give a browser, with the codecs of RFC 6381.
-func (m *Muxer) MIME() string { return `video/mp4; codecs="` + strings.Join(m.codecs, ",") + `"` }
+func (m *Muxer) MIME() string {
+	var names []string
+	for _, t := range m.tracks {
+		if t != nil {
+			names = append(names, codec.String(t.Track, m.format.sets))
+		}
+	}
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "" })
+	return `video/mp4; codecs="` + strings.Join(names, ",") + `"`
+}
+
+// Reformat makes the Header that of an entry point, and reports whether a browser needs the new one: it
+// takes the codec, size and rotation from there and not from the pictures. Time goes on unbroken.
+func (m *Muxer) Reformat(entry *media.Frame) (changed bool) {
+	old := m.format
+	next, err := formatOf(old.codec, entry)
+	if err != nil {
+		return false
+	}
+	m.format = next
+	return !next.SameFormat(old.Sequence) || next.rotation != old.rotation
+}
+
+// Loosen takes the parameter sets out of the Header if a picture brings others, and reports whether it has
+// just done so. The Header keeps its length, so it can replace the one at the start of a file.
+func (m *Muxer) Loosen(picture *media.Frame) (changed bool) {
+	changed = !m.format.inBand && !m.format.covers(picture)
+	m.format.inBand = m.format.inBand || changed
+	return changed
+}
 
 // Add queues a frame for the next fragment. It ignores sound from before the first picture.
 func (m *Muxer) Add(f *media.Frame) {

@@ -31,6 +31,9 @@ type File interface {
 // crash or a write error the file plays up to its last second. A gap in the stream stays a gap in
 // the same file. Nothing is written until there is a picture.
 //
+// If the parameter sets change, as with a new size, and w is also an io.WriterAt, Record rewrites the header
+// once, in place, to say that they may. Some players otherwise go back to the first ones in mid-video.
+//
 // Record returns nil when the stream or ctx ends. Whatever the ending, it first writes what it has.
 func Record(ctx context.Context, s media.Stream, w File) error {
 	r := recorder{stream: s, file: w}
@@ -54,11 +57,12 @@ func unlessEnded(ctx context.Context, err error) error {
 }
 
 type recorder struct {
-	stream  media.Stream
-	file    File
-	muxer   *fmp4.Muxer
-	started bool                       // the header has been written
-	arrived [media.MaxTracks]time.Time // when each track's newest frame came
+	stream   media.Stream
+	file     File
+	muxer    *fmp4.Muxer
+	started  bool                       // the header has been written
+	outdated bool                       // the muxer's header has changed since
+	arrived  [media.MaxTracks]time.Time // when each track's newest frame came
 }
 
 // gather queues frames until a fragment is due.
@@ -81,6 +85,9 @@ func (r *recorder) gather(ctx context.Context) error {
 			if err != nil {
 				return fmt.Errorf("cannot record: %w", err)
 			}
+		}
+		if f.Track == 0 && r.muxer.Loosen(f) {
+			r.outdated = r.started
 		}
 		r.muxer.Add(f)
 		if r.stream.Tracks()[f.Track].Codec != media.KLV {
@@ -107,6 +114,11 @@ func (r *recorder) flush(last bool) error {
 	}
 	if !r.started {
 		data, r.started = append(r.muxer.Header(), data...), true
+	}
+	if file, can := r.file.(io.WriterAt); can && r.outdated {
+		r.outdated = false
+		// A file that refuses, such as a pipe, is still worth going on with: its pictures have the new sets.
+		_, _ = file.WriteAt(r.muxer.Header(), 0)
 	}
 	_, err := r.file.Write(data)
 	// What a failed write did get out is worth keeping too.

@@ -18,6 +18,7 @@ import (
 
 	"sidecast/internal/clip"
 	"sidecast/internal/codec"
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/sink"
 	"sidecast/media/source"
@@ -69,6 +70,8 @@ func (d *disk) Write(p []byte) (int, error) {
 	}
 	return n, nil
 }
+
+func (d *disk) WriteAt(p []byte, offset int64) (int, error) { return copy(d.written[offset:], p), nil }
 
 func (d *disk) Sync() error {
 	d.mu.Lock()
@@ -141,6 +144,41 @@ func TestRecordingContinuesInTheSameFileAfterAFade(t *testing.T) {
 			t.Fatal(err)
 		}
 		expectSame(t, read(t, d.safe()), want)
+	}
+}
+
+func TestTheHeaderLeavesParameterSetsToThePicturesOnceTheyChange(t *testing.T) {
+	small := read(t, must.Get(os.ReadFile("../source/testdata/bframes.mp4"))(t))
+	small = slices.DeleteFunc(small, func(f *media.Frame) bool { return f.Track != 0 })
+	for name, c := range map[string]struct {
+		first, then []*media.Frame
+		entry       string
+	}{
+		"never":           {read(t, clip.MP4()), nil, "avc1"},
+		"before a write":  {read(t, clip.MP4())[:3], small, "avc3"},
+		"after some time": {read(t, clip.MP4()), small, "avc3"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			want, start := c.first, c.first[len(c.first)-1].PTS+interval
+			for _, f := range c.then {
+				later := *f
+				later.PTS, later.DTS = f.PTS+start, f.DTS+start
+				want = append(want, &later)
+			}
+			d := &disk{room: 1 << 30}
+			hub, finish := record(t, videoOnly, d)
+			for _, f := range want {
+				hub.Write(f)
+				time.Sleep(interval)
+			}
+			must.Succeed(t, finish())
+			expectSame(t, read(t, d.safe()), want)
+			header, _, _ := bytes.Cut(d.safe(), []byte("moof"))
+			listed := bytes.Contains(header, codec.Units(media.H264, want[0].Units, codec.SPS)[0])
+			if !bytes.Contains(header, []byte(c.entry)) || listed != (c.then == nil) {
+				t.Errorf("with a change %s, the header is %q", name, header)
+			}
+		})
 	}
 }
 

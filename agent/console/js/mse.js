@@ -32,17 +32,17 @@ export function playMSE(video, call, signal) {
       if (kind === 'D') feed?.add(body);
       if (kind !== 'T') return;
       const type = new TextDecoder().decode(body);
-      feed?.close();
-      if (Source?.isTypeSupported(type)) feed = new Feed(video, new Source(), type, () => resolve(undefined));
-      else reject(new Unplayable(type));
+      if (!Source?.isTypeSupported(type)) reject(new Unplayable(type));
+      else if (feed) feed.add(type);
+      else feed = new Feed(video, new Source(), type, () => resolve(undefined));
     }).then(resolve, reject);
     signal.addEventListener('abort', () => feed?.close());
   });
 }
 
-/** One fragmented MP4 file on its way into a video element. */
+/** Fragmented MP4 on its way into a video element. */
 class Feed {
-  /** @type {Uint8Array[]} */
+  /** @type {(Uint8Array|string)[]} */
   #queue = [];
   /** @type {SourceBuffer|undefined} */
   #buffer;
@@ -75,7 +75,7 @@ class Feed {
     }, { once: true });
   }
 
-  /** @param {Uint8Array} data */
+  /** @param {Uint8Array|string} data or the MIME type of what follows. One buffer takes every type, so the picture never stops. */
   add(data) {
     this.#queue.push(data);
     this.#step();
@@ -95,10 +95,19 @@ class Feed {
       if (ranges.length && !this.#queue.length) this.#stayLive(...newestRun(ranges));
       const played = this.#video.currentTime;
       if (ranges.length && played - ranges.start(0) > 2 * keptSeconds) buffer.remove(0, played - keptSeconds);
-      else if (this.#queue.length) buffer.appendBuffer(joined(this.#queue.splice(0)));
+      else this.#append(buffer);
     } catch {
       this.#giveUp(); // the buffer is full, or the browser has closed it
     }
+  }
+
+  /** @param {SourceBuffer} buffer */
+  #append(buffer) {
+    const queue = this.#queue;
+    while (typeof queue[0] === 'string') buffer.changeType(/** @type {string} */ (queue.shift()));
+    const nextType = queue.findIndex(item => typeof item === 'string');
+    const parts = /** @type {Uint8Array[]} */ (queue.splice(0, nextType < 0 ? queue.length : nextType));
+    if (parts.length) buffer.appendBuffer(joined(parts));
   }
 
   /**

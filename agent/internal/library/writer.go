@@ -121,6 +121,9 @@ func (w *Writer) Write(data []byte) (int, error) {
 	return n, err
 }
 
+// WriteAt replaces bytes that have been written.
+func (w *Writer) WriteAt(data []byte, offset int64) (int, error) { return w.file.WriteAt(data, offset) }
+
 // Sync makes what has been written survive a power cut.
 func (w *Writer) Sync() error { return w.file.Sync() }
 

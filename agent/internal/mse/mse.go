@@ -7,19 +7,17 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 
-	"sidecast/internal/codec"
 	"sidecast/internal/fmp4"
 	"sidecast/media"
 )
 
 // The kinds of record. Readers skip those that they do not know.
 const (
-	// Type holds a MIME type and starts a new fragmented MP4 file. One comes first, and another
-	// whenever the picture's format changes.
+	// Type holds a MIME type, and is followed by an initialisation segment. One comes first, and another
+	// whenever the picture's format changes. Time goes on across them.
 	Type = 'T'
 	// Data holds the next part of the file.
 	Data = 'D'
@@ -34,7 +32,6 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 		}
 	}
 	var muxer *fmp4.Muxer
-	var format string
 	for {
 		frame, err := stream.Next(ctx)
 		if err != nil {
@@ -43,44 +40,25 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 			}
 			return err
 		}
-		if frame.Track == 0 && frame.Entry {
-			if next := formatOf(tracks[0], frame); next != "" && next != format {
-				muxer, err = startFile(w, muxer, tracks, frame)
-				if err != nil {
-					return err
-				}
-				format = next
-			}
+		entry := frame.Track == 0 && frame.Entry
+		first := entry && muxer == nil
+		if first {
+			muxer, _ = fmp4.NewMuxer(tracks, frame) // if this entry point is unreadable, the next may not be
 		}
 		if muxer == nil {
 			continue
 		}
 		muxer.Add(frame)
-		// Durations must be exact: after a step of twice the last one, a browser drops every
-		// picture up to the next entry point.
-		if err := record(w, Data, muxer.Settled()); err != nil {
+		// Durations must be exact: after a step of twice the last one, a browser drops every picture up to
+		// the next entry point. So this frame is kept back, and follows its own header.
+		err = record(w, Data, muxer.Settled())
+		if first || entry && muxer.Reformat(frame) {
+			err = errors.Join(err, record(w, Type, []byte(muxer.MIME())), record(w, Data, muxer.Header()))
+		}
+		if err != nil {
 			return err
 		}
 	}
-}
-
-// formatOf sums up what a browser takes from a file's header and not from its pictures. It is empty
-// if the entry point does not say.
-func formatOf(track media.Track, entry *media.Frame) string {
-	s := codec.SequenceOf(track.Codec, entry.Units)
-	if s == nil {
-		return ""
-	}
-	return fmt.Sprint(codec.String(track, entry.Units), s.Width, s.Height, codec.Rotation(track.Codec, entry.Units))
-}
-
-// startFile completes the current file, if there is one, and begins the next at an entry point.
-func startFile(w io.Writer, current *fmp4.Muxer, tracks []media.Track, entry *media.Frame) (*fmp4.Muxer, error) {
-	next, err := fmp4.NewMuxer(tracks, entry)
-	if err != nil {
-		return nil, err
-	}
-	return next, errors.Join(finish(w, current), record(w, Type, []byte(next.MIME())), record(w, Data, next.Header()))
 }
 
 func finish(w io.Writer, muxer *fmp4.Muxer) error {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/hex"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -13,7 +14,7 @@ import (
 	"sidecast/media"
 )
 
-// summary names each record, and for a Type gives its codecs.
+// summary names each record, and gives the codecs of a Type and the first time of a fragment.
 func summary(t *testing.T, sound bool, frames []*media.Frame) string {
 	hub := media.NewHub([]media.Track{{Codec: media.H264}, {Codec: media.Opus, SampleRate: codec.OpusRate, Channels: 2}})
 	stream := hub.Subscribe()
@@ -33,6 +34,8 @@ func summary(t *testing.T, sound bool, frames []*media.Frame) string {
 		head := out.Next(5)
 		if body := string(out.Next(int(binary.BigEndian.Uint32(head[1:])))); head[0] == Type {
 			names = append(names, strings.Split(body, `"`)[1])
+		} else if _, start, timed := strings.Cut(body, "tfdt"); timed {
+			names = append(names, fmt.Sprint(binary.BigEndian.Uint64([]byte(start[4:]))))
 		} else {
 			names = append(names, body[4:8])
 		}
@@ -40,7 +43,7 @@ func summary(t *testing.T, sound bool, frames []*media.Frame) string {
 	return strings.Join(names, " ")
 }
 
-func TestANewFormatStartsANewFile(t *testing.T) {
+func TestANewFormatGetsANewHeaderOnTheSameTimeline(t *testing.T) {
 	sps, _ := hex.DecodeString("6742c01ed900a02ff961000003000100000300320f162e48")
 	entry := func(level byte) *media.Frame {
 		set := slices.Clone(sps)
@@ -51,8 +54,8 @@ func TestANewFormatStartsANewFile(t *testing.T) {
 		entry(30), {Track: 1, Units: [][]byte{{0xf8, 0}}}, {Units: [][]byte{{0x41, 0x9a}}}, entry(30), entry(31),
 	}
 	for sound, want := range map[bool]string{
-		false: "avc1.42c01e ftyp moof moof moof avc1.42c01f ftyp moof",
-		true:  "avc1.42c01e,opus ftyp moof moof moof avc1.42c01f,opus ftyp moof",
+		false: "avc1.42c01e ftyp 0 3600 5400 avc1.42c01f ftyp 7200",
+		true:  "avc1.42c01e,opus ftyp 0 3600 5400 avc1.42c01f,opus ftyp 7200",
 	} {
 		if got := summary(t, sound, frames); !strings.EqualFold(got, want) {
 			t.Errorf("with sound %t got %s, want %s", sound, got, want)

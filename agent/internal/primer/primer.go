@@ -1,7 +1,8 @@
 // Package primer lets browsers join H.264 that has no IDR pictures.
 //
 // Many drones refresh the picture a strip at a time and never send a keyframe, but a browser decodes
-// nothing before one. So it is given a plain grey one, which the strips then paint over.
+// nothing before one. So it is given a plain grey one, which the strips then paint over. The same
+// goes for a change of size or profile, at which a browser starts a new decoder.
 package primer
 
 import (
@@ -23,13 +24,17 @@ const (
 
 type primed struct {
 	media.Stream
-	started bool
-	held    *media.Frame
+	format *codec.Sequence // nil before the first entry point
+	last   time.Duration   // the latest picture's DTS
+	held   *media.Frame
 }
 
-// Wrap returns the stream with a grey IDR picture in front, if it needs one and can take one.
+// Wrap returns the stream with a grey IDR picture in front of each format that needs one and can take one.
 func Wrap(stream media.Stream) media.Stream {
-	return &primed{Stream: stream, started: stream.Tracks()[0].Codec != media.H264}
+	if stream.Tracks()[0].Codec != media.H264 {
+		return stream
+	}
+	return &primed{Stream: stream}
 }
 
 func (p *primed) Next(ctx context.Context) (*media.Frame, error) {
@@ -38,16 +43,33 @@ func (p *primed) Next(ctx context.Context) (*media.Frame, error) {
 		return frame, nil
 	}
 	frame, err := p.Stream.Next(ctx)
-	if err != nil || p.started || frame.Track != 0 {
+	if err != nil || frame.Track != 0 {
 		return frame, err
 	}
-	p.started = true
+	early := lead
+	if p.format != nil {
+		early = min(lead, (frame.DTS-p.last)/2)
+	}
+	p.last = frame.DTS
+	if !frame.Entry || !p.startsFormat(frame) {
+		return frame, nil
+	}
 	units := grey(frame.Units)
 	if units == nil {
 		return frame, nil
 	}
 	p.held = frame
-	return &media.Frame{PTS: frame.DTS - lead, DTS: frame.DTS - lead, Units: units, Entry: true}, nil
+	return &media.Frame{PTS: frame.DTS - early, DTS: frame.DTS - early, Units: units, Entry: true}, nil
+}
+
+// startsFormat notes an entry point's format, and reports whether it is new.
+func (p *primed) startsFormat(entry *media.Frame) bool {
+	before, next := p.format, codec.SequenceOf(media.H264, entry.Units)
+	if next == nil {
+		return false
+	}
+	p.format = next
+	return before == nil || !next.SameFormat(before)
 }
 
 // grey returns an IDR picture that fits an entry point, or nil. Its picture parameter set is its own,
