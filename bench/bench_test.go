@@ -13,12 +13,12 @@ func TestAPictureCountsOnlyIfIntactAndIsInTimeOnlyWithinTheBudget(t *testing.T) 
 		delays []time.Duration // of pictures that are sent a second apart
 		want   reception
 	}{
-		"prompt":           {[]time.Duration{0, 0, 0, 0}, reception{100, 100, time.Second}},
-		"just in and out":  {[]time.Duration{250 * ms, 251 * ms, 0, 0}, reception{100, 75, 1001 * ms}},
-		"a gap":            {[]time.Duration{0, lost, lost, 0}, reception{50, 50, 3 * time.Second}},
-		"a late beginning": {[]time.Duration{lost, lost, 0, 0}, reception{50, 50, 1800 * ms}},
-		"an early end":     {[]time.Duration{0, 0, lost, lost}, reception{50, 50, 2 * time.Second}},
-		"nothing":          {[]time.Duration{lost, lost, lost, lost}, reception{0, 0, 2800 * ms}},
+		"prompt":           {[]time.Duration{0, 0, 0, 0}, reception{100, 100, time.Second, 3000 * ms, 3000 * ms}},
+		"just in and out":  {[]time.Duration{250 * ms, 251 * ms, 0, 0}, reception{100, 75, 1001 * ms, 2750 * ms, 2750 * ms}},
+		"a gap":            {[]time.Duration{0, lost, lost, 0}, reception{50, 50, 3000 * ms, 3000 * ms, 3000 * ms}},
+		"a late beginning": {[]time.Duration{lost, lost, 0, 0}, reception{50, 50, 1800 * ms, 2800 * ms, 2800 * ms}},
+		"an early end":     {[]time.Duration{0, 0, lost, lost}, reception{50, 50, 2000 * ms, 3000 * ms, 3000 * ms}},
+		"nothing":          {[]time.Duration{lost, lost, lost, lost}, reception{0, 0, 2800 * ms, 2800 * ms, 2800 * ms}},
 	} {
 		var pictures []sighting
 		for i, delay := range c.delays {
@@ -38,8 +38,39 @@ func TestCatchingUpIsLateButNoFreeze(t *testing.T) {
 	sent := time.Unix(0, 0)
 	arrived := sent.Add(time.Second)
 	got := judge(arrived.Add(-time.Millisecond), []sighting{{sent, arrived}})
-	if want := (reception{100, 0, time.Millisecond}); got != want {
+	if want := (reception{intact: 100, freeze: time.Millisecond}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestOnlyLongWaitsAddUpAndLatePicturesAreToldApart(t *testing.T) {
+	const ms = time.Millisecond
+	var pictures []sighting
+	for i := range 30 {
+		s := sighting{sent: time.Unix(0, 0).Add(time.Duration(i) * 100 * ms)}
+		switch {
+		case i == 3, i >= 6 && i < 9: // waits of 200 and 400 ms
+		case i >= 20:
+			s.arrived = s.sent.Add(300 * ms)
+		default:
+			s.arrived = s.sent.Add(200 * ms)
+		}
+		pictures = append(pictures, s)
+	}
+	if got := judge(time.Time{}, pictures); got.frozen != 400*ms || got.frozenOrLate != 1200*ms {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAnEncodedPictureCountsOnceAndOnlyIfItDecodes(t *testing.T) {
+	at := func(tenths int) time.Time { return time.Unix(0, 0).Add(time.Duration(tenths) * 100 * time.Millisecond) }
+	pictures := []sighting{{sent: at(10)}, {sent: at(11)}, {sent: at(12)}, {sent: at(30)}, {sent: at(31)}}
+	var got []time.Time
+	for _, p := range pairByTime(pictures, []time.Time{at(5), at(12), at(13), at(32), at(33)}, 4) {
+		got = append(got, p.arrived)
+	}
+	if want := []time.Time{at(12), at(13), {}, at(32), {}}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 

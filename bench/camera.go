@@ -18,7 +18,7 @@ import (
 const (
 	pictureRate = 30
 	// cameraPort is where a sending tool takes its camera's RTP. A tool with a process for each receiver counts up.
-	cameraPort = 5600
+	cameraPort, subStreamPort = 5600, 5598
 	// cameraSSRC is even, as RIST requires.
 	cameraSSRC = 2
 	// cameraPayload makes RTP packets of 1,200 bytes.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,6 +25,8 @@ type clip struct {
 	size float64
 	live []picture // set if it is for a camera
 	sums []string  // of the decoded pictures, on first use
+	// sub is a lower rendition of the same pictures, if addSubStream has made one.
+	sub *clip
 }
 
 // clip makes a video once.
@@ -65,6 +68,21 @@ func (b *bench) liveClip(megabits, counted int) (*clip, error) {
 		c.live, err = packetise(c.path)
 	}
 	return c, err
+}
+
+// addSubStream makes a rendition of 360p at 300 kbit/s, with its keyframes where the clip has them.
+func (b *bench) addSubStream(c *clip) (err error) {
+	c.sub, err = b.clip("sub-"+filepath.Base(c.path), func(path string) error {
+		args := strings.Fields("-vf scale=640:360 -c:v libx264 -preset veryfast -g 60 -bf 0 -sc_threshold 0" +
+			" -b:v 300k -maxrate 300k -bufsize 150k")
+		args = slices.Concat([]string{"-v", "error", "-y", "-i", c.path}, args, []string{path})
+		_, err := testnet.Output(exec.Command("ffmpeg", args...))
+		return err
+	})
+	if err == nil && c.sub.live == nil {
+		c.sub.live, err = packetise(c.sub.path)
+	}
+	return err
 }
 
 func (c *clip) counted() []picture {

@@ -48,12 +48,16 @@ func (all outcomes) span(format string, figure func(outcome) float64) string {
 }
 
 // The figures of the first route, and of the link.
-func intact(o outcome) float64     { return o.worst[0].intact }
-func inTime(o outcome) float64     { return o.worst[0].inTime }
-func freeze(o outcome) float64     { return o.worst[0].freeze.Seconds() }
-func bytesRatio(o outcome) float64 { return o.bytes }
-func airtime(o outcome) float64    { return o.air.share }
-func lag(o outcome) float64        { return o.air.lag }
+func intact(o outcome) float64       { return o.worst[0].intact }
+func inTime(o outcome) float64       { return o.worst[0].inTime }
+func freeze(o outcome) float64       { return o.worst[0].freeze.Seconds() }
+func frozen(o outcome) float64       { return o.worst[0].frozen.Seconds() }
+func frozenOrLate(o outcome) float64 { return o.worst[0].frozenOrLate.Seconds() }
+func senderCPU(o outcome) float64    { return o.cpu[0] }
+func relayCPU(o outcome) float64     { return slices.Max(o.cpu[1:]) }
+func bytesRatio(o outcome) float64   { return o.bytes }
+func airtime(o outcome) float64      { return o.air.share }
+func lag(o outcome) float64          { return o.air.lag }
 
 func (all outcomes) pictures() string {
 	return fmt.Sprintf("%s%% intact; %s%% in time", all.span("%.1f", intact), all.span("%.1f", inTime))
@@ -65,7 +69,7 @@ func (t trial) repeat(r *rig, tool tool, runs int) (all outcomes, err error) {
 		return nil, err
 	}
 	for range cmp.Or(r.runs, runs) {
-		o, err := t.run(r, tool, cmp.Or(r.seconds, trialSeconds))
+		o, err := t.run(r, tool, cmp.Or(r.seconds, t.seconds, trialSeconds))
 		if err != nil {
 			return nil, err
 		}

@@ -71,11 +71,10 @@ func (u *usage) measure(parent *rig, t tool, c *clip) error {
 		return err
 	}
 	f := feeds[0]
-	var at []time.Time
-	var sender, receiver []time.Duration
+	var shares []float64
+	meter := cpuMeter{processes: []int{f.sender, f.receiver}}
 	err = r.play(feeds, c, func() error {
-		at = append(at, time.Now())
-		sender, receiver = append(sender, processorTime(f.sender)), append(receiver, processorTime(f.receiver))
+		shares = meter.read()
 		return nil
 	})
 	if err != nil {
@@ -90,12 +89,31 @@ func (u *usage) measure(parent *rig, t tool, c *clip) error {
 	if 100*carried < leastCarried*len(c.counted()) {
 		return fmt.Errorf("%s carried only %d of %d pictures; try a quieter machine", t, carried, len(c.counted()))
 	}
-	if sender[1] <= sender[0] || receiver[1] <= receiver[0] {
+	if slices.Min(shares) <= 0 {
 		return fmt.Errorf("/proc shows no CPU time for %s; the kernel needs CONFIG_SCHED_INFO", t)
 	}
-	share := func(used []time.Duration) float64 { return 100 * float64(used[1]-used[0]) / float64(at[1].Sub(at[0])) }
-	u.sender, u.receiver = append(u.sender, share(sender)), append(u.receiver, share(receiver))
+	u.sender, u.receiver = append(u.sender, shares[0]), append(u.receiver, shares[1])
 	return nil
+}
+
+// cpuMeter measures some processes.
+type cpuMeter struct {
+	processes []int
+	at        time.Time
+	used      []time.Duration
+}
+
+// read returns the percentage of one core that each has taken since the last reading.
+func (m *cpuMeter) read() (shares []float64) {
+	since, before := m.at, m.used
+	m.at, m.used = time.Now(), nil
+	for i, pid := range m.processes {
+		m.used = append(m.used, processorTime(pid))
+		if before != nil {
+			shares = append(shares, 100*float64(m.used[i]-before[i])/float64(m.at.Sub(since)))
+		}
+	}
+	return shares
 }
 
 // processorTime sums the scheduler's count for each thread, which is far finer than clock ticks.

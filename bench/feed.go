@@ -29,7 +29,23 @@ type route struct {
 	// pull has each receiver ask for the video, where a tool can. Otherwise it is pushed to the group.
 	pull    bool
 	urgency control.Urgency
+	offer   offer
+	// wait is for how long the camera runs before the call starts.
+	wait time.Duration
 }
+
+// offer is how a node is given its camera.
+type offer string
+
+const (
+	oneStream offer = ""
+	// renditions adds the camera's sub stream.
+	renditions offer = "with a 300 kbit/s rendition"
+	// encoded puts "encode:" before the one stream.
+	encoded offer = "through encode:"
+)
+
+func (o offer) String() string { return cmp.Or(string(o), "at a fixed rate") }
 
 // toAll is a route from the first host to so many after it.
 func toAll(receivers int) route {
@@ -44,10 +60,16 @@ func toAll(receivers int) route {
 // this way, with the same packets going in and the same clock at both ends.
 type feed struct {
 	route
-	camera  camera
-	viewers []*viewer
+	// subStream plays the clip's lower rendition, if the tool gives it a port.
+	camera, subStream camera
+	viewers           []*viewer
 	// The tool sets the rest. The processes are those of the first receiver's path.
 	sender, receiver int
+	// others are the processes on the remaining hosts.
+	others []int
+	// met is how long the two ends took to find each other, and called is when the call was asked for.
+	met    time.Duration
+	called time.Time
 	// call, if set, starts the call when the camera starts.
 	call func(context.Context) error
 }
@@ -68,7 +90,7 @@ func (r *rig) connect(t tool, routes ...route) ([]*feed, error) {
 			return nil, err
 		}
 		r.cleanups = append(r.cleanups, func() { _ = conn.Close() })
-		f := &feed{route: route, camera: camera{conn: conn}}
+		f := &feed{route: route, camera: camera{conn: conn}, subStream: camera{conn: conn}}
 		for _, host := range route.to {
 			v, err := newViewer(r, host)
 			if err != nil {
@@ -81,8 +103,9 @@ func (r *rig) connect(t tool, routes ...route) ([]*feed, error) {
 	return feeds, t.connect(r, feeds)
 }
 
-// play runs the cameras through a clip and stops the viewers. It calls mark as the counted part begins and ends.
-func (r *rig) play(feeds []*feed, c *clip, mark func() error) error {
+// play runs the cameras through a clip and stops the viewers. It calls mark as the counted part begins and ends, and
+// runs each story beside that part.
+func (r *rig) play(feeds []*feed, c *clip, mark func() error, stories ...func(length time.Duration) error) error {
 	counting := time.Now()
 	for _, f := range feeds {
 		if !f.cold {
@@ -101,9 +124,15 @@ func (r *rig) play(feeds []*feed, c *clip, mark func() error) error {
 			pictures, start = pictures[pictureCount(leadIn):], counting
 		}
 		all.Go(func() error { return f.camera.play(ctx, pictures, start) })
-		if f.call != nil {
-			all.Go(func() error { return cmp.Or(r.sleep(time.Until(start)), f.call(calling)) })
+		if f.subStream.ports != nil {
+			all.Go(func() error { return f.subStream.play(ctx, c.sub.live[len(c.live)-len(pictures):], start) })
 		}
+		if f.call != nil {
+			all.Go(func() error { return cmp.Or(r.sleep(time.Until(start.Add(f.wait))), f.call(calling)) })
+		}
+	}
+	for _, story := range stories {
+		all.Go(func() error { return cmp.Or(r.sleep(time.Until(counting)), story(end.Sub(counting))) })
 	}
 	all.Go(func() error { return cmp.Or(r.sleep(time.Until(counting)), mark(), r.sleep(time.Until(end)), mark()) })
 	err := all.Wait()

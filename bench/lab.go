@@ -17,15 +17,20 @@ import (
 type lab string
 
 //go:embed largest-crowd.yaml
-var largestCrowdScenario []byte
+var largestCrowdScenario string
+
+func (r *rig) writeScenario(name, text string) (lab, error) {
+	path := filepath.Join(r.dir, name+".yaml")
+	return lab(path), os.WriteFile(path, []byte(text), 0o600)
+}
 
 // largestCrowd takes a minute of processor time, which is why it is not one of the lab's built-in scenarios.
 func largestCrowd(r *rig) ([]figure, error) {
-	path := filepath.Join(r.dir, "largest-crowd.yaml")
-	if err := os.WriteFile(path, largestCrowdScenario, 0o600); err != nil {
+	scenario, err := r.writeScenario("largest-crowd", largestCrowdScenario)
+	if err != nil {
 		return nil, err
 	}
-	return lab(path).run(r)
+	return scenario.run(r)
 }
 
 // labResult is the part of the lab's results.json that the rows show.
@@ -40,6 +45,7 @@ type labResult struct {
 		Pictures, Intact float64
 		Delay            float64 `json:"delay_99"`
 	}
+	Bytes map[string]float64 `json:"bytes_on_link"`
 }
 
 func (l lab) play(r *rig) (labResult, error) {

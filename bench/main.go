@@ -58,7 +58,7 @@ func run(ctx context.Context) (err error) {
 	b := &bench{ctx: ctx, clips: map[string]*clip{}, decoded: map[pictureID][]string{}, checked: map[peer]bool{}}
 	flag.IntVar(&b.seconds, "seconds", 0, "how much video is measured in a run (default: the row's own)")
 	flag.IntVar(&b.runs, "runs", 0, "how often a tool runs in the rows that compare tools (default: the row's own)")
-	flag.BoolVar(&b.peers, "peers", true, "run the other tools in the wifi and cpu rows")
+	flag.BoolVar(&b.peers, "peers", true, "run the other tools in the wifi, adapt, relay and cpu rows")
 	flag.DurationVar(&b.soak, "soak", 10*time.Minute, "how long memory is watched")
 	flag.StringVar(&b.dir, "keep", "", "a folder in which to keep the clips, logs and recordings")
 	flag.Parse()

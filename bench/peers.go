@@ -62,13 +62,19 @@ var (
 		receiver:    "gst-launch-1.0 ristsrc receiver-buffer={budget} address={group}" + onLink + toViewer,
 		senderReady: gstReady, receiverReady: gstReady, payloadType: 33,
 	}
-	srtPeer = peer{
-		title:       "SRT to each receiver",
-		sender:      "srt-live-transmit -v udp://127.0.0.1:{camera}?rcvbuf=4194304 srt://{receiver}:{port}?" + srtOptions,
-		receiver:    "srt-live-transmit -v srt://:{port}?mode=listener&" + srtOptions + " udp://127.0.0.1:{viewer}",
+	srtPeer = srt("SRT to each receiver", srtOptions)
+	// patientSRT keeps its connection through an outage, which by default it gives up after 5 s.
+	patientSRT = srt("SRT", srtOptions+"&peeridletimeo=60000")
+)
+
+func srt(title, options string) peer {
+	return peer{
+		title:       title,
+		sender:      "srt-live-transmit -v udp://127.0.0.1:{camera}?rcvbuf=4194304 srt://{receiver}:{port}?" + options,
+		receiver:    "srt-live-transmit -v srt://:{port}?mode=listener&" + options + " udp://127.0.0.1:{viewer}",
 		senderReady: "SRT target connected", receiverReady: "listen",
 	}
-)
+}
 
 func (p peer) String() string { return p.title }
 

@@ -22,6 +22,14 @@ var rows = []row{
 	{"wifi-pulls", "Five pulls of one camera; 6 Mbit/s", onWiFi{trial: fivePulls, freeze: 0.5, air: 50}.run},
 	{"wifi-emergency", "An emergency push and two others; 6 Mbit/s", onWiFi{trial: threePushes, videos: 1.5}.run},
 
+	{"adapt-fixed", "A pull over 0.85 Mbit/s, with one fixed stream", onSlowLink(oneStream)},
+	{"adapt-renditions", "The same with a 300 kbit/s rendition", onSlowLink(renditions)},
+	{"adapt-encode", "The same through encode:", onSlowLink(encoded)},
+	{"adapt-flight", "A drone flies to the edge of range and back", flight},
+
+	{"relay-chain", "A pull over 6 hops; 54 Mbit/s", chain},
+	{"relay-lost", "The relay in use leaves, and there is another", lostRelay},
+
 	{"tools-sidecast", "3 receivers, 20% loss", underLoss(sidecast{"--latency", budget.String()})},
 	{"tools-srt", "3 receivers, 20% loss", underLoss(srtPeer)},
 	{"tools-rist", "3 receivers, 20% loss", underLoss(ristPeer)},
@@ -41,6 +49,7 @@ var rows = []row{
 	{"lab-arrivals", "30 nodes arrive during a call; 6 Mbit/s", lab("crowd-during-call").run},
 	{"lab-bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip", lab("burst-loss").run},
 	{"lab-fifty", "50 receivers, 10% loss", lab("lossy-swarm").run},
+	{"lab-idle", "An idle team in which all hear all", idleCost},
 
 	{"setup", "Call set-up at 20% loss", setUp},
 	{"first", "First picture", firstPicture},

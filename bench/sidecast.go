@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/internal/alarm"
+	"sidecast/internal/testnet"
 )
 
 const (
@@ -30,7 +32,16 @@ func (s sidecast) connect(r *rig, feeds []*feed) error {
 	}
 	sources := map[int][]string{}
 	for _, f := range feeds {
-		sources[f.from] = []string{"--source", fmt.Sprintf("cam=udp://%s:%d", loopback, cameraPort)}
+		uri := func(port int) string { return fmt.Sprintf("udp://%s:%d", loopback, port) }
+		switch f.offer {
+		case oneStream:
+			sources[f.from] = []string{"--source", "cam=" + uri(cameraPort)}
+		case renditions:
+			sources[f.from] = []string{"--source", "cam=" + uri(cameraPort), "--source", "cam=" + uri(subStreamPort)}
+			f.subStream.ports = []uint16{subStreamPort}
+		case encoded:
+			sources[f.from] = []string{"--source", "cam=encode:" + uri(cameraPort)}
+		}
 	}
 	var nodes []*node
 	for host := range r.hosts {
@@ -40,7 +51,18 @@ func (s sidecast) connect(r *rig, feeds []*feed) error {
 		}
 		nodes = append(nodes, n)
 	}
+	started := time.Now()
 	for _, f := range feeds {
+		met := func() bool { return nodes[f.from].sees(r.ctx, f.to[0]) && nodes[f.to[0]].sees(r.ctx, f.from) }
+		if err := testnet.Until(met); err != nil {
+			return fmt.Errorf("the two ends have not found each other: %w", err)
+		}
+		f.met = time.Since(started)
+		for host, n := range nodes {
+			if host != f.from && !slices.Contains(f.to, host) {
+				f.others = append(f.others, n.Process.Pid)
+			}
+		}
 		f.camera.ports = []uint16{cameraPort}
 		f.sender, f.receiver = nodes[f.from].Process.Pid, nodes[f.to[0]].Process.Pid
 		f.call = func(ctx context.Context) error { return placeCalls(ctx, f, nodes) }
@@ -48,7 +70,13 @@ func (s sidecast) connect(r *rig, feeds []*feed) error {
 	return meet(nodes)
 }
 
+func (n *node) sees(ctx context.Context, host int) bool {
+	peers, _ := n.Peers(ctx)
+	return slices.ContainsFunc(peers, func(p control.Peer) bool { return p.Name == name(host) })
+}
+
 func placeCalls(ctx context.Context, f *feed, nodes []*node) error {
+	f.called = time.Now()
 	options := control.CallOptions{Urgency: f.urgency, Detach: true}
 	var pushed control.Call
 	if !f.pull {

@@ -3,16 +3,12 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 )
 
-const (
-	trialSeconds = 10
-	// grace is added to the budget before a picture counts as late. SRT and a jitter buffer hold every picture for the
-	// whole budget, and only then begin to hand it over.
-	grace = 50 * time.Millisecond
-)
+const trialSeconds = 10
 
 // trial is a situation in which any tool can be tried.
 type trial struct {
@@ -21,13 +17,9 @@ type trial struct {
 	// The link is Wi-Fi if that is set. Otherwise it is a bridge, where every host loses a percentage of its packets.
 	wifi *wifi
 	loss int
-}
-
-// reception is what one viewer got of the counted pictures. The shares are percentages.
-type reception struct {
-	intact, inTime float64
-	// freeze is the longest wait for an intact picture.
-	freeze time.Duration
+	// seconds, if set, replaces trialSeconds. A story, if there is one, moves hosts on Wi-Fi in that time.
+	seconds int
+	story   func(r *rig, air *wifinet, length time.Duration) error
 }
 
 // outcome is the result of one tool in one trial.
@@ -37,10 +29,17 @@ type outcome struct {
 	// bytes are those on the link for each byte of one video.
 	bytes float64
 	air   airReport
+	// The rest are of the first route. first runs from the request for the call to its first picture. cpu is the
+	// percentage of one core that the sender took, and then each node that is at neither end.
+	met, first time.Duration
+	cpu        []float64
 }
 
 func (t trial) run(parent *rig, tool tool, seconds int) (o outcome, err error) {
 	clip, err := parent.liveClip(referenceMegabits, seconds)
+	if err == nil && slices.ContainsFunc(t.routes, func(r route) bool { return r.offer == renditions }) {
+		err = parent.addSubStream(clip)
+	}
 	if err != nil {
 		return o, err
 	}
@@ -57,16 +56,19 @@ func (t trial) run(parent *rig, tool tool, seconds int) (o outcome, err error) {
 	for _, f := range feeds {
 		worst := reception{intact: 100, inTime: 100}
 		for _, v := range f.viewers {
-			decoded, err := v.decode(r)
-			sums, sumsErr := clip.checksums()
-			if err := cmp.Or(err, sumsErr); err != nil {
+			seen, err := f.sightings(r, v, clip)
+			if err != nil {
 				return o, err
 			}
-			lastOfLeadIn := v.arrived[clip.live[pictureCount(leadIn)-1].id]
-			got := judge(lastOfLeadIn, sightings(clip, sums, decoded, f.camera.sent, v.arrived))
-			worst = reception{min(worst.intact, got.intact), min(worst.inTime, got.inTime), max(worst.freeze, got.freeze)}
+			worst = worst.worse(judge(v.arrived[clip.live[pictureCount(leadIn)-1].id], seen))
 		}
 		o.worst = append(o.worst, worst)
+	}
+	if f := feeds[0]; f.call != nil {
+		o.met, o.first = f.met, time.Duration(math.MaxInt64)
+		for _, at := range f.viewers[0].arrived {
+			o.first = min(o.first, at.Sub(f.called))
+		}
 	}
 	return o, nil
 }
@@ -88,8 +90,14 @@ func (t trial) carry(r *rig, tool tool, c *clip) (feeds []*feed, o outcome, err 
 	if err != nil {
 		return nil, o, err
 	}
+	var stories []func(time.Duration) error
+	if t.story != nil {
+		stories = append(stories, func(length time.Duration) error { return t.story(r, air, length) })
+	}
 	var sent int64
+	meter := cpuMeter{processes: append([]int{feeds[0].sender}, feeds[0].others...)}
 	err = r.play(feeds, c, func() (err error) { // the second call leaves the figures for the time between the two
+		o.cpu = meter.read()
 		if air != nil {
 			o.air, err = air.report()
 			return err
@@ -101,44 +109,6 @@ func (t trial) carry(r *rig, tool tool, c *clip) (feeds []*feed, o outcome, err 
 		sent, err = r.sent()
 		o.bytes = float64(sent-before) / float64(size)
 		return err
-	})
+	}, stories...)
 	return feeds, o, cmp.Or(err, o.air.check())
-}
-
-// sighting is the fate of one picture. It has no arrival unless it came intact.
-type sighting struct{ sent, arrived time.Time }
-
-func sightings(c *clip, sums, decoded []string, sent, arrived map[pictureID]time.Time) []sighting {
-	var all []sighting
-	for i, p := range c.counted() {
-		s := sighting{sent: sent[p.id]}
-		if slices.Contains(decoded, sums[pictureCount(leadIn)+i]) {
-			s.arrived = arrived[p.id]
-		}
-		all = append(all, s)
-	}
-	return all
-}
-
-// judge takes the time at which the picture before these arrived, if it did, so that catching up is no freeze.
-func judge(previous time.Time, pictures []sighting) reception {
-	var got reception
-	// A tool may show its first picture as late as the budget allows without that being a freeze.
-	shown := pictures[0].sent.Add(budget)
-	if previous.After(shown) {
-		shown = previous
-	}
-	for _, p := range pictures {
-		if p.arrived.IsZero() {
-			continue
-		}
-		got.intact++
-		if p.arrived.Sub(p.sent) <= budget+grace {
-			got.inTime++
-		}
-		got.freeze, shown = max(got.freeze, p.arrived.Sub(shown)), p.arrived
-	}
-	got.freeze = max(got.freeze, pictures[len(pictures)-1].sent.Sub(shown))
-	count := float64(len(pictures))
-	return reception{100 * got.intact / count, 100 * got.inTime / count, got.freeze}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/rand"
 	"embed"
 	"errors"
@@ -23,17 +24,20 @@ const (
 	hostsInRow, hostSpacing = 6, 3
 )
 
-// wifi is an 802.11g channel, with its rates in Mbit/s.
+// wifi is an 802.11g channel, with its rates in Mbit/s. With no unicast rate, that follows the signal.
 type wifi struct {
 	unicast, multicast int
 	// accessPoint makes the second host an access point. Otherwise the network is ad hoc.
 	accessPoint bool
+	// places, as X,Y/X,Y, are where the hosts stand if not all together. flags are further ones for the simulator.
+	places string
+	flags  []string
 }
 
 // wifinet is a running network of ns-3's.
 type wifinet struct{ script, name string }
 
-// wifinet gives the rig its hosts, all in range of one another.
+// wifinet gives the rig its hosts.
 func (r *rig) wifinet(hosts int, w wifi) (*wifinet, error) {
 	if err := os.CopyFS(r.dir, wifinetFiles); err != nil {
 		return nil, err
@@ -48,7 +52,12 @@ func (r *rig) wifinet(hosts int, w wifi) (*wifinet, error) {
 		host := testnet.Host{Namespace: fmt.Sprint(n.name, "-", i+1), Address: fmt.Sprint("10.77.0.", i+1)}
 		r.hosts = append(r.hosts, host)
 	}
-	args := []string{strings.Join(places, "/"), fmt.Sprint("--data=", w.unicast), fmt.Sprint("--broadcast=", w.multicast)}
+	data := "--data=minstrel"
+	if w.unicast > 0 {
+		data = fmt.Sprint("--data=", w.unicast)
+	}
+	args := []string{cmp.Or(w.places, strings.Join(places, "/")), data, fmt.Sprint("--broadcast=", w.multicast)}
+	args = append(args, w.flags...)
 	if w.accessPoint {
 		args = append(args, "--ap=2")
 	}
@@ -61,6 +70,11 @@ func (r *rig) wifinet(hosts int, w wifi) (*wifinet, error) {
 
 func (n *wifinet) do(verb string, args ...string) (string, error) {
 	return testnet.Output(exec.Command(n.script, append([]string{verb, n.name}, args...)...))
+}
+
+func (n *wifinet) move(host int, x, y float64) error {
+	_, err := n.do("move", fmt.Sprint(host+1), fmt.Sprint(x), fmt.Sprint(y))
+	return err
 }
 
 // airReport covers the time since the last one.

@@ -15,10 +15,10 @@ func MakeClip(path string, seconds, keyframeEvery int) error {
 	return err
 }
 
-// Pictures returns a checksum of each picture that ffmpeg decodes from a file, in order.
+// Pictures returns a checksum of each picture that ffmpeg decodes from a file, in order and at its own size.
 func Pictures(path string) ([]string, error) {
 	listing, err := Output(exec.Command("ffmpeg", "-v", "error", "-threads", "1", "-i", path,
-		"-map", "0:v:0", "-fps_mode", "passthrough", "-f", "framehash", "-hash", "adler32", "-"))
+		"-map", "0:v:0", "-fps_mode", "passthrough", "-autoscale", "0", "-f", "framehash", "-hash", "adler32", "-"))
 	var sums []string
 	for line := range strings.Lines(listing) {
 		if fields := strings.Split(line, ","); len(fields) >= 6 && !strings.HasPrefix(line, "#") {
