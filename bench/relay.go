@@ -84,7 +84,7 @@ func lostRelay(r *rig) (figures []figure, err error) {
 			return figures, err
 		}
 		what := fmt.Sprintf("%s, %d runs", tool, len(all))
-		figures = append(figures, note(what, "picture back after %s s; %s", all.span("%.2f", freeze), all.pictures()))
+		figures = append(figures, note(what, "frozen for %s s; %s", all.span("%.2f", freeze), all.pictures()))
 		if i == 0 {
 			figures = append(figures, atMost("Slowest", "%.2f s", slices.Max(all.each(freeze)), 1))
 		}
