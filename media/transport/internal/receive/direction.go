@@ -128,7 +128,7 @@ func (r *Receiver) timeTrain(arrived time.Duration, multicast bool, place trainP
 	m, order := r.link.meter(multicast), &r.link.order
 	order.scale(1 - 1.0/orderMemory)
 	order.add(1, 1)
-	m.dispersion.queued = r.link.queuedAt > 0 && m == r.link.current()
+	m.dispersion.queued = !r.status.Crowded && r.link.queuedAt > 0 && m == r.link.current()
 	if m.dispersion.note(arrived, place, inTrain, bytes) {
 		r.reportCost(m)
 	}

@@ -54,7 +54,7 @@ type dispersion struct {
 	trains, pairs samples
 	taken         int // trains in all
 	slower        int // of those, the latest that were much slower than usual
-	// queued is set while the path's packets stand in a queue.
+	// queued is set while the path's packets stand in a queue that no other sender explains.
 	queued bool
 }
 

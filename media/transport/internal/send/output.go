@@ -129,7 +129,7 @@ func (s *Sender) burstLimit(now time.Duration) (limit int, readyAt time.Duration
 	}
 	limit, readyAt = s.window.limit(now, s.sent)
 	if limit > 0 && s.awaitsMeasure(now) {
-		limit, readyAt = s.slowStart.limit(now, s.delivery.multicasts && s.air.unicast >= airtime.Negligible)
+		limit, readyAt = s.slowStartLimit(now)
 	}
 	cost := time.Duration(s.air.streamCost())
 	if cost == 0 || limit == 0 {

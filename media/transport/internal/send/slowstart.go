@@ -24,11 +24,15 @@ type slowStart struct {
 	sent             int // bytes in this round
 }
 
-// limit is how many datagrams may go now, and if none, when more may.
-func (w *slowStart) limit(now time.Duration, onRadio bool) (limit int, readyAt time.Duration) {
+// slowStartLimit is how many datagrams may go now, and if none, when more may.
+func (s *Sender) slowStartLimit(now time.Duration) (limit int, readyAt time.Duration) {
+	w, known := &s.slowStart, s.air.grant
 	if now >= w.roundEnds {
 		round := max(firstRound, (now-w.began)/2)
-		if onRadio {
+		switch {
+		case known.Others > 0 && known.Unicast.Cost > 0 && (known.Multicast.Cost > 0 || !s.delivery.multicasts):
+			round = firstRound // the senders that were here first have measured the channel, and it is paced by that
+		case s.delivery.multicasts && s.air.unicast >= airtime.Negligible:
 			round = max(round, radioRound)
 		}
 		w.roundEnds, w.sent = now+round, 0
@@ -52,9 +56,6 @@ func (s *Sender) endSlowStart(now time.Duration) {
 func (s *Sender) awaitsMeasure(now time.Duration) bool {
 	if now-s.slowStart.began >= slowStartTime || s.fixedParity > 0 {
 		return false
-	}
-	if g := s.air.grant; g.Others > 0 && g.Unicast.Cost > 0 && (g.Multicast.Cost > 0 || !s.delivery.multicasts) {
-		return false // the senders that were here first have measured both
 	}
 	// Copies beside fast multicast are on a cable, and need no care.
 	onCable := s.group && s.air.onCable()

@@ -112,7 +112,7 @@ func (s *Sender) status(now time.Duration) wire.Status {
 		Multicast: s.main.count, Receivers: int64(len(s.peers)),
 		Direction: wire.Direction{
 			Directs: true, Yield: s.Yield(), Interval: s.control.interval, Spacing: s.control.spacing,
-			Target: int64(s.loweredTo()), Lowered: s.Lowered(),
+			Target: int64(s.loweredTo()), Lowered: s.Lowered(), Crowded: s.air.crowded(now),
 		},
 	}
 }

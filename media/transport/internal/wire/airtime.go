@@ -19,6 +19,8 @@ type Direction struct {
 	Probe, InTrain bool
 	// EndsTrain marks the last of them.
 	EndsTrain bool
+	// Crowded means that other senders are on the channel, whose frames stretch trains.
+	Crowded bool
 	// Delivery and Reason are, in a status for one receiver, how that receiver is served.
 	Delivery airtime.Delivery
 	Reason   airtime.Reason

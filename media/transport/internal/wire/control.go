@@ -154,7 +154,7 @@ func (f *fields) id(id *ID) {
 
 func (s *Status) fields(f *fields) {
 	personal := s.To != 0
-	f.flags(&personal, &s.Ended, &s.Confirm, &s.Limited, &s.Directs, &s.Probe, &s.InTrain, &s.EndsTrain)
+	f.flags(&personal, &s.Ended, &s.Confirm, &s.Limited, &s.Directs, &s.Probe, &s.InTrain, &s.EndsTrain, &s.Crowded)
 	f.times(&s.Clock)
 	f.numbers(&s.Head, &s.Closed, &s.Oldest, &s.Entry, &s.Multicast, &s.Receivers)
 	if personal {
