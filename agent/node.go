@@ -120,6 +120,7 @@ func (n *Node) start(settings settings) error {
 		},
 		// A forced delivery is meant for groups, and a one-way link cannot carry a shared stream's reports.
 		SharePulls: settings.delivery == transport.Auto && config.Parity == 0,
+		NoRelaying: config.Harness.NoRelaying,
 		Discovery: discovery.Config{
 			Seeds: settings.peers, MayBeDeaf: config.Parity > 0, Presume: config.OneWay,
 			AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,
@@ -175,6 +176,7 @@ func (n *Node) openLink(
 	}
 	opened, err := link.Open(link.Config{
 		Credential: credential, Members: members, Handler: n.core, Log: config.Log,
+		Forward: config.Forward != ForwardOff, Uptime: n.core.Uptime,
 		Network: network, Selection: settings.selection, Port: config.Port, WaitDown: config.WaitLink,
 		Services: map[string]func(team.Key, direct.Stream){
 			recordings.Protocol: local.Server(n.core.Vouch), update.Protocol: n.core.ServeUpdate,

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 )
 
@@ -99,6 +100,10 @@ func (cs *contacts) at(address netip.AddrPort) *contact {
 func (t *Table) observe(now time.Duration, c *contact, e *seal.Envelope, m *message) bool {
 	if e.Seq <= c.seq {
 		return false
+	}
+	if reach.IsRelayed(e.From) { // it says nothing of this link
+		c.seq, c.heard, c.address, c.batches = e.Seq, now, cmp.Or(c.address, e.From), true
+		return true
 	}
 	c.offset = min(c.offset+(now-c.heard)/driftDivisor, now-e.Uptime)
 	if trip := now - time.Duration(m.Answers)*time.Millisecond; m.Answers != 0 && trip >= 0 && trip < echoLife {

@@ -72,6 +72,8 @@ type message struct {
 	// Answers is the uptime stamp of the unicast that this message answers at once, in milliseconds.
 	// It gives a round-trip time.
 	Answers uint64 `cbor:"20,keyasint,omitempty"`
+	// Neighbours sums up who is in the sender's range, if it takes part in relaying.
+	Neighbours uint32 `cbor:"21,keyasint,omitempty"`
 }
 
 func shortKey(key team.Key) uint32 { return binary.BigEndian.Uint32(key[:]) }

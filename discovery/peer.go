@@ -38,6 +38,7 @@ type Profile struct {
 type Peer struct {
 	team.Member
 	Profile
+	// Address is in 100::/8, and is no host's, if it has only been heard through relays.
 	Address netip.AddrPort
 	// Heard is when it was last heard.
 	Heard time.Duration
@@ -105,6 +106,8 @@ type record struct {
 	// departed is set by a goodbye, after which the session is over.
 	departed bool
 	watched  bool
+	// routed is set while it is reached through relays.
+	routed bool
 	// stale is set at a change of epoch, until the peer shows a new certificate.
 	stale      bool
 	staleSince time.Duration

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 )
 
@@ -28,6 +29,7 @@ func (t *Table) Admit(now time.Duration, e *seal.Envelope) (Peer, bool) {
 	switch t.judge(now, r, e) {
 	case accepted:
 		t.hear(now, r, e, false)
+		t.tellRelays(now, r, e, 0)
 		t.sweepBy(now, r)
 		return r.Peer, true
 	case unverified:
@@ -42,7 +44,9 @@ func (t *Table) Vouch(now time.Duration, key team.Key) (Peer, bool) {
 	if r == nil || r.departed || r.stale {
 		return Peer{}, false
 	}
-	r.addressHeard = now
+	if !r.routed {
+		r.addressHeard = now
+	}
 	t.mark(now, r)
 	t.sweepBy(now, r)
 	return r.Peer, true
@@ -73,13 +77,17 @@ func (t *Table) hear(now time.Duration, r *record, e *seal.Envelope, moved bool)
 	if e.Multicast {
 		r.multicastHeard = now
 	}
-	if e.From != r.Address && (moved || now-r.addressHeard > moveAfter) {
+	replaces := moved || now-r.addressHeard > moveAfter || reach.IsRelayed(r.Address)
+	if reach.IsRelayed(e.From) { // an address on the link stays, in case the peer comes back to it
+		replaces = !r.Address.IsValid()
+	}
+	if e.From != r.Address && replaces {
 		r.Address = e.From
 		if r.present {
 			t.report(Updated, r)
 		}
 	}
-	if e.From == r.Address {
+	if e.From == r.Address && !reach.IsRelayed(e.From) {
 		r.addressHeard = now
 	}
 	t.mark(now, r)
@@ -201,20 +209,25 @@ func (t *Table) accept(now time.Duration, r *record, e *seal.Envelope, m *messag
 			t.report(Updated, r)
 		}
 	}
+	if far := t.bind(r); far != nil && m.Profile != nil {
+		far.current, far.wait = true, 0
+	}
 	r.interval = min(time.Duration(m.Interval)*intervalUnit, maxInterval)
 	t.hear(now, r, e, m.Moved)
 	t.tries = slices.DeleteFunc(t.tries, func(try *try) bool { return try.address == e.From })
 	if m.Beacon != 0 && e.Multicast {
 		r.noteBeacon(m.Beacon)
 	}
-	if m.PeerSetDigest != 0 { // it was sent to this node alone
+	if m.PeerSetDigest != 0 && !reach.IsRelayed(e.From) { // it was sent to this node alone
 		r.copyUntil = 0
 		if m.WantsCopies {
 			r.copyUntil = now + t.stretch(r, copyLease)
 		}
 	}
+	t.tellRelays(now, r, e, m.Neighbours)
 	for _, other := range m.Others {
-		if addr := other.Addr().Unmap().WithZone(""); addr.IsValid() && !addr.IsMulticast() && !addr.IsUnspecified() {
+		addr := other.Addr().Unmap().WithZone("")
+		if addr.IsValid() && !addr.IsMulticast() && !addr.IsUnspecified() && !reach.IsHandle(other) {
 			if addr.IsLinkLocalUnicast() {
 				addr = addr.WithZone(e.From.Addr().Zone())
 			}

@@ -102,7 +102,7 @@ func (t *Table) reply(now time.Duration, r *record, c *contact, e *seal.Envelope
 // othersThan draws the addresses to introduce to a peer.
 func (t *Table) othersThan(r *record) (others []netip.AddrPort) {
 	for _, i := range t.config.Random.Perm(len(t.peers)) {
-		if other := t.peers[i]; other != r && other.present && len(others) < maxIntroductions {
+		if other := t.peers[i]; other != r && other.present && !other.routed && len(others) < maxIntroductions {
 			others = append(others, netip.AddrPortFrom(other.Address.Addr().WithZone(""), other.Address.Port()))
 		}
 	}

@@ -3,6 +3,8 @@ package discovery
 import (
 	"net/netip"
 	"time"
+
+	"sidecast/internal/reach"
 )
 
 // greetingGaps space the solicitations that a node multicasts when it arrives on a link. Each varies
@@ -60,7 +62,7 @@ func (t *Table) greet(now time.Duration, m *message) (copies []netip.AddrPort) {
 	for _, r := range t.peers {
 		if r.present && !r.stale && r.Heard > g.since {
 			m.Known = append(m.Known, shortKey(r.Key))
-		} else if !r.departed && (now < r.copyUntil || t.unicastOnly(r)) {
+		} else if !r.departed && !r.routed && (now < r.copyUntil || t.unicastOnly(r)) {
 			copies = append(copies, r.Address)
 		}
 	}
@@ -102,7 +104,7 @@ func (t *Table) unicast(now time.Duration, r *record, to netip.AddrPort, m *mess
 	} else if c := t.contacts.at(to); c != nil {
 		hearsMulticast = c.multicastHeard > longAgo
 	}
-	m.WantsCopies = !t.config.NeverUnicast && (t.config.AlwaysUnicast || !hearsMulticast)
+	m.WantsCopies = !t.config.NeverUnicast && !reach.IsRelayed(to) && (t.config.AlwaysUnicast || !hearsMulticast)
 	bytes := t.send(m, Datagram{To: []netip.AddrPort{to}})
 	t.bucket.Spend(now, t.timing.rate.Time(bytes*t.sharers()))
 }
@@ -111,6 +113,9 @@ func (t *Table) unicast(now time.Duration, r *record, to netip.AddrPort, m *mess
 func (t *Table) send(m *message, d Datagram) int {
 	interval := max(t.announceInterval, t.timing.interval)
 	m.Revision, m.Interval = t.revision, uint16((interval+intervalUnit-1)/intervalUnit)
+	if t.config.Relays != nil {
+		m.Neighbours = t.config.Relays.Digest()
+	}
 	d.Payload, t.listed = m.marshal(), t.listed || m.Certificate != nil
 	t.datagrams = append(t.datagrams, d)
 	return linkBytes(len(d.Payload))

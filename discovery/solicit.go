@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"sidecast/internal/reach"
 )
 
 // Limits on soliciting addresses at which no peer is verified.
@@ -56,7 +58,9 @@ func (t *Table) trySeeds(now time.Duration) {
 }
 
 // sharers is how many nodes may be soliciting by unicast as this one is.
-func (t *Table) sharers() int { return max(t.teamSize(), 1+len(t.peers)+len(t.tries)) }
+func (t *Table) sharers() int {
+	return max(t.teamSize(), 1+len(t.peers)+len(t.tries), 1+len(t.remotes))
+}
 
 // solicitableAt is when the budget next allows a solicitation. It does not limit a small team on a
 // link that is not loaded.
@@ -71,7 +75,7 @@ func (t *Table) solicitableAt(now time.Duration) time.Duration {
 func (t *Table) probeAt(r *record) time.Duration {
 	soonest := r.solicited + solicitInterval
 	switch {
-	case r.departed:
+	case r.departed, r.routed:
 	case r.stale:
 		if c := t.contactOf(r); c == nil || !c.batches || t.unicastOnly(r) || !t.crowded() {
 			return soonest
@@ -94,7 +98,7 @@ func (t *Table) keepAliveAt(r *record) time.Duration {
 		if r.watched {
 			return r.solicited + solicitInterval
 		}
-	case r.Presumed && r.present:
+	case r.routed, r.Presumed && r.present:
 	case r.watched && r.solicited < r.Heard+watchedUntil:
 		return max(soonest, min(r.Heard+watchedQuietAfter, t.renewAt(r)))
 	case r.present:
@@ -134,6 +138,11 @@ func (t *Table) solicitAll(now time.Duration) {
 			waiting = append(waiting, due{at, func() { t.solicit(now, r) }})
 		}
 	}
+	for _, far := range t.remotes {
+		if at := far.solicitAt(); now >= at {
+			waiting = append(waiting, due{at, func() { t.solicitRemote(now, far) }})
+		}
+	}
 	t.tries = slices.DeleteFunc(t.tries, func(try *try) bool { return try.left == 0 && now >= try.at })
 	for _, try := range t.tries {
 		if now >= try.at {
@@ -154,12 +163,12 @@ func (t *Table) solicitAll(now time.Duration) {
 
 func (t *Table) solicit(now time.Duration, r *record) {
 	r.solicited = now
-	if r.present && !r.stale {
+	if r.present && !r.stale && !reach.IsRelayed(r.Address) {
 		t.meter.Solicited(now)
 	}
 	m := &message{Challenge: t.nonce(now), Brief: !r.stale}
 	if r.stale {
 		t.withProfile(m)
 	}
-	t.unicast(now, r, r.Address, m)
+	t.unicast(now, r, r.address(), m)
 }

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"sidecast/discovery/internal/budget"
+	"sidecast/internal/mesh"
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 )
 
@@ -31,6 +33,8 @@ type Config struct {
 	// MayBeDeaf is for a one-way link, with no return path: it puts the profile in every announcement.
 	// Presume takes such a peer on trust until it has answered.
 	MayBeDeaf, Presume bool
+	// Relays is told who is in range, unless it is nil. Only a node's own parts can make one.
+	Relays mesh.Listener
 	// Random supplies the nonces, so outside tests it must be unpredictable.
 	Random *rand.Rand
 }
@@ -81,6 +85,7 @@ type Table struct {
 	byKey    map[team.Key]*record
 	contacts contacts
 	tries    []*try
+	remotes  []*remote // by ID
 	nonces   nonces
 
 	meter  budget.Meter
@@ -147,12 +152,16 @@ func (t *Table) Peers() []Peer {
 }
 
 // Copies lists the addresses of the peers that want unicast copies of a group's multicast, or with
-// no group, of the team's.
+// no group, of the team's. A group's members that are reached through relays always need one.
 func (t *Table) Copies(now time.Duration, group string) []netip.AddrPort {
 	var addresses []netip.AddrPort
 	for _, r := range t.peers {
-		if r.present && now < r.copyUntil && (group == "" || slices.Contains(r.Affiliated, group)) {
-			addresses = append(addresses, r.Address)
+		wanted := now < r.copyUntil
+		if r.routed {
+			wanted = group != ""
+		}
+		if r.present && wanted && (group == "" || slices.Contains(r.Affiliated, group)) {
+			addresses = append(addresses, r.address())
 		}
 	}
 	return addresses
@@ -238,6 +247,10 @@ func (t *Table) Leave(now time.Duration) {
 	for range 3 {
 		t.multicast(now, &message{Goodbye: true})
 	}
+	last := &t.datagrams[len(t.datagrams)-1]
+	for _, far := range t.remotes {
+		last.To = append(last.To, reach.Relayed(far.To))
+	}
 }
 
 // recordOf returns the peer whose session a contact is, or nil. contactOf is its reverse.
@@ -264,6 +277,9 @@ func (t *Table) dropPeers(match func(*record) bool) {
 		}
 		if c := t.contactOf(r); c != nil && r.stale {
 			c.want(false)
+		}
+		if far := t.remote(reach.IDOf(r.Key)); far != nil {
+			far.record = nil
 		}
 		delete(t.byKey, r.Key)
 		return true

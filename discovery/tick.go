@@ -30,6 +30,9 @@ func (t *Table) Tick(now time.Duration) {
 	for _, try := range t.tries {
 		t.sweepAt = min(t.sweepAt, max(try.at, solicitableAt))
 	}
+	for _, far := range t.remotes {
+		t.sweepAt = min(t.sweepAt, max(far.solicitAt(), solicitableAt))
+	}
 	for _, r := range t.peers {
 		t.sweepBy(now, r)
 	}
@@ -55,6 +58,9 @@ func (t *Table) sweepBy(now time.Duration, r *record) {
 
 // expire reports whether the table is done with a peer.
 func (t *Table) expire(now time.Duration, r *record) bool {
+	if r.routed && r.present {
+		r.Heard = now
+	}
 	switch {
 	case now < t.expiresAt(r):
 		return false

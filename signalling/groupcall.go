@@ -41,7 +41,7 @@ func (m *Machine) startGroupCall(call Call) (CallID, Outcome) {
 		g = &groupCall{base: newBase(m, call), phase: offering, member: true, urgentUntil: never}
 		m.add(g)
 		g.next = starting(m.now, nil, probeInterval)
-		g.wait(probeTime)
+		g.wait(probeTime + m.roundTrip())
 		g.enter(Calling)
 	} else if g.phase == established {
 		g.TimeLimit = call.TimeLimit

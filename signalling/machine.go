@@ -49,6 +49,8 @@ type Config struct {
 	// TransmissionSDP gives the current SDP of a transmission, each time that it is announced. If it
 	// is nil or returns nothing, the announcement carries the SDP that came with Prepared.
 	TransmissionSDP func(id CallID) string
+	// PathDelay is how long a message takes through relays to the farthest member. It may be nil.
+	PathDelay func() time.Duration
 }
 
 // procedure is one running state machine.

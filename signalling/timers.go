@@ -28,6 +28,8 @@ const (
 	// probeTime and probeInterval are TFG1 and TFG3.
 	probeTime     = 150 * time.Millisecond
 	probeInterval = 40 * time.Millisecond
+	// maxRoundTrip bounds what relays add to those, and to leadTime.
+	maxRoundTrip = time.Second
 	// quietTime is how long a transmission goes unannounced before a member probes for it.
 	quietTime = 2500 * time.Millisecond
 	// slotTime is how long a transmission holds its place in the group after it was last announced.
@@ -43,6 +45,14 @@ const (
 	alertInterval = 5 * time.Second
 	alertLife     = 30 * time.Second
 )
+
+// roundTrip is what relays add to the wait for the farthest member's answer.
+func (m *Machine) roundTrip() time.Duration {
+	if m.config.PathDelay == nil {
+		return 0
+	}
+	return min(2*m.config.PathDelay(), maxRoundTrip)
+}
 
 // MaxTimeLimit is the longest time limit that a message can carry.
 const MaxTimeLimit = 30 * 24 * time.Hour

@@ -120,7 +120,7 @@ func (t *transmission) prepared(media Media) {
 			return
 		}
 		t.phase, t.start = offering, t.m.nextStart(t.Group)
-		t.wait(leadTime)
+		t.wait(leadTime + t.m.roundTrip())
 	}
 	t.sdp, t.next = media.SDP, starting(t.m.now, burstGaps, refreshInterval)
 	t.m.yield(t.Group)

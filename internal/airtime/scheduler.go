@@ -21,6 +21,8 @@ type Config struct {
 	Name string
 	// Write puts datagrams on the link. It keeps none of them, and neither waits nor calls the scheduler.
 	Write func(datagrams [][]byte, to netip.AddrPort, class udp.Class) error
+	// WriteVideo takes the place of Write for video, unless it is nil. Relays need the rank.
+	WriteVideo func(datagrams [][]byte, to netip.AddrPort, rank int)
 	// Interface names the interface that leads to an address, or for the zero address the usual one.
 	// It does not call the scheduler.
 	Interface func(to netip.AddrPort) string
@@ -87,6 +89,9 @@ func (s *Scheduler) write(f *Flow, datagrams [][]byte, to netip.AddrPort) {
 	class := udp.Video
 	if f.claim.Rank == bulkRank {
 		class = udp.BestEffort
+	} else if s.config.WriteVideo != nil {
+		s.config.WriteVideo(datagrams, to, int(f.claim.Rank))
+		return
 	}
 	_ = s.config.Write(datagrams, to, class)
 }

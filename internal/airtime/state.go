@@ -32,10 +32,12 @@ const (
 	OnRequest
 	// LowerRendition is for such a receiver where the source has one. Only that receiver shows it.
 	LowerRendition
+	// Relayed is down a tree of relays, with one copy on each link.
+	Relayed
 )
 
 func (d Delivery) String() string {
-	return nameOf(d, "multicast", "unicast", "mixed", "on-request", "lower-rendition")
+	return nameOf(d, "multicast", "unicast", "mixed", "on-request", "lower-rendition", "relayed")
 }
 
 // Reason says why a delivery is in use. Its values are sent.

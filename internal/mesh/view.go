@@ -1,7 +1,13 @@
-// Package mesh lets members relay for each other. docs/relaying.md has the design.
 package mesh
 
-import "time"
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"sidecast/internal/mesh/route"
+	"sidecast/internal/reach"
+)
 
 // View is a node's part in relaying at one moment. It names members by their short names. In a team
 // in which all hear all it has neighbours, and nothing else.
@@ -75,4 +81,52 @@ type Carried struct {
 	Bitrate, Air float64
 	// Shedding is set if some of it was dropped lately for lack of air.
 	Shedding bool
+}
+
+// View describes the node. name returns a member's name, or nothing for one that is not verified yet, whose
+// routes and traffic are left out.
+func (n *Node) View(now time.Duration, name func(reach.ID) string) View {
+	v := View{
+		Forwarding: n.config.Forward,
+		Forwarded:  n.tally.datagrams, ForwardedBytes: n.tally.bytes, Repeated: n.tally.repeated, Dropped: n.tally.dropped,
+	}
+	states := map[route.LinkState]LinkState{route.Untried: Untried, route.Confirmed: Confirmed, route.Failed: Failed}
+	for _, nb := range n.neighbours {
+		q := nb.quality
+		v.Neighbours = append(v.Neighbours, Neighbour{name(nb.id), nb.Interface, states[q.State], q.Delivery, q.Cost})
+	}
+	for _, r := range n.table.Relayed() {
+		if to := name(r.To); to != "" {
+			v.Routes = append(v.Routes, Route{to, name(r.Via), r.Hops, r.Metric, r.Quality})
+		}
+	}
+	for _, t := range n.trees {
+		if t.parent != nil || len(t.children) > 0 {
+			v.Trees = append(v.Trees, t.view(now, name))
+		}
+	}
+	for _, f := range n.tally.flows {
+		if from, to := name(f.from), name(f.to); !f.idle(now) && from != "" && (to != "" || f.to == 0) {
+			shedding := now-f.shedAt < idleTime
+			v.Carried = append(v.Carried, Carried{from, to, 8 * f.bytes.perSecond(now), f.air.perSecond(now), shedding})
+		}
+	}
+	slices.SortFunc(v.Neighbours, func(a, b Neighbour) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(v.Routes, func(a, b Route) int { return cmp.Compare(a.To, b.To) })
+	slices.SortFunc(v.Carried, func(a, b Carried) int {
+		return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To))
+	})
+	return v
+}
+
+func (t *tree) view(now time.Duration, name func(reach.ID) string) Tree {
+	v := Tree{Source: name(t.source), Receiving: t.subscribers > 0, Flowing: t.flowing(now)}
+	if t.parent != nil {
+		v.Parent = name(t.parent.id)
+	}
+	for _, c := range t.children {
+		v.Children = append(v.Children, name(c.id))
+	}
+	slices.Sort(v.Children)
+	return v
 }

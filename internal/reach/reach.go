@@ -24,14 +24,14 @@ func Handle(key team.Key) netip.AddrPort {
 	return netip.AddrPortFrom(netip.AddrFrom16(address), 1)
 }
 
-// IsHandle tells a handle from an address on the link.
+// IsHandle tells a handle, or a Relayed or Tree address, from an address on the link.
 func IsHandle(address netip.AddrPort) bool { return address.Addr().As16()[0] == handleOctet }
 
 // Member is what the table holds of one member.
 type Member struct {
 	Key  team.Key
 	Name string
-	// Address is where discovery last verified the member.
+	// Address is where discovery last verified the member. It is a Relayed one if that was never on the link.
 	Address      netip.AddrPort
 	Capabilities capability.Set
 }
@@ -57,6 +57,7 @@ func (t *Table) Set(member Member) {
 	t.remove(member.Key)
 	t.members[Handle(member.Key)] = member
 	t.byAddress[member.Address], t.byName[member.Name] = member.Key, member.Key
+	t.byAddress[Relayed(IDOf(member.Key))] = member.Key
 }
 
 // Remove forgets a member. Its handle then leads nowhere.
@@ -72,8 +73,10 @@ func (t *Table) remove(key team.Key) {
 		return
 	}
 	delete(t.members, Handle(key))
-	if t.byAddress[member.Address] == key {
-		delete(t.byAddress, member.Address)
+	for _, address := range []netip.AddrPort{member.Address, Relayed(IDOf(key))} {
+		if t.byAddress[address] == key {
+			delete(t.byAddress, address)
+		}
 	}
 	if t.byName[member.Name] == key {
 		delete(t.byName, member.Name)
@@ -97,7 +100,7 @@ func (t *Table) ByHandle(handle netip.AddrPort) (Member, bool) {
 	return member, known
 }
 
-// ByAddress returns the member at an address on the link.
+// ByAddress returns the member at an address on the link, or at a Relayed one.
 func (t *Table) ByAddress(address netip.AddrPort) (Member, bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()

@@ -25,7 +25,7 @@ import (
 type Link interface {
 	Transport() *transport.Transport
 	MediaAddress(group string) netip.AddrPort
-	JoinMedia(group string) (leave func())
+	JoinMedia(group string, source netip.AddrPort) (leave func())
 	Attachments() []bearer.Attachment
 }
 

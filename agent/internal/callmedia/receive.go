@@ -106,7 +106,7 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 		playerURL, unpublish = c.Sinks.RTSP.Publish(call.Peer(c.Self).Name(), s.subscribe)
 	}
 	if group != "" {
-		leave = c.Link.JoinMedia(group)
+		leave = c.Link.JoinMedia(group, s.in.from)
 	}
 	s.in.receiver.Start()
 	c.Go(func() {

@@ -3,14 +3,17 @@ package core
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"sidecast/agent/control"
 	"sidecast/agent/internal/callmedia"
 	"sidecast/agent/internal/calls"
 	"sidecast/agent/internal/fault"
 	"sidecast/agent/internal/videos"
+	"sidecast/discovery"
 	"sidecast/internal/capability"
 	"sidecast/internal/harness"
+	"sidecast/internal/reach"
 	"sidecast/media"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
@@ -21,6 +24,7 @@ func (s *State) carryOut(action signalling.Action) {
 	switch a := action.(type) {
 	case signalling.Update:
 		s.Media.Update(&s.Calls.Track(a.Call.ID).Media, a.Call)
+		s.explainLoss(&a.Call)
 		s.Calls.Update(a.Call)
 		s.watchPeers()
 	case signalling.Locate:
@@ -133,9 +137,12 @@ func (s *State) send(send signalling.Send) {
 	}
 }
 
-// multicastIsLossy reports whether over a tenth of the peers' announcements are lost.
+// multicastIsLossy reports whether over a tenth of the neighbours' announcements are lost.
 func (s *State) multicastIsLossy() bool {
 	peers, heard := s.Discovery.Peers(), 0.0
+	peers = slices.DeleteFunc(peers, func(p discovery.Peer) bool {
+		return s.link.Relay().PathTo(reach.IDOf(p.Key)).Hops > 0
+	})
 	for _, p := range peers {
 		heard += p.Quality
 	}

@@ -78,6 +78,9 @@ func (c *Core) Stop() {
 	c.workers.Wait()
 }
 
+// Uptime is by the monotonic clock, and is never zero.
+func (c *Core) Uptime() time.Duration { return time.Since(c.began) + time.Nanosecond }
+
 // Context ends when the node stops taking requests.
 func (c *Core) Context() context.Context { return c.ctx }
 

@@ -31,27 +31,34 @@ func (s *State) peerChanged(change discovery.Change) {
 	switch change.Kind {
 	case discovery.Found, discovery.Updated:
 		s.members.Set(reach.Member{Key: peer.Key, Name: peer.Name, Address: peer.Address, Capabilities: peer.Capabilities})
+		s.link.Relay().Name(peer.Key, peer.Name)
 		s.Media.PromptReports(reach.Handle(peer.Key))
 		s.Signalling.PeerFound(s.Now(), names.Party(peer.Member, peer.Affiliated, nil))
 		s.carryOutUpdate(s.updates.Seek())
 		if change.Kind == discovery.Found {
-			text := peer.Name + " is in range, at " + peer.Address.String()
+			text := whereabouts(s.link.Relay(), peer)
 			events.Emit(control.Event{Type: control.EventPeerFound, Peer: peer.Name, Text: text})
 		} else {
 			events.Wake()
 		}
 		return
 	case discovery.Lost: // it may come back, so its calls and its place in the table stay
-		lost(monp.PeerLost, "has fallen silent")
+		if cause, _ := pathEnd(s.link.Relay(), names.Self(), peer.Name); cause != "" {
+			lost(monp.PeerLost, "is out of reach: "+cause)
+		} else {
+			lost(monp.PeerLost, "has fallen silent")
+		}
 		return
 	case discovery.Left:
 		lost(monp.ShutDown, "has stopped")
+		s.link.Unlink(peer.Key)
 		s.Signalling.PeerGone(s.Now(), names.UserID(peer.Name), monp.ShutDown, "")
 	case discovery.Restarted:
 		lost(monp.PeerLost, "has restarted")
 		s.Signalling.PeerGone(s.Now(), names.UserID(peer.Name), monp.PeerLost, peer.Name+" restarted")
 	case discovery.Expelled:
 		lost(monp.Revoked, "does not hold the team's new keys")
+		s.link.Unlink(peer.Key)
 		s.Signalling.PeerGone(s.Now(), names.UserID(peer.Name), monp.Revoked, "")
 	case discovery.Forgotten:
 	}
@@ -70,7 +77,12 @@ func (s *State) watchPeers() {
 
 // LookUp finds the one member in range that a name, an ID or an active alias stands for.
 func (s *State) LookUp(text string) (identity.Target, error) {
-	return s.core.Names.LookUp(s.Discovery.Peers(), text)
+	names := s.core.Names
+	target, err := names.LookUp(s.Discovery.Peers(), text)
+	if cause, remedy := pathEnd(s.link.Relay(), names.Self(), names.Short(text)); cause != "" && err != nil {
+		err = fault.Refuse(monp.UnknownPeer, "%s", cause).WithRemedy("%s", remedy)
+	}
+	return target, err
 }
 
 // Find is LookUp, after soliciting for a member that is not known yet (Model B).

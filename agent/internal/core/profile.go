@@ -51,6 +51,7 @@ func (s *State) PublishProfile() {
 	if profile := s.profile(); !reflect.DeepEqual(profile, s.presence.published) {
 		s.presence.published = profile
 		s.Discovery.SetProfile(s.Now(), profile)
+		s.link.Relay().Restamp()
 	}
 }
 

@@ -33,6 +33,8 @@ type Config struct {
 	Sinks      callmedia.Sinks
 	// SharePulls lets pulls of one live video share a stream, whichever end this node is.
 	SharePulls bool
+	// NoRelaying keeps the node out of the mesh.
+	NoRelaying bool
 	// StoredUpdate is the team update in the state folder, or nil.
 	StoredUpdate *team.Update
 	// Discovery and Signalling hold the user's settings. The core fills in the rest.
@@ -87,11 +89,15 @@ func newState(c *Core, config Config) *State {
 	s.presence.dns.Restart(s.Now())
 	finding := config.Discovery
 	finding.Credential, finding.Profile, finding.Random = credential, s.presence.published, unpredictable()
+	if !config.NoRelaying {
+		finding.Relays = s.link.Relay()
+	}
 	s.Discovery = discovery.New(s.Now(), finding)
 
 	calling := config.Signalling
 	calling.Self, calling.Random = s.Identity.Self(), unpredictable()
 	calling.Clock = func() uint64 { return uint64(max(time.Now().Unix(), 0)) }
+	calling.PathDelay = func() time.Duration { return farthest(s.link.Relay()) }
 	calling.Admit, calling.GroupSDP, calling.TransmissionSDP = s.admit, s.Media.GroupSDP, s.transmissionSDP
 	s.Signalling = signalling.New(calling)
 	s.presence.join(s.link, s.Identity.Groups())
@@ -104,12 +110,13 @@ func unpredictable() *rand.Rand {
 	return rand.New(rand.NewChaCha8(seed))
 }
 
-// Now is the node's uptime, by the monotonic clock. It is never zero.
-func (s *State) Now() time.Duration { return time.Since(s.core.began) + time.Nanosecond }
+// Now is the node's uptime.
+func (s *State) Now() time.Duration { return s.core.Uptime() }
 
 // Tick does whatever is due. Only the loop calls it.
 func (s *State) Tick() {
 	now := s.Now()
+	s.Discovery.SetRouted(now, s.link.Relay().Routed())
 	s.Discovery.Tick(now)
 	s.Signalling.Tick(now)
 	s.carryOutUpdate(s.updates.Tick(now))

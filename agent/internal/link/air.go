@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -15,9 +16,9 @@ import (
 func (l *Link) interfaceFor(to netip.AddrPort) string {
 	if reach.IsHandle(to) {
 		member, _ := l.members.ByHandle(to)
-		to = member.Address
+		to = cmp.Or(l.relay.nextHop(to), member.Address)
 	}
-	if to.IsValid() {
+	if to.IsValid() && !reach.IsHandle(to) {
 		return l.sockets.InterfaceFor(to)
 	}
 	return l.sockets.InterfaceFor(l.anyMedia)
@@ -35,11 +36,7 @@ func (l *Link) sendDirect(datagrams [][]byte, to netip.AddrPort, class udp.Class
 // SendClaims multicasts this node's claims on one interface, and sends a copy to each of some addresses
 // that is reached by it. now is the node's uptime.
 func (l *Link) SendClaims(now time.Duration, iface string, claims []byte, copies []netip.AddrPort) {
-	datagrams, err := l.sealer.Seal(seal.Scope{}, seal.Claims, now, claims)
-	if err != nil {
-		l.log.Debug().Err(err).Msg("claims not sent")
-		return
-	}
+	datagrams := l.seal(now, seal.Scope{}, seal.Claims, claims)
 	_ = l.sockets.SendOn(iface, datagrams, l.groups.Discovery(), udp.Control)
 	for _, address := range copies {
 		if l.interfaceFor(address) == iface {

@@ -6,6 +6,7 @@ package link
 import (
 	"context"
 	"net/netip"
+	"time"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/time/rate"
@@ -35,6 +36,8 @@ type Handler interface {
 	ClaimsDue(iface string, claims []byte)
 	// Yielded is called when a video to or from this node has begun or ceased to yield. It must not block.
 	Yielded()
+	// Rerouted is called when Relay.Routed has changed. It must not block.
+	Rerouted()
 }
 
 // Config describes a link.
@@ -45,7 +48,11 @@ type Config struct {
 	// Services answer members' streams, by protocol ID.
 	Services map[string]func(from team.Key, stream direct.Stream)
 	Media    transport.Options
-	Log      zerolog.Logger
+	// Forward lets the node carry other members' traffic.
+	Forward bool
+	// Uptime is the node's clock.
+	Uptime func() time.Duration
+	Log    zerolog.Logger
 
 	// These are as in bearer.Config.
 	Network   udp.Network
@@ -56,17 +63,20 @@ type Config struct {
 
 // Link is safe for concurrent use.
 type Link struct {
-	members   *reach.Table
-	handler   Handler
-	log       zerolog.Logger
-	groups    bearer.Groups
-	anyMedia  netip.AddrPort // routed as every group's video is
-	sealer    *seal.Sealer
-	gate      *seal.Gate
-	dns       discovery.DNS
-	dnsLimit  *rate.Limiter
-	sockets   *bearer.Link
-	out       *output
+	members  *reach.Table
+	handler  Handler
+	log      zerolog.Logger
+	groups   bearer.Groups
+	anyMedia netip.AddrPort // routed as every group's video is
+	sealer   *seal.Sealer
+	gate     *seal.Gate
+	dns      discovery.DNS
+	dnsLimit *rate.Limiter
+	sockets  *bearer.Link
+	out      *output
+	relay    *Relay
+	// ownCopies is set if the node wants each group's video by unicast.
+	ownCopies bool
 	air       *airtime.Scheduler
 	direct    *direct.Endpoint
 	transport *transport.Transport
@@ -97,19 +107,23 @@ func Open(config Config) (*Link, error) {
 		close(wired)
 		return nil, err
 	}
-	l.sockets, l.out = sockets, &output{sockets: sockets, members: config.Members}
+	l.sockets, l.ownCopies = sockets, config.Media.Delivery == transport.Unicast
+	l.relay = newRelay(l, config)
+	l.out = &output{sockets: sockets, members: config.Members, relay: l.relay.send}
 	l.air = airtime.New(airtime.Config{
-		Name: config.Credential.Name, Write: l.out.send, Interface: l.interfaceFor,
+		Name: config.Credential.Name, Write: l.out.send, WriteVideo: l.out.sendVideo, Interface: l.interfaceFor,
 		Announce: config.Handler.ClaimsDue, Yielded: config.Handler.Yielded,
 	})
 	l.transport = transport.New(l.air, config.Media)
 	l.direct, err = direct.New(direct.Config{
 		Key: config.Credential.Signer, Members: config.Members, Send: l.sendDirect,
-		Message: config.Handler.Private, Services: config.Services,
+		PathDelay: func(to team.Key) time.Duration { return l.relay.PathTo(reach.IDOf(to)).Delay },
+		Message:   config.Handler.Private, Services: config.Services,
 	})
 	close(wired)
 	if err != nil {
 		sockets.Close()
+		l.relay.close()
 		return nil, err
 	}
 	sockets.Join(l.groups.Discovery())
@@ -121,6 +135,7 @@ func Open(config Config) (*Link, error) {
 func (l *Link) Close() {
 	l.direct.Close()
 	l.sockets.Close()
+	l.relay.close()
 }
 
 // Attachments lists the interfaces in use.
@@ -130,7 +145,10 @@ func (l *Link) Attachments() []bearer.Attachment { return l.sockets.Attachments(
 func (l *Link) Problem() string { return l.sockets.Problem() }
 
 // Rekey seals with the keys of a later epoch.
-func (l *Link) Rekey(credential *team.Credential) { l.sealer.Rekey(credential) }
+func (l *Link) Rekey(credential *team.Credential) {
+	l.sealer.Rekey(credential)
+	l.relay.do(l.relay.node.Rekey)
+}
 
 // Transport carries media. Its senders and receivers name a member by its handle.
 func (l *Link) Transport() *transport.Transport { return l.transport }
@@ -138,8 +156,19 @@ func (l *Link) Transport() *transport.Transport { return l.transport }
 // MediaAddress is where a group's video goes.
 func (l *Link) MediaAddress(group string) netip.AddrPort { return l.groups.Media(group) }
 
-// JoinMedia hears a group's video until leave is called.
-func (l *Link) JoinMedia(group string) (leave func()) { return l.sockets.Join(l.groups.Media(group)) }
+// JoinMedia hears the video that the member with a handle sends to a group, until leave is called.
+func (l *Link) JoinMedia(group string, source netip.AddrPort) (leave func()) {
+	address := l.groups.Media(group)
+	leaveGroup := l.sockets.Join(address)
+	if l.ownCopies || !source.IsValid() {
+		return leaveGroup
+	}
+	leaveTree := l.relay.subscribe(source, address)
+	return func() {
+		leaveTree()
+		leaveGroup()
+	}
+}
 
 // JoinControl hears a group's call control until leave is called.
 func (l *Link) JoinControl(group string) (leave func()) {
@@ -156,3 +185,8 @@ func (l *Link) Redial(to team.Key) { l.direct.Redial(to) }
 
 // Disconnect ends the connections to a member that has been removed from the table.
 func (l *Link) Disconnect(member team.Key) { l.direct.Forget(member) }
+
+// Unlink ends the link to a neighbour that has left or been expelled.
+func (l *Link) Unlink(member team.Key) {
+	l.relay.do(func(now time.Duration) { l.relay.node.Forget(now, member) })
+}

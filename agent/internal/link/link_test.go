@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/internal/mesh"
 	"sidecast/internal/reach"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
@@ -24,10 +25,12 @@ func (d *destinations) SendClass(_ [][]byte, to netip.AddrPort, _ udp.Class) err
 	return nil
 }
 
+func noRelay([][]byte, netip.AddrPort, mesh.Priority) bool { return false }
+
 func TestAHandleIsResolvedAtEachSendAndNeverLeaves(t *testing.T) {
 	var members reach.Table
 	var written destinations
-	out, group := output{&written, &members}, netip.MustParseAddrPort("239.192.128.1:8812")
+	out, group := output{&written, &members, noRelay}, netip.MustParseAddrPort("239.192.128.1:8812")
 	for _, address := range []netip.AddrPort{here, there} {
 		members.Set(reach.Member{Key: bob, Address: address})
 		_ = out.send(nil, reach.Handle(bob), udp.Video)
@@ -45,9 +48,10 @@ func TestAHandleIsResolvedAtEachSendAndNeverLeaves(t *testing.T) {
 func TestAMembersPacketsAreFromItsHandle(t *testing.T) {
 	var members reach.Table
 	members.Set(reach.Member{Key: bob, Address: here})
-	packets := []udp.Packet{{From: here}, {From: here}, {From: there}, {From: here}}
-	nameSources(&members, packets)
-	for i, want := range []netip.AddrPort{reach.Handle(bob), reach.Handle(bob), there, reach.Handle(bob)} {
+	packets := []udp.Packet{{From: here}, {From: here}, {From: there}}
+	nameSource(&members, packets[:2])
+	nameSource(&members, packets[2:])
+	for i, want := range []netip.AddrPort{reach.Handle(bob), reach.Handle(bob), there} {
 		if packets[i].From != want {
 			t.Errorf("packet %d is from %v, want %v", i, packets[i].From, want)
 		}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"sidecast/internal/bearer"
+	"sidecast/internal/mesh"
 	"sidecast/internal/reach"
 	"sidecast/internal/udp"
 )
@@ -20,14 +21,35 @@ type writer interface {
 type output struct {
 	sockets writer
 	members *reach.Table
+	// relay takes what is for a member that needs relays, and reports whether it was.
+	relay func(datagrams [][]byte, to netip.AddrPort, priority mesh.Priority) bool
 }
 
 // send writes datagrams to a member's handle, to a multicast group or to an address on the link. It keeps
 // none of them.
 func (o *output) send(datagrams [][]byte, to netip.AddrPort, class udp.Class) error {
+	priority := mesh.Bulk
+	switch class {
+	case udp.Control:
+		priority = mesh.Control
+	case udp.Video:
+		priority = mesh.Feedback
+	}
+	return o.write(datagrams, to, class, priority)
+}
+
+// sendVideo is send for a video of some rank. It loses what a link that is down refuses.
+func (o *output) sendVideo(datagrams [][]byte, to netip.AddrPort, rank int) {
+	_ = o.write(datagrams, to, udp.Video, mesh.Video(rank))
+}
+
+func (o *output) write(datagrams [][]byte, to netip.AddrPort, class udp.Class, priority mesh.Priority) error {
 	if reach.IsHandle(to) {
+		if o.relay(datagrams, to, priority) {
+			return nil
+		}
 		member, known := o.members.ByHandle(to)
-		if !known {
+		if !known || reach.IsHandle(member.Address) {
 			return errUnknownMember
 		}
 		to = member.Address

@@ -8,6 +8,7 @@ import (
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
 )
@@ -41,12 +42,27 @@ func (l *Link) SendDNSQuery() {
 
 // sendSealed sends one message to each address. A link that is down loses it like any other.
 func (l *Link) sendSealed(now time.Duration, scope seal.Scope, kind seal.Kind, payload []byte, to ...netip.AddrPort) {
+	datagrams := l.seal(now, scope, kind, payload)
+	var relayed []netip.AddrPort
+	for _, address := range to {
+		if reach.IsRelayed(address) {
+			relayed = append(relayed, address)
+		} else {
+			_ = l.air.SendNow(datagrams, address, udp.Control)
+		}
+	}
+	if len(relayed) == 1 {
+		_ = l.air.SendNow(datagrams, relayed[0], udp.Control)
+	} else if len(relayed) > 1 {
+		l.relay.sendToAll(datagrams, relayed)
+	}
+}
+
+// seal returns no datagrams for a message that cannot be sealed.
+func (l *Link) seal(now time.Duration, scope seal.Scope, kind seal.Kind, payload []byte) [][]byte {
 	datagrams, err := l.sealer.Seal(scope, kind, now, payload)
 	if err != nil {
 		l.log.Debug().Err(err).Msg("datagram not sent")
-		return
 	}
-	for _, address := range to {
-		_ = l.air.SendNow(datagrams, address, udp.Control)
-	}
+	return datagrams
 }

@@ -46,6 +46,8 @@ type Config struct {
 	Members *reach.Table
 	// Send writes datagrams to a member's handle.
 	Send func(datagrams [][]byte, handle netip.AddrPort, class udp.Class) error
+	// PathDelay is how long a datagram takes through the relays to a member, or zero if it has none. It may be nil.
+	PathDelay func(to team.Key) time.Duration
 	// Message takes a peer's message, and may keep it. It is called from several goroutines.
 	Message func(from team.Key, message []byte)
 	// Services answer streams by their protocol ID. The stream is closed when one returns.
@@ -142,7 +144,7 @@ func (e *Endpoint) Send(to team.Key, message []byte) {
 // Redial ends the connections to a member if nothing has come from it for a while, so that the next
 // use makes a new one.
 func (e *Endpoint) Redial(to team.Key) {
-	if p := e.peer(to); p != nil && p.now()-p.heard() > stallTimeout {
+	if p := e.peer(to); p != nil && p.now()-p.heard() > p.allowing(stallTimeout) {
 		p.hangUp()
 	}
 }

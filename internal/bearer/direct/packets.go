@@ -40,7 +40,8 @@ func (e *Endpoint) sendPacket(data []byte, handle netip.AddrPort) {
 	if p := e.peer(member.Key); p != nil { // a closing endpoint has no peers, and still says goodbye
 		// Until it has measured the round trip, QUIC waits 200 ms to repeat a packet. Sending the
 		// handshake twice spares most of those waits on a lossy link, but not where nobody answers.
-		if isHandshake(data) && !p.silent.Load() {
+		// Relays repair their own hops.
+		if isHandshake(data) && !p.silent.Load() && p.pathDelay() == 0 {
 			datagrams = append(datagrams, data)
 		}
 		// A file shares its connection's packets with call control, and must not outrank video.

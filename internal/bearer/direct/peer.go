@@ -27,6 +27,8 @@ const (
 	stallTimeout = 1500 * time.Millisecond
 	// dialTimeout bounds a dial that is getting packets in return.
 	dialTimeout = 5 * time.Second
+	// handshakePackets is about how many a handshake takes, both ways together.
+	handshakePackets = 8
 	// reuseTimeout keeps messages off a connection that the other end may be about to let lapse.
 	reuseTimeout = idleTimeout * 2 / 3
 	// Limits for one peer. The oldest goes first.
@@ -78,6 +80,18 @@ func newPeer(e *Endpoint, key team.Key) *peer {
 
 func (p *peer) now() time.Duration   { return time.Since(p.endpoint.began) }
 func (p *peer) heard() time.Duration { return time.Duration(p.heardAt.Load()) }
+
+func (p *peer) pathDelay() time.Duration {
+	if delay := p.endpoint.config.PathDelay; delay != nil {
+		return delay(p.key)
+	}
+	return 0
+}
+
+// allowing lengthens a timeout by the time that a handshake's packets take through relays.
+func (p *peer) allowing(timeout time.Duration) time.Duration {
+	return timeout + handshakePackets*p.pathDelay()
+}
 
 // adopt makes a connection the one in use, and serves it until it closes.
 func (p *peer) adopt(conn transport.CapableConn) {
@@ -147,11 +161,11 @@ func (p *peer) dial(ctx context.Context) (transport.CapableConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	ctx, cancel := context.WithTimeout(ctx, p.allowing(dialTimeout))
 	defer cancel()
 	defer context.AfterFunc(p.ctx, cancel)()
 	began := p.now()
-	defer time.AfterFunc(stallTimeout, func() {
+	defer time.AfterFunc(p.allowing(stallTimeout), func() {
 		if p.heard() < began {
 			p.silent.Store(true)
 			cancel()
@@ -195,7 +209,7 @@ func (p *peer) drain() {
 }
 
 func (p *peer) write(message []byte) {
-	if p.streamConn == p.current() && p.unanswered > p.heard() && p.now()-p.unanswered > stallTimeout {
+	if p.streamConn == p.current() && p.unanswered > p.heard() && p.now()-p.unanswered > p.allowing(stallTimeout) {
 		p.hangUp()
 	}
 	conn, err := p.connect(p.ctx)

@@ -66,6 +66,8 @@ const (
 	Grant Kind = 3
 	// Claims tells the team how much air a member's videos need.
 	Claims Kind = 4
+	// Routing carries routes, or the keys of a link, to neighbours.
+	Routing Kind = 5
 )
 
 // Scope selects a key, and so who can read a message.

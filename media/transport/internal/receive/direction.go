@@ -35,8 +35,12 @@ func (r *Receiver) follow(s *wire.Status) {
 	if s.To != 0 && r.Group {
 		l.reason, l.lower = s.Reason, uint32(s.Lower)
 		if s.Delivery != l.delivery {
+			if s.Delivery == airtime.Relayed || l.delivery == airtime.Relayed {
+				// A tree's packets arrive as multicast, with a count and a delay of their own.
+				l.multicast = meter{statusIndex: l.multicast.statusIndex, heardAt: r.now}
+			}
 			l.delivery = s.Delivery
-			l.switchPath(r.now, s.Delivery != airtime.Multicast)
+			l.switchPath(r.now, s.Delivery != airtime.Multicast && s.Delivery != airtime.Relayed)
 		}
 	}
 	silent := r.Group && r.multicastLost()

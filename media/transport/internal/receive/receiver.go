@@ -157,7 +157,11 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 		p.Free()
 		return
 	}
-	r.timePacket(now-waited, p, multicast, len(datagram))
+	if waited != udp.Untimed {
+		r.timePacket(now-waited, p, multicast, len(datagram))
+	} else if m := r.link.meter(multicast); p.Stream != wire.RepairStream {
+		m.newest = max(m.newest, p.Index()+1)
+	}
 	if !r.open && r.OneWay && p.Block >= r.From {
 		r.moveWindow(p.Block)
 	}

@@ -72,7 +72,7 @@ func (c *congestionControl) rescale(before, measured airtime.Cost) {
 func (s *Sender) typical(now time.Duration, figure func(*peer) float64) float64 {
 	values := s.congestion.values[:0]
 	for _, p := range s.peers {
-		if p.proven && now-p.heardAt < reportLife && p.delivery != airtime.OnRequest {
+		if p.proven && now-p.heardAt < reportLife && p.delivery != airtime.OnRequest && s.speaksForLink(p) {
 			values = append(values, figure(p))
 		}
 	}

@@ -145,6 +145,9 @@ func (s *Sender) measureCosts(now time.Duration) {
 	}
 	for _, p := range s.peers {
 		p.path.cost = cmp.Or(p.unicastCost.cost, a.unicast)
+		if p.delivery == airtime.Relayed {
+			p.path.cost = p.multicastCost.cost
+		}
 	}
 	inUse := unicast
 	s.main.cost = a.unicast
@@ -182,7 +185,7 @@ func (a *air) multicastForChoice() airtime.Cost {
 func (s *Sender) typicalEstimate(now time.Duration, quantile float64, of func(*peer) estimate) estimate {
 	all := s.air.estimates[:0]
 	for _, p := range s.peers {
-		if e := of(p); e.cost > 0 && s.live(now, p) {
+		if e := of(p); e.cost > 0 && s.live(now, p) && p.delivery != airtime.Relayed {
 			all = append(all, e)
 		}
 	}

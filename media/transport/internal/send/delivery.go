@@ -35,8 +35,9 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	d := &s.delivery
 	d.members = d.members[:0]
 	joined := false
+	s.tree.best = nil
 	for _, p := range s.peers {
-		if s.live(now, p) {
+		if s.live(now, p) && !s.placeOnTree(now, p) {
 			joined = joined || !p.placed
 			s.judgeMulticast(now, p)
 			d.members = append(d.members, s.asMember(p))
@@ -66,7 +67,7 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 		multicasts, copies = multicasts || p.delivery == airtime.Multicast, copies || p.delivery != airtime.Multicast
 		d.reason = max(d.reason, p.reason)
 	}
-	if len(c.members) == 0 {
+	if len(c.members) == 0 && s.tree.best == nil {
 		// Members that cannot be heard may still be listening, but not at any price.
 		multicasts = c.alwaysMulticast || s.Multicast && !s.private && (d.multicasts || c.load(c.multicast) < c.room)
 	}
@@ -81,6 +82,9 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 func (s *Sender) summarise(multicasts, copies bool) {
 	d, summary := &s.delivery, airtime.Mixed
 	switch {
+	case s.tree.best != nil && !multicasts && !copies:
+		summary = airtime.Relayed
+	case s.tree.best != nil:
 	case !multicasts:
 		summary = airtime.Unicast
 	case !copies:
@@ -127,7 +131,8 @@ func (s *Sender) asMember(p *peer) member {
 	if p.Follows {
 		m.loss = p.ByMulticast.Loss
 	}
-	if !p.placed && !s.delivery.multicasts && (s.private || m.copy < s.air.multicast*3/4 && m.copy > 0) {
+	if p.delivery == airtime.Relayed ||
+		!p.placed && !s.delivery.multicasts && (s.private || m.copy < s.air.multicast*3/4 && m.copy > 0) {
 		m.current = airtime.Unicast
 	}
 	heard := !p.Follows || m.current == airtime.Multicast || p.ByMulticast.Cost > 0 ||
@@ -179,6 +184,9 @@ func (s *Sender) reasonFor(m member) airtime.Reason {
 func (s *Sender) eachPath(now time.Duration, visit func(*path)) {
 	if s.mainCarries(now) {
 		visit(&s.main)
+	}
+	if s.tree.best != nil {
+		visit(&s.tree.path)
 	}
 	for _, p := range s.peers {
 		if s.getsUnicast(now, p) && !s.outOfRange(now, p) {

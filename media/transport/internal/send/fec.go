@@ -57,7 +57,8 @@ func (s *Sender) closeBlock(now time.Duration) {
 func (s *Sender) audience(now time.Duration, visit func(*peer)) {
 	shared := s.mainCarries(now)
 	for _, p := range s.peers {
-		if p.Loss >= cleanLoss && !s.beyondRepair(p) && p.delivery != airtime.OnRequest && shared != s.getsUnicast(now, p) {
+		helped := p.delivery != airtime.OnRequest && p.delivery != airtime.Relayed
+		if p.Loss >= cleanLoss && !s.beyondRepair(p) && helped && shared != s.getsUnicast(now, p) {
 			visit(p)
 		}
 	}

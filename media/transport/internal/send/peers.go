@@ -77,7 +77,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 		s.reviewSoon()
 		return
 	}
-	news := p.isNews(now, r)
+	news := p.isNews(now, r) || from != p.path.to
 	p.Report, p.path.to, p.heardAt = *r, from, now
 	p.Runs = nil
 	if p.Follows && p.Missing == 0 {

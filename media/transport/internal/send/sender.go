@@ -40,6 +40,7 @@ type Sender struct {
 
 	// main leads to the group, or to the one receiver of a private call.
 	main           path
+	tree           tree
 	started, group bool
 	// private marks a group of members that each have their own call. It has no listener but them.
 	private bool

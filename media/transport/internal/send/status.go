@@ -77,10 +77,11 @@ func (s *Sender) sendStatus(now time.Duration) {
 		s.transmit(now, &s.main)
 		s.out.reset()
 	}
+	s.sendTreeStatus(now)
 	for _, p := range s.peers {
 		switch {
 		case !s.group && s.mainCarries(now):
-		case s.outOfRange(now, p):
+		case s.outOfRange(now, p), p.delivery == airtime.Relayed:
 			continue
 		case s.live(now, p) && p.delivery != airtime.Multicast, s.ended && !p.Complete && now > s.endedAt:
 		default:
@@ -122,6 +123,9 @@ func (s *Sender) personalStatus(now time.Duration, p *peer) wire.Status {
 	status.To, status.Unicast, status.Delivery, status.Reason = p.From, s.directPath(p).count, p.delivery, p.reason
 	if p.delivery == airtime.OnRequest {
 		status.Lower = int64(s.lower)
+	}
+	if p.delivery == airtime.Relayed {
+		status.Multicast = s.tree.count
 	}
 	status.Confirm = s.ended && !p.Complete
 	if s.packets.Low() > 0 || s.private && len(s.peers) > 1 || s.started && now-s.startedAt > fullHistoryAge {

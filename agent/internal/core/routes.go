@@ -1,0 +1,62 @@
+package core
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"sidecast/agent/internal/fault"
+	"sidecast/agent/internal/link"
+	"sidecast/discovery"
+	"sidecast/internal/reach"
+	"sidecast/signalling"
+	"sidecast/signalling/monp"
+)
+
+// Rerouted implements link.Handler. If the loop is behind, its next Tick looks instead.
+func (c *Core) Rerouted() {
+	c.loop.Offer(func(s *State) { s.Discovery.SetRouted(s.Now(), s.link.Relay().Routed()) })
+}
+
+// whereabouts says where a peer has been found.
+func whereabouts(relay *link.Relay, peer discovery.Peer) string {
+	switch path := relay.PathTo(reach.IDOf(peer.Key)); {
+	case path.Hops > 0:
+		return fmt.Sprintf("%s is %d hops away, via %s", peer.Name, path.Hops, path.Via)
+	case reach.IsRelayed(peer.Address):
+		return peer.Name + " is reached through a relay"
+	}
+	return peer.Name + " is in range, at " + peer.Address.String()
+}
+
+// pathEnd says where the lost path to a member ends, and what to do. Both are empty unless it had relays.
+func pathEnd(relay *link.Relay, self, member string) (cause, remedy string) {
+	reached, lost, ok := relay.PathEnd(member)
+	if !ok {
+		return "", ""
+	}
+	reached, lost = cmp.Or(reached, "a relay"), cmp.Or(lost, "the next relay")
+	if reached == self {
+		reached = "this node"
+	}
+	return fmt.Sprintf("the path to %s ends at %s, which has lost %s", member, reached, lost),
+		fmt.Sprintf("check that %s is running, or put a member between the two", lost)
+}
+
+// farthest is about how long a message takes to the member that is most relays away.
+func farthest(relay *link.Relay) (delay time.Duration) {
+	for _, route := range relay.Routed() {
+		delay = max(delay, relay.PathTo(route.To).Delay)
+	}
+	return delay
+}
+
+// explainLoss says where the path ends, for a call that has ended because its peer is out of reach.
+func (s *State) explainLoss(call *signalling.Call) {
+	if call.Detail != "" || call.Reason != monp.PeerLost && call.Reason != monp.Unreachable {
+		return
+	}
+	if cause, remedy := pathEnd(s.link.Relay(), s.core.Names.Self(), call.By.Name()); cause != "" {
+		s.Calls.Track(call.ID).LocalFault = fault.Refuse(call.Reason, "%s", cause).WithRemedy("%s", remedy)
+	}
+}

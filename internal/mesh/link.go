@@ -1,0 +1,271 @@
+package mesh
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"sidecast/internal/mesh/hop"
+	"sidecast/internal/mesh/route"
+	"sidecast/internal/reach"
+	"sidecast/internal/team"
+	"sidecast/internal/udp"
+)
+
+const (
+	// A handshake is repeated after offerGap, and once it has failed, after a quarter of the time so far,
+	// up to maxOfferGap. It fails after offerTime without an answer, or confirmTime without a confirmed link.
+	offerGap    = 50 * time.Millisecond
+	maxOfferGap = 1500 * time.Millisecond
+	offerTime   = 220 * time.Millisecond
+	confirmTime = 2 * time.Second
+	// keepAlive is how long a link may go unproved while there are relays. In a crowd it grows with the
+	// square of the neighbours, as the number of links does, and so does the pause between confirming two.
+	keepAlive           = 2 * time.Second
+	keepAlivePerSquare  = 25 * time.Millisecond
+	confirmGapPerSquare = 2 * time.Millisecond
+	// probeInterval is how often a link is measured again, if it is lossy or not good.
+	probeInterval = 2 * time.Second
+	// trainShare bounds the air that the confirming of links takes, where they are slow.
+	trainShare = 0.2
+)
+
+// pairing is the state of the link to one neighbour. Its zero value has none, and seeks none.
+type pairing struct {
+	// secret is set from the first offer on, and link once the other's key, theirs, is known.
+	secret      *hop.Secret
+	theirs      hop.Public
+	link        *hop.Link
+	linkAddress netip.AddrPort
+	// keyed is set once the other end is known to have the link too.
+	keyed bool
+
+	beganAt, retryAt, probedAt time.Duration
+}
+
+func (p *pairing) failsAt() time.Duration {
+	if p.link != nil {
+		return p.beganAt + confirmTime
+	}
+	return p.beganAt + offerTime
+}
+
+// check asks for a sign of life, in a way that measures the link again if it was poor.
+func (nb *neighbour) check(now time.Duration) {
+	if (nb.link.Lossy() || !nb.quality.Good) && now-nb.probedAt >= max(probeInterval, 300*nb.link.Airtime()) {
+		nb.probedAt = now
+		nb.link.Probe()
+	} else {
+		nb.link.Poll()
+	}
+}
+
+// tendLinks sets up the links that are needed, and keeps them alive. While all hear all, only a doubt or a
+// packet calls for one.
+func (n *Node) tendLinks(now time.Duration, wanted []reach.ID) time.Duration {
+	next, square := Never, time.Duration(len(n.neighbours)*len(n.neighbours))
+	meshed := len(n.routed) > 0 || slices.ContainsFunc(n.neighbours, func(nb *neighbour) bool { return nb.relays })
+	var spare *neighbour
+	for _, nb := range n.neighbours {
+		urgent := len(nb.lanes) > 0 || nb.doubted(now)
+		switch {
+		case nb.quality.State == route.Confirmed:
+			if meshed {
+				next = min(next, n.keepAlive(now, nb, max(keepAlive, square*keepAlivePerSquare)))
+			}
+		case nb.secret != nil || urgent || nb.quality.State == route.Failed:
+			next = min(next, n.offer(now, nb))
+		case slices.Contains(wanted, nb.id), meshed && spare == nil:
+			spare = nb
+		}
+	}
+	if spare == nil {
+		return next
+	}
+	if now >= n.confirmAt {
+		gap := square * confirmGapPerSquare
+		if slices.Contains(wanted, spare.id) {
+			gap /= time.Duration(len(n.neighbours))
+		}
+		n.confirmAt = now + n.vary(max(gap, time.Duration(float64(6*n.leastAirtime())/trainShare)))
+		next = min(next, n.offer(now, spare))
+	}
+	return min(next, n.confirmAt)
+}
+
+// keepAlive polls a link that has been idle. The end with the lower ID does so first, which serves both.
+func (n *Node) keepAlive(now time.Duration, nb *neighbour, interval time.Duration) time.Duration {
+	if n.config.Self > nb.id {
+		interval += interval / 4
+	}
+	if at := nb.link.ProvedAt + interval; now < at {
+		return at
+	}
+	nb.check(now)
+	return now + interval
+}
+
+// offer begins or repeats a handshake, and returns when it next needs attention.
+func (n *Node) offer(now time.Duration, nb *neighbour) time.Duration {
+	if nb.secret == nil {
+		nb.secret, nb.beganAt = hop.NewSecret(), now
+	}
+	next := Never
+	if nb.quality.State == route.Untried {
+		next = nb.failsAt()
+	}
+	if nb.keyed { // the link itself now asks, until it is confirmed or fails
+		return next
+	}
+	if now >= nb.retryAt {
+		to := nb.Address
+		if nb.link != nil && now < nb.failsAt() {
+			to = nb.linkAddress
+		}
+		n.sendHandshake(nb, to)
+		gap := offerGap
+		if nb.quality.State == route.Failed {
+			gap = min(max(gap, (now-nb.beganAt)/4), max(maxOfferGap, time.Duration(len(n.neighbours))*2*offerGap))
+		}
+		nb.retryAt = now + n.vary(max(gap, 4*n.leastAirtime()))
+	}
+	return min(next, nb.retryAt)
+}
+
+func (n *Node) sendHandshake(nb *neighbour, to netip.AddrPort) {
+	h := handshake{to: nb.id, ours: nb.secret.Public(), theirs: nb.theirs}
+	n.config.Signal(h.marshal(), false, []netip.AddrPort{to})
+}
+
+// Signalled takes a message that Config.Signal sent, once it is known to be fresh and a verified member's.
+func (n *Node) Signalled(now time.Duration, sender team.Key, from netip.AddrPort, message []byte) {
+	nb := n.byID[reach.IDOf(sender)]
+	if nb == nil || nb.Key != sender {
+		return
+	}
+	if h, ok := parseHandshake(message); ok && h.to == n.config.Self {
+		n.shakeHands(now, nb, from, &h)
+	} else if u, ok := parseUpdate(message, nb.id); ok {
+		n.hearUpdate(now, nb, &u)
+	}
+}
+
+// shakeHands takes an offer or an answer. Offers that cross open one link.
+func (n *Node) shakeHands(now time.Duration, nb *neighbour, from netip.AddrPort, h *handshake) {
+	answers := h.theirs != hop.Public{}
+	if answers && (nb.secret == nil || h.theirs != nb.secret.Public() || nb.link != nil && h.ours != nb.theirs) {
+		return // it belongs to an earlier link
+	}
+	if nb.link != nil && h.ours != nb.theirs { // the other end has given up this one
+		n.failLink(now, nb)
+	}
+	if nb.secret == nil {
+		nb.secret, nb.beganAt = hop.NewSecret(), now
+	}
+	if nb.link == nil {
+		link, ok := nb.secret.Open(h.ours)
+		if !ok {
+			return
+		}
+		if other := n.byAddress[from]; other != nil { // the address has passed to another member
+			n.failLink(now, other)
+		}
+		nb.link, nb.theirs, nb.linkAddress, n.byAddress[from] = link, h.ours, from, nb
+	}
+	if answers {
+		nb.markKeyed(now)
+	} else {
+		n.sendHandshake(nb, from)
+		nb.retryAt = now + 2*offerGap
+	}
+	n.tendAt = 0
+}
+
+func (nb *neighbour) markKeyed(now time.Duration) {
+	if !nb.keyed {
+		nb.keyed, nb.probedAt = true, now
+		nb.link.Probe()
+	}
+}
+
+// Receive takes a datagram for which hop.IsFrame holds.
+func (n *Node) Receive(now time.Duration, p udp.Packet) {
+	nb := n.byAddress[p.From]
+	if nb == nil {
+		return
+	}
+	message, late := nb.link.Receive(now, p.Waited, p.Data)
+	if nb.link.HeardAt != now {
+		return
+	}
+	nb.markKeyed(now)
+	n.remeasure(nb)
+	if received, ok := parsePacket(message); ok {
+		if late {
+			received.markRepaired()
+		}
+		n.accept(now, nb, queued{received, now - p.Waited})
+	}
+}
+
+func (n *Node) flushLink(now time.Duration, nb *neighbour) time.Duration {
+	if nb.link == nil {
+		return Never
+	}
+	// With nothing in flight, a link whose other end has sent no probes would wait for ever.
+	if nb.link.Failed(now) || nb.quality.State != route.Confirmed && nb.keyed && now-nb.probedAt >= confirmTime {
+		n.failLink(now, nb)
+		return Never
+	}
+	repeated := nb.link.Repeated
+	n.batch.Reset()
+	next := nb.link.Flush(now, &n.batch)
+	n.tally.repeated += nb.link.Repeated - repeated
+	if len(n.batch.Frames) > 0 {
+		n.config.Write(n.batch.Frames, nb.linkAddress)
+	}
+	if nb.quality.State != route.Confirmed && nb.keyed {
+		next = min(next, nb.probedAt+confirmTime)
+	}
+	return next
+}
+
+// failLink gives up a link, and tries for another. One that was never confirmed waits first, since it may
+// carry nothing but short datagrams.
+func (n *Node) failLink(now time.Duration, nb *neighbour) {
+	worked := nb.quality.State == route.Confirmed
+	n.closeLink(now, nb)
+	if !worked {
+		nb.retryAt = now + n.vary(maxOfferGap)
+	}
+}
+
+func (n *Node) closeLink(now time.Duration, nb *neighbour) {
+	var unacknowledged [][]byte
+	if nb.link != nil {
+		nb.heardAt, unacknowledged = max(nb.heardAt, nb.link.HeardAt), nb.link.Unacknowledged()
+		delete(n.byAddress, nb.linkAddress)
+	}
+	nb.pairing = pairing{}
+	n.setState(nb, route.Failed)
+	n.evacuate(now, nb, unacknowledged)
+}
+
+// leastAirtime is that of a datagram on the fastest link that has been measured, or zero.
+func (n *Node) leastAirtime() time.Duration {
+	least := Never
+	for _, nb := range n.busy {
+		if nb.quality.State == route.Confirmed {
+			least = min(least, nb.link.Airtime())
+		}
+	}
+	if least == Never {
+		return 0
+	}
+	return least
+}
+
+// vary adds or takes away up to a quarter, so that neighbours do not act in step.
+func (n *Node) vary(d time.Duration) time.Duration {
+	return d - d/4 + time.Duration(n.config.Random.Int64N(int64(d/2)+1))
+}

@@ -1,0 +1,202 @@
+package mesh
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"sidecast/internal/mesh/route"
+	"sidecast/internal/reach"
+)
+
+const (
+	// maxQueued bounds the packets that wait for all links together. The lowest priority then makes room.
+	maxQueued = 4096
+	// No packet waits for longer than maxWait. A transfer's wait only until bulkWait, since the drop is what
+	// slows it down.
+	maxWait  = 1500 * time.Millisecond
+	bulkWait = 150 * time.Millisecond
+	// A branch of a tree sheds disposable pictures that have waited for disposableWait, and the rest of a
+	// GOP once any picture has waited for pictureWait.
+	disposableWait = 200 * time.Millisecond
+	pictureWait    = 500 * time.Millisecond
+	// standingWait shows that a link is slower than its videos.
+	standingWait = 100 * time.Millisecond
+)
+
+// queued is a packet, and when it came to this node.
+type queued struct {
+	packet
+	at time.Duration
+}
+
+// lane is a neighbour's queue for one priority, of this node's own packets or of those that it carries.
+type lane struct {
+	priority Priority
+	carried  bool
+	packets  []queued
+}
+
+// compare puts the higher priority first, and then the node's own.
+func (l *lane) compare(other *lane) int {
+	return cmp.Or(cmp.Compare(other.priority, l.priority), cmp.Compare(octetOf(l.carried), octetOf(other.carried)))
+}
+
+func (n *Node) enqueue(now time.Duration, nb *neighbour, q queued) {
+	if n.queued >= maxQueued && !n.makeRoom(now, q.priority()) {
+		n.dropped(now, q.packet)
+		return
+	}
+	if nb.quality.State != route.Confirmed && len(nb.lanes) == 0 {
+		n.tendAt = 0
+	}
+	wanted := lane{priority: q.priority(), carried: q.origin() != n.config.Self}
+	i := 0
+	for i < len(nb.lanes) && nb.lanes[i].compare(&wanted) < 0 {
+		i++
+	}
+	if i == len(nb.lanes) || nb.lanes[i].compare(&wanted) != 0 {
+		nb.lanes = slices.Insert(nb.lanes, i, &lane{priority: wanted.priority, carried: wanted.carried})
+	}
+	nb.lanes[i].packets = append(nb.lanes[i].packets, q)
+	n.queued++
+	if wanted.carried {
+		n.demand(now, nb, q.packet)
+	}
+}
+
+// makeRoom drops the oldest packet of the lowest lane, unless that is above a priority.
+func (n *Node) makeRoom(now time.Duration, priority Priority) bool {
+	var victim *neighbour
+	var lowest *lane
+	for _, nb := range n.neighbours {
+		for _, l := range nb.lanes {
+			if lowest == nil || cmp.Or(l.compare(lowest), len(l.packets)-len(lowest.packets)) > 0 {
+				victim, lowest = nb, l
+			}
+		}
+	}
+	if lowest.priority > priority {
+		return false
+	}
+	n.dropped(now, n.pop(victim, lowest).packet)
+	return true
+}
+
+func (n *Node) pop(nb *neighbour, l *lane) queued {
+	q := l.packets[0]
+	l.packets[0], l.packets = queued{}, l.packets[1:]
+	n.queued--
+	if len(l.packets) == 0 {
+		nb.lanes = slices.DeleteFunc(nb.lanes, func(other *lane) bool { return other == l })
+	}
+	return q
+}
+
+// serve feeds the links from their lanes: the highest priority first, and among equals the oldest packet. It
+// returns when a lane that has used up its air may go on.
+func (n *Node) serve(now time.Duration) time.Duration {
+	for n.queued > 0 {
+		var best *lane
+		var to *neighbour
+		next := Never
+		for _, nb := range n.busy {
+			l, readyAt := n.firstReady(now, nb)
+			next = min(next, readyAt)
+			if l != nil && (best == nil || cmp.Or(l.compare(best), cmp.Compare(l.packets[0].at, best.packets[0].at)) < 0) {
+				best, to = l, nb
+			}
+		}
+		if best == nil {
+			return next
+		}
+		q := n.pop(to, best)
+		if best.carried && now-q.at > standingWait {
+			n.channel(to).rank(q.priority()).congestedAt = now
+		}
+		if to.sheds(now, q) {
+			n.dropped(now, q.packet)
+			continue
+		}
+		to.link.Send(q.packet)
+		if best.carried {
+			airtime := airtimeOf(to, q.packet)
+			n.channel(to).spend(now, q.priority(), airtime)
+			n.tally.forwarded(now, q.packet, airtime)
+		}
+	}
+	return Never
+}
+
+// firstReady returns the first of a neighbour's lanes that may send, or else when one may.
+func (n *Node) firstReady(now time.Duration, nb *neighbour) (ready *lane, readyAt time.Duration) {
+	readyAt = Never
+	if len(nb.lanes) == 0 || nb.quality.State != route.Confirmed || !nb.link.HasRoom() {
+		return nil, readyAt
+	}
+	for _, l := range nb.lanes {
+		at := now
+		if l.carried {
+			at = min(n.channel(nb).readyAt(now, l.priority), l.packets[0].expiresAt())
+		}
+		if at <= now {
+			return l, Never
+		}
+		readyAt = min(readyAt, at)
+	}
+	return nil, readyAt
+}
+
+func (q queued) expiresAt() time.Duration {
+	if q.priority() == Bulk {
+		return q.at + bulkWait
+	}
+	return q.at + maxWait
+}
+
+// shedID is one video in a tree.
+type shedID struct {
+	source reach.ID
+	ssrc   uint32
+}
+
+// sheds reports whether a packet that has reached the head of its lane is dropped. A sender slows down for one
+// receiver, but not for one branch of a group. So a branch sheds by itself, and whole pictures that can be spared.
+func (nb *neighbour) sheds(now time.Duration, q queued) bool {
+	expired, waited := now >= q.expiresAt(), now-q.at
+	if !q.priority().isVideo() || len(nb.shed) == 0 && waited < disposableWait {
+		return expired
+	}
+	picture, ok := pictureOf(q.payload())
+	if !ok {
+		return expired
+	}
+	id := shedID{q.origin(), picture.ssrc}
+	untilEntry, shedding := nb.shed[id]
+	if q.kind() != toTree { // a receiver has asked its sender for what this branch has no room for
+		return expired || shedding
+	}
+	if picture.first {
+		untilEntry = !picture.entry && (untilEntry || !picture.disposable && waited >= pictureWait)
+		shedding = untilEntry || picture.disposable && waited >= disposableWait
+	}
+	if expired {
+		shedding, untilEntry = true, untilEntry || !picture.disposable
+	}
+	if !shedding {
+		delete(nb.shed, id)
+		return false
+	}
+	if nb.shed == nil || len(nb.shed) > maxTrees {
+		nb.shed = map[shedID]bool{}
+	}
+	nb.shed[id] = untilEntry
+	return true
+}
+
+func (n *Node) dropped(now time.Duration, p packet) {
+	n.tally.dropped++
+	if p.origin() != n.config.Self {
+		n.tally.flow(now, p).shedAt = now
+	}
+}

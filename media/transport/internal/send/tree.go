@@ -1,0 +1,60 @@
+package send
+
+import (
+	"cmp"
+	"time"
+
+	"sidecast/internal/airtime"
+	"sidecast/internal/reach"
+)
+
+// tree is the path to the members of a group that are reached through relays. The video goes down it once,
+// however many they are, and arrives as multicast. Relays repair each hop, and a slow branch sheds by itself.
+type tree struct {
+	path
+	// best is the member with the fastest branch, or nil if the tree has none. It alone paces the video.
+	best *peer
+}
+
+// placeOnTree serves a live member by the tree if its reports come through relays, and reports whether it does.
+func (s *Sender) placeOnTree(now time.Duration, p *peer) bool {
+	if !reach.IsRelayed(p.path.to) || !s.Multicast || p.Unicast || s.lonePull() {
+		if p.delivery == airtime.Relayed {
+			p.placed, p.multicastCost = false, estimate{}
+		}
+		return false
+	}
+	if p.delivery != airtime.Relayed {
+		p.delivery, p.reason, p.lossy, p.multicastCost = airtime.Relayed, airtime.Cheapest, false, estimate{}
+		s.answer(now, p, 0)
+	}
+	p.placed = true
+	if best := s.tree.best; best == nil || p.branchTime(now) < best.branchTime(now) {
+		s.tree.best, s.tree.to, s.tree.cost = p, reach.Tree(s.main.to), p.multicastCost.cost
+	}
+	return true
+}
+
+// branchTime orders the members on a tree by speed. One that has measured nothing, or is silent, comes last.
+func (p *peer) branchTime(now time.Duration) time.Duration {
+	if now-p.heardAt > reportLife {
+		return 2 * maxCost
+	}
+	return cmp.Or(time.Duration(p.multicastCost.cost), maxCost) + p.Delay/100
+}
+
+// speaksForLink reports whether a member's reports bear on how fast the video is sent.
+func (s *Sender) speaksForLink(p *peer) bool {
+	return p.delivery != airtime.Relayed || p == s.tree.best
+}
+
+// sendTreeStatus sends the routine status down the tree, if that has members.
+func (s *Sender) sendTreeStatus(now time.Duration) {
+	if s.tree.best != nil {
+		status := s.status(now)
+		status.Multicast = s.tree.count
+		s.out.add(s.codec.SealStatus(s.out.buffer(), status))
+		s.transmit(now, &s.tree.path)
+		s.out.reset()
+	}
+}
