@@ -6,7 +6,10 @@ import (
 	"net"
 	"net/url"
 	"slices"
+	"time"
 
+	"sidecast/internal/alarm"
+	"sidecast/internal/inline"
 	"sidecast/internal/udp"
 	"sidecast/media"
 )
@@ -14,9 +17,9 @@ import (
 const (
 	// tsDatagramBytes is the seven transport packets that players expect in a datagram at most.
 	tsDatagramBytes = 7 * 188
-	// burstDatagrams are written at once. They are well within the pacer's burst, so that time which it
+	// burstDatagrams are written at once. They are within the pacer's burst, so that time which it
 	// oversleeps is not lost.
-	burstDatagrams = playerBurstBytes / 2 / tsDatagramBytes
+	burstDatagrams = playerBurstBytes * 7 / 8 / tsDatagramBytes
 )
 
 // Send sends a stream, unencrypted, to rtp://HOST:PORT as RTP with payload type 96, which carries
@@ -36,7 +39,20 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 	if err != nil {
 		return err
 	}
-	pacer, write := newPacer(), udp.NewBatchWriter(conn, player.AddrPort())
+	pacer, write, pause := newPacer(), udp.NewBatchWriter(conn, player.AddrPort()), alarm.New()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	context.AfterFunc(ctx, pause.Close)
+	if player.IP.IsLoopback() { // only there does a write never wait
+		inline.Offer(s, func(f *media.Frame) bool {
+			if ctx.Err() != nil || !pacer.AllowN(time.Now(), f.Size()) {
+				return false
+			}
+			batch, err := datagrams(f)
+			_ = write(batch)
+			return err == nil
+		})
+	}
 	return unlessEnded(ctx, eachFrame(ctx, s, func(f *media.Frame) error {
 		batch, err := datagrams(f)
 		for burst := range slices.Chunk(batch, burstDatagrams) {
@@ -44,8 +60,11 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 			for _, datagram := range burst {
 				size += len(datagram)
 			}
-			if err := pacer.WaitN(ctx, size); err != nil {
-				return err
+			if wait := pacer.ReserveN(time.Now(), size).Delay(); wait > 0 {
+				pause.Set(wait)
+				if !pause.Wait() {
+					return ctx.Err()
+				}
 			}
 			_ = write(burst) // a link that is down may come back
 		}
@@ -71,6 +90,7 @@ func dialUDP(from net.IP, address string) (*net.UDPConn, *net.UDPAddr, error) {
 	return conn, to, err
 }
 
+// packer returns a function that makes a frame's datagrams, which are valid until its next call.
 func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, error), error) {
 	if scheme == "udp" {
 		muxer, err := newTSMuxer(tracks)
@@ -80,15 +100,22 @@ func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, 
 		}, err
 	}
 	video, err := newRTPTrack(tracks[0], nil)
+	var datagrams [][]byte
 	return func(f *media.Frame) ([][]byte, error) {
 		if f.Track != 0 {
 			return nil, nil
 		}
 		packets, err := video.packets(f)
-		datagrams := make([][]byte, len(packets))
-		for i := 0; i < len(packets) && err == nil; i++ {
-			datagrams[i], err = packets[i].Marshal()
+		for len(datagrams) < len(packets) {
+			datagrams = append(datagrams, make([]byte, udp.MaxPayload))
 		}
-		return datagrams, err
+		for i, p := range packets {
+			size, err := p.MarshalTo(datagrams[i][:udp.MaxPayload])
+			if err != nil {
+				return nil, err
+			}
+			datagrams[i] = datagrams[i][:size]
+		}
+		return datagrams[:len(packets)], err
 	}, err
 }
