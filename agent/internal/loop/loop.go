@@ -48,13 +48,7 @@ func (l *Loop[S]) Stop() {
 
 func (l *Loop[S]) serve(state S) {
 	defer close(l.done)
-	due := make(chan struct{}, 1)
-	timer := alarm.NewCaller(func() {
-		select {
-		case due <- struct{}{}:
-		default:
-		}
-	})
+	timer := alarm.NewTimer()
 	defer timer.Close()
 	timer.Set(0)
 	for {
@@ -63,7 +57,7 @@ func (l *Loop[S]) serve(state S) {
 			return
 		case work := <-l.inbox:
 			work(state)
-		case <-due:
+		case <-timer.C:
 			// Waiting messages go before timeouts: they came in time, even if this goroutine was held up.
 			for range len(l.inbox) {
 				(<-l.inbox)(state)
