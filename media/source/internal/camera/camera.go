@@ -7,6 +7,7 @@ package camera
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"strings"
 	"time"
@@ -19,6 +20,8 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
+	"sidecast/internal/alarm"
+	"sidecast/internal/rawread"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/inlet"
 	"sidecast/media/source/internal/rtpdemux"
@@ -41,7 +44,7 @@ type session struct {
 	client   *gortsplib.Client
 	arrivals chan rtpdemux.Arrival
 	failed   chan error
-	timer    *time.Timer
+	timer    *alarm.Timer
 	timeout  time.Duration // how much longer a camera that has paused may stay silent
 	idle     bool
 }
@@ -54,7 +57,7 @@ func Connect(ctx context.Context, a Address, warn demux.Warn) (r demux.Reader, w
 	}
 	client := &gortsplib.Client{
 		Scheme: a.url.Scheme, Host: a.url.Host, Protocol: &protocol, TLSConfig: a.tlsConfig(), UserAgent: "Sidecast",
-		ReadTimeout: startTime, AnyPortEnable: true, DialContext: (&net.Dialer{Timeout: dialTime}).DialContext,
+		ReadTimeout: startTime, AnyPortEnable: true, DialContext: dial,
 		OnPacketsLost: func(uint64) {}, OnDecodeError: func(error) {}, OnTransportSwitch: func(error) {},
 		OnResponse: func(response *base.Response) {
 			if kind := response.Header["Content-Type"]; len(kind) > 0 && strings.Contains(strings.ToLower(kind[0]), "sdp") {
@@ -68,16 +71,33 @@ func Connect(ctx context.Context, a Address, warn demux.Warn) (r demux.Reader, w
 	}
 	s := &session{
 		ctx: ctx, address: a, client: client, arrivals: make(chan rtpdemux.Arrival, maxWaiting),
-		failed: make(chan error, 1), timer: time.NewTimer(0), timeout: startTime, idle: true,
+		failed: make(chan error, 1), timer: alarm.NewTimer(), timeout: startTime, idle: true,
 	}
 	closed := make(chan struct{})
 	context.AfterFunc(ctx, client.Close)
+	context.AfterFunc(ctx, s.timer.Close)
 	go func() {
 		defer close(closed)
 		s.failed <- client.Wait()
 	}()
 	r, err = s.play(warn)
 	return r, func() { <-closed }, err
+}
+
+// connection is a camera's, on which its video may come.
+type connection struct {
+	net.Conn
+	reader io.Reader
+}
+
+func (c connection) Read(p []byte) (int, error) { return c.reader.Read(p) }
+
+func dial(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := (&net.Dialer{Timeout: dialTime}).DialContext(ctx, network, address)
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		return connection{conn, rawread.From(tcp)}, nil
+	}
+	return conn, err
 }
 
 type offer struct {
@@ -188,14 +208,14 @@ func initialReports(response *base.Response, controls []string) (reports []rtpde
 var errSilent = errors.New("the camera has fallen silent")
 
 func (s *session) next() (rtpdemux.Arrival, error) {
-	var expired <-chan time.Time
+	var expired <-chan struct{}
 	var failed <-chan error
 	if len(s.arrivals) == 0 { // what has come is read before any ending
 		expired, failed = s.timer.C, s.failed
 		if s.idle {
-			s.timer.Reset(s.timeout)
+			s.timer.Set(s.timeout)
 		} else {
-			s.timer.Reset(inlet.IdleTime)
+			s.timer.Set(inlet.IdleTime)
 		}
 	}
 	select {

@@ -7,6 +7,9 @@ import (
 	"io"
 	"sync/atomic"
 	"time"
+
+	"sidecast/internal/alarm"
+	"sidecast/internal/rawread"
 )
 
 const (
@@ -42,6 +45,9 @@ func (p *Pipe) fill(ctx context.Context, r io.Reader) {
 	defer close(p.stopped)
 	defer close(p.chunks)
 	defer p.ended.Store(true)
+	if file, ok := r.(rawread.Source); ok {
+		r = rawread.From(file)
+	}
 	buffer := make([]byte, maxChunkBytes)
 	for p.err == nil {
 		if p.held.Load() > maxHeldBytes || len(p.chunks) == maxChunks {
@@ -74,12 +80,13 @@ func (p *Pipe) Ahead() bool {
 
 // Session begins a turn, which ends with ErrSilent after the given silence.
 func (p *Pipe) Session(ctx context.Context, limit time.Duration) *Session {
-	timer, quiet := time.NewTimer(0), silence{limit: limit, paused: true}
+	timer, quiet := alarm.NewTimer(), silence{limit: limit, paused: true}
+	context.AfterFunc(ctx, timer.Close)
 	return &Session{next: func() ([]byte, error) {
-		var expired <-chan time.Time
+		var expired <-chan struct{}
 		if len(p.chunks) == 0 {
 			expired = timer.C
-			timer.Reset(quiet.timeout())
+			timer.Set(quiet.timeout())
 		}
 		select {
 		case data, open := <-p.chunks:
