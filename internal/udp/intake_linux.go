@@ -35,6 +35,7 @@ type intake struct {
 
 	lastSize int
 	inBurst  bool
+	woken    bool // the last read waited on the socket
 	muted    bool // the watcher ignores the socket
 
 	// The deadline is kept by an alarm, because it moves with each read and a runtime timer would wake
@@ -106,27 +107,43 @@ func (in *intake) Close() error {
 }
 
 func (in *intake) Read() ([]Packet, error) {
-	if in.inBurst && !in.reader.more {
-		in.mute(true)
-		in.sleep.Set(in.hold)
-		in.sleep.Wait()
-	}
-	if !in.inBurst || !in.poll() {
-		in.mute(false)
-		err := in.conn.Read(in.reader.call)
-		switch {
-		case err == nil:
-		case !errors.Is(err, os.ErrDeadlineExceeded):
-			return nil, net.ErrClosed
-		case !in.poll(): // the deadline may have passed while this process was not running
-			in.inBurst = false
-			return nil, os.ErrDeadlineExceeded
+	if !in.inBurst || !in.followBurst() {
+		if err := in.await(); err != nil {
+			return nil, err
 		}
 	}
 	for _, p := range in.reader.packets {
 		in.inBurst, in.lastSize = len(p.Data) >= max(in.lastSize, minFragment), len(p.Data)
 	}
 	return in.reader.packets, nil
+}
+
+// followBurst receives more of a burst, and reports whether there was any. The rest of a short one has
+// often come while its start was read, so it looks once before it first sleeps.
+func (in *intake) followBurst() bool {
+	look := in.reader.more || in.woken
+	in.woken = false
+	if look && in.poll() {
+		return true
+	}
+	in.mute(true)
+	in.sleep.Set(in.hold)
+	in.sleep.Wait()
+	return in.poll()
+}
+
+// await receives as soon as there is a datagram.
+func (in *intake) await() error {
+	in.mute(false)
+	in.inBurst, in.woken = false, true
+	switch err := in.conn.Read(in.reader.call); {
+	case err == nil:
+	case !errors.Is(err, os.ErrDeadlineExceeded):
+		return net.ErrClosed
+	case !in.poll(): // the deadline may have passed while this process was not running
+		return os.ErrDeadlineExceeded
+	}
+	return nil
 }
 
 // poll receives without waiting, and reports whether it got anything.
