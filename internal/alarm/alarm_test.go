@@ -34,3 +34,29 @@ func TestAlarm(t *testing.T) {
 	t.Run("real time", check)
 	t.Run("virtual time", func(t *testing.T) { synctest.Test(t, check) })
 }
+
+func TestATimerThatIsOverdueIsReadyAtOnce(t *testing.T) {
+	timer := NewTimer()
+	defer timer.Close()
+	for _, d := range []time.Duration{0, -time.Second} {
+		timer.Set(d)
+		if len(timer.C) == 0 {
+			t.Errorf("set for %v, it is not ready", d)
+		}
+	}
+}
+
+func TestATimerForgetsAnExpiryWhenItIsSetAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		timer := NewTimer()
+		defer timer.Close()
+		timer.Set(time.Second)
+		time.Sleep(time.Minute)
+		began := time.Now()
+		timer.Set(time.Hour)
+		<-timer.C
+		if after := time.Since(began); after != time.Hour {
+			t.Errorf("set for an hour, it expired after %v", after)
+		}
+	})
+}

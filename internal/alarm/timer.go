@@ -23,13 +23,18 @@ func NewTimer() *Timer {
 	return t
 }
 
-// Set replaces any earlier setting.
+// Set replaces any earlier setting. If d is not positive C is ready when it returns, so that a loop which is
+// always busy, and sets the timer at each turn, still sees it expire.
 func (t *Timer) Set(d time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	select {
 	case <-t.expired:
 	default:
+	}
+	if d <= 0 {
+		t.expire()
+		return
 	}
 	t.due = time.Now().Add(d)
 	t.caller.Set(d)
@@ -39,9 +44,13 @@ func (t *Timer) ring() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if !t.due.IsZero() && time.Until(t.due) <= 0 {
-		t.due = time.Time{}
-		t.expired <- struct{}{}
+		t.expire()
 	}
+}
+
+func (t *Timer) expire() {
+	t.due = time.Time{}
+	t.expired <- struct{}{}
 }
 
 // Close may be called more than once.

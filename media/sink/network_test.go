@@ -19,6 +19,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"sidecast/internal/clip"
+	"sidecast/internal/inline"
 	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/internal/rtpin"
@@ -43,14 +44,8 @@ func listenUDP(t *testing.T) (address string, next func() []byte) {
 	}
 }
 
-func TestSendAsRTP(t *testing.T) {
-	want := read(t, clip.MP4())[:10]
-	address, next := listenUDP(t)
-	if err := sink.Send(t.Context(), mediatest.Finished(videoOnly, want), "rtp://"+address); err != nil {
-		t.Fatal(err)
-	}
-	var got []*media.Frame
-	for video, clock := rtpin.NewVideo(media.H264, nil), (rtpin.Clock{Rate: 90000}); len(got) < len(want); {
+func receiveRTP(t *testing.T, next func() []byte, pictures int) (got []*media.Frame) {
+	for video, clock := rtpin.NewVideo(media.H264, nil), (rtpin.Clock{Rate: 90000}); len(got) < pictures; {
 		var p rtp.Packet
 		if datagram := next(); p.Unmarshal(datagram) != nil || p.PayloadType != 96 || len(datagram) > 1232 {
 			t.Fatalf("%d bytes with payload type %d", len(datagram), p.PayloadType)
@@ -59,7 +54,55 @@ func TestSendAsRTP(t *testing.T) {
 			got = append(got, &media.Frame{PTS: picture.PTS, Units: picture.Units})
 		}
 	}
-	expectSame(t, got, want)
+	return got
+}
+
+func TestSendAsRTP(t *testing.T) {
+	want := read(t, clip.MP4())[:10]
+	address, next := listenUDP(t)
+	if err := sink.Send(t.Context(), mediatest.Finished(videoOnly, want), "rtp://"+address); err != nil {
+		t.Fatal(err)
+	}
+	expectSame(t, receiveRTP(t, next, len(want)), want)
+}
+
+// offering is a stream that offers each frame to its handler first, as a hub does while its reader waits.
+type offering struct {
+	media.Stream
+	handle           inline.Handler
+	handled, refused int
+}
+
+func (s *offering) Inline(handle inline.Handler) { s.handle = handle }
+
+func (s *offering) Next(ctx context.Context) (*media.Frame, error) {
+	for ; ; s.handled++ {
+		f, err := s.Stream.Next(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if !s.handle(f) {
+			s.refused++
+			return f, nil
+		}
+	}
+}
+
+func TestSendToALocalPlayerHandlesInlineWhatNeedsNoPacing(t *testing.T) {
+	want := read(t, clip.MP4())[:5]
+	want[3].Units[0] = append(bytes.Clone(want[3].Units[0]), bytes.Repeat([]byte{1}, 50_000)...)
+	address, next := listenUDP(t)
+	stream := &offering{Stream: mediatest.Finished(videoOnly, want)}
+	if err := sink.Send(t.Context(), stream, "rtp://"+address); err != nil {
+		t.Fatal(err)
+	}
+	expectSame(t, receiveRTP(t, next, len(want)), want)
+	if stream.handled == 0 || stream.refused == 0 {
+		t.Errorf("%d pictures were handled and %d refused; want some of each", stream.handled, stream.refused)
+	}
+	if stream.handle(want[1]) {
+		t.Error("the handler took a picture after Send had returned")
+	}
 }
 
 func TestSendAsMPEGTS(t *testing.T) {

@@ -131,6 +131,10 @@ type boundedStream struct {
 	call context.Context
 }
 
+func (s boundedStream) Inline(handle inline.Handler) {
+	inline.Offer(s.Stream, func(f *media.Frame) bool { return s.call.Err() == nil && handle(f) })
+}
+
 func (s boundedStream) Next(ctx context.Context) (*media.Frame, error) {
 	either, cancel := context.WithCancel(ctx)
 	defer cancel()
