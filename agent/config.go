@@ -29,6 +29,8 @@ type Config struct {
 	// Sources are the node's videos, each NAME=URI, or URI for the name cam. The first is the default.
 	// Entries with one name are renditions of one video.
 	Sources []string `json:"source"`
+	// Encoder is ffmpeg's name for the encoder of encode: sources. The default is the best that works.
+	Encoder string `json:"encoder"`
 	// Record is a folder in which each received video is recorded.
 	Record string `json:"record"`
 	// RecordSent records each of the node's own videos while it is sent, at its best. The files go to Record,

@@ -154,7 +154,9 @@ func (n *Node) openVideos(node string) (*videos.List, error) {
 	listed, _ := sourcelist.Parse(n.config.Sources) // checked with the other settings
 	for _, video := range listed {
 		name := video.Name
-		opened, err := source.New(source.Options{URIs: video.URIs, Log: n.config.Log.With().Str("video", name).Logger()})
+		opened, err := source.New(source.Options{
+			URIs: video.URIs, Encoder: n.config.Encoder, Log: n.config.Log.With().Str("video", name).Logger(),
+		})
 		if err != nil {
 			return nil, fmt.Errorf("video %s: %w", name, err)
 		}

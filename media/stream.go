@@ -1,5 +1,5 @@
 // Package media defines the Stream of timed frames that joins every source to every sink. A camera, a
-// file and a received transmission are all streams. Video is never transcoded.
+// file and a received transmission are all streams. The node itself never decodes or encodes video.
 package media
 
 import (

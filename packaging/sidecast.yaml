@@ -7,11 +7,14 @@
 # The node's own folder. The default is ~/.local/state/sidecast.
 #state: ""
 
-# Videos to offer, as NAME=URI. The first is the default. For example:
+# Videos to offer, as NAME=URI. The first is the default. One name twice gives renditions of one video,
+# and encode:URI is encoded at the rate that the link allows. For example:
 #   source:
 #     - front=rtsp://viewer:secret@192.168.1.64/stream1
 #     - test=loop:clip.mp4
 #source: []
+# The ffmpeg encoder for encode: and /dev/video sources, such as h264_v4l2m2m. The default is the best that works.
+#encoder: ""
 # A folder in which to record each received video.
 #record: ""
 # Record this node's own videos while they are sent, at their best. With recorder, their receivers may fetch them.

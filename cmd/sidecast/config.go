@@ -52,6 +52,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 		"use only the interface `NAME`; may be repeated (default every one with multicast)")
 	f.StringArrayVar(&c.Sources, "source", c.Sources,
 		"offer a video, as `NAME=URI`, or URI to call it cam; one name twice gives renditions of one video")
+	text(&c.Encoder, "encoder", encoderUsage)
 	text(&c.Record, "record", "record each received video in `DIR`")
 	toggle(&c.RecordSent, "record-sent", "record this node's own videos while they are sent, at their best")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
@@ -147,3 +148,5 @@ func (c *runConfig) load(path string) error {
 	}
 	return nil
 }
+
+const encoderUsage = "have encode: use ffmpeg's encoder `NAME`, such as h264_v4l2m2m (default the best that works)"

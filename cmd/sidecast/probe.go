@@ -15,6 +15,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"sidecast/cmd/sidecast/internal/doctor"
 	"sidecast/internal/codec"
 	"sidecast/media"
 	"sidecast/media/source"
@@ -28,9 +29,11 @@ type probeReport struct {
 	Source string `json:"source"`
 	Live   bool   `json:"live"`
 	// Seconds is how much was examined: all of a file.
-	Seconds  float64       `json:"seconds"`
-	Tracks   []*probeTrack `json:"tracks"`
-	Warnings []string      `json:"warnings"`
+	Seconds float64       `json:"seconds"`
+	Tracks  []*probeTrack `json:"tracks"`
+	// Encoder is that of an encode: source.
+	Encoder  source.EncoderTrial `json:"encoder,omitzero"`
+	Warnings []string            `json:"warnings"`
 }
 
 type probeTrack struct {
@@ -63,8 +66,9 @@ func probeCommand() *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	watch := cmd.Flags().Duration("for", 3*time.Second, "how long to watch a live source")
 	timeout := cmd.Flags().Duration("timeout", 10*time.Second, "how long to wait for a live source's first keyframe")
+	encoder := cmd.Flags().String("encoder", "", encoderUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		report, err := probe(cmd.Context(), args[0], *timeout, *watch)
+		report, err := probe(cmd.Context(), args[0], *encoder, *timeout, *watch)
 		switch {
 		case err != nil:
 			return err
@@ -76,9 +80,10 @@ func probeCommand() *cobra.Command {
 	return cmd
 }
 
-func probe(ctx context.Context, uri string, timeout, watch time.Duration) (*probeReport, error) {
+func probe(ctx context.Context, uri, encoder string, timeout, watch time.Duration) (*probeReport, error) {
 	var warnings warningLog
-	opened, err := source.Open(uri, zerolog.New(&warnings).Level(zerolog.WarnLevel))
+	log := zerolog.New(&warnings).Level(zerolog.WarnLevel)
+	opened, err := source.New(source.Options{URIs: []string{uri}, Encoder: encoder, Log: log})
 	if err != nil {
 		return nil, err
 	}
@@ -88,8 +93,14 @@ func probe(ctx context.Context, uri string, timeout, watch time.Duration) (*prob
 	report := &probeReport{Source: opened.String(), Live: err != nil || !info.Mode().IsRegular() || path == "/dev/stdin"}
 	if report.Live {
 		err = report.watch(ctx, opened, timeout, watch)
+		report.Live = opened.Live() // a file behind encode: is watched too
 	} else {
 		err = report.read(ctx, opened.Tracks(), path, zerolog.New(&warnings))
+	}
+	if err == nil {
+		trying, cancel := context.WithTimeout(ctx, timeout+doctor.EncoderTime)
+		defer cancel()
+		report.Encoder, err = opened.TryEncoder(trying)
 	}
 	if err != nil {
 		return nil, errors.Join(ctx.Err(), err, warnings.hint())
@@ -176,6 +187,9 @@ func (r *probeReport) conclude() {
 func (r *probeReport) print(out io.Writer) error {
 	fmt.Fprintf(out, "%s will work (%.1f s examined)\n", r.Source, r.Seconds)
 	rows := each(r.Tracks, func(t *probeTrack) []string { return t.row(r.Seconds) })
+	if r.Encoder.Name != "" {
+		rows = append(rows, []string{"  encoder", doctor.JudgeEncoder(r.Encoder).Text})
+	}
 	for _, warning := range r.Warnings {
 		rows = append(rows, []string{"  warning", warning})
 	}

@@ -21,13 +21,13 @@ var (
 
 // explain words a source's error as one line with its cause and, where there is one, its remedy.
 func explain(name string, err error) error {
-	return explainAs(name, "convert it with: ffmpeg -i "+quote(name)+" "+convertOptions+" converted.mp4", err)
+	return explainAs(name, "write encode: before it, or convert it with: ffmpeg -i "+quote(name)+" "+convertOptions+
+		" converted.mp4", err)
 }
 
 // explainLive is explain for a live source, whose name is not all that ffmpeg would need.
 func explainLive(name string, err error) error {
-	return explainAs(name, "change that at the source, or convert it with the source "+
-		"'exec:ffmpeg -i INPUT "+convertOptions+" -tune zerolatency -f mpegts -'", err)
+	return explainAs(name, "change that at the source, or write encode: before its URI", err)
 }
 
 const convertOptions = "-c:v libx264 -pix_fmt yuv420p -c:a aac"

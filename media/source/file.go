@@ -140,8 +140,10 @@ func (d *onDemand) measure() (err error) {
 	return err
 }
 
-// reading has the same start for all files, since renditions are started together.
-func (d *onDemand) reading() gauge.Reading { return d.survey.reading(time.Unix(0, 0)) }
+// fileStart stands for the start of any file on demand, since renditions are started together.
+var fileStart = time.Unix(0, 0)
+
+func (d *onDemand) reading() gauge.Reading { return d.survey.reading(fileStart) }
 
 func (d *onDemand) close() {}
 

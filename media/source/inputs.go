@@ -2,6 +2,7 @@ package source
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -12,8 +13,6 @@ import (
 	"strings"
 	"syscall"
 	"time"
-
-	"github.com/rs/zerolog"
 
 	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/camera"
@@ -46,40 +45,48 @@ type connection struct {
 	end func() error
 }
 
+// then returns a connection that calls last, which may be nil, after its own end. Its own error comes second.
+func (c connection) then(last func() error) connection {
+	first := c.end
+	c.end = func() error {
+		var errs [2]error
+		if first != nil {
+			errs[1] = first()
+		}
+		if last != nil {
+			errs[0] = last()
+		}
+		return cmp.Or(errs[:]...)
+	}
+	return c
+}
+
 // liveInput returns nil, and no error, if the URI names a file.
-func liveInput(uri string, warn demux.Warn) (*input, error) {
+func (o opener) liveInput(uri string) (*input, error) {
 	scheme, _, isURL := strings.Cut(strings.ToLower(uri), "://")
 	switch {
 	case uri == "" || uri == "loop:":
 		return nil, remedy.New("no video is named", "give a file, a camera's URL or exec:PROGRAM")
 	case uri == "-" || uri == "stdin:" || uri == "/dev/stdin":
 		// Standard input is not this package's to close.
-		return pipeInput(io.NopCloser(os.Stdin), warn), nil
-	case strings.HasPrefix(uri, "/dev/video"), strings.HasPrefix(uri, "/dev/v4l/"):
-		return programInput(webcamCommand(uri), warn), nil
+		return o.pipeInput(io.NopCloser(os.Stdin)), nil
 	case isURL && (scheme == "rtsp" || scheme == "rtsps"):
-		return cameraInput(uri, warn)
+		return cameraInput(uri, o.warn)
 	case isURL && (scheme == "udp" || scheme == "rtp"):
-		return portInput(uri, warn)
+		return portInput(uri, o.warn)
 	case isURL && scheme != "file" && scheme != "loop:file":
 		return nil, remedy.New("the URLs that Sidecast reads are rtsp://, rtsps://, rtp:// and udp://",
-			"for others use the source 'exec:ffmpeg -i URL -c copy -f mpegts -'")
+			"write encode: before http:// or https://, and for others use the source "+
+				"'exec:ffmpeg -i URL -c copy -f mpegts -'")
 	}
 	if info, err := os.Stat(uri); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
 		pipe, err := os.OpenFile(uri, os.O_RDWR, 0) // being a writer too, it outlasts the real ones
 		if err != nil {
 			return nil, err
 		}
-		return pipeInput(pipe, warn), nil
+		return o.pipeInput(pipe), nil
 	}
 	return nil, nil
-}
-
-// webcamCommand encodes a camera that gives raw or JPEG pictures.
-func webcamCommand(device string) []string {
-	return append([]string{"ffmpeg", "-v", "error", "-f", "v4l2", "-i", device}, strings.Fields(
-		"-c:v libx264 -preset ultrafast -tune zerolatency -pix_fmt yuv420p -force_key_frames expr:gte(t,n_forced) "+
-			"-crf 26 -maxrate 2M -bufsize 1M -flush_packets 1 -f mpegts -")...)
 }
 
 func cameraInput(uri string, warn demux.Warn) (*input, error) {
@@ -94,7 +101,7 @@ func cameraInput(uri string, warn demux.Warn) (*input, error) {
 }
 
 // openProgram returns the origin of an exec: source.
-func openProgram(name, text string, log zerolog.Logger, warn demux.Warn) (encoding, error) {
+func (o opener) openProgram(text string) (encoding, error) {
 	words, err := inlet.Words(text)
 	if err != nil {
 		return nil, err
@@ -108,35 +115,43 @@ func openProgram(name, text string, log zerolog.Logger, warn demux.Warn) (encodi
 	case err != nil:
 		return nil, err
 	case c.adapts:
-		return newSteered(name, c, log, warn), nil
+		return newSteered(o, c), nil
 	}
-	return newLive(name, programInput(words, warn), log, warn), nil
+	return o.live(&input{onDemand: true, close: func() {}, connect: func(ctx context.Context) (connection, error) {
+		return o.connectProgram(ctx, words)
+	}}), nil
 }
 
-func programInput(words []string, warn demux.Warn) *input {
-	return &input{onDemand: true, close: func() {}, connect: func(ctx context.Context) (connection, error) {
-		return connectProgram(ctx, words, warn)
-	}}
-}
-
-func connectProgram(ctx context.Context, words []string, warn demux.Warn, extra ...*os.File) (connection, error) {
+func (o opener) connectProgram(ctx context.Context, words []string, extra ...*os.File) (connection, error) {
 	program, err := inlet.Run(words, nil, extra...)
 	if err != nil {
 		return connection{}, err
 	}
-	packets, err := readStream(program.Session(ctx, programSilence), warn)
+	c, err := o.connectStream(ctx, program.Session(ctx, programSilence), program.Pipe)
 	if errors.Is(err, errEmpty) {
 		err = remedy.New("it wrote nothing", "have it write the video to its standard output")
 	}
-	return connection{packets: packets, ahead: program.Ahead, end: program.Stop}, err
+	return c.then(program.Stop), err
 }
 
-func pipeInput(pipe io.ReadCloser, warn demux.Warn) *input {
+func (o opener) pipeInput(pipe io.ReadCloser) *input {
 	in := inlet.FromPipe(pipe)
 	return &input{final: true, close: in.Close, connect: func(ctx context.Context) (connection, error) {
-		packets, err := readStream(in.Session(ctx, math.MaxInt64), warn)
-		return connection{packets: packets, ahead: in.Ahead}, err
+		return o.connectStream(ctx, in.Session(ctx, math.MaxInt64), in)
 	}}
+}
+
+// connectStream reads one session of a pipe.
+func (o opener) connectStream(ctx context.Context, session io.Reader, pipe *inlet.Pipe) (c connection, err error) {
+	if o.read != nil {
+		c, err = o.read(ctx, session)
+	} else {
+		c.packets, err = readStream(session, o.warn)
+	}
+	if c.ahead == nil {
+		c.ahead = pipe.Ahead
+	}
+	return c, err
 }
 
 func portInput(uri string, warn demux.Warn) (*input, error) {
@@ -174,29 +189,36 @@ func portInput(uri string, warn demux.Warn) (*input, error) {
 	}}, nil
 }
 
-// readDatagrams tells RTP from a bare stream, whichever scheme was written: it is RTP if two of the
-// first datagrams are packets of one stream.
 func readDatagrams(s *inlet.Session, warn demux.Warn) (demux.Reader, error) {
+	switch isRTP, err := detectRTP(s); {
+	case err != nil:
+		return nil, err
+	case isRTP:
+		return rtpdemux.OpenBare(s.Chunk, warn)
+	}
+	return readStream(s, warn)
+}
+
+// detectRTP tells RTP from a bare stream, whichever scheme was written: it is RTP if two of the
+// first datagrams are packets of one stream. It puts them back.
+func detectRTP(s *inlet.Session) (isRTP bool, _ error) {
 	const enough = 4
 	var first [][]byte
 	sources := map[uint32]bool{}
-	for len(first) < enough {
+	for len(first) < enough && !isRTP {
 		data, err := s.Chunk()
 		if errors.Is(err, demux.ErrIdle) {
 			continue
 		} else if err != nil {
-			return nil, err
+			return false, err
 		}
 		first = append(first, bytes.Clone(data))
-		if p, ok := rtpdemux.Parse(data); ok && sources[p.SSRC] {
-			s.PutBack(first...)
-			return rtpdemux.OpenBare(s.Chunk, warn)
-		} else if ok {
-			sources[p.SSRC] = true
+		if p, ok := rtpdemux.Parse(data); ok {
+			isRTP, sources[p.SSRC] = sources[p.SSRC], true
 		}
 	}
 	s.PutBack(first...)
-	return readStream(s, warn)
+	return isRTP, nil
 }
 
 func readStream(r io.Reader, warn demux.Warn) (demux.Reader, error) {

@@ -25,7 +25,7 @@ import (
 func pipeSource(t *testing.T) (*Source, io.WriteCloser) {
 	r, w := io.Pipe()
 	warn := warner(zerolog.Nop())
-	s := &Source{origin: newLive("-", pipeInput(r, warn), zerolog.Nop(), warn)}
+	s := &Source{origin: newLive("-", opener{warn: warn}.pipeInput(r), zerolog.Nop(), warn)}
 	t.Cleanup(s.Close)
 	return s, w
 }

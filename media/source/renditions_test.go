@@ -10,8 +10,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/rs/zerolog"
-
 	"sidecast/internal/adapt"
 	"sidecast/internal/codec"
 	"sidecast/internal/mediatest"
@@ -148,7 +146,7 @@ func TestACameraThatNeverCameDoesNotHoldUpTheOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		absent, _ := pipeSource(t)
 		other, _ := pipeSource(t)
-		looped := must.Get(openEncoding("small", "loop:"+smallFile, new(loop), zerolog.Nop()))(t)
+		looped := must.Get(opener{looped: new(loop)}.open("loop:" + smallFile))(t)
 		defer looped.close()
 		camera := member{absent.origin.(*live), "camera"}
 		start := time.Now()

@@ -124,7 +124,7 @@ func TestACameraWithAnotherCodecIsNamed(t *testing.T) {
 	fakeCamera(t, listener, "v=0\nm=video 0 RTP/AVP 26\n")
 	s, _ := open(t, "rtsp://"+listener.Addr().String())
 	_, err := s.Play(patiently(t))
-	if err == nil || !strings.Contains(err.Error(), "Motion JPEG") || !strings.Contains(err.Error(), "ffmpeg -i") {
+	if err == nil || !strings.Contains(err.Error(), "Motion JPEG") || !strings.Contains(err.Error(), "write encode:") {
 		t.Error(err)
 	}
 }

@@ -27,6 +27,8 @@ const (
 
 var errUnknownFormat = errors.New("it is not MP4, MOV, MPEG-TS or Annex B video")
 
+const jpegMagic = "\xff\xd8\xff"
+
 // foreign lists what people try that Sidecast does not read.
 var foreign = []struct {
 	offset      int
@@ -35,7 +37,8 @@ var foreign = []struct {
 	{0, "\x1a\x45\xdf\xa3", "Matroska or WebM"}, {8, "AVI ", "AVI"}, {8, "WAVE", "WAV sound"}, {0, "FLV\x01", "FLV"},
 	{0, "OggS", "Ogg"}, {0, "\x30\x26\xb2\x75", "ASF or WMV"}, {0, "\x00\x00\x01\xba", "an MPEG program stream"},
 	{0, "\x00\x00\x01\xb3", "MPEG-2 video"}, {0, "\x00\x00\x01\xb0", "MPEG-4 part 2 video"}, {0, "DKIF", "IVF"},
-	{0, "\xff\xd8\xff", "JPEG or Motion JPEG"}, {0, "\x89PNG", "PNG"}, {0, "GIF8", "GIF"}, {0, "YUV4MPEG2", "raw Y4M video"},
+	{0, jpegMagic, "JPEG or Motion JPEG"}, {0, "--", "multipart Motion JPEG"},
+	{0, "\x89PNG", "PNG"}, {0, "GIF8", "GIF"}, {0, "YUV4MPEG2", "raw Y4M video"},
 	{0, "\x06\x0e\x2b\x34\x02\x05", "MXF"}, {0, "DHAV", "Dahua DAV"}, {0, "IMKH", "a Hikvision program stream"},
 	{0, "#EXTM3U", "an HLS playlist"}, {0, "ID3", "MP3 sound"},
 }

@@ -12,6 +12,7 @@ import (
 
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
+	"sidecast/media/source/internal/encode"
 	"sidecast/media/source/internal/gauge"
 	"sidecast/media/source/internal/inlet"
 )
@@ -47,6 +48,8 @@ const maxRenditions = 8
 type Options struct {
 	// URIs are those of the video's renditions, in any order. Each is as for Open.
 	URIs []string
+	// Encoder is ffmpeg's name for the encoder that encode: uses. The default is the best that works.
+	Encoder string
 	// Log takes warnings. The zero value discards them.
 	Log zerolog.Logger
 }
@@ -58,7 +61,8 @@ type Options struct {
 //	rtsp://USER:PASSWORD@HOST/PATH        a camera; also rtsps://, and with #udp or #sha256=PIN
 //	udp://ADDRESS:PORT, rtp://ADDRESS:PORT    where RTP, MPEG-TS or Annex B arrives
 //	exec:PROGRAM ARGUMENT...              a program's output, while someone watches
-//	/dev/videoN                           a Video4Linux camera, through ffmpeg
+//	encode:URI                            any of these or an http:// URL, through ffmpeg at the link's bitrate
+//	/dev/videoN                           a Video4Linux camera, likewise
 //	stdin:                                standard input; also written as a lone hyphen
 //
 // A file is examined now, so one that is missing or cannot be played fails here. A camera that is
@@ -80,14 +84,17 @@ func New(options Options) (_ *Source, err error) {
 		}
 	}()
 	var names []string
-	looped := new(loop)
+	o := opener{looped: new(loop)}
+	o.findEncoders = sync.OnceValues(func() (*encode.Encoders, error) { return encode.Find(options.Encoder) })
 	for _, uri := range options.URIs {
-		name := printable(inlet.Redact(uri))
-		opened, err := openEncoding(name, uri, looped, options.Log.With().Str("source", name).Logger())
+		o.name = printable(inlet.Redact(uri))
+		o.log = options.Log.With().Str("source", o.name).Logger()
+		o.warn = warner(o.log)
+		opened, err := o.open(uri)
 		if err != nil {
 			return nil, err
 		}
-		members, names = append(members, member{opened, name}), append(names, name)
+		members, names = append(members, member{opened, o.name}), append(names, o.name)
 	}
 	s := &Source{name: strings.Join(names, " and "), origin: members[0].encoding}
 	if len(members) > 1 {
@@ -97,33 +104,6 @@ func New(options Options) (_ *Source, err error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-// openEncoding adds a file that is to be looped to the given loop.
-func openEncoding(name, uri string, looped *loop, log zerolog.Logger) (opened encoding, _ error) {
-	warn := warner(log)
-	if command, isProgram := strings.CutPrefix(uri, "exec:"); isProgram {
-		opened, err := openProgram(name, command, log, warn)
-		return opened, explain(name, err)
-	}
-	in, err := liveInput(uri, warn)
-	switch {
-	case err != nil:
-		return nil, explain(name, err)
-	case in != nil:
-		return newLive(name, in, log, warn), nil
-	}
-	path, loops := strings.CutPrefix(uri, "loop:")
-	path = strings.TrimPrefix(path, "file://")
-	if loops {
-		opened, err = looped.add(path, warn)
-	} else {
-		opened, err = newOnDemand(path, warn)
-	}
-	if err != nil {
-		return nil, explain(inlet.Redact(path), err)
-	}
-	return opened, nil
 }
 
 // Play returns a new stream, which the caller must close. A file plays from its start, in real time

@@ -8,12 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rs/zerolog"
-
 	"sidecast/internal/adapt"
 	"sidecast/internal/alarm"
 	"sidecast/media"
-	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/gauge"
 	"sidecast/media/source/internal/governor"
 )
@@ -35,6 +32,7 @@ const (
 // steered is a program that takes a bitrate. It has one encoder, so it follows the lowest target of its streams.
 type steered struct {
 	*live
+	opener  opener
 	command command
 	// news takes a token when there is something to write to the control pipe.
 	news chan struct{}
@@ -45,14 +43,14 @@ type steered struct {
 	keyframe bool // one is wanted
 }
 
-func newSteered(name string, c command, log zerolog.Logger, warn demux.Warn) *steered {
-	p := &steered{command: c, news: make(chan struct{}, 1)}
+func newSteered(o opener, c command) *steered {
+	p := &steered{opener: o, command: c, news: make(chan struct{}, 1)}
 	p.governor.Policy = restartPolicy
 	if c.piped {
 		p.governor.Policy = pipePolicy
 	}
 	p.governor.Reset(time.Now(), adapt.Unlimited, c.lowest, c.highest)
-	p.live = newLive(name, &input{onDemand: true, close: func() {}, connect: p.connect}, log, warn)
+	p.live = o.live(&input{onDemand: true, close: func() {}, connect: p.connect})
 	return p
 }
 
@@ -61,7 +59,7 @@ func (p *steered) connect(ctx context.Context) (connection, error) {
 	words := p.command.at(p.governor.Rate())
 	p.mu.Unlock()
 	if !p.command.piped {
-		return connectProgram(ctx, words, p.warn)
+		return p.opener.connectProgram(ctx, words)
 	}
 	theirs, ours, err := os.Pipe()
 	if err != nil {
@@ -72,7 +70,7 @@ func (p *steered) connect(ctx context.Context) (connection, error) {
 		ours.Close()
 	})
 	go p.tell(ctx, ours)
-	return connectProgram(ctx, words, p.warn, theirs)
+	return p.opener.connectProgram(ctx, words, theirs)
 }
 
 // tell writes the bitrate to a program's control pipe, and then each change and request. A program that does

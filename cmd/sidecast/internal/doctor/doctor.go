@@ -9,22 +9,15 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"time"
-
-	"github.com/rs/zerolog"
 
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/bearer"
-	"sidecast/internal/sourcelist"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
-	"sidecast/media/source"
 )
 
 const (
-	// sourceTime is how long a camera has to show its tracks.
-	sourceTime = 8 * time.Second
 	// wantedBuffer lets a receiver be descheduled for a moment at tens of megabits a second.
 	wantedBuffer = 4 << 20
 )
@@ -158,34 +151,4 @@ func (e Examination) buffers() {
 			e.say("buffers", OK, "net.core.%s is %d bytes", name, limit)
 		}
 	}
-}
-
-func (e Examination) sources(ctx context.Context) {
-	videos, _ := sourcelist.Parse(e.Config.Sources) // a fault is reported with the settings
-	for _, video := range videos {
-		for _, uri := range video.URIs {
-			if text, err := trySource(ctx, uri); err != nil {
-				e.say("source", Fail, "%s: %v", video.Name, err)
-			} else {
-				e.say("source", OK, "%s: %s", video.Name, text)
-			}
-		}
-	}
-}
-
-func trySource(ctx context.Context, uri string) (string, error) {
-	opened, err := source.Open(uri, zerolog.Nop())
-	if err != nil {
-		return "", err
-	}
-	defer opened.Close()
-	ctx, cancel := context.WithTimeout(ctx, sourceTime)
-	defer cancel()
-	stream, err := opened.Play(ctx)
-	if err != nil {
-		return "", fmt.Errorf(`%w; "sidecast probe" says more`, err)
-	}
-	defer stream.Close()
-	video := stream.Tracks()[0]
-	return fmt.Sprintf("%s %dx%d", video.Codec, video.Width, video.Height), nil
 }

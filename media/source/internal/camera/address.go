@@ -62,6 +62,14 @@ func Parse(uri string) (Address, error) {
 	return a, nil
 }
 
+// Location returns the URL, with its login, and the transport, tcp or udp, for another program to use.
+func (a Address) Location() (location, transport string) {
+	if a.udp {
+		return a.url.String(), "udp"
+	}
+	return a.url.String(), "tcp"
+}
+
 // tlsConfig trusts the pinned certificate alone, whatever the date, or else the system's authorities.
 func (a Address) tlsConfig() *tls.Config {
 	if a.pin == nil {

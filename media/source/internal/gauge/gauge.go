@@ -40,6 +40,8 @@ const (
 	window = 10 * time.Second
 	// deadBand is the relative change of a bitrate that is not reported.
 	deadBand = 0.1
+	// surge is the rise of one period over the mean at which the past is forgotten, as when a still scene starts to move.
+	surge = 1.5
 	// maxStep is the longest time between two pictures that is not an outage.
 	maxStep = 3 * time.Second
 	// epochSpan is how long the earliest arrival is remembered, at least. Clocks drift.
@@ -135,6 +137,9 @@ func (g *Gauge) advance(f *media.Frame) {
 }
 
 func (g *Gauge) endPeriod() {
+	if g.current.Rates()[Video] > surge*g.reading.Rates[Video] {
+		g.periods = nil
+	}
 	g.periods, g.current = append(g.periods, g.current), Tally{}
 	var sum Tally
 	first := len(g.periods)

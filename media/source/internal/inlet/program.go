@@ -52,6 +52,9 @@ func Words(command string) (words []string, err error) {
 // Program is a running program, whose standard output is the pipe.
 type Program struct {
 	*Pipe
+	// QuoteFirst has Stop quote the first line of error output, where it still has that, and not the last.
+	QuoteFirst bool
+
 	command   *exec.Cmd
 	complaint tail
 	exited    chan struct{}
@@ -97,6 +100,9 @@ func (p *Program) Stop() error {
 	lines := bytes.FieldsFunc(bytes.TrimSpace(p.complaint), func(r rune) bool { return r == '\n' || r == '\r' })
 	if len(lines) == 0 || len(lines) == 1 && len(p.complaint) == maxComplaint { // a cut line could hide a URL's start
 		return remedy.Add(fmt.Errorf("it stopped (%s)", p.command.ProcessState), "try the command by hand")
+	}
+	if p.QuoteFirst && len(p.complaint) < maxComplaint {
+		lines = lines[:1]
 	}
 	last := Scrub(string(lines[len(lines)-1]), secretsOf(p.command.Args))
 	return remedy.Add(fmt.Errorf("it stopped (%s) saying %.200q", p.command.ProcessState, last),

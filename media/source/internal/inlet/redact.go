@@ -17,6 +17,9 @@ var (
 // Redact returns what may be shown of a source's URI. Cameras take passwords before the host, in
 // the path and in the query, so of a URL only the host is shown, and of a command only the program.
 func Redact(uri string) string {
+	if rest, ok := strings.CutPrefix(uri, "encode:"); ok {
+		return "encode:" + Redact(rest)
+	}
 	if command, ok := strings.CutPrefix(uri, "exec:"); ok {
 		if words, _ := Words(command); len(words) > 0 && !strings.ContainsAny(words[0], "@=") {
 			return "exec:" + words[0]

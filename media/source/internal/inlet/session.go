@@ -74,7 +74,7 @@ func (s *Session) Read(p []byte) (n int, err error) {
 // let the socket overflow. ctx is the session's. Once that has ended, wait returns when the port is free.
 func (s *Session) ReadAhead(ctx context.Context) (wait func()) {
 	s.rest = bytes.Clone(s.rest)
-	pipe := FromPipe(io.NopCloser(pauseless{&Session{next: s.next}}))
+	pipe := FromPipe(io.NopCloser(Pauseless(&Session{next: s.next})))
 	s.next = pipe.Session(ctx, math.MaxInt64).next
 	return func() {
 		pipe.Close()
@@ -82,11 +82,13 @@ func (s *Session) ReadAhead(ctx context.Context) (wait func()) {
 	}
 }
 
-// pauseless is a session's byte stream without its notices of pauses.
-type pauseless struct{ *Session }
+// Pauseless returns a session's byte stream without its notices of pauses.
+func Pauseless(session io.Reader) io.Reader { return pauseless{session} }
+
+type pauseless struct{ io.Reader }
 
 func (r pauseless) Read(p []byte) (int, error) {
-	n, err := r.Session.Read(p)
+	n, err := r.Reader.Read(p)
 	if errors.Is(err, demux.ErrIdle) {
 		err = nil
 	}

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"strconv"
 
 	"sidecast/internal/remedy"
 	"sidecast/internal/udp"
@@ -71,4 +72,23 @@ func (p Port) join() (udp.Intake, error) {
 	}
 	group := p.address.AddrPort()
 	return udp.JoinIntake(on, netip.AddrPortFrom(group.Addr().Unmap(), group.Port()))
+}
+
+// RTPURL is the URL with which ffmpeg listens at the port.
+func (p Port) RTPURL() string {
+	host, local := "0.0.0.0", ""
+	if p.address.IP != nil {
+		host = p.address.IP.String()
+	}
+	if !p.IsGroup() {
+		local = "?localaddr=" + host
+	} else if iface, err := net.InterfaceByName(p.iface); err == nil {
+		addresses, _ := iface.Addrs()
+		for _, address := range addresses {
+			if own, ok := address.(*net.IPNet); ok && own.IP.To4() != nil {
+				local = "?localaddr=" + own.IP.String()
+			}
+		}
+	}
+	return "rtp://" + net.JoinHostPort(host, strconv.Itoa(p.address.Port)) + local
 }

@@ -3,6 +3,7 @@ package rendition
 import (
 	"time"
 
+	"sidecast/internal/adapt"
 	"sidecast/media"
 	"sidecast/media/source/internal/feed"
 	"sidecast/media/source/internal/gauge"
@@ -28,6 +29,7 @@ type lane struct {
 	tracks   []media.Track
 	supplies [media.MaxTracks]bool // by kind
 	reading  gauge.Reading
+	control  adapt.Control // nil unless it can itself go lower
 
 	// heard and settled are on the session's clock: its last picture, and the end of its probation.
 	heard, settled time.Duration
@@ -39,10 +41,10 @@ type lane struct {
 	latest, lastDTS, interval time.Duration
 }
 
-func (l *lane) attach(tracks []media.Track, clock time.Duration) {
+func (l *lane) attach(source media.Stream, clock time.Duration) {
 	*l = lane{
-		Rendition: l.Rendition, playing: true, failure: l.failure, tracks: tracks, reading: l.Read(),
-		heard: clock, interval: feed.AssumedInterval,
+		Rendition: l.Rendition, playing: true, failure: l.failure, tracks: source.Tracks(), reading: l.Read(),
+		control: adapt.Of(source), heard: clock, interval: feed.AssumedInterval,
 	}
 	if heard := l.reading.Heard; !heard.IsZero() && time.Since(heard) > settleTime {
 		l.heard -= settleTime // the camera was already down

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -24,8 +25,24 @@ type camera struct {
 	down               [2]time.Duration // an outage
 	tracks             []media.Track
 
+	encoder *encoder // if it can go lower
+
 	gauge gauge.Gauge
 }
+
+// encoder notes its target.
+type encoder struct {
+	media.Stream
+	target atomic.Uint64
+}
+
+func (e *encoder) Control() adapt.Control { return e }
+func (e *encoder) Ladder() adapt.Ladder {
+	return adapt.Ladder{Rates: []float64{1e5, 3e5}, Continuous: true}
+}
+func (e *encoder) SetTarget(bitrate float64) { e.target.Store(uint64(min(bitrate, 1e9))) }
+func (e *encoder) RequestKeyframe()          {}
+func (e *encoder) Fork() media.Stream        { return nil }
 
 var (
 	large = media.Track{Codec: media.H264, Width: 1280, Height: 720}
@@ -55,7 +72,13 @@ func (c *camera) start(ctx context.Context) Rendition {
 	}()
 	return Rendition{
 		Name: string(c.id), Read: c.gauge.Read, Expected: func() bool { return true },
-		Play: func(context.Context) (media.Stream, error) { return hub.Subscribe(), nil },
+		Play: func(context.Context) (media.Stream, error) {
+			if c.encoder == nil {
+				return hub.Subscribe(), nil
+			}
+			c.encoder.Stream = hub.Subscribe()
+			return c.encoder, nil
+		},
 	}
 }
 
@@ -210,6 +233,26 @@ func TestARenditionOfAnotherCodecIsLeftOutWithAWarning(t *testing.T) {
 		if cameras != "M" || len(adapt.Of(v.Stream).Ladder().Rates) != 1 ||
 			len(warnings) != 1 || !strings.HasPrefix(warnings[0], "s is left out: it is H264") {
 			t.Errorf("it played %s, and warned %q", cameras, warnings)
+		}
+	})
+}
+
+func TestTheLowestRenditionGoesLowerIfItCan(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		low := new(encoder)
+		v := &viewer{t: t, Stream: watch(t, nil,
+			&camera{id: 'M', fps: 30, gop: 30, bitrate: 2e6, tracks: []media.Track{large}},
+			&camera{id: 's', fps: 30, gop: 30, bitrate: 3e5, tracks: []media.Track{small}, encoder: low})}
+		control := adapt.Of(v.Stream)
+		if rate := control.Ladder().Within(2e5); rate < 15e4 || rate > 2e5 {
+			t.Errorf("within 200 kbit/s it offers %g", rate)
+		}
+		for _, c := range [][2]uint64{{2e5, 2e5}, {3e6, 1e9}} {
+			control.SetTarget(float64(c[0]))
+			v.read(2 * time.Second)
+			if got := low.target.Load(); got != c[1] {
+				t.Errorf("at %d the encoder has %d", c[0], got)
+			}
 		}
 	})
 }

@@ -24,6 +24,8 @@ const (
 	startTime = 2 * time.Second
 	// retryInterval is the time between two attempts to play a live rendition.
 	retryInterval = 500 * time.Millisecond
+	// encoderStep is the ratio of the steps that a ladder gets below a rendition that can itself go lower.
+	encoderStep = 0.75
 	// maxClockStep is the most that one picture advances the session's clock.
 	maxClockStep = 250 * time.Millisecond
 )
@@ -212,7 +214,7 @@ func (s *session) run(l *lane) {
 func (s *session) read(l *lane, source media.Stream) error {
 	defer source.Close()
 	s.mu.Lock()
-	l.attach(source.Tracks(), s.clock)
+	l.attach(source, s.clock)
 	if s.tracks != nil {
 		s.admit(l)
 	}
@@ -256,6 +258,20 @@ func (s *session) deliver(l *lane, f *media.Frame) {
 	for _, st := range s.streams {
 		st.offer(l, f)
 	}
+	if kind == gauge.Video && l.control != nil {
+		s.steer(l)
+	}
+}
+
+// steer gives a lane that can go lower the lowest target of the streams that want it.
+func (s *session) steer(l *lane) {
+	target := adapt.Unlimited
+	for _, st := range s.streams {
+		if st.wanted() == l {
+			target = min(target, st.target)
+		}
+	}
+	l.control.SetTarget(target)
 }
 
 // lost takes a lane out of use. The streams end with the last.
@@ -302,10 +318,20 @@ func (s *session) supplier(kind gauge.Kind, pictures *lane) *lane {
 func (s *session) ladder() adapt.Ladder {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	rates := make([]float64, 0, 8) // on the stack
+	rates := make([]float64, 0, 32) // on the stack
+	var lowest *lane
 	for _, l := range s.lanes {
 		if l.steady(s.clock) {
 			rates = append(rates, s.rate(l))
+			if lowest == nil || s.rate(l) < s.rate(lowest) {
+				lowest = l
+			}
+		}
+	}
+	if lowest != nil && lowest.control != nil {
+		floor := lowest.control.Ladder().Within(0)
+		for rate := s.rate(lowest) * encoderStep; floor > 0 && rate >= floor; rate *= encoderStep {
+			rates = append(rates, rate)
 		}
 	}
 	slices.Sort(rates)

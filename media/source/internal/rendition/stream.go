@@ -2,6 +2,7 @@ package rendition
 
 import (
 	"context"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -129,7 +130,7 @@ func (st *stream) advance() {
 	if !st.started {
 		return
 	}
-	wanted := st.best(func(*lane) bool { return true })
+	wanted := st.wanted()
 	if wanted != nil && wanted != st.cursors[0].lane {
 		next := st.best(func(l *lane) bool { return st.mayEnter(l, wanted) })
 		if next != nil && st.better(next, st.cursors[0].lane) {
@@ -144,12 +145,14 @@ func (st *stream) advance() {
 		st.release()
 	}
 	if st.cursors[0].lane != nil {
-		st.sides(1<<63 - 1)
+		st.sides(math.MaxInt64)
 	}
 	if st.session.err != nil {
 		st.out.End(st.session.err)
 	}
 }
+
+func (st *stream) wanted() *lane { return st.best(func(*lane) bool { return true }) }
 
 // best returns the live lane that suits the target best, of those that pass a test, or nil.
 func (st *stream) best(eligible func(*lane) bool) (best *lane) {

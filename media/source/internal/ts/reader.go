@@ -65,6 +65,7 @@ type Reader struct {
 
 	scanner *demux.Scanner
 	padded  bool // the video's last packet was not full, so its PES packet ended there
+	prompt  bool // and so did its picture
 	clock   int64
 	lastDTS time.Duration
 	shared  time.Duration // how far pictures that share lastDTS have been spread
@@ -108,6 +109,16 @@ func (r *Reader) probing() bool {
 	}
 	first := slices.IndexFunc(r.queue, func(p demux.Packet) bool { return p.Track == 0 && !p.Lost })
 	return first < 0 || (r.streams[0].pts-r.queue[first].PTS).Abs() < maxProbeTime
+}
+
+// NewPromptReader is NewReader for a muxer that gives each picture one PES packet, and pads only its last transport
+// packet, as ffmpeg's does. A picture then seldom waits for the next to begin.
+func NewPromptReader(from io.Reader, warn demux.Warn) (*Reader, error) {
+	r, err := NewReader(from, packetBytes, warn)
+	if err == nil {
+		r.prompt = true
+	}
+	return r, err
 }
 
 // Info implements demux.Reader.
@@ -220,6 +231,9 @@ func (r *Reader) packet(p []byte) {
 		}
 		if !damaged {
 			r.payload(s, payload, start)
+		}
+		if s.slot == 0 && padded && r.prompt {
+			r.scanner.End()
 		}
 	}
 }
