@@ -221,7 +221,7 @@ func (f *Flow) Heard(airtime time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if c := f.channel; c != nil {
-		c.driver.refill(s.config.Now(), 1)
+		c.driver.refill(s.config.Now(), driverShare)
 		c.driver.spent = min(c.driver.spent+airtime, max(c.driver.spent, MaxWait))
 	}
 }

@@ -11,6 +11,8 @@ import (
 const (
 	// driverDepth is how much airtime may wait in the driver, where nothing can overtake it.
 	driverDepth = 20 * time.Millisecond
+	// driverShare is the air at which the driver is taken to drain. Call control and claims take the rest.
+	driverShare = 0.97
 	// MaxWait is about the longest that a flow's datagrams wait in the node, if it keeps to its Room.
 	MaxWait = driverDepth + 2*quantum
 	// maxQueued bounds the airtime in one queue, and maxBatches its writes. Beyond them the newest is lost.
@@ -94,7 +96,7 @@ func (s *Scheduler) enqueue(
 // serve feeds the driver from the queues: the highest rank first, and among equals the destination
 // that has had least air, so that a slow one delays no other.
 func (s *Scheduler) serve(now time.Duration, c *channel) {
-	c.driver.refill(now, 1)
+	c.driver.refill(now, driverShare)
 	for c.driver.spent < driverDepth {
 		var next *queue
 		for _, q := range c.queues {
@@ -139,6 +141,6 @@ func (c *channel) serveAt(now time.Duration) time.Duration {
 	if at == forever {
 		return at
 	}
-	c.driver.refill(now, 1)
-	return max(at, now+c.driver.wait(driverDepth, 1))
+	c.driver.refill(now, driverShare)
+	return max(at, now+c.driver.wait(driverDepth, driverShare))
 }

@@ -34,6 +34,7 @@ const (
 type channel struct {
 	*clock
 	multicastRate float64
+	tries         int // of a unicast frame
 	// jitter is the longest that a driver holds a frame that has arrived. It keeps their order.
 	jitter      time.Duration
 	accessPoint *station
@@ -75,7 +76,7 @@ type macFrame struct {
 }
 
 func newChannel(t *testing.T, seed uint64, stations int, unicastRate, multicastRate float64) *channel {
-	c := &channel{clock: newClock(t, seed), multicastRate: multicastRate}
+	c := &channel{clock: newClock(t, seed), multicastRate: multicastRate, tries: maxTries}
 	for i := range stations {
 		s := &station{
 			name: fmt.Sprint("node", i), rate: unicastRate, backoff: -1,
@@ -220,7 +221,7 @@ func (c *channel) finish(s *station, collided bool) {
 	arrived := next != nil && hears(next)
 	s.backoff = -1
 	s.tries++
-	if next != nil && !arrived && s.tries < maxTries {
+	if next != nil && !arrived && s.tries < c.tries {
 		return
 	}
 	s.queue, s.tries = s.queue[1:], 0

@@ -4,7 +4,6 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"encoding/binary"
-	"sync"
 	"time"
 
 	"sidecast/internal/airtime"
@@ -138,65 +137,4 @@ func (l *lowerReceiver) addTo(stats *media.Stats) {
 		stats.Air.Lowered = airtime.SlowLink
 	}
 	stats.Dropped, stats.Bytes = best.Dropped+lower.Dropped, best.Bytes+lower.Bytes
-}
-
-// splice makes one stream of the frames of several receivers, which share a timeline. It changes from one
-// to another at an entry point. It is safe for concurrent use.
-type splice struct {
-	hub *media.Hub
-
-	mu             sync.Mutex
-	active, wanted *Receiver
-	spliced        bool // more than one receiver has been wanted
-	pictures       uint64
-	// latest is the DTS of each track's last frame, and shown the latest PTS of a picture.
-	latest [media.MaxTracks]time.Duration
-	shown  time.Duration
-	// entered is the entry point of the last change, until the next. In an open group of pictures, those that
-	// follow it but are shown before it refer to pictures that were never handed on.
-	entered *media.Frame
-}
-
-// prefer names the receiver to change to, and reports whether that has happened.
-func (s *splice) prefer(r *Receiver) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.wanted, s.spliced = r, true
-	return s.active == r
-}
-
-func (s *splice) write(from *Receiver, f *media.Frame) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.spliced && !s.admits(from, f) {
-		return
-	}
-	if f.Track == 0 {
-		s.pictures, s.shown = s.pictures+1, max(s.shown, f.PTS)
-	}
-	s.latest[f.Track] = f.DTS
-	s.hub.Write(f)
-}
-
-func (s *splice) admits(from *Receiver, f *media.Frame) bool {
-	fresh := f.DTS > s.latest[f.Track] || s.pictures == 0
-	switch {
-	case f.Track > 0:
-		return fresh
-	case from == s.active && f.Entry:
-		s.entered = nil
-	case from == s.active:
-		return s.entered == nil || f.PTS >= s.entered.PTS
-	case from == s.wanted && f.Entry && fresh && (f.PTS > s.shown || s.pictures == 0):
-		s.active, s.entered = from, f
-	default:
-		return false
-	}
-	return true
-}
-
-func (s *splice) count() uint64 {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.pictures
 }

@@ -72,7 +72,7 @@ func (r *Receiver) flush(now time.Duration) time.Duration {
 	if r.machine.Done() && !r.end.finished {
 		r.transport.attach(r.end, false)
 		if !r.isLower {
-			r.splice.hub.End(nil)
+			r.splice.end()
 		}
 		r.end.finish()
 	}

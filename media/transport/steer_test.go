@@ -132,9 +132,18 @@ func capacity(rate float64) float64 {
 
 func TestAnEncoderFollowsTheLink(t *testing.T) {
 	const step = 20 * time.Second
-	for _, rates := range [][]float64{{6, 1, 0.3, 2, 6}, {24, 0.5, 12, 1, 2}, {1, 0.5, 1, 6, 0.4}} {
-		t.Run(fmt.Sprint(rates), func(t *testing.T) {
+	for _, link := range []struct {
+		rates []float64
+		loss  float64 // which the radio does not repair
+	}{
+		{[]float64{6, 1, 0.3, 2, 6}, 0.05}, {[]float64{24, 0.5, 12, 1, 2}, 0}, {[]float64{1, 0.5, 1, 6, 0.4}, 0},
+	} {
+		t.Run(fmt.Sprint(link), func(t *testing.T) {
+			rates := link.rates
 			onWiFi(t, 2, rates[0], 1, func(c *channel) {
+				if link.loss > 0 {
+					c.tries, c.stations[0].loss, c.stations[1].loss = 1, link.loss, link.loss
+				}
 				s := c.privateCall(0, 1)
 				source := c.film(s, encoder(1e5, 2e6), time.Duration(len(rates))*step)
 				for i, rate := range rates {
@@ -144,7 +153,7 @@ func TestAnEncoderFollowsTheLink(t *testing.T) {
 				for i, rate := range rates {
 					from := time.Duration(i) * step
 					atLeast(t, fmt.Sprint("share of the rate allowed at ", rate),
-						s.bitrate(from+step/2, from+step)/min(2e6, capacity(rate)), 0.7)
+						s.bitrate(from+step/2, from+step)/min(2e6, capacity(rate)*(1-link.loss)), 0.7)
 					steady := source.rates[(from+step/2)*30/time.Second : (from+step-time.Second)*30/time.Second]
 					atMost(t, "swing on a steady link", slices.Max(steady)/slices.Min(steady), 1.15)
 				}

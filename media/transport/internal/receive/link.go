@@ -44,7 +44,7 @@ type meter struct {
 	primed      bool  // sent is known, and no outage has come between
 	heardAt, at time.Duration
 	statusIndex uint32 // of the latest status
-	newest      int64  // the index after the newest media packet
+	newest      int64  // the index after the newest media packet that has arrived or been lost
 	unheard     int64  // datagrams sent since one was last heard
 
 	base, nextBase time.Duration // the least delay, on top of the offset between the clocks

@@ -226,7 +226,7 @@ func (r *Receiver) receiveStatus(arrived time.Duration, datagram []byte, multica
 	if s.Index <= m.statusIndex || s.To == 0 && (!r.open || r.Group && !multicast) {
 		return
 	}
-	m.statusIndex = s.Index
+	m.statusIndex, m.newest = s.Index, max(m.newest, s.Head) // what left before it is no longer in flight
 	if s.Index > r.status.Index {
 		r.feedback.urgent = r.feedback.urgent || s.Confirm || r.status.Index == 0
 		r.status, r.statusAt = s, r.wall

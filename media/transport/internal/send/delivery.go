@@ -60,6 +60,9 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	for _, m := range c.members {
 		p := m.peer
 		if m.planned != p.delivery {
+			if p.delivery == airtime.OnRequest {
+				s.requestKeyframe(now) // for it to come back in at
+			}
 			changed, p.delivery = changed || p.placed, m.planned
 			s.answer(now, p, 0)
 		}

@@ -110,7 +110,7 @@ func (s *Sender) sendFresh(now time.Duration) (sent bool, readyAt time.Duration)
 			return sent, readyAt
 		}
 		s.eachPath(now, func(p *path) { s.transmit(now, p) })
-		if s.out.bytes > (2*minTrain-1)*udp.MaxPayload/2 {
+		if n := len(s.out.datagrams); n >= minTrain && s.out.bytes > n*udp.MaxPayload*2/3 {
 			s.trainAt = now
 		}
 		s.slowStart.sent += s.out.bytes

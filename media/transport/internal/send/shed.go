@@ -85,6 +85,7 @@ func (s *Sender) fallenBehind(now time.Duration) bool {
 // discardBacklog drops what has not been sent.
 func (s *Sender) discardBacklog(now time.Duration) {
 	s.closeBlock(now)
+	s.window.end += s.packets.High() - s.sent // what is skipped is not in flight
 	for ; s.sent < s.packets.High(); s.sent++ {
 		if p := s.packets.At(s.sent); p.Stream == 0 && p.Has(wire.Last) {
 			s.stats.Pictures--

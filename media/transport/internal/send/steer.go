@@ -18,6 +18,11 @@ const (
 	sharpFall = 0.8
 	fallAfter = time.Second
 	deadBand  = 0.04
+	// An encoder that fills the link would never work off a backlog. So it gets only afterFall of what is
+	// allowed after a sharp fall, and whileBehind of it once a backlog has stood for behindAfter.
+	afterFall   = 0.8
+	whileBehind = 0.92
+	behindAfter = 900 * time.Millisecond
 	// The target rises to the least that the link has allowed for riseAfter. A rendition needs riseMargin to spare.
 	riseAfter  = 1500 * time.Millisecond
 	riseMargin = 0.06
@@ -200,6 +205,9 @@ func (s *Sender) steer(now time.Duration, congested bool) {
 		}
 		return
 	}
+	if since := s.air.backlogSince; t.ladder.Continuous && since > 0 && now-since >= behindAfter {
+		allowed *= whileBehind
+	}
 	if !s.fall(now, allowed, congested) {
 		s.rise(now, allowed, congested)
 	}
@@ -233,14 +241,17 @@ func (s *Sender) fall(now time.Duration, allowed float64, congested bool) bool {
 	if !congested && (allowed >= sharpFall*rate || s.backlog() < standingBacklog) && now-t.fallSince < fallAfter {
 		return true
 	}
-	if sharp && s.backlog() > standingTime {
-		t.keyframeAt = 0
-		defer s.requestKeyframe(now) // at the new rate, to replace the backlog
-	}
 	if sharp && t.roseAt > 0 && now-t.roseAt < provenAfter {
 		t.failed, t.holdDown, t.roseAt = rate, min(2*max(t.holdDown, riseAfter), maxRiseAfter), 0
 	}
+	if sharp && congested && t.ladder.Continuous {
+		allowed *= afterFall
+	}
 	s.setTarget(now, allowed)
+	if sharp && (congested || s.backlog() > standingTime) {
+		t.keyframeAt = 0
+		s.requestKeyframe(now) // at the new rate, to replace the backlog
+	}
 	return true
 }
 
