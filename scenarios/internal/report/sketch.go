@@ -11,6 +11,7 @@ import (
 	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/script"
+	"sidecast/scenarios/internal/trace"
 )
 
 const (
@@ -22,8 +23,6 @@ const (
 	soundReach = 80
 	// maxLinks bounds the links that are drawn. More would hide the videos.
 	maxLinks = 400
-	// maxLabelled is the number of nodes up to which each shows its whole name.
-	maxLabelled = 16
 )
 
 var videoClasses = []string{"blue", "green", "purple", "amber", "red"}
@@ -45,6 +44,7 @@ type stroke struct{ Class, Path string }
 type dot struct {
 	radio.Position
 	Name, Label, Class string
+	LabelY             float64
 }
 
 type scaleBar struct {
@@ -71,7 +71,7 @@ func (s summary) sketches() (all []sketch) {
 	}
 	var senders []string
 	for i, span := range spans {
-		k := sketch{Title: "from " + brief(span.From) + " to " + brief(span.Till), After: s.lastStep(span.From)}
+		k := sketch{Title: "from " + brief(span.From) + " to " + brief(span.Till), After: s.lastSteps(span.From)}
 		k.Width, k.Height, k.Scale = sketchWidth, g.height, g.scaleBar()
 		places := g.places(moments[i])
 		k.Strokes = linkStrokes(moments[i], places)
@@ -82,31 +82,53 @@ func (s summary) sketches() (all []sketch) {
 			k.addVideo(t, slices.Index(senders, t.From), places)
 		}
 		for _, node := range moments[i].nodes {
-			k.Nodes = append(k.Nodes, dot{places[node], node, label(node, len(places)), span.role(node)})
+			k.addNode(dot{Position: places[node], Name: node, Class: span.role(node)})
 		}
 		all = append(all, k)
 	}
 	return all
 }
 
-// lastStep names the latest step, up to a moment, that did more than wait.
-func (s summary) lastStep(at float64) (text string) {
+// lastSteps names the steps of the latest instant, up to a moment, that did more than wait.
+func (s summary) lastSteps(at float64) string {
+	var texts []string
+	var began float64
 	for _, step := range s.Steps {
 		kind, _, _ := strings.Cut(step.Text, " ")
 		waits := slices.Contains([]string{"wait", "until", "meet", "finish"}, kind)
-		if step.Line > 0 && step.Status != judge.Skipped && step.Began <= at && !waits {
-			text = "after “" + step.Text + "”"
+		if step.Line == 0 || step.Status == judge.Skipped || step.Began > at || waits {
+			continue
 		}
+		if step.Began-began > trace.SampleTime.Seconds() {
+			texts = nil
+		}
+		texts, began = append(texts, "“"+step.Text+"”"), step.Began
 	}
-	return text
+	if texts == nil {
+		return ""
+	}
+	return "after " + script.List(texts[max(0, len(texts)-2):])
 }
 
-// label keeps a crowd legible by showing only the number of a counted node.
-func label(node string, nodes int) string {
-	if nodes <= maxLabelled {
-		return node
+// addNode puts a node's name under it, or else over it. Where both would cover another's, a counted node shows only
+// its number.
+func (k *sketch) addNode(d dot) {
+	const letterWidth, lineHeight, under, over = 6, 11, 17, -10
+	covers := func(other dot) bool {
+		return math.Abs(d.X-other.X) < letterWidth*float64(len(d.Label)+len(other.Label))/2 &&
+			math.Abs(d.Y+d.LabelY-other.Y-other.LabelY) < lineHeight
 	}
-	return cmp.Or(node[len(strings.TrimRight(node, "0123456789")):], node)
+	number := cmp.Or(d.Name[len(strings.TrimRight(d.Name, "0123456789")):], d.Name)
+	for _, choice := range []dot{
+		{Label: d.Name, LabelY: under}, {Label: d.Name, LabelY: over},
+		{Label: number, LabelY: under}, {Label: number, LabelY: over},
+	} {
+		d.Label, d.LabelY = choice.Label, choice.LabelY
+		if !slices.ContainsFunc(k.Nodes, covers) {
+			break
+		}
+	}
+	k.Nodes = append(k.Nodes, d)
 }
 
 func (p paths) role(node string) string {
