@@ -492,7 +492,7 @@ components:
         unicast: {type: integer, description: Receivers of a group's video that are served by unicast.}
         capacity: {type: number, description: "Bits a second that the whole channel would carry, delivered as this video is. Absent if unknown or too fast to measure."}
         demand: {type: number, description: "At the sender, the share of the air that the whole video needs. It may be above 1."}
-        delivery: {type: string, description: "multicast, unicast, mixed or on-request."}
+        delivery: {type: string, description: "multicast, unicast, mixed, on-request or lower-rendition."}
         delivery_reason: {type: string, description: "cheapest, one-receiver, forced, asked, multicast-loss or no-room."}
         yield: {type: string, description: "Present while the video gets less air than it needs: slow-link, higher-rank or turn."}
         yields_to: {type: string, description: "At the sender, the member whose video goes first."}

@@ -39,7 +39,9 @@ func TestASpliceChangesAtAnEntryPointHoweverLateItComes(t *testing.T) {
 		got, _ := mediatest.Drain(out)
 		pictures := slices.DeleteFunc(slices.Clone(got), func(f *media.Frame) bool { return f.Track != 0 })
 		// The two pictures after each entry point lead it.
-		want := slices.Concat(high[:leftOutAt], low[40:41], low[43:returnsAt], high[returnsAt:returnsAt+1], high[returnsAt+3:])
+		want := slices.Concat(
+			high[:leftOutAt], low[40:41], low[43:returnsAt], high[returnsAt:returnsAt+1], high[returnsAt+3:],
+		)
 		if !slices.Equal(pictures, want) {
 			t.Errorf("with a lag of %d, got %d pictures; want %d", lag, len(pictures), len(want))
 		}

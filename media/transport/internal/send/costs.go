@@ -117,7 +117,8 @@ func (m *recentMinimum) note(now time.Duration, value, weight float64) float64 {
 func (m *recentMinimum) least() float64 { return min(m.current, cmp.Or(m.earlier, m.current)) }
 
 func (e estimate) measure() airtime.Measure {
-	return airtime.Measure{Cost: e.own, Stretch: uint16(100 * min(cmp.Or(e.quiet.stretch, e.borrowed), e.recentStretch.least()))}
+	stretch := min(cmp.Or(e.quiet.stretch, e.borrowed), e.recentStretch.least())
+	return airtime.Measure{Cost: e.own, Stretch: uint16(100 * stretch)}
 }
 
 // measureCosts gives each path its cost, and sets the latency budget.
