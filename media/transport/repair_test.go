@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sidecast/internal/mediatest"
+	"sidecast/internal/must"
 	"sidecast/media"
 	"sidecast/media/transport/internal/wire"
 )
@@ -316,6 +317,66 @@ func TestReplayedPacketsAreNotLive(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestVideoThatWasHeldBackIsNotLive(t *testing.T) {
+	const lag, end = 9 * time.Second, 24 * time.Second
+	for name, c := range map[string]struct {
+		group  bool
+		parity int
+		from   time.Duration
+	}{
+		"private": {false, 0, 3 * time.Second}, "group": {true, 0, 3 * time.Second}, "one-way": {true, 20, 3 * time.Second},
+		"private, from the start": {false, 0, 0}, "group, from the start": {true, 0, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inEachRelease(t, 1, c.group, func(s *sim) {
+				s.options.Parity = c.parity
+				h, heldBack := s.hosts[0], 0
+				holding := func() bool { return s.now >= c.from && s.now < end }
+				h.loses = func(bool) bool { return holding() }
+				s.tap = func(from *host, d []byte, to netip.AddrPort) {
+					if from == s.source && holding() && s.now+lag < end {
+						heldBack++
+						s.on(h, s.now+lag, func() { s.deliver(h, d, from, to == groupAddress) })
+					}
+				}
+				s.play(reference(end/time.Second + 4))
+				atLeast(t, "datagrams held back", heldBack, 100)
+				for i, f := range h.got {
+					if age := h.gotAt[i] - s.due(f); age > 5*time.Second {
+						s.t.Fatalf("a picture was shown %v after it was sent", age)
+					}
+				}
+				atMost(t, "live again", s.liveAgain(h, end), 2100*ms)
+			})
+		})
+	}
+}
+
+func TestAReplayedGreetingMakesNoReceiver(t *testing.T) {
+	simulate(t, 2, true, func(s *sim) {
+		gone, replays, counted := s.hosts[1], 0, int64(0)
+		s.at(time.Second, func() { gone.machine.Close(s.now) })
+		s.tap = func(from *host, d []byte, _ netip.AddrPort) {
+			var status wire.Status
+			switch {
+			case from == gone && replays == 0:
+				for at := 8 * time.Second; at < 20*time.Second; at += time.Second {
+					replays++
+					s.on(s.source, at, func() { s.source.receive(d, gone.addr, false) })
+				}
+			case s.now > 8*time.Second && wire.Classify(d, s.description.ssrc) == wire.KindStatus:
+				must.Succeed(t, wire.NewCodec(s.description.key, s.description.ssrc, 0).OpenStatus(&status, d))
+				counted = max(counted, status.Receivers)
+			}
+		}
+		s.play(reference(20))
+		atLeast(t, "replays", replays, 1)
+		if counted != 1 {
+			t.Errorf("the sender counts %d receivers; want the one that is there", counted)
+		}
+	})
 }
 
 func TestStats(t *testing.T) {

@@ -59,6 +59,7 @@ type Receiver struct {
 	// and that what follows is no replay.
 	greeted              bool
 	status               wire.Status // the latest
+	age                  age
 	statusAt             time.Duration
 	roundTrip, leastTrip time.Duration
 
@@ -153,7 +154,7 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 		return
 	}
 	p := wire.NewPacket()
-	if r.codec.Open(p, datagram) != nil {
+	if r.open && !r.age.live(now) && (r.age.known || !r.OneWay) || r.codec.Open(p, datagram) != nil {
 		p.Free()
 		return
 	}
@@ -215,6 +216,9 @@ func (r *Receiver) count(datagram []byte, multicast bool) {
 func (r *Receiver) receiveStatus(arrived time.Duration, datagram []byte, multicast bool) {
 	var s wire.Status
 	if r.codec.OpenStatus(&s, datagram) != nil || s.To != 0 && s.To != r.id {
+		return
+	}
+	if (s.To != 0 || r.open) && !r.age.admit(r.wall, &s, r.OneWay) {
 		return
 	}
 	defer r.count(datagram, multicast)

@@ -57,7 +57,11 @@ type peer struct {
 // Receive takes a datagram of KindReport.
 func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort) {
 	r := &s.report
-	if s.codec.OpenReport(r, datagram) != nil || r.Echo != 0 && now-r.Echo > maxEchoAge {
+	if s.codec.OpenReport(r, datagram) != nil {
+		return
+	}
+	if s.mayBeOld(now, r) {
+		s.greet(now, r, from)
 		return
 	}
 	i := slices.IndexFunc(s.peers, func(p *peer) bool { return p.From == r.From })

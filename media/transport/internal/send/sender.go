@@ -50,6 +50,7 @@ type Sender struct {
 	wasHeard  bool // some receiver has passed the replay check
 	startedAt time.Duration
 	peers     []*peer
+	greeters  []greeter
 	report    wire.Report
 
 	packets     ring.Ring[stored]

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// A source that adapts is first read once the link has been measured, or after firstMeasureWait.
+	// A source that adapts is first read once the link has been measured, or firstMeasureWait after a receiver came.
 	firstMeasureWait = 400 * time.Millisecond
 	// The target falls at once if a queue stands, or has begun and the link allows less than sharpFall of it.
 	// Otherwise it falls once the link has allowed less for fallAfter.
@@ -218,7 +218,8 @@ func (s *Sender) steer(now time.Duration, congested bool) {
 
 // linkKnown reports whether the receivers have measured the link, or will not do so soon.
 func (s *Sender) linkKnown(now time.Duration) bool {
-	if s.fixedParity > 0 || now-s.startedAt >= firstMeasureWait {
+	greeted := len(s.peers) > 0 && now-max(s.startedAt, s.peers[0].joinedAt) >= firstMeasureWait
+	if s.fixedParity > 0 || greeted || now-s.startedAt >= firstMemberWait {
 		return true
 	}
 	follows := slices.ContainsFunc(s.peers, func(p *peer) bool { return p.Follows })
