@@ -9,11 +9,17 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/agent/control"
 	"sidecast/internal/clip"
+	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/internal/pictures"
 	"sidecast/internal/team"
+	"sidecast/media"
+	"sidecast/media/sink"
+	"sidecast/media/source"
 )
 
 func recordsSent(c *Config) { c.RecordSent = true }
@@ -124,6 +130,62 @@ func TestAStoreGoesOnWhenItsSenderCannotRecord(t *testing.T) {
 		})
 		if got := base.gains(id, time.Second); !warned || got < clip.PerSecond-1 {
 			t.Errorf("warned: %t; %d pictures arrive in a second", warned, got)
+		}
+	})
+}
+
+// smallRendition writes a file as long as the clip, at 64x48 and a tenth of its rate.
+func smallRendition(t *testing.T) string {
+	twoSeconds, path := must.Get(os.ReadFile("../media/source/testdata/bframes.h264"))(t), t.TempDir()+"/small"
+	must.Succeed(t, os.WriteFile(path, bytes.Repeat(twoSeconds, 2), 0o600))
+	var frames []*media.Frame
+	for frame, err := range source.Frames(path, zerolog.Nop()) {
+		must.Succeed(t, err)
+		frames = append(frames, frame)
+	}
+	file := must.Get(os.Create(path + ".mp4"))(t)
+	defer file.Close()
+	stream := mediatest.Finished([]media.Track{{Codec: media.H264}}, frames[:clip.Pictures])
+	must.Succeed(t, sink.Record(t.Context(), stream, file))
+	return file.Name()
+}
+
+func TestALoweredVideoIsShownAtBothEndsAndRecordedAtItsBest(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		small := smallRendition(t)
+		s.air.SetRate(200e3)
+		drone, base := s.add("drone", recordsSent, func(c *Config) {
+			c.Sources = []string{"cam=loop:" + s.clip, "cam=loop:" + small}
+		}), s.add("base")
+		time.Sleep(3 * time.Second)
+		id := base.pullFrom("drone")
+		expect := func(width int, lowered string) {
+			t.Helper()
+			time.Sleep(10 * time.Second)
+			for _, got := range []*control.MediaStats{drone.shows(id).Sent, base.shows(id).Received} {
+				if got.Width != width || got.Lowered != lowered || (got.Target > 0) != (lowered != "") {
+					t.Errorf("the call shows %+v, want a width of %d and %q", got, width, lowered)
+				}
+			}
+		}
+		expect(64, "slow-link")
+		s.air.SetRate(5e6)
+		expect(clip.Width, "")
+		base.releases(id)
+
+		for _, m := range []*member{drone, base} {
+			told := slices.DeleteFunc(m.events(), func(e control.Event) bool {
+				return e.Type != control.EventLowered && e.Type != control.EventLoweredEnd
+			})
+			if len(told) != 2 || !strings.HasSuffix(told[0].Text, "kbit/s and 64x48: the link carries no more") ||
+				told[1].Type != control.EventLoweredEnd {
+				t.Errorf("%s was told %+v", m.name, told)
+			}
+		}
+		recording := must.Get(drone.Wait(drone.ctx, id))(t).SentFile
+		_, length, err := pictures.Intact(recording, recording)
+		if worse, _, _ := pictures.Intact(small, recording); err != nil || worse > 0 || length < 20*clip.PerSecond {
+			t.Errorf("of the %d pictures recorded, %d are small: %v", length, worse, err)
 		}
 	})
 }

@@ -37,7 +37,7 @@ function cameraBanner(live) {
   if (live.length) {
     const { sent } = live.find(call => call.sent?.lowered) ?? live[0];
     // The figures change each second, which a screen reader is not to announce.
-    const figures = sent?.width && h('small.quality', { 'aria-live': 'off' }, quality(sent));
+    const figures = sent?.width && h('small.figures', { 'aria-live': 'off' }, quality(sent));
     return banner('live', 'camera', '', 'CAMERA LIVE', [`to ${[...new Set(live.map(audience))].join(', ')}`, figures], stop);
   }
   if (camera.state === 'off') return undefined;

@@ -73,7 +73,7 @@ function drawTile(tile) {
   draw(tile.overlay,
     trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
     call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()),
-    !trouble && h(call.received.lowered ? 'span.quality.lowered' : 'span.quality', { 'data-key': 'quality' }, quality(call.received)));
+    !trouble && h(call.received.lowered ? 'span.figures.lowered' : 'span.figures', { 'data-key': 'figures' }, quality(call.received)));
   const via = [call.via && call.from, state.peers.find(peer => peer.name === call.from)?.via].filter(Boolean).join(', ');
   const details = [call.url ? 'recording' : call.video, via && `via ${via}`, !call.to && `to ${call.group}`, shortage(call)];
   const { muted } = player.video;

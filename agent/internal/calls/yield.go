@@ -124,7 +124,7 @@ func (l *List) loweredCause(air airtime.State) string {
 	case airtime.SlowLink:
 		return "the link carries no more"
 	case airtime.Turn:
-		return "the channel is full, and is shared with videos of the same rank"
+		return "it shares the channel with other videos"
 	}
 	air.Yield = air.Lowered
 	return l.yieldCause(air)

@@ -98,6 +98,9 @@ func (g *Gateway) Publish(local netip.AddrPort, offerText []byte) (*Camera, erro
 	if err := c.answer(o); err != nil {
 		return nil, err
 	}
+	// Unless told otherwise Chromium starts at 300 kbit/s, and so with a very small picture.
+	c.Answer = strings.ReplaceAll(c.Answer, "packetization-mode=1",
+		fmt.Sprintf("packetization-mode=1;x-google-start-bitrate=%.0f", maxBitrate/1e3))
 	return c, nil
 }
 
@@ -144,6 +147,7 @@ func (c *Camera) Run() error {
 		case <-c.retargeted:
 			c.sendBitrate()
 		case <-c.keyframeWanted:
+			c.sendBitrate() // first, so that the keyframe has the new rate
 			c.askForKeyframe()
 		case <-c.Done():
 			c.mu.Lock()
