@@ -60,6 +60,19 @@ func TestTheSampleShowsEveryFlagWithItsDefault(t *testing.T) {
 	}
 }
 
+func TestEveryFormOfSourceStartsFromTheFilesFolder(t *testing.T) {
+	got, dir, err := loadConfig(t, "source:\n- a.mp4\n- loop:b.mp4\n- x=encode:c.avi\n- encode:loop:d.avi\n"+
+		"- encode:rtsp://cam/x?a=b\n- exec:cam -b={bitrate}\n")
+	in := func(name string) string { return filepath.Join(dir, name) }
+	want := []string{
+		"cam=" + in("a.mp4"), "cam=loop:" + in("b.mp4"), "x=encode:" + in("c.avi"), "cam=encode:loop:" + in("d.avi"),
+		"cam=encode:rtsp://cam/x?a=b", "cam=exec:cam -b={bitrate}",
+	}
+	if err != nil || !reflect.DeepEqual(got.Sources, want) {
+		t.Errorf("got %q, %v", got.Sources, err)
+	}
+}
+
 func TestFlagsOverVariablesOverTheFile(t *testing.T) {
 	t.Setenv("SIDECAST_ANSWER", "manual")
 	t.Setenv("SIDECAST_PARITY", "20")

@@ -31,8 +31,9 @@ const convertedBitrate, convertedSound = 2e6, 48000
 
 // Options of ffmpeg's input.
 var (
-	// promptly shortens its look at a live input, which would otherwise start 5 s late.
-	promptly = []string{"-analyzeduration", "500000", "-fpsprobesize", "0"}
+	// promptly shortens its look at a live input, which would otherwise start 5 s late. It must still
+	// learn the frame rate, on which the rate control depends.
+	promptly = []string{"-analyzeduration", "500000"}
 	// byArrival is for JPEG pictures, which carry no time.
 	byArrival = []string{"-use_wallclock_as_timestamps", "1"}
 )

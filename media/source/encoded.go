@@ -33,17 +33,22 @@ func (o opener) openEncoded(uri string) (_ encoding, err error) {
 	if err != nil {
 		return nil, explain(o.name, err)
 	}
-	o.read = e.readAny
+	e.mu.Lock() // a camera may answer before it is known as the original
+	defer e.mu.Unlock()
 	scheme, _, _ := strings.Cut(strings.ToLower(uri), "://")
 	switch {
 	case isDevice(uri):
-		e.original = o.live(e.device(uri))
+		e.original = e.live(e.device(uri))
 	case scheme == "http" || scheme == "https":
-		e.original = o.live(e.web(uri))
+		e.original = e.live(e.web(uri))
 	case scheme == "rtsp":
 		e.converted = func() *input { return e.camera(uri) }
 	case scheme == "udp" || scheme == "rtp":
 		e.converted = func() *input { return e.port(uri) }
+	}
+	o.read = e.readAny
+	if e.converted != nil {
+		o.foreign = func() { go e.convert() } // which waits for the caller to end
 	}
 	if e.original == nil {
 		e.original, err = o.openPlain(uri)

@@ -166,6 +166,9 @@ func TestFullWhatIsNotCarriedIsConvertedAndAdapts(t *testing.T) {
 			if fmt.Sprint(heights(media.H264, got)) != "[360 240]" {
 				t.Errorf("the heights are %v", heights(media.H264, got))
 			}
+			if codec.SequenceOf(media.H264, got[0].Units).Interval != 40*time.Millisecond {
+				t.Error("ffmpeg did not learn the frame rate")
+			}
 			commands, _ := filepath.Glob("/proc/*/cmdline")
 			for _, path := range commands {
 				words, _ := os.ReadFile(path)

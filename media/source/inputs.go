@@ -35,6 +35,8 @@ type input struct {
 	close   func()
 	// onDemand inputs run only while someone watches, and a final one cannot return after io.EOF.
 	onDemand, final bool
+	// foreign, if set, is called in place of a warning when the input is of a kind that Sidecast does not carry.
+	foreign func()
 }
 
 type connection struct {

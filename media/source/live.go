@@ -217,7 +217,9 @@ func (l *live) fail(ctx context.Context, err error) time.Duration {
 			l.failure, l.permanent = err, permanent
 		}
 	})
-	if !repeated {
+	if l.input.foreign != nil && isForeign(err) {
+		l.input.foreign()
+	} else if !repeated {
 		l.warn(explainLive(l.name, err).Error() + " (trying again)")
 	}
 	if errors.Is(err, camera.ErrLogin) {

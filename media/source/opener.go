@@ -22,6 +22,8 @@ type opener struct {
 	findEncoders func() (*encode.Encoders, error)
 	// read, if set, reads pipes and programs in place of readStream.
 	read func(context.Context, io.Reader) (connection, error)
+	// foreign is given to live inputs.
+	foreign func()
 }
 
 func (o opener) open(uri string) (encoding, error) {
@@ -55,7 +57,10 @@ func (o opener) openPlain(uri string) (opened encoding, _ error) {
 	return opened, nil
 }
 
-func (o opener) live(in *input) *live { return newLive(o.name, in, o.log, o.warn) }
+func (o opener) live(in *input) *live {
+	in.foreign = o.foreign
+	return newLive(o.name, in, o.log, o.warn)
+}
 
 func filePath(uri string) (path string, loops bool) {
 	path, loops = strings.CutPrefix(uri, "loop:")

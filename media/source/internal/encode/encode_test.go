@@ -283,7 +283,7 @@ func TestSizeFallsBeforeFrameRate(t *testing.T) {
 		{format{1080, 1920, interval}, 3e5, format{360, 640, interval}},
 		{format{1280, 720, interval}, 13e4, format{426, 240, interval}},
 		{format{1280, 720, interval}, 1e5, format{426, 240, 2 * interval}},
-		{format{1280, 720, interval}, 1e3, format{426, 240, 6 * interval}},
+		{format{1280, 720, interval}, 1e3, format{426, 240, 5 * interval}},
 		{format{175, 143, time.Second}, 1e2, format{174, 142, time.Second}},
 	} {
 		if got := c.in.within(c.bitrate, math.MaxInt); got != c.want {

@@ -10,8 +10,9 @@ const (
 	lowestBitrate = 40e3
 	// minBitsPerPixel is where a smaller picture starts to look better than a larger, coarser one.
 	minBitsPerPixel = 0.04
-	// maxInterval is the longest time between pictures that a low bitrate leads to.
-	maxInterval = time.Second / 5
+	// maxInterval is the longest time between pictures that a low bitrate leads to. At 5 a second or fewer,
+	// ffmpeg ignores the frame rate that it is told, and its rate control would go by the input's.
+	maxInterval = time.Second / 6
 	// keyframeInterval is the time between entry points.
 	keyframeInterval = 2 * time.Second
 )

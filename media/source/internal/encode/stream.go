@@ -228,7 +228,11 @@ func (st *stream) steer(coming *media.Frame) {
 		encoder: s.Encoders[st.spare], bitrate: st.governor.Rate(), from: s.Stream.Tracks()[0].Codec,
 		in: s.format, out: s.format.within(st.governor.Rate(), st.pixelLimit), rotation: s.rotation,
 	}
-	// One that is catching up is left to take over, or a target that keeps falling would never be followed.
+	// One that is catching up is left to take over unless it is far out, or a target that keeps falling would
+	// never be followed.
+	if st.next != nil && st.next.bitrate > 2*want.bitrate {
+		st.dropNext()
+	}
 	if st.next != nil || now.Before(st.retryAt) || st.current().suits(want) && !st.owesKeyframe(now) {
 		return
 	}
