@@ -74,6 +74,17 @@ func TestAnEncodedPictureCountsOnceAndOnlyIfItDecodes(t *testing.T) {
 	}
 }
 
+func TestTheLabsObservationsAreReadWithTheirUnits(t *testing.T) {
+	for observed, want := range map[string]float64{
+		"at most 500 ms": 0.5, "frozen for 1.5 s, from 30 s": 1.5, "216 kbit/s": 216e3, "1.5 Mbit/s": 1.5e6,
+		"28.7 a second": 28.7, "1.14 × (194 kbit/s to 221 kbit/s)": 1.14, "no picture arrived": 0,
+	} {
+		if got, ok := firstQuantity(observed); got != want || ok != (want > 0) {
+			t.Errorf("%s: %v, %t", observed, got, ok)
+		}
+	}
+}
+
 func TestAirtimeIsAddedUpAndALaggingSimulatorIsRefused(t *testing.T) {
 	const hosts = "host 1 air 12.5% offered 9 delivered 1 retries 0 gave-up 0 queue-drops 0\n" +
 		"host 2 air 1.5% offered 1 delivered 9 retries 0 gave-up 0 queue-drops 0\n"

@@ -49,6 +49,9 @@ var rows = []row{
 	{"lab-arrivals", "30 nodes arrive during a call; 6 Mbit/s", lab("crowd-during-call").run},
 	{"lab-bursts", "8 receivers, 10% loss in bursts of 5, 40 ms round trip", lab("burst-loss").run},
 	{"lab-fifty", "50 receivers, 10% loss", lab("lossy-swarm").run},
+	{"lab-steps", "An encoder on a link of 6, 1, 0.3, 2 and 6 Mbit/s; 5% loss", steppingLink},
+	{"lab-encoders", "Three encoders on 3 Mbit/s", lab("three-encoders").run},
+	{"lab-chain", "6 hops, with 10% loss on each", lab("relay-chain").run},
 	{"lab-idle", "An idle team in which all hear all", idleCost},
 
 	{"setup", "Call set-up at 20% loss", setUp},
