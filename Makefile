@@ -7,7 +7,7 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 GO_TEST := $(if $(RACE),CGO_ENABLED=1 )go test -vet=off $(RACE)
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 
-.PHONY: build demo test test-full lint vet bench dist install-test clean
+.PHONY: build demo test test-full soak lint vet bench dist install-test clean
 
 build:
 	go build -o bin/sidecast ./cmd/sidecast
@@ -26,6 +26,15 @@ test-full: build
 	go test -vet=off -tags full -run '^TestReleased' ./compat
 	SIDECAST_BINARY=$(CURDIR)/bin/sidecast $(GO_TEST) -tags full -run '^TestFull' -p 1 -timeout 15m \
 		$$(grep -rl --include='*_test.go' '^func TestFull' . | xargs -n1 dirname | sort -u)
+
+# The seeded property tests at length. SEEDS multiplies the seeds of each, other than the schedules.
+SCHEDULES ?= 1000000
+SEEDS ?= 20
+soak:
+	$(GO_TEST) -timeout 0 ./signalling -schedules $(SCHEDULES) -seeds $(SEEDS)
+	$(GO_TEST) -timeout 0 ./internal/airtime ./internal/lend ./media/source/internal/rendition ./media/transport \
+		-seeds $(SEEDS)
+	for seed in $$(seq $(SEEDS)); do $(GO_TEST) ./discovery -seed $$seed || exit; done
 
 vet:
 	go build ./...

@@ -83,7 +83,8 @@ func (m *Machine) Drain() []Action {
 	return actions
 }
 
-// Deadline is when Tick is next due.
+// Deadline is when Tick is next due. After Drain it is later than the last time that the machine was
+// given. The host's clock may have passed it since, and Tick is then due at once.
 func (m *Machine) Deadline() time.Duration {
 	next := never
 	if len(m.memories) > 0 {

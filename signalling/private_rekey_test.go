@@ -12,7 +12,7 @@ import (
 
 func TestThePullerEndsWithTheLatestKeyAndNeverGoesBack(t *testing.T) {
 	const keys = 6
-	for seed := range uint64(200) {
+	for seed := range 200 * *seeds {
 		w := newWorld(seed, t.Fatalf)
 		w.loss, w.duplication, w.jitter = 0.3, 0.2, 300*time.Millisecond
 		held, repeatedAt, accepted := 0, time.Duration(0), false

@@ -15,6 +15,7 @@ import (
 
 var (
 	schedules = flag.Int("schedules", 300, "how many random schedules to run")
+	seeds     = flag.Uint64("seeds", 1, "multiplies the number of random cases in the other tests")
 	onlySeed  = flag.Uint64("seed", 0, "run only this schedule, and log every action")
 )
 

@@ -157,6 +157,9 @@ func (n *node) later(delay time.Duration, id CallID, answer func()) {
 	n.w.after(delay, func() {
 		if n.media[id] == m {
 			answer()
+			if n.now != n.w.now {
+				n.w.fatal("%s was answered without being told the time", n.party.ID)
+			}
 			n.settle()
 		}
 	})
@@ -176,15 +179,13 @@ func (n *node) carryOut(action Action) {
 		n.w.transmit(n, a)
 	case Locate:
 		n.mediaOf(a.Call)
-		n.later(time.Millisecond, a.Call.ID, func() {
-			for _, other := range n.w.nodes {
-				named := other.party.ID == a.Call.Recipient || slices.Contains(other.self.Aliases, a.Call.Recipient)
-				if other.side == n.side && named {
-					n.Located(n.w.now, a.Call.ID, other.party.ID)
-					return
-				}
-			}
+		i := slices.IndexFunc(n.w.nodes, func(other *node) bool {
+			named := other.party.ID == a.Call.Recipient || slices.Contains(other.self.Aliases, a.Call.Recipient)
+			return other.side == n.side && named
 		})
+		if i >= 0 { // otherwise the machine hears nothing, and times out
+			n.later(time.Millisecond, a.Call.ID, func() { n.Located(n.w.now, a.Call.ID, n.w.nodes[i].party.ID) })
+		}
 	case Prepare:
 		n.mediaOf(a.Call)
 		media := Media{SDP: fmt.Sprint("v=0 ", n.party.ID)}

@@ -1,6 +1,7 @@
 package airtime
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -8,6 +9,8 @@ import (
 	"slices"
 	"testing"
 )
+
+var seeds = flag.Uint64("seeds", 1, "multiplies the number of random cases")
 
 func needs(member string, rank int32, ticket uint32, demand float64) allotment {
 	need := claim{Rank: rank, Ticket: ticket, Demand: thousandths(demand), Oversize: demand > 1}
@@ -105,7 +108,7 @@ func describe(all []allotment) (text string) {
 
 func TestSendersAgreeAndDoNotOverbook(t *testing.T) {
 	yielded := 0
-	for seed := range uint64(2000) {
+	for seed := range 2000 * *seeds {
 		random := rand.New(rand.NewPCG(seed, 0))
 		var here []allotment
 		for i := range 1 + random.IntN(8) {

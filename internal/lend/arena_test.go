@@ -2,15 +2,18 @@ package lend
 
 import (
 	"bytes"
+	"flag"
 	"math/rand/v2"
 	"testing"
 
 	"sidecast/media"
 )
 
+var seeds = flag.Uint64("seeds", 1, "multiplies the number of random cases")
+
 func TestAnArenaOverwritesOnlyWhatWasReleased(t *testing.T) {
 	type copied struct{ original, clone []byte }
-	for seed := range uint64(5) {
+	for seed := range 5 * *seeds {
 		random, arena := rand.New(rand.NewPCG(seed, 0)), new(Arena)
 		next := func() copied {
 			unit := bytes.Repeat([]byte{byte(random.Uint32())}, 1+random.IntN(1<<random.IntN(17)))

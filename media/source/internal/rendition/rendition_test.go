@@ -2,6 +2,7 @@ package rendition
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -16,6 +17,8 @@ import (
 	"sidecast/media"
 	"sidecast/media/source/internal/gauge"
 )
+
+var seeds = flag.Uint64("seeds", 1, "multiplies the number of random cases")
 
 // camera is a live rendition with a clock of its own. Each frame says which camera saw what moment.
 type camera struct {
@@ -140,7 +143,7 @@ func (v *viewer) read(d time.Duration) (cameras string, changed time.Duration) {
 }
 
 func TestEachChangeOfTargetIsFollowedAtTheNextKeyframe(t *testing.T) {
-	for seed := range uint64(24) {
+	for seed := range 24 * *seeds {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			lag := func() time.Duration { return time.Duration(random.IntN(10)) * time.Millisecond }
