@@ -112,7 +112,7 @@ func (t *Table) tellRelays(now time.Duration, r *record, e *seal.Envelope, diges
 	if t.config.Relays != nil && !r.Presumed && !reach.IsRelayed(e.From) {
 		t.config.Relays.Heard(mesh.Hearing{
 			Key: r.Key, Session: r.session.id, Address: r.Address, Hold: t.lostTime(r), Digest: digest,
-			WantsCopies: now < r.copyUntil,
+			Loss: t.meter.Loss(), WantsCopies: now < r.copyUntil,
 		})
 	}
 }

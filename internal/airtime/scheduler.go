@@ -26,6 +26,8 @@ type Config struct {
 	// Interface names the interface that leads to an address, or for the zero address the usual one.
 	// It does not call the scheduler.
 	Interface func(to netip.AddrPort) string
+	// Measured is told what unicast from a peer costs while no other video claims the air. It does not call the scheduler.
+	Measured func(peer netip.AddrPort, unicast Cost)
 	// Announce sends claims to the members on an interface, who pass them to Hear.
 	Announce func(iface string, payload []byte)
 	// Yielded is called when a transmission to or from this node begins or ceases to yield or be lowered. It must
@@ -162,7 +164,11 @@ func (s *Scheduler) arm(now time.Duration) {
 func (s *Scheduler) Measured(peer netip.AddrPort, unicast, multicast Cost) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.channelTo(peer).measured(unicast, multicast)
+	c := s.channelTo(peer)
+	c.measured(unicast, multicast)
+	if alone := len(c.claimants)+len(c.flows) <= 1; alone && s.config.Measured != nil {
+		s.config.Measured(peer, unicast)
+	}
 }
 
 func (c *channel) measured(unicast, multicast Cost) {

@@ -33,6 +33,8 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 	switch {
 	case reach.IsRelayed(to), routed && r.Relayed(), priority == Feedback && n.joinsTreeOf(id):
 	case !routed && nb == nil && n.lostPathTo(id): // it has no address, and another route may be near
+	case routed && priority.isVideo() && nb.quality.State == route.Confirmed && nb.sluggish:
+		// The link then measures its loss, and keeps the video from filling the driver's queue.
 	default:
 		if nb != nil {
 			n.sentPlain(now, nb, priority)
@@ -115,10 +117,10 @@ func (n *Node) mayForward(p packet) bool {
 func (n *Node) arrive(now time.Duration, from *neighbour, q queued) {
 	if r, ok := n.table.Lookup(q.origin()); ok && !r.Relayed() && from.id != q.origin() {
 		// It has found fault with the link. One that is untried here is given up until it proves to work.
-		n.Doubt(now, q.origin())
-		if nb := n.byID[q.origin()]; nb.quality.State == route.Untried && nb.doubted(now) && q.priority() == Feedback {
-			n.setState(nb, route.Failed)
-			n.evacuate(now, nb, nil)
+		n.doubt(now, q.origin())
+		nb := n.byID[q.origin()]
+		if nb.quality.State == route.Untried && q.priority() == Feedback && now-nb.plainAt >= silentTime {
+			n.giveUp(now, nb)
 		}
 	}
 	if q.priority().isVideo() {

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -13,21 +14,24 @@ import (
 )
 
 const (
-	// A handshake is repeated after offerGap, and once it has failed, after a quarter of the time so far,
+	// A handshake is repeated after offerGap, and once it has failed, after half of the time so far,
 	// up to maxOfferGap. It fails after offerTime without an answer, or confirmTime without a confirmed link.
 	offerGap    = 50 * time.Millisecond
 	maxOfferGap = 1500 * time.Millisecond
-	offerTime   = 220 * time.Millisecond
-	confirmTime = 2 * time.Second
+	// Where many links fail at once the channel is probably full, so a crowd repeats more slowly.
+	offerGapPerSquare = 4 * time.Millisecond
+	offerTime         = 220 * time.Millisecond
+	confirmTime       = 2 * time.Second
 	// keepAlive is how long a link may go unproved while there are relays. In a crowd it grows with the
-	// square of the neighbours, as the number of links does, and so does the pause between confirming two.
-	keepAlive           = 2 * time.Second
-	keepAlivePerSquare  = 25 * time.Millisecond
-	confirmGapPerSquare = 2 * time.Millisecond
-	// probeInterval is how often a link is measured again, if it is lossy or not good.
-	probeInterval = 2 * time.Second
-	// trainShare bounds the air that the confirming of links takes, where they are slow.
-	trainShare = 0.2
+	// square of the neighbours, as the number of links does.
+	keepAlive          = 2 * time.Second
+	keepAlivePerSquare = 25 * time.Millisecond
+	// These are the shares of the air that all in range give to trains: for links that a route is waiting for,
+	// for spare ones, for those that are in doubt or not settled, and for idle ones that are worse than they could be.
+	wantedShare, spareShare, doubtShare, idleShare = 0.3, 0.05, 0.08, 0.02
+	minProbeGap                                    = 150 * time.Millisecond
+	// Among more than maxSpares neighbours, only the links that are wanted are confirmed.
+	maxSpares = 12
 )
 
 // pairing is the state of the link to one neighbour. Its zero value has none, and seeks none.
@@ -43,21 +47,18 @@ type pairing struct {
 	beganAt, retryAt, probedAt time.Duration
 }
 
-func (p *pairing) failsAt() time.Duration {
-	if p.link != nil {
-		return p.beganAt + confirmTime
+// failsAt is when a link that is not confirmed by then has failed. That is soon only if nothing at all comes.
+func (nb *neighbour) failsAt() time.Duration {
+	if nb.link != nil || nb.plainAt > nb.beganAt {
+		return nb.beganAt + confirmTime
 	}
-	return p.beganAt + offerTime
+	return nb.beganAt + min(time.Duration(float64(offerTime)/math.Pow(nb.usual(), 3)), confirmTime)
 }
 
-// check asks for a sign of life, in a way that measures the link again if it was poor.
-func (nb *neighbour) check(now time.Duration) {
-	if (nb.link.Lossy() || !nb.quality.Good) && now-nb.probedAt >= max(probeInterval, 300*nb.link.Airtime()) {
-		nb.probedAt = now
-		nb.link.Probe()
-	} else {
-		nb.link.Poll()
-	}
+// giveUp counts an untried link as failed, though its handshake goes on.
+func (n *Node) giveUp(now time.Duration, nb *neighbour) {
+	n.setUnconfirmed(nb, route.Failed)
+	n.evacuate(now, nb, nil)
 }
 
 // tendLinks sets up the links that are needed, and keeps them alive. While all hear all, only a doubt or a
@@ -70,12 +71,13 @@ func (n *Node) tendLinks(now time.Duration, wanted []reach.ID) time.Duration {
 		urgent := len(nb.lanes) > 0 || nb.doubted(now)
 		switch {
 		case nb.quality.State == route.Confirmed:
+			next = min(next, n.watch(now, nb))
 			if meshed {
 				next = min(next, n.keepAlive(now, nb, max(keepAlive, square*keepAlivePerSquare)))
 			}
 		case nb.secret != nil || urgent || nb.quality.State == route.Failed:
 			next = min(next, n.offer(now, nb))
-		case slices.Contains(wanted, nb.id), meshed && spare == nil:
+		case slices.Contains(wanted, nb.id), meshed && spare == nil && len(n.neighbours) <= maxSpares:
 			spare = nb
 		}
 	}
@@ -83,26 +85,56 @@ func (n *Node) tendLinks(now time.Duration, wanted []reach.ID) time.Duration {
 		return next
 	}
 	if now >= n.confirmAt {
-		gap := square * confirmGapPerSquare
+		share := spareShare
 		if slices.Contains(wanted, spare.id) {
-			gap /= time.Duration(len(n.neighbours))
+			share = wantedShare
 		}
-		n.confirmAt = now + n.vary(max(gap, time.Duration(float64(6*n.leastAirtime())/trainShare)))
+		n.confirmAt = now + n.vary(2*n.trainGap(max(n.leastAirtime(), route.HopCost/2), share))
 		next = min(next, n.offer(now, spare))
 	}
 	return min(next, n.confirmAt)
 }
 
-// keepAlive polls a link that has been idle. The end with the lower ID does so first, which serves both.
+// keepAlive polls a link that has been idle.
 func (n *Node) keepAlive(now time.Duration, nb *neighbour, interval time.Duration) time.Duration {
-	if n.config.Self > nb.id {
-		interval += interval / 4
+	if nb.surprises() {
+		interval /= 8
 	}
 	if at := nb.link.ProvedAt + interval; now < at {
 		return at
 	}
-	nb.check(now)
+	suspect := nb.link.Lossy() || nb.link.Airtime() > route.HopCost || nb.sluggish
+	if suspect && now >= nb.probedAt+n.trainGap(nb.link.Airtime(), idleShare/float64(len(n.neighbours))) {
+		nb.probe(now)
+	} else {
+		nb.link.Poll()
+	}
 	return now + interval
+}
+
+// watch measures a link again and again while it is in doubt or not settled, and returns when it next will.
+func (n *Node) watch(now time.Duration, nb *neighbour) time.Duration {
+	if !nb.doubted(now) && nb.link.Settled() {
+		return Never
+	}
+	gap := max(minProbeGap, n.trainGap(nb.link.Airtime(), doubtShare))
+	if n.config.Self > nb.id { // so that the two ends' trains do not meet
+		gap += gap / 3
+	}
+	if now >= nb.probedAt+gap {
+		nb.probe(now)
+	}
+	return nb.probedAt + gap
+}
+
+// trainGap is the time between this node's trains at which all in range keep to a share of the air.
+func (n *Node) trainGap(airtime time.Duration, share float64) time.Duration {
+	return time.Duration(float64(time.Duration(len(n.neighbours)*hop.ProbeTrain)*airtime) / share)
+}
+
+func (nb *neighbour) probe(now time.Duration) {
+	nb.probedAt = now
+	nb.link.Probe()
 }
 
 // offer begins or repeats a handshake, and returns when it next needs attention.
@@ -125,7 +157,8 @@ func (n *Node) offer(now time.Duration, nb *neighbour) time.Duration {
 		n.sendHandshake(nb, to)
 		gap := offerGap
 		if nb.quality.State == route.Failed {
-			gap = min(max(gap, (now-nb.beganAt)/4), max(maxOfferGap, time.Duration(len(n.neighbours))*2*offerGap))
+			crowd := time.Duration(len(n.neighbours)*len(n.neighbours)) * offerGapPerSquare
+			gap = max(min(max(gap, (now-nb.beganAt)/2), maxOfferGap), crowd)
 		}
 		nb.retryAt = now + n.vary(max(gap, 4*n.leastAirtime()))
 	}
@@ -172,20 +205,14 @@ func (n *Node) shakeHands(now time.Duration, nb *neighbour, from netip.AddrPort,
 		}
 		nb.link, nb.theirs, nb.linkAddress, n.byAddress[from] = link, h.ours, from, nb
 	}
-	if answers {
-		nb.markKeyed(now)
-	} else {
+	if answers && !nb.keyed {
+		nb.keyed = true
+		nb.probe(now)
+	} else if !answers {
 		n.sendHandshake(nb, from)
 		nb.retryAt = now + 2*offerGap
 	}
 	n.tendAt = 0
-}
-
-func (nb *neighbour) markKeyed(now time.Duration) {
-	if !nb.keyed {
-		nb.keyed, nb.probedAt = true, now
-		nb.link.Probe()
-	}
 }
 
 // Receive takes a datagram for which hop.IsFrame holds.
@@ -198,11 +225,19 @@ func (n *Node) Receive(now time.Duration, p udp.Packet) {
 	if nb.link.HeardAt != now {
 		return
 	}
-	nb.markKeyed(now)
-	n.remeasure(nb)
+	if !nb.keyed {
+		nb.keyed, nb.probedAt = true, now
+	}
+	n.remeasure(now, nb)
+	if nb.surprises() {
+		n.tendAt = min(n.tendAt, now+keepAlive/8)
+	}
 	if received, ok := parsePacket(message); ok {
 		if late {
 			received.markRepaired()
+		}
+		if received.priority().isVideo() {
+			nb.videoAt = now
 		}
 		n.accept(now, nb, queued{received, now - p.Waited})
 	}
@@ -213,7 +248,7 @@ func (n *Node) flushLink(now time.Duration, nb *neighbour) time.Duration {
 		return Never
 	}
 	// With nothing in flight, a link whose other end has sent no probes would wait for ever.
-	if nb.link.Failed(now) || nb.quality.State != route.Confirmed && nb.keyed && now-nb.probedAt >= confirmTime {
+	if nb.link.Failed(now, nb.plainAt) || nb.quality.State != route.Confirmed && nb.keyed && now-nb.probedAt >= confirmTime {
 		n.failLink(now, nb)
 		return Never
 	}
@@ -247,7 +282,7 @@ func (n *Node) closeLink(now time.Duration, nb *neighbour) {
 		delete(n.byAddress, nb.linkAddress)
 	}
 	nb.pairing = pairing{}
-	n.setState(nb, route.Failed)
+	n.setUnconfirmed(nb, route.Failed)
 	n.evacuate(now, nb, unacknowledged)
 }
 

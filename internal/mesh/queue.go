@@ -119,6 +119,9 @@ func (n *Node) serve(now time.Duration) time.Duration {
 			continue
 		}
 		to.link.Send(q.packet)
+		if q.priority().isVideo() {
+			to.videoAt = now
+		}
 		if best.carried {
 			airtime := airtimeOf(to, q.packet)
 			n.channel(to).spend(now, q.priority(), airtime)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"sidecast/agent/internal/calls"
 	"sidecast/agent/internal/fault"
 	"sidecast/agent/internal/link"
 	"sidecast/discovery"
@@ -58,5 +59,14 @@ func (s *State) explainLoss(call *signalling.Call) {
 	}
 	if cause, remedy := pathEnd(s.link.Relay(), s.core.Names.Self(), call.By.Name()); cause != "" {
 		s.Calls.Track(call.ID).LocalFault = fault.Refuse(call.Reason, "%s", cause).WithRemedy("%s", remedy)
+	}
+}
+
+// reportReception tells the mesh how each video arrives.
+func (s *State) reportReception() {
+	for _, c := range s.Calls.Matching(func(c *calls.Call) bool { return c.Media.Receiving() }) {
+		if sender, known := s.members.ByName(c.Peer(s.core.Names.SelfID()).Name()); known {
+			s.link.Relay().Receiving(sender.Key, &c.Media.Summary().Received.Stats)
+		}
 	}
 }

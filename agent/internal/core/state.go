@@ -125,6 +125,7 @@ func (s *State) Tick() {
 		s.link.SendDNSQuery()
 	}
 	s.Calls.NoteYields()
+	s.reportReception()
 	s.PublishProfile() // a camera may have come up since
 }
 

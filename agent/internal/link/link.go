@@ -112,7 +112,7 @@ func Open(config Config) (*Link, error) {
 	l.out = &output{sockets: sockets, members: config.Members, relay: l.relay.send}
 	l.air = airtime.New(airtime.Config{
 		Name: config.Credential.Name, Write: l.out.send, WriteVideo: l.out.sendVideo, Interface: l.interfaceFor,
-		Announce: config.Handler.ClaimsDue, Yielded: config.Handler.Yielded,
+		Announce: config.Handler.ClaimsDue, Yielded: config.Handler.Yielded, Measured: l.relay.measured,
 	})
 	l.transport = transport.New(l.air, config.Media)
 	l.direct, err = direct.New(direct.Config{

@@ -4,10 +4,12 @@ import (
 	"net/netip"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/mesh"
 	"sidecast/internal/reach"
 	"sidecast/internal/team"
+	"sidecast/media"
 )
 
 const (
@@ -56,9 +58,14 @@ func (r *Relay) Name(key team.Key, name string) {
 // Restamp tells those who are out of range that this node's profile has changed.
 func (r *Relay) Restamp() { r.do(func(time.Duration) { r.node.Restamp() }) }
 
-// Doubt has the link to a member tried, because a call over it does badly.
-func (r *Relay) Doubt(key team.Key) {
-	r.do(func(now time.Duration) { r.node.Doubt(now, reach.IDOf(key)) })
+// Receiving takes the figures of a call from a member, which may show that a path through relays would be better.
+func (r *Relay) Receiving(from team.Key, stats *media.Stats) {
+	slow := stats.Air.Yield == airtime.SlowLink || stats.Air.Lowered == airtime.SlowLink
+	r.do(func(now time.Duration) { r.node.Receiving(now, reach.IDOf(from), stats.LossBefore, slow) })
+}
+
+func (r *Relay) measured(handle netip.AddrPort, cost airtime.Cost) {
+	r.do(func(now time.Duration) { r.node.Measured(now, reach.IDAt(handle), time.Duration(cost)) })
 }
 
 // Routed lists the members that are reached through relays. The slice never changes.

@@ -21,7 +21,7 @@ type ack struct {
 	// bit for each before that, the latest first.
 	top     uint32
 	missing [span / 8]byte
-	// echo is the counter of the last acknowledgement or poll that it has had.
+	// echo is the counter of the last poll that it has had.
 	echo uint32
 	// gap is the spacing at which probes reach it, and loss the share of its own frames that are lost.
 	gap  time.Duration

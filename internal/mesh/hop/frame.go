@@ -42,10 +42,8 @@ const (
 	// flagMore and flagRest mark the fragments of a message: all but the last, and all but the first.
 	flagMore
 	flagRest
-	// flagProbe marks padding, which is timed and dropped.
+	// flagProbe marks padding, which is timed and dropped. With flagRest, it left straight after another.
 	flagProbe
-	// flagRetry marks a poll whose sender has waited in vain for an answer.
-	flagRetry
 )
 
 // IsFrame reports whether a datagram claims to be one of this package's.

@@ -13,21 +13,21 @@ const (
 	// While frames still come the other way, or before the first answer, it waits for patientTime.
 	failTime    = 250 * time.Millisecond
 	failTrips   = 4
-	patientTime = time.Second
+	patientTime = 700 * time.Millisecond
 	// At least minPolls must have gone unanswered too, so that a pause of this process fails no link. A lossy
 	// link needs as many as are all lost by chance once in falseAlarms times, up to maxPolls.
 	minPolls, maxPolls = 4, 24
 	falseAlarms        = 1e6
+	// idleTime is how long a link goes unproved before it counts as idle.
+	idleTime = time.Second
 	// maxCounter retires a link long before a nonce could repeat.
 	maxCounter = 1 << 31
 
-	// The estimate of loss looks back on lossFrames frames, and fades over lossMemory while there are few.
-	// It starts as if lossPrior had arrived.
-	lossFrames = 200
-	lossMemory = 20 * time.Second
-	lossPrior  = 4
 	// From lossyShare on, a link polls eagerly.
-	lossyShare = 0.01
+	lossyShare = 0.005
+	// An airtime between fastAirtime and slowAirtime is believed after sureTrains.
+	fastAirtime, slowAirtime = 900 * time.Microsecond, 12 * time.Millisecond
+	sureTrains               = 4
 	// meanBackoff is about what the shortest gap between a radio's frames lacks of the usual one.
 	meanBackoff = 150 * time.Microsecond
 )
@@ -50,22 +50,6 @@ type Link struct {
 	reverseLoss float64
 }
 
-// lossMeter is a fading count of transmissions.
-type lossMeter struct {
-	sent, lost float64
-	at         time.Duration
-}
-
-func (m *lossMeter) add(now time.Duration, lost bool) {
-	keep := min(math.Exp(-float64(now-m.at)/float64(lossMemory)), lossFrames/(m.sent+1))
-	m.sent, m.lost, m.at = m.sent*keep+1, m.lost*keep, now
-	if lost {
-		m.lost++
-	}
-}
-
-func (m *lossMeter) share() float64 { return m.lost / (m.sent + lossPrior) }
-
 // Confirmed reports whether full datagrams have crossed in both directions.
 func (l *Link) Confirmed() bool { return l.probeAcked && l.probeHeard }
 
@@ -84,6 +68,18 @@ func (l *Link) Airtime() time.Duration {
 	return gap + meanBackoff
 }
 
+// Wait is what each frame has lately taken beyond its airtime. A radio repeats frames by itself, so at the edge of
+// its range this grows long before much is lost. It grows with other stations' traffic too.
+func (l *Link) Wait() time.Duration { return l.trips.wait }
+
+// LastWait is the same for the latest answer alone.
+func (l *Link) LastWait() time.Duration { return l.trips.waits[0] }
+
+// Settled reports whether the link's airtime is known. One train may have met other stations' frames.
+func (l *Link) Settled() bool {
+	return l.trains >= sureTrains || l.Airtime() <= fastAirtime || l.Airtime() >= slowAirtime
+}
+
 func (l *Link) pollsToFail() int {
 	if !l.Lossy() {
 		return minPolls
@@ -91,10 +87,11 @@ func (l *Link) pollsToFail() int {
 	return int(min(max(-math.Log(falseAlarms)/math.Log(1-max(l.Delivery(), lossyShare)), 2*minPolls), maxPolls))
 }
 
-// Failed reports whether the other end has stopped answering. The link is then of no further use.
-func (l *Link) Failed(now time.Duration) bool {
-	wait := max(failTime, failTrips*l.roundTrip)
-	if l.roundTrip == 0 || now-l.HeardAt < wait {
+// Failed reports whether the other end has stopped answering. The link is then of no further use. heardAt
+// is when something last came from that end in another way.
+func (l *Link) Failed(now, heardAt time.Duration) bool {
+	wait := max(failTime, failTrips*l.trips.smoothed)
+	if l.trips.smoothed == 0 || now-max(l.HeardAt, heardAt) < wait {
 		wait = max(wait, patientTime)
 	}
 	return l.timeouts >= l.pollsToFail() && now-l.askedAt >= wait || l.gaveUp || max(l.next, l.ackCounter) >= maxCounter

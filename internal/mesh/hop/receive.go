@@ -1,17 +1,12 @@
 package hop
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
 
 	"sidecast/internal/udp"
 )
-
-// keptGaps is how many of the latest gaps between probes are kept. Other stations' frames only lengthen a
-// gap, so the least is the link's own.
-const keptGaps = 6
 
 // receiver is the receiving half of a link.
 type receiver struct {
@@ -28,29 +23,6 @@ type receiver struct {
 type fragment struct {
 	flags byte
 	body  []byte
-}
-
-// train times probes (packet dispersion).
-type train struct {
-	next      uint32
-	arrivedAt time.Duration
-	gaps      [keptGaps]time.Duration
-	count     int
-}
-
-func (t *train) note(arrived time.Duration, counter uint32, follows bool) {
-	if follows && counter == t.next {
-		t.gaps[t.count%keptGaps] = max(arrived-t.arrivedAt, time.Microsecond)
-		t.count++
-	}
-	t.next, t.arrivedAt = counter+1, arrived
-}
-
-func (t *train) gap() (least time.Duration) {
-	for _, gap := range t.gaps {
-		least = min(cmp.Or(least, gap), cmp.Or(gap, least))
-	}
-	return least
 }
 
 // Receive takes a datagram that waited for so long in its socket. It returns the message that the datagram
@@ -80,6 +52,9 @@ func (l *Link) Receive(now, waited time.Duration, datagram []byte) (message []by
 	case flags&flagProbe != 0:
 		l.probeHeard = true
 		l.train.note(now-waited, counter, flags&flagRest != 0 && !late)
+		if flags&flagPoll != 0 && l.next == 0 { // this end's train follows the other's, so that they do not mix
+			l.Probe()
+		}
 		return nil, false
 	case flags&(flagMore|flagRest) != 0:
 		return l.assemble(counter, fragment{flags, body}), late
@@ -99,10 +74,9 @@ func (l *Link) receiveAck(now time.Duration, counter uint32, datagram []byte) {
 	l.HeardAt, l.peerAck = now, counter
 	if flags&flagPoll != 0 {
 		l.peerPoll, l.ackDue = counter, true
+		// The answer to a poll of an idle link polls in turn, so that three frames serve both ends.
+		l.wantPoll = l.wantPoll || !l.awaiting && now-l.ProvedAt > idleTime
 		l.advance(a.next)
-	}
-	if flags&(flagPoll|flagRetry) == flagPoll { // it will soon say so if the answer does not reach it
-		l.ProvedAt = now
 	}
 	l.acknowledged(now, &a)
 }

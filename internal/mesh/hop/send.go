@@ -20,8 +20,8 @@ const (
 	// maxTries of one frame fail the link. One that loses so many in a row, and carries acknowledgements, drops
 	// long datagrams.
 	maxTries = 16
-	// probeTrain frames go back to back to confirm and time a link.
-	probeTrain = 3
+	// ProbeTrain frames go back to back to confirm and time a link.
+	ProbeTrain = 3
 )
 
 var padding [MaxWhole]byte
@@ -44,6 +44,8 @@ type frame struct {
 type transmission struct {
 	serial uint64
 	at     time.Duration
+	// ahead counts the frames that may still have been in the driver then.
+	ahead int
 }
 
 type sentPoll struct {
@@ -57,6 +59,7 @@ type sender struct {
 	serial           uint64
 	inFlight         []frame
 	anyDue           bool
+	trains           int
 	probeAcked       bool
 	gaveUp           bool
 
@@ -70,11 +73,11 @@ type sender struct {
 	timeouts int
 	askedAt  time.Duration
 
-	roundTrip, deviation, leastTrip time.Duration
+	trips tripMeter
 }
 
 func (l *Link) window() int {
-	frames := (l.leastTrip + queueTime) / max(l.Airtime(), time.Microsecond)
+	frames := (l.trips.least + queueTime) / max(l.Airtime(), l.Wait()/2, time.Microsecond)
 	return int(min(max(frames, minWindow), span/2))
 }
 
@@ -90,7 +93,7 @@ func (l *Link) pollGap() time.Duration {
 	gap := min(max(pollFrames*l.Airtime(), minPollGap), maxPollGap)
 	switch {
 	case l.Lossy():
-		return max(minPollGap/4, l.Airtime())
+		return min(max(minPollGap/4, l.Airtime()+2*l.Wait()), maxPollGap)
 	case l.Airtime() < meanBackoff:
 		return maxPollGap
 	}
@@ -112,7 +115,8 @@ func (l *Link) Probe() {
 	if !l.HasRoom() {
 		return
 	}
-	for i := range probeTrain {
+	l.trains++
+	for i := range ProbeTrain {
 		l.queue(frame{flags: flagProbe | byte(min(i, 1))*flagRest, body: padding[:]})
 	}
 }
@@ -149,7 +153,7 @@ func (l *Link) Flush(now time.Duration, out *Batch) time.Duration {
 }
 
 func (l *Link) sendDue(now time.Duration, out *Batch) {
-	gap := l.pollGap()
+	gap, ahead := l.pollGap(), l.ahead(now)
 	for i := range l.inFlight {
 		f := &l.inFlight[i]
 		if !f.due {
@@ -168,10 +172,20 @@ func (l *Link) sendDue(now time.Duration, out *Batch) {
 			l.asked(now)
 		}
 		l.serial++
-		f.due, f.tries, f.transmission = false, f.tries+1, transmission{l.serial, now}
+		f.due, f.tries, f.transmission = false, f.tries+1, transmission{l.serial, now, ahead}
+		ahead++
 		out.add(&l.sealer, dataFormat, f.counter, f.flags, f.body)
 	}
 	l.anyDue, l.sentAt = false, now
+}
+
+func (l *Link) ahead(now time.Duration) (frames int) {
+	for i := range l.inFlight {
+		if f := &l.inFlight[i]; !f.due && now-f.at <= l.trips.smoothed-l.trips.least {
+			frames++
+		}
+	}
+	return frames
 }
 
 func (l *Link) asked(now time.Duration) {
@@ -183,10 +197,10 @@ func (l *Link) asked(now time.Duration) {
 
 // pollAt is when to send a poll of its own: for an answer that is overdue, or after the end of a burst.
 func (l *Link) pollAt() time.Duration {
-	timeout := cmp.Or(l.roundTrip+4*l.deviation, firstTimeout) + l.pollGap()/2
+	timeout := cmp.Or(l.trips.smoothed+4*l.trips.deviation, firstTimeout) + l.pollGap()/2
 	switch {
 	case l.timeouts > 0:
-		return l.polledAt + max(failTime/time.Duration(l.pollsToFail()), l.roundTrip)
+		return l.polledAt + max(failTime/time.Duration(l.pollsToFail()), l.trips.smoothed)
 	case l.awaiting:
 		return l.askedAt + timeout
 	case len(l.inFlight) == 0:
@@ -203,11 +217,11 @@ func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
 	if poll {
 		flags = flagPoll
 		if l.awaiting {
-			flags |= flagRetry
 			l.timeouts++
 		}
 		l.serial++
-		l.recentPolls[l.ackCounter%uint32(len(l.recentPolls))] = sentPoll{l.ackCounter, transmission{l.serial, now}}
+		sent := transmission{l.serial, now, l.ahead(now)}
+		l.recentPolls[l.ackCounter%uint32(len(l.recentPolls))] = sentPoll{l.ackCounter, sent}
 		l.asked(now)
 	}
 	a := l.acknowledgement()
@@ -230,11 +244,11 @@ func (l *Link) acknowledged(now time.Duration, a *ack) {
 			return false
 		}
 		// An answer that comes sooner than any round trip is to an earlier try.
-		if f.serial > latest.serial && (f.tries == 1 || now-f.at >= l.leastTrip) {
+		if f.serial > latest.serial && (f.tries == 1 || now-f.at >= l.trips.least) {
 			latest, unambiguous = f.transmission, f.tries == 1
 		}
 		l.probeAcked = l.probeAcked || f.flags&flagProbe != 0
-		l.loss.add(now, false)
+		l.loss.add(now, 0)
 		return true
 	})
 	if latest.serial == 0 {
@@ -242,22 +256,12 @@ func (l *Link) acknowledged(now time.Duration, a *ack) {
 	}
 	l.ProvedAt, l.awaiting, l.timeouts = now, false, 0
 	if unambiguous {
-		l.timeTrip(max(now-latest.at, time.Microsecond))
+		l.trips.add(max(now-latest.at, time.Microsecond), latest.ahead, l.Airtime())
 	}
 	for i := range l.inFlight {
 		if f := &l.inFlight[i]; !f.due && f.serial < latest.serial {
-			l.loss.add(now, true)
+			l.loss.add(now, 1)
 			f.due, l.anyDue, l.gaveUp = true, true, l.gaveUp || f.tries >= maxTries
 		}
 	}
-}
-
-// timeTrip smooths the round trip as in RFC 6298.
-func (l *Link) timeTrip(sample time.Duration) {
-	if l.roundTrip == 0 {
-		l.roundTrip, l.deviation, l.leastTrip = sample, sample/2, sample
-	}
-	l.deviation += ((l.roundTrip - sample).Abs() - l.deviation) / 4
-	l.roundTrip += (sample - l.roundTrip) / 8
-	l.leastTrip = min(l.leastTrip, sample)
 }

@@ -7,9 +7,13 @@ import (
 	"sidecast/internal/reach"
 )
 
-// holdTime is the hysteresis: how long another route must be clearly better before it is selected. A route
-// that is younger than that was only the first to be heard of, and gives way at once.
-const holdTime = time.Second
+const (
+	// holdTime is the hysteresis: how long another route must be clearly better before it is selected. A route
+	// that is younger than that was only the first to be heard of, and gives way at once.
+	holdTime = time.Second
+	// So does one that has become worse by collapse, as when a link in it is fading.
+	collapse = HopCost * 3 / 2
+)
 
 // Outcome is what the table asks of its owner.
 type Outcome struct {
@@ -40,7 +44,11 @@ func (c *candidate) keepBetter(other candidate) {
 
 // beats reports whether a candidate is better than another by more than noise.
 func (c *candidate) beats(other candidate) bool {
-	return c.valid && (!other.valid || c.Metric+HopCost/3+other.Metric/20 < other.Metric)
+	margin := HopCost / 3
+	if c.Hops >= other.Hops {
+		margin += other.Metric / 20
+	}
+	return c.valid && (!other.valid || c.Metric+margin < other.Metric)
 }
 
 // Select brings the routes up to date.
@@ -102,7 +110,11 @@ func (t *Table) choose(now time.Duration, d *destination) {
 	case !direct.valid:
 	case link.State == Untried && current.valid: // being heard is not enough to give up a path that works
 		t.out.Wanted = append(t.out.Wanted, d.id)
-	case link.Good:
+	case link.Good: // it is preferred, but takes the place of a path that works only once it has held
+		d.backoff = 0
+		if current.valid && now-d.changedAt >= holdTime && !t.held(now, d) {
+			direct = current
+		}
 		t.adopt(now, d, direct)
 		return
 	default:
@@ -128,15 +140,24 @@ func (t *Table) withHysteresis(now time.Duration, d *destination, current, best 
 	case !best.beats(current):
 		d.rivalSince = 0
 		return current
-	case !current.valid, now-d.changedAt < holdTime:
+	case !current.valid, now-d.changedAt < holdTime, t.held(now, d):
 		return best
-	case d.rivalSince == 0 || d.rival != best.Via:
-		d.rival, d.rivalSince = best.Via, now
-	case now-d.rivalSince >= holdTime:
+	case best.Relayed() && current.Metric > best.Metric+max(collapse, best.Metric/4):
 		return best
 	}
-	t.out.Deadline = min(t.out.Deadline, d.rivalSince+holdTime)
 	return current
+}
+
+// held reports whether some other route has been the better for long enough.
+func (t *Table) held(now time.Duration, d *destination) bool {
+	if d.rivalSince == 0 {
+		d.rivalSince = now
+	}
+	if now-d.rivalSince >= holdTime {
+		return true
+	}
+	t.out.Deadline = min(t.out.Deadline, d.rivalSince+holdTime)
+	return false
 }
 
 func (t *Table) adopt(now time.Duration, d *destination, c candidate) {

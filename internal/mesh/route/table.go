@@ -17,8 +17,8 @@ import (
 
 const (
 	never = time.Duration(math.MaxInt64 / 2)
-	// HopCost is the least that a link costs, about that of 54 Mbit/s. Among fast links the fewest hops win.
-	HopCost = 500 * time.Microsecond
+	// HopCost is the least that a link costs, about that of 24 Mbit/s. Among faster links the fewest hops win.
+	HopCost = 800 * time.Microsecond
 	// maxDestinations has room for a full team, and for members that were replaced.
 	maxDestinations = 2 * team.MaxMembers
 	// sourceLife is how long the feasibility distance outlasts the last route (RFC 8966, appendix B).
@@ -83,8 +83,7 @@ type destination struct {
 	// feasibility is the least distance that has been selected, if bounded is set.
 	feasibility distance
 	bounded     bool
-	// rival has been clearly better than the route since rivalSince, unless that is zero.
-	rival      reach.ID
+	// Another route has been clearly better since rivalSince, unless that is zero.
 	rivalSince time.Duration
 	// advertised is the entry in the last update, whose Hops are zero if it had none.
 	advertised Entry

@@ -1,0 +1,107 @@
+package mesh
+
+import (
+	"time"
+
+	"sidecast/internal/mesh/route"
+)
+
+// A link's cost is its expected transmission time (ETT): the airtime of a full datagram, over the share of tries
+// that succeed. Wi-Fi hides loss behind its own retries, so at the edge of range a link is dear long before it
+// loses much, and only its slow answers show that. But delay grows with load too, and a cost that follows load
+// makes routes oscillate. So slow answers never set a cost. They only say how to read the loss, and mark an idle link.
+
+const (
+	// A link is good enough up to goodAirtime for a datagram, which is about 5 Mbit/s, unless a radio's retries
+	// have stretched that by goodStretch, or its delivery is below goodDelivery times what is usual.
+	goodAirtime  = 2500 * time.Microsecond
+	goodStretch  = 2
+	goodDelivery = 0.4
+	// A link's cost changes only once its measure has moved by costChange, so that noise moves no route.
+	costChange = 0.25
+
+	// A link is sluggish once each frame waits for sluggishWait times its airtime, until that has been below
+	// promptWait times for promptTime.
+	sluggishWait, promptWait = 3, 1.5
+	promptTime               = 2 * time.Second
+	// On such a link, each share of loss beyond collisionLoss adds retryCost times the airtime. With 802.11's
+	// seven tries and doubling backoff, a loss of 8% takes about ten times as long as none.
+	collisionLoss = 0.012
+	retryCost     = 100
+	maxStretch    = 30
+	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
+	idleAfter   = 2 * time.Second
+	idlePenalty = route.HopCost * 5 / 4
+)
+
+// signs are what a link's cost is judged by, besides its own measures.
+type signs struct {
+	// videoAt is when it last carried video, and slowAt when its answers were last not prompt.
+	videoAt, slowAt time.Duration
+	sluggish        bool
+}
+
+// usual is the share of datagrams that arrive from any neighbour.
+func (nb *neighbour) usual() float64 { return max(1-nb.Loss, 0.3) }
+
+// airtime is that of one try of a full datagram, as routes count it.
+func (nb *neighbour) airtime() time.Duration {
+	if !nb.link.Settled() {
+		return route.HopCost
+	}
+	return max(nb.link.Airtime(), route.HopCost)
+}
+
+// surprises reports whether the last answer of a link that is not sluggish was slow, which is worth another poll.
+func (nb *neighbour) surprises() bool {
+	return !nb.sluggish && nb.link.LastWait() > sluggishWait*nb.airtime()
+}
+
+func (nb *neighbour) measure(now time.Duration) route.Link {
+	wait := float64(nb.link.Wait()) / float64(nb.airtime())
+	if wait > promptWait {
+		nb.slowAt = now
+	}
+	nb.sluggish = wait > sluggishWait || nb.sluggish && now-nb.slowAt < promptTime
+
+	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
+	if nb.sluggish {
+		stretch = min(stretch+retryCost*max(0, 1-delivery-collisionLoss), maxStretch)
+	}
+	if nb.sluggish && now-nb.videoAt > idleAfter {
+		penalty = idlePenalty
+	}
+	return route.Link{
+		State: route.Confirmed, Delivery: delivery, Cost: time.Duration(float64(nb.airtime())*stretch/delivery) + penalty,
+		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && nb.airtime() <= goodAirtime && stretch <= goodStretch,
+	}
+}
+
+// remeasure passes on a link's confirmation, or a clear change of its cost.
+func (n *Node) remeasure(now time.Duration, nb *neighbour) {
+	if !nb.link.Confirmed() {
+		return
+	}
+	was, is := nb.quality, nb.measure(now)
+	if r, ok := n.table.Lookup(nb.id); was.State != route.Confirmed && ok && r.Relayed() {
+		nb.doubtedAt = now // it is probably at the edge of range, and is measured well before it is used
+	}
+	moved := float64((is.Cost - was.Cost).Abs()) > costChange*float64(min(is.Cost, was.Cost))
+	switch {
+	case was.State != route.Confirmed, moved, is.Good && !was.Good && !nb.link.Lossy():
+		n.setQuality(nb, is)
+	case is.Delivery != was.Delivery:
+		nb.quality.Delivery = is.Delivery
+		n.table.SetLink(nb.id, nb.quality)
+	}
+}
+
+func (n *Node) setQuality(nb *neighbour, quality route.Link) {
+	nb.quality, n.tendAt = quality, 0
+	n.table.SetLink(nb.id, quality)
+}
+
+// setUnconfirmed gives a link that has not been measured the benefit of the doubt.
+func (n *Node) setUnconfirmed(nb *neighbour, state route.LinkState) {
+	n.setQuality(nb, route.Link{State: state, Cost: route.HopCost, Delivery: 1, Good: true})
+}
