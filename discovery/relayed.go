@@ -18,7 +18,10 @@ const (
 	// Of two members that find a route to each other, the one with the higher ID waits for deferTime, since one
 	// exchange serves both.
 	deferTime = 300 * time.Millisecond
-	// An unanswered solicitation is repeated after solicitInterval, which doubles up to maxRelayedInterval.
+	// What is relayed counts relayedFactor times against the budget. It takes several hops, not all on one channel.
+	relayedFactor = 2
+	// An unanswered solicitation is repeated after minRelayedInterval, which doubles up to maxRelayedInterval.
+	minRelayedInterval = time.Second
 	maxRelayedInterval = 3 * time.Second
 )
 
@@ -98,7 +101,7 @@ func (far *remote) solicitAt() time.Duration {
 }
 
 func (t *Table) solicitRemote(now time.Duration, far *remote) {
-	far.wait = min(max(2*far.wait, solicitInterval), maxRelayedInterval)
+	far.wait = min(max(2*far.wait, minRelayedInterval), maxRelayedInterval)
 	far.at = now + max(far.wait, t.timing.round)
 	m := &message{Challenge: t.nonce(now)}
 	if !far.verified() {

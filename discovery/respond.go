@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sidecast/internal/bearer/seal"
+	"sidecast/internal/reach"
 	"sidecast/internal/team"
 )
 
@@ -44,7 +45,7 @@ func (t *Table) challenge(now time.Duration, c *contact, e *seal.Envelope, m *me
 	case !t.justAnswered(now, c) && t.mayAnswerStranger(now):
 		t.reply(now, nil, c, e, t.withProfile(&message{Echo: m.Challenge, Challenge: t.nonce(now)}))
 		c.requested = now
-		if !c.wanted {
+		if !c.wanted && !reach.IsRelayed(e.From) {
 			t.try(e.From, now+max(tryInterval, t.timing.round), tryCount)
 		}
 	}

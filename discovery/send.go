@@ -106,6 +106,9 @@ func (t *Table) unicast(now time.Duration, r *record, to netip.AddrPort, m *mess
 	}
 	m.WantsCopies = !t.config.NeverUnicast && !reach.IsRelayed(to) && (t.config.AlwaysUnicast || !hearsMulticast)
 	bytes := t.send(m, Datagram{To: []netip.AddrPort{to}})
+	if reach.IsRelayed(to) {
+		bytes *= relayedFactor
+	}
 	t.bucket.Spend(now, t.timing.rate.Time(bytes*t.sharers()))
 }
 

@@ -13,7 +13,7 @@ import (
 
 const (
 	// maxShare is the most of an interface's air that the node gives to other members' traffic.
-	maxShare = 0.8
+	maxShare = airtime.Usable
 	// minShare is the least that a rank is limited to.
 	minShare = 0.01
 	// burstAirtime lets a large picture through at full speed.
@@ -107,7 +107,14 @@ func (c *channel) spend(now time.Duration, priority Priority, airtime time.Durat
 }
 
 func (c *channel) readyAt(now time.Duration, priority Priority) time.Duration {
-	return max(now, c.all.readyAt(), c.rank(priority).readyAt())
+	at := c.all.readyAt()
+	outranks := func(r *rankAir) bool {
+		return r.priority > priority && r.priority.isVideo() && now-r.demand.at < rateMemory
+	}
+	if slices.ContainsFunc(c.ranks, outranks) { // the burst is kept for that
+		at = c.all.fullAt
+	}
+	return max(now, at, c.rank(priority).readyAt())
 }
 
 // airtimeOf is what a packet takes on a link, with the repeats that are to be expected.

@@ -26,7 +26,7 @@ const (
 	promptTime               = 2 * time.Second
 	// On such a link, each share of loss beyond collisionLoss adds retryCost times the airtime. With 802.11's
 	// seven tries and doubling backoff, a loss of 8% takes about ten times as long as none.
-	collisionLoss = 0.012
+	collisionLoss = 0.02
 	retryCost     = 100
 	maxStretch    = 30
 	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
@@ -47,7 +47,7 @@ func (nb *neighbour) usual() float64 { return max(1-nb.Loss, 0.3) }
 // airtime is that of one try of a full datagram, as routes count it.
 func (nb *neighbour) airtime() time.Duration {
 	if !nb.link.Settled() {
-		return route.HopCost
+		return max(nb.link.Airtime()/2, route.HopCost)
 	}
 	return max(nb.link.Airtime(), route.HopCost)
 }
@@ -66,14 +66,16 @@ func (nb *neighbour) measure(now time.Duration) route.Link {
 
 	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
 	if nb.sluggish {
-		stretch = min(stretch+retryCost*max(0, 1-delivery-collisionLoss), maxStretch)
+		stretch = min(stretch+retryCost*max(0, nb.link.Loss()-collisionLoss), maxStretch)
 	}
 	if nb.sluggish && now-nb.videoAt > idleAfter {
 		penalty = idlePenalty
 	}
 	return route.Link{
-		State: route.Confirmed, Delivery: delivery, Cost: time.Duration(float64(nb.airtime())*stretch/delivery) + penalty,
-		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && nb.airtime() <= goodAirtime && stretch <= goodStretch,
+		State: route.Confirmed, Tentative: !nb.link.Settled(), Delivery: delivery,
+		Cost: time.Duration(float64(nb.airtime())*stretch/delivery) + penalty,
+		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && (nb.airtime() <= goodAirtime || !nb.link.Settled()) &&
+			stretch <= goodStretch,
 	}
 }
 
@@ -88,7 +90,7 @@ func (n *Node) remeasure(now time.Duration, nb *neighbour) {
 	}
 	moved := float64((is.Cost - was.Cost).Abs()) > costChange*float64(min(is.Cost, was.Cost))
 	switch {
-	case was.State != route.Confirmed, moved, is.Good && !was.Good && !nb.link.Lossy():
+	case was.State != route.Confirmed, moved, is.Tentative != was.Tentative, is.Good && !was.Good && !nb.link.Lossy():
 		n.setQuality(nb, is)
 	case is.Delivery != was.Delivery:
 		nb.quality.Delivery = is.Delivery
@@ -101,7 +103,7 @@ func (n *Node) setQuality(nb *neighbour, quality route.Link) {
 	n.table.SetLink(nb.id, quality)
 }
 
-// setUnconfirmed gives a link that has not been measured the benefit of the doubt.
+// setUnconfirmed takes a link that has not been measured to be like the best that has.
 func (n *Node) setUnconfirmed(nb *neighbour, state route.LinkState) {
-	n.setQuality(nb, route.Link{State: state, Cost: route.HopCost, Delivery: 1, Good: true})
+	n.setQuality(nb, route.Link{State: state, Cost: max(n.leastAirtime(), route.HopCost), Delivery: 1, Good: true})
 }

@@ -15,6 +15,10 @@ const (
 	doubtAfter  = 4
 	answerTime  = 400 * time.Millisecond
 	unicastLife = 4500 * time.Millisecond
+	// A sender that yields, or is slow, is given twice its longest pause. That starts at firstPause, and falls by one
+	// part in pauseFade of the time that passes. A pause of maxPause was an outage.
+	firstPause, maxPause = 400 * time.Millisecond, 1500 * time.Millisecond
+	pauseFade            = 8
 	// doubtLife is how long the link is then watched. A call that only goes on doing badly casts doubt on it
 	// again after complaintGap.
 	doubtLife    = 5 * time.Second
@@ -31,13 +35,23 @@ type suspicion struct {
 	plainAt, unicastAt, askedAt, reportedAt time.Duration
 	unanswered                              int
 	doubtedAt, complainedAt                 time.Duration
-	leastCost                               time.Duration
+	// pause is the longest that its datagrams have lately been apart.
+	pause time.Duration
+	// onlySilent is set if silence is all the cause for doubt.
+	onlySilent bool
+	leastCost  time.Duration
 }
 
 // HeardPlain says that a datagram has come from a member's own address, and not over a link.
 func (n *Node) HeardPlain(now time.Duration, from reach.ID, multicast bool) {
 	if nb := n.byID[from]; nb != nil {
+		if pause := now - nb.plainAt; pause < maxPause {
+			nb.pause = max(pause, nb.pause-pause/pauseFade)
+		}
 		nb.plainAt = now
+		if nb.onlySilent { // the alarm was false
+			nb.onlySilent, nb.doubtedAt = false, -Never
+		}
 		if !multicast {
 			nb.unicastAt, nb.unanswered = now, 0
 		}
@@ -55,13 +69,16 @@ func (n *Node) sentPlain(now time.Duration, nb *neighbour, priority Priority) {
 	silent := false
 	if priority == Feedback {
 		if now-nb.reportedAt > unicastLife { // a call begins
-			nb.plainAt = now
+			nb.plainAt, nb.pause = now, firstPause
 		}
 		nb.reportedAt = now
-		silent = float64(now-max(nb.plainAt, nb.linkHeardAt())) >= float64(silentTime)/math.Pow(nb.usual(), 2)
+		patience := max(time.Duration(float64(silentTime)/math.Pow(nb.usual(), 2)), 2*nb.pause)
+		silent = now-max(nb.plainAt, nb.linkHeardAt()) >= patience
 	}
 	if ignored || silent {
+		only := !ignored && (nb.onlySilent || !nb.doubted(now))
 		n.doubt(now, nb.id)
+		nb.onlySilent = only
 	}
 }
 
@@ -71,7 +88,7 @@ func (n *Node) doubt(now time.Duration, id reach.ID) {
 	if nb == nil || len(n.neighbours) < 2 || now-nb.doubtedAt < silentTime {
 		return
 	}
-	nb.doubtedAt, nb.unanswered, n.tendAt = now, 0, 0
+	nb.doubtedAt, nb.unanswered, nb.onlySilent, n.tendAt = now, 0, false, 0
 	if nb.quality.State == route.Confirmed {
 		nb.link.Poll()
 	}

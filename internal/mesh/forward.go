@@ -28,6 +28,9 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 		n.sendDownTree(now, datagrams, uint32(id), priority)
 		return true
 	}
+	if priority.isVideo() || priority == Feedback {
+		n.table.Use(now, id)
+	}
 	r, routed := n.table.Lookup(id)
 	nb := n.byID[id]
 	switch {
@@ -40,6 +43,9 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 			n.sentPlain(now, nb, priority)
 		}
 		return false
+	}
+	if priority == Feedback && !n.mayReport(now, id) {
+		return true
 	}
 	for _, datagram := range datagrams {
 		p := newPacket(toMember, priority, n.config.Self, uint32(id), datagram)
@@ -154,6 +160,9 @@ func (n *Node) nextHop(to reach.ID) *neighbour {
 // dispatch queues a packet for its next hop, or for each of them.
 func (n *Node) dispatch(now time.Duration, q queued) {
 	if q.kind() == toMember {
+		if q.priority().isVideo() || q.priority() == Feedback {
+			n.table.Use(now, reach.ID(q.target()))
+		}
 		n.enqueueOrHold(now, n.nextHop(reach.ID(q.target())), q)
 		return
 	}

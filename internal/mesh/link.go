@@ -158,7 +158,11 @@ func (n *Node) offer(now time.Duration, nb *neighbour) time.Duration {
 		gap := offerGap
 		if nb.quality.State == route.Failed {
 			crowd := time.Duration(len(n.neighbours)*len(n.neighbours)) * offerGapPerSquare
-			gap = max(min(max(gap, (now-nb.beganAt)/2), maxOfferGap), crowd)
+			gap = min(max(gap, (now-nb.beganAt)/2), maxOfferGap)
+			if now-nb.videoAt < callLife {
+				gap = min(gap, maxOfferGap/3)
+			}
+			gap = max(gap, crowd)
 		}
 		nb.retryAt = now + n.vary(max(gap, 4*n.leastAirtime()))
 	}
@@ -290,7 +294,7 @@ func (n *Node) closeLink(now time.Duration, nb *neighbour) {
 func (n *Node) leastAirtime() time.Duration {
 	least := Never
 	for _, nb := range n.busy {
-		if nb.quality.State == route.Confirmed {
+		if nb.link != nil && nb.quality.State == route.Confirmed {
 			least = min(least, nb.link.Airtime())
 		}
 	}

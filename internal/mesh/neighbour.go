@@ -12,6 +12,8 @@ import (
 )
 
 const (
+	// callLife is how long a link that failed under a video is sought, and more often than others.
+	callLife = 15 * time.Second
 	// reverifyTime is how long a neighbour keeps its link, after a change of epoch, without a new certificate.
 	reverifyTime = 4 * time.Second
 )
@@ -70,6 +72,7 @@ func (n *Node) Heard(now time.Duration, h Hearing) {
 	}
 	if nb == nil && h.Digest != 0 && id != n.config.Self && len(n.neighbours) < team.MaxMembers {
 		nb = &neighbour{Hearing: h, id: id, suspicion: suspicion{leastCost: Never}}
+		nb.videoAt = -Never
 		nb.unicastAt, nb.reportedAt, nb.doubtedAt, nb.complainedAt = -Never, -Never, -Never, -Never
 		n.neighbours, n.byID[id] = append(n.neighbours, nb), nb
 		n.setUnconfirmed(nb, route.Untried)
@@ -114,7 +117,12 @@ func (nb *neighbour) linkHeardAt() time.Duration {
 }
 
 func (nb *neighbour) expiresAt() time.Duration {
-	return min(max(nb.heardAt, nb.linkHeardAt())+nb.Hold, nb.expelAt)
+	heardAt := max(nb.heardAt, nb.linkHeardAt())
+	if nb.quality.State == route.Failed {
+		return min(max(heardAt+nb.Hold, nb.videoAt+callLife), nb.expelAt)
+	}
+	// One that is missed by chance would wake all the others, so it outlasts its place in discovery.
+	return min(heardAt+2*nb.Hold, nb.expelAt)
 }
 
 func (n *Node) tendNeighbours(now time.Duration) time.Duration {

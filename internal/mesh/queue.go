@@ -34,12 +34,15 @@ type queued struct {
 type lane struct {
 	priority Priority
 	carried  bool
-	packets  []queued
+	// behind is set for a source's video to one member, on a link that its tree takes too. That is repair.
+	behind  bool
+	packets []queued
 }
 
 // compare puts the higher priority first, and then the node's own.
 func (l *lane) compare(other *lane) int {
-	return cmp.Or(cmp.Compare(other.priority, l.priority), cmp.Compare(octetOf(l.carried), octetOf(other.carried)))
+	return cmp.Or(cmp.Compare(other.priority, l.priority), cmp.Compare(octetOf(l.behind), octetOf(other.behind)),
+		cmp.Compare(octetOf(l.carried), octetOf(other.carried)))
 }
 
 func (n *Node) enqueue(now time.Duration, nb *neighbour, q queued) {
@@ -51,12 +54,13 @@ func (n *Node) enqueue(now time.Duration, nb *neighbour, q queued) {
 		n.tendAt = 0
 	}
 	wanted := lane{priority: q.priority(), carried: q.origin() != n.config.Self}
+	wanted.behind = q.kind() == toMember && q.priority().isVideo() && n.feeds(now, nb, q.origin())
 	i := 0
 	for i < len(nb.lanes) && nb.lanes[i].compare(&wanted) < 0 {
 		i++
 	}
 	if i == len(nb.lanes) || nb.lanes[i].compare(&wanted) != 0 {
-		nb.lanes = slices.Insert(nb.lanes, i, &lane{priority: wanted.priority, carried: wanted.carried})
+		nb.lanes = slices.Insert(nb.lanes, i, &lane{priority: wanted.priority, carried: wanted.carried, behind: wanted.behind})
 	}
 	nb.lanes[i].packets = append(nb.lanes[i].packets, q)
 	n.queued++

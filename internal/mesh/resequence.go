@@ -9,10 +9,11 @@ import (
 
 const (
 	// gapWait is how long the packets after a gap are held while the hops repair it. A slow path adds
-	// gapCosts times its cost.
+	// gapCosts times its cost, and gapTrips round trips of its last hop.
 	gapWait    = 120 * time.Millisecond
 	gapCosts   = 8
-	maxGapWait = 600 * time.Millisecond
+	gapTrips   = 4
+	maxGapWait = 1500 * time.Millisecond
 	// maxHeld bounds how far ahead a packet is held, and maxStreams the videos that are put in order at once.
 	maxHeld    = 512
 	maxStreams = 64
@@ -72,7 +73,11 @@ func (n *Node) putInOrder(now time.Duration, r *resequencer, q queued) {
 	}
 	if len(r.held) == 0 && ahead > 0 {
 		path, _ := n.table.Lookup(q.origin())
-		r.wait = min(gapWait+gapCosts*path.Metric, maxGapWait)
+		r.wait = gapWait + gapCosts*path.Metric
+		if nb := n.byID[path.Via]; nb != nil && nb.link != nil {
+			r.wait += gapTrips * nb.link.RoundTrip()
+		}
+		r.wait = min(r.wait, maxGapWait)
 	}
 	r.held = slices.Insert(r.held, at, q)
 	n.release(now, r, false)

@@ -21,6 +21,10 @@ const (
 	// A join is repeated each joinInterval, and lasts for joinLife.
 	joinInterval = 3 * time.Second
 	joinLife     = 10 * time.Second
+	// Each distant member beyond fewReceivers adds reportGapPerMember between two reports, up to maxReportGap.
+	fewReceivers       = 8
+	reportGapPerMember = 10 * time.Millisecond
+	maxReportGap       = 500 * time.Millisecond
 	// parentSilence is how long a tree may fall silent before its parent is polled.
 	parentSilence = 150 * time.Millisecond
 )
@@ -39,10 +43,10 @@ func treeOf(source reach.ID, group netip.AddrPort) treeID {
 // has no loop, and a node joins only while it or a child wants the video.
 type tree struct {
 	treeID
-	subscribers int
-	children    []child
-	parent      *neighbour
-	joinAt      time.Duration
+	subscribers      int
+	children         []child
+	parent           *neighbour
+	joinAt, reportAt time.Duration
 	// inherited is what a child asked for before this node had anything.
 	inherited resume
 
@@ -105,6 +109,36 @@ func (n *Node) joinsTreeOf(source reach.ID) bool {
 	return slices.ContainsFunc(n.trees, func(t *tree) bool { return t.source == source && len(t.children) > 0 })
 }
 
+// feeds reports whether a source's video flows down a tree to a neighbour.
+func (n *Node) feeds(now time.Duration, nb *neighbour, source reach.ID) bool {
+	return slices.ContainsFunc(n.trees, func(t *tree) bool {
+		return t.source == source && t.flowing(now) && t.child(nb) != nil
+	})
+}
+
+func (t *tree) child(nb *neighbour) *child {
+	if i := slices.IndexFunc(t.children, func(c child) bool { return c.neighbour == nb }); i >= 0 {
+		return &t.children[i]
+	}
+	return nil
+}
+
+// mayReport thins out this node's reports to the source of a tree, as RTCP does in a large group. All of them
+// meet on the last few links, and a receiver repeats itself as if it had one lossy link to cross.
+func (n *Node) mayReport(now time.Duration, source reach.ID) bool {
+	gap := time.Duration(max(0, len(n.routed)-fewReceivers)) * reportGapPerMember
+	i := slices.IndexFunc(n.trees, func(t *tree) bool { return t.source == source && t.subscribers > 0 })
+	if i < 0 || gap == 0 {
+		return true
+	}
+	t := n.trees[i]
+	if now < t.reportAt {
+		return false
+	}
+	t.reportAt = now + min(gap, maxReportGap)
+	return true
+}
+
 func (n *Node) sendDownTree(now time.Duration, datagrams [][]byte, group uint32, priority Priority) {
 	t := n.addTree(treeID{n.config.Self, group})
 	for _, datagram := range datagrams {
@@ -122,6 +156,7 @@ func (n *Node) acceptFromTree(now time.Duration, from *neighbour, q queued) {
 	if _, duplicate := t.cached(now, q.sequence()); duplicate {
 		return
 	}
+	n.table.Use(now, t.source)
 	if q.relays() < route.MaxHops-1 {
 		q.addRelay()
 	}
@@ -162,8 +197,8 @@ func (n *Node) hearJoin(now time.Duration, from *neighbour, j *join) {
 		n.correct(now, from)
 	}
 	t = n.addTree(j.treeID)
-	if i := slices.IndexFunc(t.children, func(c child) bool { return c.neighbour == from }); i >= 0 {
-		t.children[i].until = now + joinLife
+	if c := t.child(from); c != nil {
+		c.until = now + joinLife
 		return
 	}
 	t.children, n.tendAt = append(t.children, child{from, now + joinLife}), 0

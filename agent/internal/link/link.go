@@ -74,6 +74,7 @@ type Link struct {
 	dnsLimit *rate.Limiter
 	sockets  *bearer.Link
 	out      *output
+	repeats  repeats
 	relay    *Relay
 	// ownCopies is set if the node wants each group's video by unicast.
 	ownCopies bool
@@ -86,6 +87,7 @@ type Link struct {
 func Open(config Config) (*Link, error) {
 	authority := config.Credential.Authority
 	l := &Link{
+		repeats: repeats{},
 		members: config.Members, handler: config.Handler, log: config.Log,
 		groups: bearer.Groups{Authority: authority}, sealer: seal.New(config.Credential), gate: seal.NewGate(),
 		dns: discovery.NewDNS(authority), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),

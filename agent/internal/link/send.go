@@ -23,8 +23,32 @@ func (l *Link) SendDiscovery(now time.Duration, d discovery.Datagram) {
 
 // SendGroup sends a call control message to a group, and a copy by unicast to each of some addresses.
 func (l *Link) SendGroup(now time.Duration, group string, message []byte, copies []netip.AddrPort) {
+	if len(copies) > 0 && l.repeats.relayedLately(now, group, message, len(copies)) {
+		copies = slices.DeleteFunc(copies, reach.IsRelayed)
+	}
 	to := slices.Insert(copies, 0, l.groups.Control(group))
 	l.sendSealed(now, seal.Scope{Group: group}, seal.CallControl, message, to...)
+}
+
+// repeatGap is how long relays are spared the repeats of a message. They repair their own hops.
+const repeatGap = 350 * time.Millisecond
+
+// repeats holds the latest call control to each group. Only the event loop uses it.
+type repeats map[string]sentToGroup
+
+type sentToGroup struct {
+	message string
+	copies  int
+	at      time.Duration
+}
+
+// relayedLately reports whether the same members have just been sent the same message, and if not, notes it.
+func (r repeats) relayedLately(now time.Duration, group string, message []byte, copies int) bool {
+	if last := r[group]; last.message == string(message) && last.copies == copies && now-last.at < repeatGap {
+		return true
+	}
+	r[group] = sentToGroup{string(message), copies, now}
+	return false
 }
 
 // SendPrivate queues a call control message for one member.

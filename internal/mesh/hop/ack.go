@@ -8,7 +8,7 @@ import (
 
 const (
 	// span is how far apart the counters of the frames in flight may be, and so the size of the replay window.
-	span     = 256
+	span     = 1024
 	ackBytes = 4 + 4 + 4 + 2 + 1
 	gapUnit  = 10 * time.Microsecond
 )

@@ -54,10 +54,16 @@ type Link struct {
 func (l *Link) Confirmed() bool { return l.probeAcked && l.probeHeard }
 
 // Delivery is the share of tries that would cross and be acknowledged: the inverse of ETX.
-func (l *Link) Delivery() float64 { return (1 - l.loss.share()) * (1 - l.reverseLoss) }
+func (l *Link) Delivery() float64 { return (1 - l.loss.sure()) * (1 - l.reverseLoss) }
+
+// Loss is the share of frames that is surely lost, in the worse direction.
+func (l *Link) Loss() float64 { return max(l.loss.sure(), l.reverseLoss) }
+
+// RoundTrip is the least that has been timed.
+func (l *Link) RoundTrip() time.Duration { return l.trips.least }
 
 // Lossy reports whether the link has lately lost frames.
-func (l *Link) Lossy() bool { return l.Delivery() < 1-lossyShare }
+func (l *Link) Lossy() bool { return l.loss.lost > lossyShare*l.loss.sent || l.reverseLoss > 0 }
 
 // Airtime is what one try of a full datagram takes, in the slower direction. It is zero until measured.
 func (l *Link) Airtime() time.Duration {

@@ -27,7 +27,8 @@ func (m *lossMeter) add(now time.Duration, lost float64) {
 	m.sent, m.lost, m.at = m.sent*keep+1, m.lost*keep+lost, now
 }
 
-func (m *lossMeter) share() float64 { return m.lost / (m.sent + lossPrior) }
+// sure is the share that is lost, less what may be chance among few frames.
+func (m *lossMeter) sure() float64 { return max(0, m.lost-1.5) / (m.sent + lossPrior) }
 
 // train times probes (packet dispersion). Other stations' frames only lengthen a gap, so the least is the link's own.
 type train struct {

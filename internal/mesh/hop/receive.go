@@ -10,8 +10,9 @@ import (
 
 // receiver is the receiving half of a link.
 type receiver struct {
-	top     uint32
-	missing [span]bool // by counter modulo span, for the span before top
+	// No frame before complete is still wanted, and none from top on is known of.
+	complete, top uint32
+	missing       [span]bool // by counter modulo span, for the span before top
 	// peerAck is the counter of the latest acknowledgement, and peerPoll that of the latest that was a poll.
 	peerAck, peerPoll uint32
 	ackDue            bool
@@ -90,8 +91,12 @@ func (r *receiver) advance(top uint32) {
 }
 
 func (r *receiver) acknowledgement() ack {
+	r.complete = max(r.complete, r.top-min(r.top, span))
+	for r.complete < r.top && !r.missing[r.complete%span] {
+		r.complete++
+	}
 	a := ack{top: r.top, echo: r.peerPoll, gap: r.train.gap()}
-	for back := range min(r.top, span) {
+	for back := range r.top - r.complete {
 		if r.missing[(r.top-1-back)%span] {
 			a.missing[back/8] |= 1 << (back % 8)
 		}

@@ -11,10 +11,11 @@ const (
 	// it there, and a radio spends some 20 ms on each frame for a station that has gone.
 	queueTime = 10 * time.Millisecond
 	minWindow = 4
-	// A busy link asks for an acknowledgement after the airtime of pollFrames, within these bounds. A cable
-	// waits for the longest, and a lossy link for a quarter of the shortest.
-	pollFrames             = 50
-	minPollGap, maxPollGap = 25 * time.Millisecond, 100 * time.Millisecond
+	// A link asks for an acknowledgement after busyPollGap if it has sent pollFrames since the last, and otherwise
+	// after idlePollGap. One that loses eagerLoss, with no radio's retries to repair that, asks after eagerPollGap.
+	pollFrames                             = 6
+	eagerPollGap, busyPollGap, idlePollGap = 6 * time.Millisecond, 25 * time.Millisecond, 100 * time.Millisecond
+	eagerLoss                              = 0.02
 	// firstTimeout is the retransmission timeout until a round trip has been timed.
 	firstTimeout = 60 * time.Millisecond
 	// maxTries of one frame fail the link. One that loses so many in a row, and carries acknowledgements, drops
@@ -78,7 +79,7 @@ type sender struct {
 
 func (l *Link) window() int {
 	frames := (l.trips.least + queueTime) / max(l.Airtime(), l.Wait()/2, time.Microsecond)
-	return int(min(max(frames, minWindow), span/2))
+	return int(min(max(frames, minWindow), span/4))
 }
 
 // HasRoom reports whether Send may be called. It may not while an answer is overdue, unless loss explains that.
@@ -90,14 +91,13 @@ func (l *Link) HasRoom() bool {
 }
 
 func (l *Link) pollGap() time.Duration {
-	gap := min(max(pollFrames*l.Airtime(), minPollGap), maxPollGap)
 	switch {
-	case l.Lossy():
-		return min(max(minPollGap/4, l.Airtime()+2*l.Wait()), maxPollGap)
-	case l.Airtime() < meanBackoff:
-		return maxPollGap
+	case l.Loss() > eagerLoss:
+		return min(max(eagerPollGap, l.Airtime()+4*l.Wait()), idlePollGap)
+	case l.unpolled >= pollFrames && l.Airtime() > meanBackoff: // on a cable a frame that is lost blocks no other
+		return busyPollGap
 	}
-	return gap
+	return idlePollGap
 }
 
 // Send takes a message of 1 to MaxMessage bytes, which must not change afterwards.
@@ -153,7 +153,7 @@ func (l *Link) Flush(now time.Duration, out *Batch) time.Duration {
 }
 
 func (l *Link) sendDue(now time.Duration, out *Batch) {
-	gap, ahead := l.pollGap(), l.ahead(now)
+	ahead := l.ahead(now)
 	for i := range l.inFlight {
 		f := &l.inFlight[i]
 		if !f.due {
@@ -162,7 +162,7 @@ func (l *Link) sendDue(now time.Duration, out *Batch) {
 		l.unpolled++
 		last := i == len(l.inFlight)-1
 		// A frame's flags never change, since its nonce does not. One that fills a gap is answered anyway.
-		if f.tries == 0 && (l.unpolled > l.window()/2 || last && (now-l.polledAt >= gap || f.flags&flagProbe != 0)) {
+		if f.tries == 0 && (l.unpolled > l.window()/2 || last && (now-l.polledAt >= l.pollGap() || f.flags&flagProbe != 0)) {
 			f.flags |= flagPoll
 		}
 		if f.tries > 0 {
@@ -197,7 +197,7 @@ func (l *Link) asked(now time.Duration) {
 
 // pollAt is when to send a poll of its own: for an answer that is overdue, or after the end of a burst.
 func (l *Link) pollAt() time.Duration {
-	timeout := cmp.Or(l.trips.smoothed+4*l.trips.deviation, firstTimeout) + l.pollGap()/2
+	timeout := cmp.Or(l.trips.smoothed+4*l.trips.deviation, firstTimeout) + min(l.pollGap(), busyPollGap)
 	switch {
 	case l.timeouts > 0:
 		return l.polledAt + max(failTime/time.Duration(l.pollsToFail()), l.trips.smoothed)
@@ -208,7 +208,7 @@ func (l *Link) pollAt() time.Duration {
 	case l.unpolled == 0:
 		return max(l.polledAt, l.ProvedAt) + timeout
 	}
-	return l.sentAt + l.pollGap()*3/2
+	return l.sentAt + min(l.pollGap()*3/2, idlePollGap*3/4)
 }
 
 func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
@@ -225,7 +225,7 @@ func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
 		l.asked(now)
 	}
 	a := l.acknowledgement()
-	a.next, a.loss = l.next, l.loss.share()
+	a.next, a.loss = l.next, l.loss.sure()
 	var body [ackBytes + span/8]byte
 	out.add(&l.sealer, ackFormat, l.ackCounter, flags, a.append(body[:0]))
 	l.ackDue, l.wantPoll = false, false

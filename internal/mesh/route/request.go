@@ -12,6 +12,9 @@ const (
 	// passed on again within half of minBackoff.
 	minBackoff = 100 * time.Millisecond
 	maxBackoff = time.Second
+	// Requests for idle routes go each idleRequestGap, after a burst. Each takes the whole path both ways.
+	idleRequestGap   = 200 * time.Millisecond
+	idleRequestBurst = 8
 	// requestLife is how long a neighbour's request waits for its answer.
 	requestLife = 2 * time.Second
 )
@@ -24,9 +27,9 @@ type Request struct {
 
 // requests are those under way for one destination.
 type requests struct {
-	requestAt, backoff time.Duration
-	passOnAt           time.Duration
-	waiting            []waiter
+	starvedAt, requestAt, backoff time.Duration
+	passOnAt                      time.Duration
+	waiting                       []waiter
 }
 
 type waiter struct {
@@ -37,12 +40,27 @@ type waiter struct {
 
 // starve asks for a sequence number that makes a neighbour's route feasible.
 func (t *Table) starve(now time.Duration, d *destination, via reach.ID) {
-	if d.backoff == 0 || now >= d.requestAt {
+	if d.starvedAt == 0 {
+		d.starvedAt, d.requestAt = now, now
+		if d.selected && !d.inUse(now) { // the difference may pass by itself
+			d.requestAt += idleHoldTime
+		}
+	}
+	allowedAt := func() time.Duration {
+		if d.inUse(now) {
+			return d.requestAt
+		}
+		return max(d.requestAt, t.paidAt-idleRequestBurst*idleRequestGap)
+	}
+	if now >= allowedAt() {
 		d.backoff = min(max(2*d.backoff, minBackoff), maxBackoff)
-		d.requestAt = now + d.backoff
+		d.requestAt, t.paidAt = now+d.backoff, max(t.paidAt, now)+idleRequestGap
+		if d.selected {
+			d.requestAt += maxBackoff
+		}
 		t.out.Requests = append(t.out.Requests, Request{To: d.id, Via: via, Seqno: d.feasibility.seqno + 1})
 	}
-	t.out.Deadline = min(t.out.Deadline, d.requestAt)
+	t.out.Deadline = min(t.out.Deadline, allowedAt())
 }
 
 // Requested takes the request of the neighbour r.Via.

@@ -13,6 +13,8 @@ const (
 	holdTime = time.Second
 	// So does one that has become worse by collapse, as when a link in it is fading.
 	collapse = HopCost * 3 / 2
+	// A route that no video has taken for useLife is idle, and is held for idleHoldTime.
+	useLife, idleHoldTime = 3 * time.Second, 3 * time.Second
 )
 
 // Outcome is what the table asks of its owner.
@@ -98,6 +100,7 @@ func (t *Table) choose(now time.Duration, d *destination) {
 			best.keepBetter(c)
 		case o.Last == t.own.To: // it leads back through this node
 		case link.State == Untried:
+			c.Metric = o.Metric + HopCost // it may be better than the others
 			untried.keepBetter(c)
 		case d.bounded && !c.offered.below(d.feasibility):
 			unfeasible.keepBetter(c)
@@ -111,7 +114,7 @@ func (t *Table) choose(now time.Duration, d *destination) {
 	case link.State == Untried && current.valid: // being heard is not enough to give up a path that works
 		t.out.Wanted = append(t.out.Wanted, d.id)
 	case link.Good: // it is preferred, but takes the place of a path that works only once it has held
-		d.backoff = 0
+		d.backoff, d.starvedAt = 0, 0
 		if current.valid && now-d.changedAt >= holdTime && !t.held(now, d) {
 			direct = current
 		}
@@ -131,32 +134,40 @@ func (t *Table) choose(now time.Duration, d *destination) {
 	if unfeasible.beats(chosen) && unfeasible.beats(best) {
 		t.starve(now, d, unfeasible.Via)
 	} else {
-		d.backoff = 0
+		d.backoff, d.starvedAt = 0, 0
 	}
 }
 
 func (t *Table) withHysteresis(now time.Duration, d *destination, current, best candidate) candidate {
+	// A direct link is left only for a path that has been measured, and is better by a good part.
+	doubtful := current.valid && !current.Relayed() && (t.links[best.Via].Tentative || best.Metric > current.Metric*3/4)
 	switch {
-	case !best.beats(current):
+	case !best.beats(current), doubtful:
 		d.rivalSince = 0
 		return current
 	case !current.valid, now-d.changedAt < holdTime, t.held(now, d):
 		return best
-	case best.Relayed() && current.Metric > best.Metric+max(collapse, best.Metric/4):
+	case d.inUse(now) && best.Relayed() && current.Metric > best.Metric+max(collapse, best.Metric/4):
 		return best
 	}
 	return current
 }
+
+func (d *destination) inUse(now time.Duration) bool { return now-d.usedAt < useLife }
 
 // held reports whether some other route has been the better for long enough.
 func (t *Table) held(now time.Duration, d *destination) bool {
 	if d.rivalSince == 0 {
 		d.rivalSince = now
 	}
-	if now-d.rivalSince >= holdTime {
+	until := d.rivalSince + idleHoldTime
+	if d.inUse(now) {
+		until = d.rivalSince + holdTime
+	}
+	if now >= until {
 		return true
 	}
-	t.out.Deadline = min(t.out.Deadline, d.rivalSince+holdTime)
+	t.out.Deadline = min(t.out.Deadline, until)
 	return false
 }
 

@@ -42,6 +42,8 @@ type Link struct {
 	// Cost is the airtime of a full datagram with its repeats, and Delivery the share of tries that succeed.
 	Cost     time.Duration
 	Delivery float64
+	// Tentative is set while a confirmed link's cost is a guess.
+	Tentative bool
 	// Good is set if no path through relays is preferred, whatever that costs.
 	Good bool
 }
@@ -85,6 +87,8 @@ type destination struct {
 	bounded     bool
 	// Another route has been clearly better since rivalSince, unless that is zero.
 	rivalSince time.Duration
+	// usedAt is when a video last took the route.
+	usedAt time.Duration
 	// advertised is the entry in the last update, whose Hops are zero if it had none.
 	advertised Entry
 	requests
@@ -99,7 +103,9 @@ type Table struct {
 	byID     map[reach.ID]*destination
 	// advertisedStamp is that of the last update.
 	advertisedStamp uint16
-	out             Outcome
+	// paidAt is when the requests for idle routes so far will have kept to their rate.
+	paidAt time.Duration
+	out    Outcome
 }
 
 // New returns an empty table. A node that does not forward advertises only itself.
@@ -118,7 +124,7 @@ func (t *Table) destination(id reach.ID) *destination {
 	if d := t.byID[id]; d != nil || len(t.list) == maxDestinations {
 		return d
 	}
-	d := &destination{id: id, changedAt: -never}
+	d := &destination{id: id, changedAt: -never, usedAt: -never}
 	at, _ := slices.BinarySearchFunc(t.list, id, func(d *destination, id reach.ID) int { return cmp.Compare(d.id, id) })
 	t.list, t.byID[id] = slices.Insert(t.list, at, d), d
 	return d
@@ -164,6 +170,13 @@ func (t *Table) Lookup(to reach.ID) (Route, bool) {
 		return d.route, true
 	}
 	return Route{}, false
+}
+
+// Use says that a video takes the route to a member, which is then kept at its best with more haste.
+func (t *Table) Use(now time.Duration, to reach.ID) {
+	if d := t.byID[to]; d != nil {
+		d.usedAt = now
+	}
 }
 
 // Relayed lists the selected routes that lead through relays, by ID.

@@ -12,7 +12,8 @@ import (
 // however many they are, and arrives as multicast. Relays repair each hop, and a slow branch sheds by itself.
 type tree struct {
 	path
-	// best is the member with the fastest branch, or nil if the tree has none. It alone paces the video.
+	// best is the member with the fastest branch, or nil if the tree has none. It paces the video, unless
+	// members in range do.
 	best *peer
 }
 
@@ -30,9 +31,20 @@ func (s *Sender) placeOnTree(now time.Duration, p *peer) bool {
 	}
 	p.placed = true
 	if best := s.tree.best; best == nil || p.branchTime(now) < best.branchTime(now) {
-		s.tree.best, s.tree.to, s.tree.cost = p, reach.Tree(s.main.to), p.multicastCost.cost
+		s.tree.best, s.tree.to = p, reach.Tree(s.main.to)
 	}
 	return true
+}
+
+// priceTree gives the tree the cost of its best branch. Beside members in range, whom no branch may slow, it costs
+// what a copy for one of them does.
+func (s *Sender) priceTree() {
+	if best := s.tree.best; best != nil {
+		s.tree.cost = best.multicastCost.cost
+		if len(s.delivery.members) > 0 {
+			s.tree.cost = min(s.tree.cost, cmp.Or(s.air.unicast, s.air.multicast))
+		}
+	}
 }
 
 // branchTime orders the members on a tree by speed. One that has measured nothing, or is silent, comes last.
