@@ -29,9 +29,12 @@ const (
 	collisionLoss = 0.02
 	retryCost     = 100
 	maxStretch    = 30
+	// One that waits for stalledWait times its airtime passes too few frames to count their loss. Any is enough.
+	stalledWait, stalledStretch = 8, 4
 	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
+	// That is less than a hop, so that a spare route of the same length stays feasible.
 	idleAfter   = 2 * time.Second
-	idlePenalty = route.HopCost * 5 / 4
+	idlePenalty = route.HopCost * 3 / 4
 )
 
 // signs are what a link's cost is judged by, besides its own measures.
@@ -67,6 +70,9 @@ func (nb *neighbour) measure(now time.Duration) route.Link {
 	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
 	if nb.sluggish {
 		stretch = min(stretch+retryCost*max(0, nb.link.Loss()-collisionLoss), maxStretch)
+	}
+	if wait > stalledWait && nb.link.Lossy() {
+		stretch = max(stretch, stalledStretch)
 	}
 	if nb.sluggish && now-nb.videoAt > idleAfter {
 		penalty = idlePenalty

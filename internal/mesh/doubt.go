@@ -37,6 +37,8 @@ type suspicion struct {
 	doubtedAt, complainedAt                 time.Duration
 	// pause is the longest that its datagrams have lately been apart.
 	pause time.Duration
+	// troubledAt is when it last asked for a link that was untried, or when one that worked failed.
+	troubledAt time.Duration
 	// onlySilent is set if silence is all the cause for doubt.
 	onlySilent bool
 	leastCost  time.Duration
@@ -92,6 +94,15 @@ func (n *Node) doubt(now time.Duration, id reach.ID) {
 	if nb.quality.State == route.Confirmed {
 		nb.link.Poll()
 	}
+}
+
+// troubled reports whether video for a neighbour should wait for its link, or for another route. Sent plain to a
+// station that is going out of range, it would fill the driver's queue, and hold up the search for that route.
+func (nb *neighbour) troubled(now time.Duration) bool {
+	if nb.quality.State == route.Confirmed {
+		return nb.sluggish
+	}
+	return now-nb.troubledAt < routeWait
 }
 
 func (nb *neighbour) doubted(now time.Duration) bool { return now-nb.doubtedAt < doubtLife }

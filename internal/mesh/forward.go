@@ -36,8 +36,7 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 	switch {
 	case reach.IsRelayed(to), routed && r.Relayed(), priority == Feedback && n.joinsTreeOf(id):
 	case !routed && nb == nil && n.lostPathTo(id): // it has no address, and another route may be near
-	case routed && priority.isVideo() && nb.quality.State == route.Confirmed && nb.sluggish:
-		// The link then measures its loss, and keeps the video from filling the driver's queue.
+	case nb != nil && priority.isVideo() && nb.troubled(now):
 	default:
 		if nb != nil {
 			n.sentPlain(now, nb, priority)

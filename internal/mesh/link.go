@@ -207,6 +207,9 @@ func (n *Node) shakeHands(now time.Duration, nb *neighbour, from netip.AddrPort,
 		if other := n.byAddress[from]; other != nil { // the address has passed to another member
 			n.failLink(now, other)
 		}
+		if !answers && nb.quality.State == route.Untried {
+			nb.troubledAt = now
+		}
 		nb.link, nb.theirs, nb.linkAddress, n.byAddress[from] = link, h.ours, from, nb
 	}
 	if answers && !nb.keyed {
@@ -274,7 +277,9 @@ func (n *Node) flushLink(now time.Duration, nb *neighbour) time.Duration {
 func (n *Node) failLink(now time.Duration, nb *neighbour) {
 	worked := nb.quality.State == route.Confirmed
 	n.closeLink(now, nb)
-	if !worked {
+	if worked {
+		nb.troubledAt = now
+	} else {
 		nb.retryAt = now + n.vary(maxOfferGap)
 	}
 }

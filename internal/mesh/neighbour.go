@@ -56,6 +56,7 @@ type neighbour struct {
 
 	quality route.Link
 	pairing
+	turn  time.Duration
 	lanes []*lane
 	shed  map[shedID]bool
 	signs
@@ -72,7 +73,7 @@ func (n *Node) Heard(now time.Duration, h Hearing) {
 	}
 	if nb == nil && h.Digest != 0 && id != n.config.Self && len(n.neighbours) < team.MaxMembers {
 		nb = &neighbour{Hearing: h, id: id, suspicion: suspicion{leastCost: Never}}
-		nb.videoAt = -Never
+		nb.videoAt, nb.troubledAt = -Never, -Never
 		nb.unicastAt, nb.reportedAt, nb.doubtedAt, nb.complainedAt = -Never, -Never, -Never, -Never
 		n.neighbours, n.byID[id] = append(n.neighbours, nb), nb
 		n.setUnconfirmed(nb, route.Untried)

@@ -63,7 +63,9 @@ type Node struct {
 	unrouted  []queued
 	channels  []*channel
 	queued    int
-	tally     tally
+	// turn is the virtual time of start-time fair queueing: the start tag of the last packet sent.
+	turn  time.Duration
+	tally tally
 
 	// tendAt is when links, routes and trees next need attention. Zero asks for it at once.
 	tendAt     time.Duration

@@ -97,8 +97,8 @@ func (n *Node) pop(nb *neighbour, l *lane) queued {
 	return q
 }
 
-// serve feeds the links from their lanes: the highest priority first, and among equals the oldest packet. It
-// returns when a lane that has used up its air may go on.
+// serve feeds the links from their lanes: the highest priority first, and among equals the neighbour that has had
+// least air, so that a slow one delays no other. It returns when a lane that has used up its air may go on.
 func (n *Node) serve(now time.Duration) time.Duration {
 	for n.queued > 0 {
 		var best *lane
@@ -107,7 +107,7 @@ func (n *Node) serve(now time.Duration) time.Duration {
 		for _, nb := range n.busy {
 			l, readyAt := n.firstReady(now, nb)
 			next = min(next, readyAt)
-			if l != nil && (best == nil || cmp.Or(l.compare(best), cmp.Compare(l.packets[0].at, best.packets[0].at)) < 0) {
+			if l != nil && (best == nil || cmp.Or(l.compare(best), cmp.Compare(nb.turn, to.turn)) < 0) {
 				best, to = l, nb
 			}
 		}
@@ -126,8 +126,10 @@ func (n *Node) serve(now time.Duration) time.Duration {
 		if q.priority().isVideo() {
 			to.videoAt = now
 		}
+		airtime := airtimeOf(to, q.packet)
+		n.turn = max(n.turn, to.turn)
+		to.turn = n.turn + airtime
 		if best.carried {
-			airtime := airtimeOf(to, q.packet)
 			n.channel(to).spend(now, q.priority(), airtime)
 			n.tally.forwarded(now, q.packet, airtime)
 		}

@@ -245,7 +245,7 @@ func (l *Link) acknowledged(now time.Duration, a *ack) {
 		}
 		// An answer that comes sooner than any round trip is to an earlier try.
 		if f.serial > latest.serial && (f.tries == 1 || now-f.at >= l.trips.least) {
-			latest, unambiguous = f.transmission, f.tries == 1
+			latest, unambiguous = f.transmission, f.tries == 1 && f.flags&flagPoll != 0
 		}
 		l.probeAcked = l.probeAcked || f.flags&flagProbe != 0
 		l.loss.add(now, 0)

@@ -108,6 +108,7 @@ type link struct {
 	queuedAt    time.Duration // the real time at which delay rose, or zero
 	timedAt     time.Duration // the real time at which delay was last taken
 	queuedBytes int
+	untimed     bool // a relay had to repeat the latest status
 }
 
 func (l *link) meter(multicast bool) *meter {
@@ -166,7 +167,9 @@ func (r *Receiver) measure(arrived time.Duration, s *wire.Status, multicast bool
 	if !l.unicast.based && !l.multicast.based {
 		l.multicast.queueing(r.wall, arrived-s.Clock) // by its own first status, catching up may have built a queue
 	}
-	r.noteDelay(l.meter(multicast).queueing(r.wall, arrived-s.Clock), multicast)
+	if !l.untimed {
+		r.noteDelay(l.meter(multicast).queueing(r.wall, arrived-s.Clock), multicast)
+	}
 	// Multicast that has overtaken a personal status would later count as lost.
 	starts := !l.multicast.primed && l.multicast.heard <= s.Multicast
 	// What a full queue drops calls for less to be sent, not for more parity.

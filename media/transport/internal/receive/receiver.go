@@ -150,6 +150,7 @@ func (r *Receiver) Receive(now, waited time.Duration, kind wire.Kind, datagram [
 	}
 	r.setClock(now)
 	if kind == wire.KindStatus {
+		r.link.untimed = waited == udp.Untimed
 		r.receiveStatus(now-waited, datagram, multicast)
 		return
 	}

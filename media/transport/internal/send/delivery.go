@@ -43,6 +43,7 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 			d.members = append(d.members, s.asMember(p))
 		}
 	}
+	s.priceTree()
 	packets := s.source.packetRate()
 	if s.steering.adapts() {
 		packets, _ = s.wireRatesAt(s.steering.best()) // or a weak member would seem to fit, and slow the rest

@@ -57,7 +57,7 @@ func (p *peer) branchTime(now time.Duration) time.Duration {
 
 // speaksForLink reports whether a member's reports bear on how fast the video is sent.
 func (s *Sender) speaksForLink(p *peer) bool {
-	return p.delivery != airtime.Relayed || p == s.tree.best
+	return p.delivery != airtime.Relayed || p == s.tree.best && len(s.delivery.members) == 0
 }
 
 // sendTreeStatus sends the routine status down the tree, if that has members.
