@@ -14,7 +14,7 @@ const (
 	// Digests differ while nodes are still meeting, so a difference counts only once this node's own has
 	// stood for settleTime. A crowd takes longer, by the square of its size.
 	settleTime      = 300 * time.Millisecond
-	settlePerSquare = 2 * time.Millisecond
+	settlePerSquare = 6 * time.Millisecond
 	maxSettleTime   = 20 * time.Second
 	// A node stays awake for awakeIntervals updates after the last reason to be.
 	awakeIntervals = 3

@@ -57,6 +57,8 @@ type channel struct {
 	name  string
 	all   allowance
 	ranks []*rankAir
+	// bareAt is when its radio was last seen to lose frames without repeating them.
+	bareAt time.Duration
 }
 
 // rankAir is the part of that which the videos of one rank take.
@@ -74,7 +76,7 @@ func (n *Node) channel(nb *neighbour) *channel {
 			return c
 		}
 	}
-	c := &channel{name: nb.Interface, all: allowance{share: maxShare}}
+	c := &channel{name: nb.Interface, all: allowance{share: maxShare}, bareAt: -Never}
 	n.channels = append(n.channels, c)
 	return c
 }

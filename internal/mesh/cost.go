@@ -24,7 +24,11 @@ const (
 	// promptWait times for promptTime.
 	sluggishWait, promptWait = 3, 1.5
 	promptTime               = 2 * time.Second
-	// On such a link, each share of loss beyond collisionLoss adds retryCost times the airtime. With 802.11's
+	// A loss of bareLoss with prompt answers shows a radio that has no retries. For bareLife after that, slow
+	// answers on its channel mean only a queue.
+	bareLoss = 0.08
+	bareLife = time.Minute
+	// On a sluggish link, each share of loss beyond collisionLoss adds retryCost times the airtime. With 802.11's
 	// seven tries and doubling backoff, a loss of 8% takes about ten times as long as none.
 	collisionLoss = 0.02
 	retryCost     = 100
@@ -57,21 +61,25 @@ func (nb *neighbour) airtime() time.Duration {
 
 // surprises reports whether the last answer of a link that is not sluggish was slow, which is worth another poll.
 func (nb *neighbour) surprises() bool {
-	return !nb.sluggish && nb.link.LastWait() > sluggishWait*nb.airtime()
+	return nb.link.Wait() <= sluggishWait*nb.airtime() && nb.link.LastWait() > sluggishWait*nb.airtime()
 }
 
-func (nb *neighbour) measure(now time.Duration) route.Link {
+func (nb *neighbour) measure(now time.Duration, c *channel) route.Link {
 	wait := float64(nb.link.Wait()) / float64(nb.airtime())
 	if wait > promptWait {
 		nb.slowAt = now
 	}
-	nb.sluggish = wait > sluggishWait || nb.sluggish && now-nb.slowAt < promptTime
+	prompt := now-nb.slowAt >= promptTime
+	if prompt && nb.link.Loss() > bareLoss && nb.link.LastWait() < nb.airtime() {
+		c.bareAt = now
+	}
+	nb.sluggish = (wait > sluggishWait || nb.sluggish && !prompt) && now-c.bareAt > bareLife
 
 	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
 	if nb.sluggish {
 		stretch = min(stretch+retryCost*max(0, nb.link.Loss()-collisionLoss), maxStretch)
 	}
-	if wait > stalledWait && nb.link.Lossy() {
+	if nb.sluggish && wait > stalledWait && nb.link.Lossy() {
 		stretch = max(stretch, stalledStretch)
 	}
 	if nb.sluggish && now-nb.videoAt > idleAfter {
@@ -90,7 +98,7 @@ func (n *Node) remeasure(now time.Duration, nb *neighbour) {
 	if !nb.link.Confirmed() {
 		return
 	}
-	was, is := nb.quality, nb.measure(now)
+	was, is := nb.quality, nb.measure(now, n.channel(nb))
 	if r, ok := n.table.Lookup(nb.id); was.State != route.Confirmed && ok && r.Relayed() {
 		nb.doubtedAt = now // it is probably at the edge of range, and is measured well before it is used
 	}

@@ -117,7 +117,8 @@ func TestVideoArrivesWholeAndInOrderThroughLoss(t *testing.T) {
 	last.got = nil
 	first.play(reach.Handle(last.key), 0, 0, 500)
 	w.run(3 * time.Second)
-	if repeated := w.stations[3].view().Repeated; !slices.Equal(last.numbers(), upTo(500)) || repeated < 40 || repeated > 140 {
+	repeated := w.stations[3].view().Repeated
+	if !slices.Equal(last.numbers(), upTo(500)) || repeated < 40 || repeated > 140 {
 		t.Errorf("with %d frames repeated on one hop, these arrive: %v", repeated, last.numbers())
 	}
 }

@@ -74,7 +74,8 @@ func (f *field) reaches(from, to int) bool {
 	for i := 0; i < len(reached); i++ {
 		for next := range f.stations {
 			at := reached[i]
-			if (i == 0 || f.stations[at].forward) && f.wire(at, next).up && f.wire(next, at).up && !slices.Contains(reached, next) {
+			usable := f.wire(at, next).up && f.wire(next, at).up
+			if (i == 0 || f.stations[at].forward) && usable && !slices.Contains(reached, next) {
 				reached = append(reached, next)
 			}
 		}

@@ -60,7 +60,7 @@ func (n *Node) enqueue(now time.Duration, nb *neighbour, q queued) {
 		i++
 	}
 	if i == len(nb.lanes) || nb.lanes[i].compare(&wanted) != 0 {
-		nb.lanes = slices.Insert(nb.lanes, i, &lane{priority: wanted.priority, carried: wanted.carried, behind: wanted.behind})
+		nb.lanes = slices.Insert(nb.lanes, i, new(wanted))
 	}
 	nb.lanes[i].packets = append(nb.lanes[i].packets, q)
 	n.queued++

@@ -23,8 +23,8 @@ const (
 	joinLife     = 10 * time.Second
 	// Each distant member beyond fewReceivers adds reportGapPerMember between two reports, up to maxReportGap.
 	fewReceivers       = 8
-	reportGapPerMember = 10 * time.Millisecond
-	maxReportGap       = 500 * time.Millisecond
+	reportGapPerMember = 20 * time.Millisecond
+	maxReportGap       = 800 * time.Millisecond
 	// parentSilence is how long a tree may fall silent before its parent is polled.
 	parentSilence = 150 * time.Millisecond
 )

@@ -25,8 +25,8 @@ const (
 
 	// From lossyShare on, a link polls eagerly.
 	lossyShare = 0.005
-	// An airtime between fastAirtime and slowAirtime is believed after sureTrains.
-	fastAirtime, slowAirtime = 900 * time.Microsecond, 12 * time.Millisecond
+	// An airtime between fastAirtime and slowAirtime is believed after sureTrains, of both ends together.
+	fastAirtime, slowAirtime = 900 * time.Microsecond, 8 * time.Millisecond
 	sureTrains               = 4
 	// meanBackoff is about what the shortest gap between a radio's frames lacks of the usual one.
 	meanBackoff = 150 * time.Microsecond
@@ -83,7 +83,7 @@ func (l *Link) LastWait() time.Duration { return l.trips.waits[0] }
 
 // Settled reports whether the link's airtime is known. One train may have met other stations' frames.
 func (l *Link) Settled() bool {
-	return l.trains >= sureTrains || l.Airtime() <= fastAirtime || l.Airtime() >= slowAirtime
+	return l.trains+l.train.count/(ProbeTrain-1) >= sureTrains || l.Airtime() <= fastAirtime || l.Airtime() >= slowAirtime
 }
 
 func (l *Link) pollsToFail() int {
