@@ -20,6 +20,9 @@ const (
 	surveyBytes = 32 << 20
 )
 
+// lengthSlack is how much two files of one video may differ in length without a warning.
+const lengthSlack = 500 * time.Millisecond
+
 // renditions is a video that has several encodings.
 type renditions struct {
 	set     rendition.Set
@@ -34,7 +37,7 @@ type member struct {
 // newRenditions joins encodings, which it then owns, unless it fails.
 func newRenditions(members []member, warn demux.Warn) (*renditions, error) {
 	r := &renditions{members: members, set: rendition.Set{Live: members[0].isLive(), Warn: warn}}
-	var file *member // the first whose tracks are known from the start
+	var file *member // the last whose tracks are known from the start
 	for i, m := range members {
 		if m.isLive() != r.set.Live {
 			return nil, remedy.New("a file that plays from its start cannot be a rendition of a live video",
@@ -49,6 +52,9 @@ func newRenditions(members []member, warn demux.Warn) (*renditions, error) {
 					file.name, file.tracks()[0].Codec, m.name, m.tracks()[0].Codec),
 					"encode the renditions with one codec, or give each a name of its own")
 			}
+			if file != nil {
+				compareLengths(*file, m, warn)
+			}
 			file = &m
 		}
 		r.set.Renditions = append(r.set.Renditions, rendition.Rendition{
@@ -57,6 +63,14 @@ func newRenditions(members []member, warn demux.Warn) (*renditions, error) {
 		})
 	}
 	return r, nil
+}
+
+func compareLengths(a, b member, warn demux.Warn) {
+	first, second := a.reading().Length, b.reading().Length
+	if min(first, second) > 0 && (first-second).Abs() > lengthSlack {
+		warn(fmt.Sprintf("%s lasts %.1f s and %s %.1f s, so for a while only the longer can be sent; "+
+			"give renditions one length", a.name, first.Seconds(), b.name, second.Seconds()))
+	}
 }
 
 func (r *renditions) play(ctx context.Context) (media.Stream, error) { return r.set.Play(ctx) }
@@ -82,11 +96,13 @@ type survey struct {
 	rates [media.MaxTracks]float64
 	// lead is the first picture's presentation time. Files are aligned by it.
 	lead time.Duration
+	// length is the whole file's, or zero if that is beyond the limits.
+	length time.Duration
 }
 
 // reading describes the file when its decoding time of zero is due at start.
 func (s survey) reading(start time.Time) gauge.Reading {
-	return gauge.Reading{Rates: s.rates, Epoch: start.Add(-s.lead)}
+	return gauge.Reading{Rates: s.rates, Length: s.length, Epoch: start.Add(-s.lead)}
 }
 
 func surveyFile(path string, warn demux.Warn) (s survey, _ error) {
@@ -100,6 +116,7 @@ func surveyFile(path string, warn demux.Warn) (s survey, _ error) {
 	for tally.Length < surveyTime && tally.Bytes[gauge.Video] < surveyBytes {
 		frame, err := f.Next()
 		if errors.Is(err, io.EOF) {
+			s.length = tally.Length
 			break
 		} else if err != nil {
 			return s, err

@@ -10,6 +10,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"sidecast/internal/adapt"
 	"sidecast/internal/codec"
 	"sidecast/internal/mediatest"
@@ -161,4 +163,14 @@ func TestACameraThatNeverCameDoesNotHoldUpTheOther(t *testing.T) {
 			t.Errorf("with neither camera: %v", err)
 		}
 	})
+}
+
+func TestFilesOfDifferentLengthsAreWarnedOf(t *testing.T) {
+	for path, warned := range map[string]bool{smallFile: false, save(t, annexB(load("small.mp4").frames[:12])): true} {
+		log := new(testLog)
+		must.Get(New(Options{URIs: []string{"loop:" + mainFile, "loop:" + path}, Log: zerolog.New(log)}))(t).Close()
+		if strings.Contains(log.String(), "0.8 s, so for a while only the longer") != warned {
+			t.Errorf("with %s the log is %q", path, log)
+		}
+	}
 }

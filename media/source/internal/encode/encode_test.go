@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,9 +31,8 @@ type machine struct {
 	// lasts gives the number of pictures after which an encoder fails.
 	lasts map[string]int
 
-	mu               sync.Mutex
-	running, started int
-	warnings         string
+	running, started atomic.Int32
+	warning          atomic.Value // the last
 }
 
 type fake struct {
@@ -45,18 +44,15 @@ func (p *fake) feed(f *media.Frame, wanted bool) bool { p.queue <- input{f, want
 func (p *fake) finish()                               { close(p.queue) }
 func (p *fake) kill()                                 { p.stop() }
 
-func (m *machine) count(by int) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.running, m.started = m.running+by, m.started+max(by, 0)
-}
+func (m *machine) warned() string { return fmt.Sprint(m.warning.Load()) }
 
 func (m *machine) start(s settings, _ time.Duration, _ []*media.Frame, on events) process {
 	ctx, stop := context.WithCancel(context.Background())
 	p := &fake{make(chan input, maxQueued), stop}
-	m.count(1)
+	m.running.Add(1)
+	m.started.Add(1)
 	go func() {
-		defer m.count(-1)
+		defer m.running.Add(-1)
 		on.ended(m.encode(ctx, s, p.queue, on))
 	}()
 	return p
@@ -135,7 +131,8 @@ type viewer struct {
 }
 
 func (m *machine) play(t *testing.T, live bool, length int, made media.Codec, encoders ...string) *viewer {
-	in := Input{Stream: &camera{codec: media.H264, length: length}, Live: live, Warn: func(w string) { m.warnings += w }}
+	in := Input{Stream: &camera{codec: media.H264, length: length}, Live: live}
+	in.Warn = func(w string) { m.warning.Store(w) }
 	in.Read = func() gauge.Reading { return gauge.Reading{Rates: [3]float64{2e6}} }
 	for _, name := range encoders {
 		in.Encoders = append(in.Encoders, Encoder{Name: name, Codec: made})
@@ -144,8 +141,8 @@ func (m *machine) play(t *testing.T, live bool, length int, made media.Codec, en
 	t.Cleanup(func() {
 		v.Close()
 		synctest.Wait()
-		if m.running != 0 {
-			t.Errorf("%d encoders outlive the stream", m.running)
+		if m.running.Load() != 0 {
+			t.Errorf("%d encoders outlive the stream", m.running.Load())
 		}
 	})
 	return v
@@ -193,8 +190,8 @@ func TestEveryPictureOfAFileComesOnceThroughAllChanges(t *testing.T) {
 		v.expect(2e6, "x:720p:1395 original", 3200*time.Millisecond)
 		v.expect(4e5, "original x:360p:372", 400*time.Millisecond)
 		v.read(4e5, time.Minute)
-		if !errors.Is(v.err, io.EOF) || len(v.shown) != 13*61 || v.sound != 13*61 || m.started != 4 {
-			t.Errorf("%d pictures and %d of sound from %d encoders, then %v", len(v.shown), v.sound, m.started, v.err)
+		if !errors.Is(v.err, io.EOF) || len(v.shown) != 13*61 || v.sound != 13*61 || m.started.Load() != 4 {
+			t.Errorf("%d pictures and %d of sound from %d encoders, then %v", len(v.shown), v.sound, m.started.Load(), v.err)
 		}
 	})
 }
@@ -212,8 +209,8 @@ func TestALiveVideoStartsAtThePresentAndItsForkIsTheOriginal(t *testing.T) {
 		defer fork.Close()
 		v.Close()
 		fork.expect(adapt.Unlimited, "original", 0)
-		if m.started != 1 {
-			t.Errorf("%d encoders were started", m.started)
+		if m.started.Load() != 1 {
+			t.Errorf("%d encoders were started", m.started.Load())
 		}
 	})
 }
@@ -233,8 +230,8 @@ func TestRequestsForKeyframesAreMetWithinALimit(t *testing.T) {
 			v.RequestKeyframe()
 			v.read(5e5, 100*time.Millisecond)
 		}
-		if m.started > 12 {
-			t.Errorf("%d encoders were started", m.started)
+		if m.started.Load() > 12 {
+			t.Errorf("%d encoders were started", m.started.Load())
 		}
 	})
 }
@@ -243,14 +240,14 @@ func TestAnEncoderThatFailsIsReplaced(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := &machine{lasts: map[string]int{"hardware": 20}}
 		m.play(t, true, -1, media.H264, "hardware", "x").expect(5e5, "hardware:360p:465 x:360p:465", 3*time.Second)
-		if !strings.Contains(m.warnings, "encoder hardware failed: it broke") {
-			t.Errorf("it warned %q", m.warnings)
+		if !strings.Contains(m.warned(), "encoder hardware failed: it broke") {
+			t.Errorf("it warned %q", m.warned())
 		}
 	})
 	synctest.Test(t, func(t *testing.T) {
 		m := &machine{lasts: map[string]int{"x": 0}}
-		if how, _ := m.play(t, true, -1, media.H264, "x").read(5e5, time.Minute); how != "original" || m.started > 15 {
-			t.Errorf("with no encoder that works it played %q, and tried %d", how, m.started)
+		if how, _ := m.play(t, true, -1, media.H264, "x").read(5e5, time.Minute); how != "original" || m.started.Load() > 15 {
+			t.Errorf("with no encoder that works it played %q, and tried %d", how, m.started.Load())
 		}
 	})
 	synctest.Test(t, func(t *testing.T) {
@@ -266,8 +263,8 @@ func TestASlowMachineMakesSmallerPictures(t *testing.T) {
 		m := &machine{perPicture: 50 * time.Millisecond}
 		v := m.play(t, true, -1, media.H264, "x")
 		how, _ := v.read(15e5, 20*time.Second)
-		if how != "x:720p:1395 x:540p:1395" || v.dts < 19800*time.Millisecond || !strings.Contains(m.warnings, "keep up") {
-			t.Errorf("it played %q as far as %v, and warned %q", how, v.dts, m.warnings)
+		if how != "x:720p:1395 x:540p:1395" || v.dts < 19800*time.Millisecond || !strings.Contains(m.warned(), "keep up") {
+			t.Errorf("it played %q as far as %v, and warned %q", how, v.dts, m.warned())
 		}
 	})
 }

@@ -58,6 +58,8 @@ type Reading struct {
 	Epoch time.Time
 	// Heard is when the last picture came. It is zero for a file.
 	Heard time.Time
+	// Length is that of a file, where known.
+	Length time.Duration
 }
 
 // VideoRate is the bitrate of the pictures or, until that is measured, a guess from their size.
