@@ -246,7 +246,8 @@ func TestAnEncoderThatFailsIsReplaced(t *testing.T) {
 	})
 	synctest.Test(t, func(t *testing.T) {
 		m := &machine{lasts: map[string]int{"x": 0}}
-		if how, _ := m.play(t, true, -1, media.H264, "x").read(5e5, time.Minute); how != "original" || m.started.Load() > 15 {
+		how, _ := m.play(t, true, -1, media.H264, "x").read(5e5, time.Minute)
+		if how != "original" || m.started.Load() > 15 {
 			t.Errorf("with no encoder that works it played %q, and tried %d", how, m.started.Load())
 		}
 	})
