@@ -126,6 +126,7 @@ func TestFullConsoleSharesAndAnswers(t *testing.T) {
 	b.inspect("share")
 	b.tap("rescue")
 	b.says("CAMERA LIVE to group rescue")
+	b.until(`/×\d+ · .+bit.s/.test(document.querySelector('.banner.live').innerText)`)
 	shared := bob.callThat(isReceived)
 	t.Run("at the other end", func(t *testing.T) { openBrowser(t, bob.host, bob.do("console")).plays("webrtc") })
 	b.tap("Use front")

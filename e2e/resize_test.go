@@ -135,7 +135,7 @@ func TestFullAChangeOfSizePlaysThroughEveryOutput(t *testing.T) {
 					t.Errorf("the call ended at %dx%d, which is not the last size", stats.Width, stats.Height)
 				}
 			}
-			bob.prints("480x288", "calls")
+			bob.prints("320x192", "calls", "--all")
 			video.expectRecorded(t, bob.ended(played).File)
 		})
 	}
@@ -165,10 +165,9 @@ func TestFullConsolePlaysThroughAChangeOfSize(t *testing.T) {
 	}
 
 	b.tap("Recordings", "drone · once")
-	const recording = "document.querySelector('#sheet video')"
-	b.until("%s?.ended", recording)
-	b.until("probe.follow(%s) && %[1]s.play().then(() => true)", recording)
-	b.until("%s.ended && probe.widths.join().endsWith('160,480,320')", recording)
+	b.until("(v => v && (v.onended = () => v.play()) && probe.follow(v) && v.play().then(() => true))" +
+		"(document.querySelector('#sheet video'))")
+	b.until(everyChange)
 	b.tap("Close", "Watch plain")
 	expectNoRestart("webrtc")
 

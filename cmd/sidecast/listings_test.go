@@ -21,3 +21,16 @@ func TestStatusSaysWhatTheNodeCarries(t *testing.T) {
 		}
 	}
 }
+
+func TestACallShowsItsSizeAndWhyItIsLowered(t *testing.T) {
+	stats := &control.MediaStats{Width: 640, Height: 360, Target: 300e3, Lowered: "slow-link"}
+	for _, call := range []control.Call{{Sent: stats}, {Received: stats}} {
+		row := callRow(call)
+		if got := strings.Join(row[len(row)-2:], "|"); got != "640x360|to 300 kbit/s (slow-link)" {
+			t.Errorf("the row ends with %q", got)
+		}
+		if bare := callRow(control.Call{}); len(bare) != len(row) {
+			t.Errorf("a call with no video has %d columns, and one with video %d", len(bare), len(row))
+		}
+	}
+}

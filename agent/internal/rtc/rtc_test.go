@@ -232,6 +232,9 @@ func TestCameraIsToldTheLowestTargetOfItsStreams(t *testing.T) {
 	if ladder := adapt.Of(near).Ladder(); ladder.Within(512e3) != 512e3 || ladder.Forkable {
 		t.Errorf("the ladder is %+v", ladder)
 	}
+	if !strings.Contains(camera.Answer, ";x-google-start-bitrate=2500") {
+		t.Errorf("the answer names no bitrate to start at:\n%s", camera.Answer)
+	}
 	client.awaitBitrate(t, maxBitrate)
 	adapt.Of(far).SetTarget(256e3)
 	adapt.Of(near).SetTarget(1024e3)
