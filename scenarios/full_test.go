@@ -58,8 +58,8 @@ func TestFullLab(t *testing.T) {
 		"docker": func(t *testing.T) {
 			out := t.TempDir()
 			progress := play(t, "--backend", "docker", "--jobs", "2", "--out", out,
-				"kill", "dozen", "pull-to-group", "two-channels")
-			checkNothingIsLeft(t, progress, 4)
+				"kill", "dozen", "pull-to-group", "two-channels", writeFile(t, "walk.yaml", relayedWalk))
+			checkNothingIsLeft(t, progress, 5)
 			contains(t, "the log", string(read(t, out, "kill", "bob", "node.log")), "peer-lost")
 			capture := filepath.Join(out, "pull-to-group", "call-control.pcap")
 			packets := run(t, "tshark", "-r", capture, "-o", "ip.check_checksum:TRUE", "-T", "fields",

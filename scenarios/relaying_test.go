@@ -18,6 +18,34 @@ func reportOf(t *testing.T, story string) (page string) {
 	return string(read(t, out, "report.html"))
 }
 
+// relayedWalk has all that must reach a container for relaying, movement and an encoder, and all that comes back.
+const relayedWalk = `
+relaying: true
+radio: {rate: 1 Mbit/s, range: 100}
+videos: {hd: {lowest: 100 kbit/s}}
+nodes: {drone: {source: loop:hd, position: [130, 0]}, bob: {position: [70, 0]}, base: }
+steps:
+  - meet: everyone
+  - {node: base, pull: {from: drone}, name: video}
+  - move: {node: drone, by: [10, 0], speed: 5 m/s}
+  - until: {call: video, at: base, pictures: 60}
+expect:
+  - {at: base, route: {to: drone, via: bob, hops: 2}}
+  - {at: bob, carries: drone}
+  - never: {at: base, bitrate: 600 kbit/s}`
+
+func TestTheReportDrawsARelayedVideoAndItsTarget(t *testing.T) {
+	t.Parallel()
+	page := reportOf(t, relayedWalk)
+	maps, _, _ := strings.Cut(page, "<h3>What happened")
+	sketch := maps[strings.LastIndex(maps, "<figure>"):]
+	links, hops := strings.Count(sketch, `<path class="link"`), strings.Count(sketch, `<path class="blue"`)
+	if links != 2 || hops != 2 {
+		t.Errorf("the map has %d links and %d hops:\n%s", links, hops, sketch)
+	}
+	contains(t, "the page", page, `<path class="purple dashed" d="M`, "Over relays")
+}
+
 func TestNobodyRelaysUnlessTheScenarioSaysSoAndTheReportHintsAtIt(t *testing.T) {
 	t.Parallel()
 	const story = `

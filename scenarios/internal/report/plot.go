@@ -20,9 +20,11 @@ const (
 
 // plot is one or more lines over the time of the run.
 type plot struct {
-	Title, Top string
-	Lines      []line
-	Ticks      []tick
+	Title string
+	// These label the scale.
+	Top, Middle, Bottom string
+	Lines               []line
+	Ticks               []tick
 }
 
 type line struct {
@@ -92,14 +94,34 @@ func (l timeline) plot(title string, least float64, label func(float64) string, 
 			}
 		}
 	}
-	p := plot{Title: title, Top: label(top), Lines: lines}
-	for n, one := range lines {
+	p := plot{Title: title, Top: label(top), Bottom: "0", Lines: lines}
+	return l.draw(p, func(value float64) float64 { return value / top })
+}
+
+// ratePlot draws bitrates on a logarithmic scale, on which a slow link is as legible as a fast one.
+func (l timeline) ratePlot(title string, lines ...line) plot {
+	const floor = 1e4
+	bottom, top := 1e5, 1e6
+	for _, one := range lines {
+		for _, value := range one.values {
+			if value > 0 {
+				bottom, top = min(bottom, max(floor, 1/roundUp(1/value))), max(top, roundUp(value))
+			}
+		}
+	}
+	p := plot{Title: title, Top: rate(top), Middle: rate(math.Sqrt(top * bottom)), Bottom: rate(bottom), Lines: lines}
+	return l.draw(p, func(value float64) float64 { return max(0, math.Log(value/bottom)/math.Log(top/bottom)) })
+}
+
+// draw fills in a plot's paths and ticks. height gives a value's place on the scale, from 0 to 1.
+func (l timeline) draw(p plot, height func(value float64) float64) plot {
+	for n, one := range p.Lines {
 		var path strings.Builder
 		for i, value := range one.values {
 			if math.IsNaN(value) {
 				continue
 			}
-			y := plotHeight * (1 - value/top)
+			y := plotHeight * (1 - height(value))
 			if i == 0 || math.IsNaN(one.values[i-1]) {
 				fmt.Fprintf(&path, "M%.0f %.1f", float64(plotWidth*i)/float64(l.buckets), y)
 			}

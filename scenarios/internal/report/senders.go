@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -22,13 +21,13 @@ func (l timeline) senders() (plots []plot) {
 		forks := l.Forks(sent)
 		lines := []line{
 			link, l.paceLine("capacity", "blue", sent, func(p trace.Pace) float64 { return p.Capacity }),
-			l.paceLine("target", "purple", sent, func(p trace.Pace) float64 { return p.Target }),
 			l.sentLine("sent", "green", forks[0]),
+			l.paceLine("target", "purple dashed", sent, func(p trace.Pace) float64 { return p.Target }),
 		}
 		if len(forks) > 1 {
-			lines = append(lines, l.sentLine("sent to weak receivers", "red", slices.Concat(forks[1:]...)))
+			lines = append(lines, l.sentLine("to the weak", "red", slices.Concat(forks[1:]...)))
 		}
-		plots = append(plots, l.plot(fmt.Sprintf("%s, %s", sent.Node, sent.Call), 1e5, rate, lines...))
+		plots = append(plots, l.ratePlot(sent.Node+" in "+sent.Call, lines...))
 	}
 	return plots
 }
