@@ -33,6 +33,8 @@ type Track struct {
 	Codec Codec
 	// Width and Height are those of the first picture, or zero where unknown.
 	Width, Height int
+	// ProfileLevelID is that of the first picture of H.264, as in RFC 6184, or zero where unknown.
+	ProfileLevelID [3]byte
 	// SampleRate and Channels describe sound.
 	SampleRate, Channels int
 	// Config is the AudioSpecificConfig of an AAC track.

@@ -1,8 +1,10 @@
 package signalling
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"sidecast/internal/team"
@@ -170,6 +172,28 @@ func (c *Call) Peer(self monp.ID) monp.ID {
 	return c.Source
 }
 
+// remote reports whether the call is a push, stored or not, that a third member asked for.
+func (c *Call) remote() bool {
+	return c.Kind == RemotePush || c.Kind == Store && c.Source != c.ID.Owner
+}
+
+// requesterRights are what the member who asked for the call must hold.
+func (c *Call) requesterRights() team.Rights {
+	if c.remote() {
+		return c.Kind.rights() | team.Remote
+	}
+	return c.Kind.rights()
+}
+
+// callerRights are what the caller in a private call must hold. Only the source of a remote push vouches
+// for its requester, so the recipient goes by the source's own rights.
+func (c *Call) callerRights() team.Rights {
+	if c.Kind == RemotePush {
+		return team.Push
+	}
+	return c.Kind.rights()
+}
+
 // rank orders calls for pre-emption.
 func (c *Call) rank() int { return int(c.Urgency)<<8 | int(c.Priority) }
 
@@ -196,10 +220,22 @@ func (c *Call) request(t monp.Type) *monp.Message {
 	m := c.describe(t)
 	m.Requester, m.Originator, m.Recipient = c.ID.Owner, c.Source, c.Recipient
 	m.Indication, m.Urgency, m.AskManual, m.Address = 0, c.Urgency.callType(0), c.Manual, c.Address
-	if c.Video != "" {
-		m.VideoSource = c.Source
+	if c.Kind == Store {
+		m.Indication, m.URL = monp.Store, ""
 	}
+	m.VideoSource = c.videoInformation()
 	return m
+}
+
+const videoParameter = ";video="
+
+// videoInformation identifies the video that a request asks for, if it names one. The first release reads
+// only the video element, so that is sent too.
+func (c *Call) videoInformation() monp.ID {
+	if team.CheckName("video", c.Video) != nil {
+		return ""
+	}
+	return c.Source + monp.ID(videoParameter+c.Video)
 }
 
 // idOf returns the ID of the call that a message is about. It belongs to owner unless the message
@@ -213,8 +249,9 @@ func idOf(m *monp.Message, owner monp.ID) CallID {
 
 // described is the reverse of describe and request, but for the parties.
 func described(id CallID, m *monp.Message) Call {
+	_, video, _ := strings.Cut(string(m.VideoSource), videoParameter)
 	return Call{
-		ID: id, Kind: Kind(m.Indication), Video: m.Video, Priority: m.Priority, Confirm: m.Confirm,
+		ID: id, Kind: Kind(m.Indication), Video: cmp.Or(m.Video, video), Priority: m.Priority, Confirm: m.Confirm,
 		Urgency:        max(urgencyOf(m.CallType), urgencyOf(m.Urgency)),
 		RequesterAlias: m.RequesterAlias, SourceAlias: m.SourceAlias, RecipientAlias: m.RecipientAlias,
 		Manual: m.Manual || m.AskManual, Automatic: m.Automatic, TimeLimit: time.Duration(m.TimeLimit) * time.Millisecond,

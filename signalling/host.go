@@ -54,6 +54,7 @@ func (m *Machine) Abort(now time.Duration, id CallID, reason monp.Reason, detail
 func (m *Machine) PeerFound(now time.Duration, peer Party) {
 	m.now = now
 	m.reauthorise(peer)
+	m.endBarredCalls()
 	if first[announcer](m, nil) != nil && m.mayCatchUp() {
 		for _, group := range peer.Groups {
 			m.repeatAnnouncements(group, false)
@@ -86,12 +87,12 @@ func (m *Machine) reauthorise(peer Party) {
 	}
 	for _, p := range all[*privateCall](m, nil) {
 		switch {
-		case p.Kind == RemotePush && !p.outgoing:
+		case !p.outgoing:
 			if p.peer == peer.ID {
-				check(p, team.Push)
+				check(p, p.callerRights())
 			}
 		case p.ID.Owner == peer.ID:
-			check(p, p.Kind.rights())
+			check(p, p.requesterRights())
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"sidecast/internal/team"
 	"sidecast/signalling/monp"
 )
 
@@ -44,6 +45,8 @@ type Config struct {
 	// Admit applies the node's own policy to a call that the asker has the rights for. It returns
 	// a refusal, or fills in the Video that the node would send.
 	Admit func(call *Call, asker Party) Outcome
+	// Barred gives the incoming calls that a member's certificate bars, this node's included. It may be nil.
+	Barred func(member monp.ID) team.Rights
 	// GroupSDP describes a group call, which has an address and no media of its own.
 	GroupSDP func(group monp.ID) string
 	// TransmissionSDP gives the current SDP of a transmission, each time that it is announced. If it
@@ -197,7 +200,7 @@ func first[P procedure](m *Machine, match func(P) bool) (p P) {
 
 // newID draws a call ID whose number is not in use here.
 func (m *Machine) newID() CallID {
-	id := CallID{Owner: m.self.ID, Number: uint16(m.config.Random.Uint32()), Instance: m.config.Random.Uint32()}
+	id := CallID{Owner: m.self.ID, Number: uint16(m.config.Random.Uint64()), Instance: m.config.Random.Uint32()}
 	for first(m, func(s session) bool { return s.state().ID.Owner == id.Owner && s.state().ID.Number == id.Number }) != nil {
 		id.Number++
 	}

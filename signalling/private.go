@@ -62,6 +62,9 @@ func (p *privateCall) send(t monp.Type) {
 	case monp.PrivateSetup:
 		message = p.describe(t)
 		message.CallType, message.Manual, message.SDP = p.Urgency.callType(monp.Private), p.Manual, p.local
+		if p.Kind == Pull {
+			message.VideoSource = p.videoInformation()
+		}
 	case monp.PrivateAccept:
 		message.SDP, message.URL, message.TimeLimit = p.local, p.URL, uint32(p.TimeLimit.Milliseconds())
 		message.Ended = p.ownVideoOver
@@ -184,6 +187,9 @@ func (p *privateCall) end(o Outcome) {
 		kind = monp.PrivateReject
 	}
 	message := o.into(p.ID.header(kind))
+	if p.outgoing && o.By == p.ID.Owner && o.By != p.m.self.ID {
+		message.Blamed = o.By
+	}
 	switch {
 	case p.outgoing && p.phase < offering: // the peer has heard nothing of it
 	case kind == monp.PrivateReject: // the caller repeats its setup until it has this

@@ -18,6 +18,9 @@ func (m *Machine) receivePrivateCall(from Party, message *monp.Message) {
 	reply := func(t monp.Type, o Outcome) {
 		answer := o.into(s.id.header(t))
 		answer.Caller, answer.Callee, answer.Requester = message.Caller, message.Callee, message.Requester
+		if o.By == message.Requester {
+			answer.Blamed = o.By
+		}
 		m.do(Send{To: from.ID, Message: answer})
 	}
 	if message.Type == monp.PrivateRelease {
@@ -54,17 +57,17 @@ func (m *Machine) incomingCall(from Party, s subject, setup *monp.Message) Outco
 	call := described(s.id, setup)
 	call.Source, call.Recipient = from.ID, m.self.ID
 	call.Sending, call.Receiving = call.Kind == Pull || call.Kind == TwoWay, call.Kind != Pull
-	needed, callerAlias, ownAlias := call.Kind.rights(), call.RequesterAlias, call.RecipientAlias
-	switch call.Kind {
-	case Pull:
+	callerAlias, ownAlias := call.RequesterAlias, call.RecipientAlias
+	switch {
+	case call.Kind == Pull:
 		call.Source, call.Recipient, ownAlias = m.self.ID, from.ID, call.SourceAlias
-	case RemotePush:
+	case call.remote():
 		// Only the caller vouches for the requester, so only the caller's own rights count here.
-		needed, callerAlias = team.Push, call.SourceAlias
+		callerAlias = call.SourceAlias
 		if !from.Rights.Has(team.Priority) {
 			call.Priority, call.Urgency = 0, Ordinary
 		}
-	case TwoWay:
+	case call.Kind == TwoWay:
 		call.Video = "" // it names the caller's video
 	}
 	if call.Kind != Store {
@@ -72,7 +75,7 @@ func (m *Machine) incomingCall(from Party, s subject, setup *monp.Message) Outco
 	}
 	o := m.checkSetup(from, &call)
 	if o.Reason == 0 {
-		o = m.admit(from, needed, &call, callerAlias, ownAlias)
+		o = m.admit(from, call.callerRights(), &call, callerAlias, ownAlias)
 	}
 	if o.Reason == 0 {
 		o = m.makeRoom(&call)
@@ -98,12 +101,18 @@ func (m *Machine) checkSetup(from Party, call *Call) Outcome {
 	switch {
 	case call.Kind > Store:
 		return m.outcome(monp.Unsupported, "this kind of call needs a newer Sidecast at "+m.self.ID.Name())
-	case (call.Kind == RemotePush) == (call.ID.Owner == from.ID), call.ID.Owner == m.self.ID,
+	case call.remote() == (call.ID.Owner == from.ID), call.ID.Owner == m.self.ID,
 		call.URL != "" && call.Kind != Pull:
 		return m.outcome(monp.Unsupported, "the setup contradicts itself")
 	case slices.Contains(call.Via, m.self.ID):
 		return m.outcome(monp.Loop, "the video has already been through "+m.self.ID.Name())
-	case call.Group != "" && !slices.Contains(from.Groups, call.Group):
+	}
+	return m.checkGroup(from, call)
+}
+
+// checkGroup keeps a member from storing a video for a group that it is not in.
+func (m *Machine) checkGroup(from Party, call *Call) Outcome {
+	if call.Group != "" && !slices.Contains(from.Groups, call.Group) {
 		return m.outcome(monp.NotInGroup, fmt.Sprintf("%s is not a member of %s", from.ID.Name(), call.Group.Name()))
 	}
 	return Outcome{}
@@ -112,7 +121,11 @@ func (m *Machine) checkSetup(from Party, call *Call) Outcome {
 func (p *privateCall) receive(message *monp.Message) {
 	switch t := message.Type; {
 	case t == monp.PrivateRelease, t == monp.PrivateReject && p.outgoing:
-		p.close(outcomeOf(message, p.peer, monp.Released))
+		by := p.peer
+		if !p.outgoing && message.Blamed == p.ID.Owner { // the source passes on its requester's release
+			by = p.ID.Owner
+		}
+		p.close(outcomeOf(message, by, monp.Released))
 	case p.phase == established:
 		p.wait(silenceTimeout)
 		p.takeRevision(message)

@@ -41,10 +41,10 @@ func TestSchedules(t *testing.T) {
 	}
 }
 
-// fewNumbers makes every node draw the call number 0.
+// fewNumbers makes every node draw the call number 0. It leaves the instance, which is the high half of a draw, whole.
 type fewNumbers struct{ rand.Source }
 
-func (s fewNumbers) Uint64() uint64 { return s.Source.Uint64() &^ (0xFFFF << 32) }
+func (s fewNumbers) Uint64() uint64 { return s.Source.Uint64() &^ 0xFFFF }
 
 type schedule struct {
 	*world
@@ -78,6 +78,7 @@ func runSchedule(t *testing.T, seed uint64) int {
 		n := s.addNode(name, rights, []string{"g"}, nil)
 		n.config.Manual, n.recorder = r.IntN(5) == 0, time.Duration(i%2)*4*time.Second
 		n.clip, n.warmUp = pick(r, 0, 0, time.Second, 3*time.Second), pick(r, 0, 0, 0, 700*time.Millisecond)
+		n.barred = pick(r, 0, 0, 0, 0, 0, 0, 0, 0, team.Push, team.Pull)
 		clock := pick[uint64](r, 0, 1_800_000_000)
 		n.config.Clock = func() uint64 { return clock + uint64(s.now/time.Second) }
 		s.restart(n, seed)
@@ -125,6 +126,7 @@ func (s *schedule) step(n *node) {
 			Call{Kind: RemotePush, Source: peer.party.ID, Recipient: third},
 			Call{Kind: RemotePush, Source: peer.party.ID, Group: g},
 			Call{Kind: Store, Recipient: peer.party.ID, Group: g}, Call{Kind: TwoWay, Recipient: peer.party.ID},
+			Call{Kind: Store, Source: peer.party.ID, Recipient: third, Group: g},
 			Call{Kind: GroupCall, Group: g}, Call{Kind: Push, Recipient: peer.party.ID, Relays: existing.ID},
 		))
 	case 8: // crossing requests
@@ -213,6 +215,9 @@ func (s *schedule) check(n *node, action Action) {
 		if _, open := s.open[n][a.Call.ID]; !open {
 			s.fatal("%s listens to %v, which is not open", n.party.ID, a.Call.ID)
 		}
+		if c := a.Call; n.barred.Has(team.Push) && c.Recipient != "" && c.ID.Owner != n.party.ID && c.Kind != Store {
+			s.fatal("%s listens to %v, which is barred", n.party.ID, c.ID)
+		}
 	case Transmit:
 		if m := n.media[a.Call.ID]; m == nil || m.transmitting {
 			s.fatal("%s transmits %v unprepared, or twice", n.party.ID, a.Call.ID)
@@ -233,6 +238,9 @@ func (s *schedule) checkCamera(n *node, c Call) {
 		return
 	}
 	asker := s.node(c.ID.Owner).party
+	if n.barred.Has(team.Pull) || c.Kind == Store && !asker.Rights.Has(team.Remote) {
+		s.fatal("%s starts its camera for %v, which is barred or needs the remote right", n.party.ID, c.ID)
+	}
 	if !asker.Rights.Has(c.Kind.rights()) || c.privileged() && !asker.Rights.Has(team.Priority) {
 		s.fatal("%s starts its camera for %s, who lacks the right", n.party.ID, asker.ID)
 	}

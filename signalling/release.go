@@ -22,6 +22,14 @@ func releaseRequest(call *Call, byID bool) Send {
 	return Send{To: call.Source, Message: message}
 }
 
+// goesTo reports whether a call's video goes to a member or alias, or if there is none, to a group.
+func (c *Call) goesTo(recipient, group monp.ID) bool {
+	if recipient == "" {
+		return c.Recipient == "" && c.Group == group
+	}
+	return c.Recipient == recipient || c.RecipientAlias == recipient
+}
+
 // remoteRelease is the requester's side of a remote release, for a push that this node is not following.
 type remoteRelease struct{ base }
 
@@ -31,8 +39,7 @@ func (m *Machine) ReleaseRemote(now time.Duration, source, recipient, group monp
 	m.now = now
 	if s := first(m, func(s releaser) bool {
 		c := s.state()
-		sameRecipient := c.Recipient == recipient || c.RecipientAlias == recipient && group == ""
-		return c.ID.Owner == m.self.ID && c.Source == source && c.Group == group && sameRecipient
+		return c.ID.Owner == m.self.ID && c.Source == source && c.goesTo(recipient, group)
 	}); s != nil {
 		s.release()
 		return s.state().ID, Outcome{}
@@ -100,8 +107,7 @@ func (m *Machine) releaseFor(from Party, target *Call, byID bool) Outcome {
 		if byID {
 			return id == target.ID
 		}
-		return c.Sending && c.Group == target.Group &&
-			(c.Recipient == target.Recipient || target.Recipient != "" && c.RecipientAlias == target.Recipient)
+		return c.Sending && c.goesTo(target.Recipient, target.Group)
 	}
 	found := false
 	requested := func(push *remotePushSource) bool {

@@ -66,6 +66,9 @@ func (m *Machine) receiveProgress(from Party, message *monp.Message) {
 		r.Recipient, r.RecipientAlias = message.Recipient, r.Recipient
 	}
 	r.Video = cmp.Or(message.Video, r.Video)
+	if r.Kind == Store && message.URL != "" {
+		r.URL, r.TimeLimit = message.URL, described(id, message).TimeLimit
+	}
 	if message.Type == monp.PushNotify && (message.Failed || message.Ended) {
 		r.finish(outcomeOf(message, cmp.Or(message.Blamed, from.ID), monp.OtherFailure))
 		return

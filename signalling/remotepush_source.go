@@ -34,8 +34,10 @@ func (m *Machine) receiveRemotePush(from Party, message *monp.Message) {
 	call, known := m.recall(remotePushSubject(id))
 	if !known {
 		call = described(id, message)
-		call.Kind, call.Source, call.Recipient, call.Sending = RemotePush, m.self.ID, message.Recipient, true
-		call.Group, call.URL, call.Via = "", "", nil
+		call.Source, call.Recipient, call.Sending, call.URL, call.Via = m.self.ID, message.Recipient, true, "", nil
+		if call.Kind != Store {
+			call.Kind, call.Group = RemotePush, ""
+		}
 		if message.Standing {
 			call.Outcome = m.outcome(monp.UnknownCall, m.self.ID.Name()+" no longer has the call")
 		} else {
@@ -50,7 +52,10 @@ func (m *Machine) receiveRemotePush(from Party, message *monp.Message) {
 }
 
 func (m *Machine) acceptRemotePush(from Party, call Call) Outcome {
-	o := m.admit(from, RemotePush.rights(), &call, call.RequesterAlias, call.SourceAlias)
+	o := m.checkGroup(from, &call)
+	if o.Reason == 0 {
+		o = m.admit(from, call.requesterRights(), &call, call.RequesterAlias, call.SourceAlias)
+	}
 	if o.Reason == 0 {
 		o = m.makeRoom(&call)
 	}
@@ -92,9 +97,13 @@ func (p *privateCall) located(recipient monp.ID) {
 		p.end(m.outcome(monp.Unsupported, recipient.Name()+" cannot send to itself; name another recipient"))
 		return
 	}
+	if o := m.checkBarring(&p.Call); o.Reason != 0 { // the recipient may have been unknown until now
+		p.end(o)
+		return
+	}
 	running := first(m, func(other *privateCall) bool { // step 2a
-		return other.peer == recipient && other.State == Active && other.Sending && !other.ownVideoOver &&
-			other.Video == p.Video && other.URL == "" && len(other.Via) == 0
+		return p.Kind != Store && other.peer == recipient && other.State == Active && other.Sending &&
+			!other.ownVideoOver && other.Video == p.Video && other.URL == "" && len(other.Via) == 0
 	})
 	if running == nil {
 		p.peer = recipient
@@ -103,7 +112,7 @@ func (p *privateCall) located(recipient monp.ID) {
 	}
 	for _, s := range all(m, func(s *remotePushSource) bool { return s.call == p }) {
 		s.call = running
-		m.report(s.id, &running.Call)
+		m.respond(s.id, running)
 	}
 	p.finish(m.outcome(monp.Merged, "the video is already going there in call "+running.ID.String()))
 }
@@ -112,7 +121,7 @@ func (p *privateCall) located(recipient monp.ID) {
 // (note 6).
 func (m *Machine) notifyRequesters(p *privateCall) {
 	for _, s := range all(m, func(s *remotePushSource) bool { return s.call == p }) {
-		m.report(s.id, &p.Call)
+		m.respond(s.id, p)
 		if p.over() {
 			m.remember(remotePushSubject(s.id), p.Call)
 			s.call = nil
@@ -120,10 +129,27 @@ func (m *Machine) notifyRequesters(p *privateCall) {
 	}
 }
 
-// report sends the trying response or the notification that fits a call's state.
+// respond is report for a change of state. The news of an acceptance carries the recipient's SDP answer
+// (7.4.2.2.2), unless the recipient sends too: then that holds its key.
+func (m *Machine) respond(id CallID, p *privateCall) {
+	message := m.progress(id, &p.Call)
+	if p.State == Active && p.outgoing && p.Kind != TwoWay {
+		message.SDP = p.remote
+	}
+	m.do(Send{To: id.Owner, Message: message})
+}
+
 func (m *Machine) report(id CallID, call *Call) {
+	m.do(Send{To: id.Owner, Message: m.progress(id, call)})
+}
+
+// progress is the trying response or the notification that fits a call's state.
+func (m *Machine) progress(id CallID, call *Call) *monp.Message {
 	message := id.header(monp.PushNotify)
 	message.Sender, message.Notified, message.Recipient, message.Video = m.self.ID, id.Owner, call.Recipient, call.Video
+	if call.Kind == Store && call.ID == id {
+		message.URL, message.TimeLimit = call.URL, uint32(call.TimeLimit.Milliseconds())
+	}
 	switch call.State {
 	case Ended:
 		call.into(message)
@@ -138,5 +164,5 @@ func (m *Machine) report(id CallID, call *Call) {
 	default:
 		message.Type = monp.PushTrying
 	}
-	m.do(Send{To: id.Owner, Message: message})
+	return message
 }

@@ -121,6 +121,9 @@ func (m *Machine) admit(asker Party, needed team.Rights, call *Call, askerAlias,
 	if o := m.authorise(asker, needed, call, askerAlias); o.Reason != 0 {
 		return o
 	}
+	if o := m.checkBarring(call); o.Reason != 0 {
+		return o
+	}
 	switch {
 	case ownAlias != "" && !slices.Contains(m.self.Aliases, ownAlias):
 		return m.outcome(monp.InactiveAlias, fmt.Sprintf("%s is not active at %s", ownAlias.Name(), m.self.ID.Name()))

@@ -157,6 +157,15 @@ func (w words) list(key string) []string {
 	return strings.FieldsFunc(w.get(key), func(r rune) bool { return r == ',' })
 }
 
+func (w words) rights(key string) (rights team.Rights) {
+	for bit := team.Push; bit <= team.Priority; bit <<= 1 {
+		if slices.Contains(w.list(key), bit.Names()[0]) || w.get(key) == "all" {
+			rights |= bit
+		}
+	}
+	return rights
+}
+
 func (w words) number(key string) int {
 	n, _ := strconv.Atoi(w.get(key))
 	return n
@@ -202,12 +211,7 @@ func (s *script) do(w words) {
 func (s *script) declare(w words) {
 	rights := team.Push | team.Pull
 	if w.get("rights") != "" {
-		rights = 0
-	}
-	for bit := team.Push; bit <= team.Priority; bit <<= 1 {
-		if slices.Contains(w.list("rights"), bit.Names()[0]) || w.get("rights") == "all" {
-			rights |= bit
-		}
+		rights = w.rights("rights")
 	}
 	groups := []string{"g"}
 	if w.get("groups") != "" {
@@ -216,6 +220,10 @@ func (s *script) declare(w words) {
 	n := s.addNode(w[1], rights, groups, w.list("aliases"))
 	n.config.Manual, n.config.QuietRelay = w.has("manual"), w.has("quiet")
 	n.recorder, n.clip, n.warmUp = w.duration("recorder"), w.duration("clip"), w.duration("warm-up")
+	n.barred = w.rights("barred")
+	if w.has("unaware") {
+		n.config.Barred = nil
+	}
 	if w.has("blind") {
 		n.videos = nil
 	}
@@ -267,6 +275,9 @@ func (s *script) command(n *node, verb string, w words) (o Outcome) {
 			self.Groups = nil
 		}
 		n.SetSelf(s.now, self)
+	case "bar":
+		n.barred = w.rights("barred")
+		n.SetSelf(s.now, n.config.Self)
 	case "restart":
 		n.boot(rand.NewPCG(99, 2))
 	case "shut-down":

@@ -37,7 +37,7 @@ func (m *Machine) Start(now time.Duration, call Call) (CallID, Outcome) {
 		m.startTransmission(call)
 	case toGroup:
 		m.requestTransmission(call)
-	case call.Kind == RemotePush:
+	case call.remote():
 		m.requestRemotePush(call)
 	default:
 		m.startPrivateCall(call)
@@ -45,14 +45,17 @@ func (m *Machine) Start(now time.Duration, call Call) (CallID, Outcome) {
 	return call.ID, Outcome{}
 }
 
-// checkOwn checks a call that this node's user starts. It checks rights only for calls to a group,
-// which sends no refusal. In other calls the node that is asked checks them.
+// checkOwn checks a call that this node's user starts. It checks the user's rights only for calls to a
+// group, which sends no refusal. In other calls the node that is asked checks them.
 func (m *Machine) checkOwn(call *Call) Outcome {
 	if alias := call.RequesterAlias; alias != "" && !slices.Contains(m.self.Aliases, alias) {
 		return m.outcome(monp.InactiveAlias, fmt.Sprintf("%s is not active at %s", alias.Name(), m.self.ID.Name()))
 	}
 	if call.Group != "" && !slices.Contains(m.self.Groups, call.Group) {
 		return m.outcome(monp.NotInGroup, fmt.Sprintf("%s is not affiliated to %s", m.self.ID.Name(), call.Group.Name()))
+	}
+	if o := m.checkBarring(call); o.Reason != 0 {
+		return o
 	}
 	if call.Relays != (CallID{}) {
 		if o := m.traceRelay(call); o.Reason != 0 {
@@ -132,6 +135,7 @@ func (m *Machine) SetSelf(now time.Duration, self Self) {
 		}
 	}
 	m.self = self
+	m.endBarredCalls()
 	for _, t := range all[*transmission](m, nil) {
 		if t.ID.Owner == self.ID {
 			if o := m.authorise(self.Party, team.Push, &t.Call, ""); o.Reason != 0 {

@@ -51,6 +51,7 @@ type node struct {
 	party  Party
 	config Config
 	videos []string
+	barred team.Rights
 	// recorder is the longest video that it stores, or zero if it stores none.
 	recorder time.Duration
 	// clip is how long its videos last, or zero for ever. warmUp delays Prepared.
@@ -82,6 +83,12 @@ func (w *world) addNode(name string, rights team.Rights, groups, aliases []strin
 		Self: Self{Party: n.party, Organisation: "t", Limits: limits}, Admit: n.admit,
 		Clock: func() uint64 { return uint64(w.now / time.Second) }, GroupSDP: func(monp.ID) string { return "v=0" },
 	}
+	n.config.Barred = func(id monp.ID) team.Rights {
+		if member := w.node(id); member != nil {
+			return member.barred
+		}
+		return 0
+	}
 	w.nodes = append(w.nodes, n)
 	return n
 }
@@ -93,7 +100,7 @@ func (n *node) boot(random rand.Source) {
 
 func (n *node) admit(call *Call, _ Party) Outcome {
 	switch {
-	case call.Kind == Store && n.recorder == 0:
+	case call.Kind == Store && !call.Sending && n.recorder == 0:
 		return Outcome{Reason: monp.NotRecorder}
 	case !call.Sending || call.URL != "":
 	case len(n.videos) == 0 && call.Kind == TwoWay:

@@ -59,7 +59,7 @@ func TestADayInTheField(t *testing.T) {
 	expect(t, "drone.cred", "team add crew drone --groups rescue --aliases eye")
 	expect(t, "alice.cred", "team add crew alice --groups rescue,command --rights all")
 	expect(t, "bob.cred", "team add crew bob")
-	expect(t, `alice +sip:alice@crew +0 +rescue,command +push,pull,remote,record,priority +-\n`, "team show crew")
+	expect(t, `alice +sip:alice@crew +0 +rescue,command +push,pull,remote,record,priority +- +-\n`, "team show crew")
 	expect(t, `"aliases": \[\s+"eye"`, "team show crew/drone.cred --json")
 
 	air := radio.New(1)

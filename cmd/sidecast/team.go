@@ -55,6 +55,8 @@ func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() 
 	cmd.Flags().StringSlice("rights", nil,
 		"its rights, as `r,s` from push, pull, remote, record and priority; or all, or none"+rightsDefault)
 	cmd.Flags().StringSlice("aliases", nil, "the functional aliases that it may use, as `x,y`")
+	cmd.Flags().StringSlice("barred", nil,
+		"the incoming calls that it may not take, as `push,pull`: videos sent to it, and requests for its own; or none")
 	given := func(name string) []string {
 		if !cmd.Flags().Changed(name) {
 			return nil
@@ -63,7 +65,9 @@ func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() 
 		return append([]string{}, each(list, strings.TrimSpace)...)
 	}
 	return func() team.Grants {
-		return team.Grants{Groups: given("groups"), Rights: given("rights"), Aliases: given("aliases")}
+		return team.Grants{
+			Groups: given("groups"), Rights: given("rights"), Aliases: given("aliases"), Barred: given("barred"),
+		}
 	}
 }
 
@@ -112,7 +116,7 @@ func teamRevokeCommand() *cobra.Command {
 func teamSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "set TEAM NAME", Args: arguments(2, 2),
-		Short: "Change a member's groups, rights or aliases, and write TEAM/team.update",
+		Short: "Change a member's groups, rights, aliases or barred calls, and write TEAM/team.update",
 	}
 	grants := grantFlags(cmd, "", "")
 	return updateCommand(cmd, func(args []string) (string, error) { return team.Set(args[0], args[1], grants()) })
@@ -158,9 +162,10 @@ type shownMember struct {
 	team.Grants
 }
 
-func show(m team.Member, rights []string) shownMember {
+func show(m team.Member, rights, barred []string) shownMember {
 	groups, aliases := append([]string{}, m.Groups...), append([]string{}, m.Aliases...)
-	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, team.Grants{Groups: groups, Rights: rights, Aliases: aliases}}
+	grants := team.Grants{Groups: groups, Rights: rights, Aliases: aliases, Barred: barred}
+	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, grants}
 }
 
 func teamShowCommand() *cobra.Command {
@@ -172,9 +177,12 @@ func teamShowCommand() *cobra.Command {
 		in := invocation{json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr()}
 		members, revoked, err := readMembers(args[0])
 		if err == nil {
-			heading := []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES"}
+			heading := []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES", "BARRED"}
 			err = printList(in, members, "The team has no members.", heading, func(m shownMember) []string {
-				return []string{m.Name, m.ID, fmt.Sprint(m.Epoch), joined(m.Groups), joined(m.Rights), joined(m.Aliases)}
+				return []string{
+					m.Name, m.ID, fmt.Sprint(m.Epoch),
+					joined(m.Groups), joined(m.Rights), joined(m.Aliases), joined(m.Barred),
+				}
 			})
 		}
 		if err == nil && len(revoked) > 0 && !in.json {
@@ -191,14 +199,14 @@ func readMembers(path string) (members []shownMember, revoked []string, err erro
 		if err != nil {
 			return nil, nil, err
 		}
-		return []shownMember{show(credential.Member, credential.Rights.Names())}, nil, nil
+		return []shownMember{show(credential.Member, credential.Rights.Names(), credential.Barred.Names())}, nil, nil
 	}
 	roster, err := team.ReadRoster(path)
 	members = []shownMember{}
 	for _, e := range roster.Members {
 		members = append(members, show(team.Member{
 			Team: roster.Team, Epoch: roster.Epoch, Name: e.Name, Groups: e.Groups, Aliases: e.Aliases,
-		}, e.Rights))
+		}, e.Rights, e.Barred))
 	}
 	return members, roster.Revoked, err
 }

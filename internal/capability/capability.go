@@ -12,10 +12,12 @@ const (
 	None Set = 0
 	// SharedPulls takes a pulled video as a stream that other pulls share, and a new key during the call.
 	SharedPulls Set = 1 << 1
+	// RemoteStore stores its video at a recorder when a third member asks, and as a recorder takes such a call.
+	RemoteStore Set = 1 << 2
 )
 
 // All is what this build can do.
-const All = SharedPulls
+const All = SharedPulls | RemoteStore
 
 // Has reports whether s holds every capability in wanted.
 func (s Set) Has(wanted Set) bool { return s&wanted == wanted }

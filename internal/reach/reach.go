@@ -34,6 +34,7 @@ type Member struct {
 	// Address is where discovery last verified the member. It is a Relayed one if that was never on the link.
 	Address      netip.AddrPort
 	Capabilities capability.Set
+	Barred       team.Rights
 }
 
 // Table holds the members that discovery knows, those that have fallen silent included. Its zero value

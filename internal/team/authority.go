@@ -35,6 +35,7 @@ type Grants struct {
 	Groups  []string `json:"groups"`
 	Rights  []string `json:"rights"`
 	Aliases []string `json:"aliases"`
+	Barred  []string `json:"barred,omitempty"`
 }
 
 // overlay checks the lists that change sets, and puts them in place of g's.
@@ -57,6 +58,13 @@ func (g *Grants) overlay(change Grants) (err error) {
 			return err
 		}
 		g.Rights = rights.Names()
+	}
+	if change.Barred != nil {
+		barred, err := parseBarred(change.Barred)
+		if err != nil {
+			return err
+		}
+		g.Barred = barred.Names()
 	}
 	return nil
 }
@@ -88,6 +96,10 @@ func (a *authority) issue(e Entry) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	barred, err := parseBarred(e.Barred)
+	if err != nil {
+		return nil, err
+	}
 	recipient, err := hpke.DHKEM(ecdh.X25519()).NewPublicKey(e.SealingKey)
 	if err != nil || len(e.SigningKey) != len(Key{}) {
 		return nil, fmt.Errorf("the keys of %s in %s are damaged; restore that file from a backup", e.Name, rosterFile)
@@ -95,7 +107,7 @@ func (a *authority) issue(e Entry) ([]byte, error) {
 	signer, epoch := a.secret.signingKey(), a.roster.Epoch
 	member := Member{
 		Team: a.roster.Team, Epoch: epoch, Name: e.Name, Key: Key(e.SigningKey),
-		Groups: e.Groups, Rights: rights, Aliases: e.Aliases,
+		Groups: e.Groups, Rights: rights, Aliases: e.Aliases, Barred: barred,
 	}
 	g := grant{Certificate: sign(signer, "certificate", member)}
 	for back := range min(epoch, keptEpochs) + 1 {

@@ -72,6 +72,14 @@ func parseRights(names []string) (Rights, error) {
 	return rights, nil
 }
 
+func parseBarred(names []string) (Rights, error) {
+	barred, err := parseRights(names)
+	if err != nil || !(Push|Pull).Has(barred) && !slices.Contains(names, "all") {
+		return 0, fmt.Errorf("cannot bar %.40q; choose from push and pull, or say all or none", strings.Join(names, ","))
+	}
+	return barred & (Push | Pull), nil
+}
+
 // Member is what the authority certifies about one node.
 type Member struct {
 	Team    string   `cbor:"1,keyasint"`
@@ -81,6 +89,9 @@ type Member struct {
 	Groups  []string `cbor:"5,keyasint,omitempty"`
 	Rights  Rights   `cbor:"6,keyasint"`
 	Aliases []string `cbor:"7,keyasint,omitempty"`
+	// Barred holds Push if the member may not receive a call that pushes to it, and Pull if it may not
+	// receive one that asks for its video. The first release ignores it.
+	Barred Rights `cbor:"8,keyasint,omitempty"`
 }
 
 // ID is the member's MCVideo ID.

@@ -42,16 +42,17 @@ func TestCredentialHoldsWhatWasGranted(t *testing.T) {
 	tm := teamtest.New(t)
 	alice := tm.Member("alice", team.Grants{
 		Groups: []string{"a", "b", "a"}, Rights: []string{"pull", "record"}, Aliases: []string{"chief"},
+		Barred: []string{"all"},
 	})
 	bob := tm.Member("bob", team.Grants{Groups: []string{"b"}})
 	want := team.Member{
 		Team: "test", Name: "alice", Key: alice.Key, Groups: []string{"a", "b"},
-		Rights: team.Pull | team.Record, Aliases: []string{"chief"},
+		Rights: team.Pull | team.Record, Aliases: []string{"chief"}, Barred: team.Push | team.Pull,
 	}
 	if got, err := bob.Verify(alice.Certificate); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("bob reads alice's certificate as %+v, %v", got, err)
 	}
-	if bob.Rights != team.Push|team.Pull || bob.ID() != "sip:bob@test" {
+	if bob.Rights != team.Push|team.Pull || bob.Barred != 0 || bob.ID() != "sip:bob@test" {
 		t.Errorf("bob is %+v", bob.Member)
 	}
 	if len(bob.GroupKeys) != 1 || bob.GroupKeys[0] != alice.GroupKeys[1] || bob.GroupKeys[0].Key == alice.GroupKeys[0].Key {
@@ -101,6 +102,7 @@ func TestBadGrantsChangeNothing(t *testing.T) {
 		{"bob", team.Grants{Aliases: []string{"alice"}}, "both a member and an alias"},
 		{"bob", team.Grants{Rights: []string{"fly"}}, `no right "fly"`},
 		{"bob", team.Grants{Groups: []string{"a b"}}, "not a valid group name"},
+		{"bob", team.Grants{Barred: []string{"record"}}, `cannot bar "record"`},
 		{"bob", team.Grants{Groups: many}, "at most 16"},
 	} {
 		if _, err := team.Add(tm.Dir, test.name, test.grants); err == nil || !strings.Contains(err.Error(), test.want) {

@@ -24,14 +24,20 @@ const (
 	cryptoSuite = "AEAD_AES_128_GCM"
 )
 
+// offeredProfile is High at level 5.2. A node decodes nothing, so it takes other profiles and levels too.
+var offeredProfile = [3]byte{0x64, 0x00, 0x34}
+
 // SDP is an offer or an answer.
 type SDP struct {
 	// Address is where its author takes packets, or the group's address. A zone is not carried.
 	Address netip.AddrPort
 	// Send describes the video that its author sends, if any.
 	Send *Description
-	// Receive says that its author takes video. Without Send, the SDP lists every codec that it takes.
+	// Receive says that its author takes video.
 	Receive bool
+	// Selected are the tracks that an answer without Send takes from the offer. With neither, the SDP lists
+	// every codec that its author takes. ParseSDP leaves it empty, since a sender has no choice to make.
+	Selected []media.Track
 }
 
 // Marshal returns the text of the SDP, which holds the key.
@@ -62,25 +68,35 @@ func (s SDP) Marshal() []byte {
 		session.WithMedia(m)
 		return m.WithPropertyAttribute("rtcp-mux").WithPropertyAttribute("rtcp-rsize")
 	}
-	if s.Send == nil {
+	trackSection := func(t media.Track) *sdp.MediaDescription {
+		e, _ := encodingOf(t.Codec)
+		m := section(e.kind)
+		addFormat(m, t)
+		if e.kind == "video" {
+			addRepair(m)
+		}
+		return m
+	}
+	switch {
+	case s.Send == nil && len(s.Selected) > 0:
+		for _, t := range s.Selected {
+			trackSection(t)
+		}
+	case s.Send == nil:
 		var m *sdp.MediaDescription
 		for _, e := range encodings {
 			if m == nil || m.MediaName.Media != e.kind {
 				m = section(e.kind)
 			}
-			addFormat(m, media.Track{Codec: e.codec})
+			addFormat(m, media.Track{Codec: e.codec, ProfileLevelID: offeredProfile})
 		}
-	} else {
+		addRepair(session.MediaDescriptions[0])
+	default:
 		for i, name := range []string{"place", "times", "counts"} {
 			session.WithValueAttribute("extmap", fmt.Sprintf("%d urn:x-sidecast:%s", wire.PlaceID+i, name))
 		}
 		for i, t := range s.Send.Tracks {
-			e, _ := encodingOf(t.Codec)
-			m := section(e.kind)
-			addFormat(m, t)
-			if i == 0 {
-				m.WithCodec(wire.RepairPayloadType, "x-sidecast-rs", 90000, 0, "")
-			}
+			m := trackSection(t)
 			m.WithValueAttribute("crypto", "1 "+cryptoSuite+" inline:"+base64.StdEncoding.EncodeToString(s.Send.key[:]))
 			m.WithValueAttribute("ssrc", fmt.Sprintf("%d cname:-", s.Send.ssrc+uint32(i)))
 			m.WithValueAttribute("sidecast-track", fmt.Sprintf("%d %d %d %d", t.Width, t.Height, t.SampleRate, t.Channels))
@@ -102,10 +118,17 @@ func (s SDP) direction() string {
 	return "inactive"
 }
 
+func addRepair(m *sdp.MediaDescription) {
+	m.WithCodec(wire.RepairPayloadType, "x-sidecast-rs", 90000, 0, "")
+}
+
 func addFormat(m *sdp.MediaDescription, t media.Track) {
 	e, _ := encodingOf(t.Codec)
 	if len(t.Config) > 0 {
 		e.parameters = strings.TrimPrefix(e.parameters+";config="+hex.EncodeToString(t.Config), ";")
+	}
+	if t.Codec == media.H264 && t.ProfileLevelID != [3]byte{} {
+		e.parameters += ";level-asymmetry-allowed=1;profile-level-id=" + hex.EncodeToString(t.ProfileLevelID[:])
 	}
 	w := onWire(t)
 	m.WithCodec(w.PayloadType, e.name, uint32(w.ClockRate), uint16(w.Channels), e.parameters)
@@ -214,8 +237,12 @@ func parseTrack(m *sdp.MediaDescription) (t media.Track, known bool) {
 			}
 		case a.Key == "fmtp" && ours:
 			for parameter := range strings.SplitSeq(value, ";") {
-				if config, ok := strings.CutPrefix(strings.TrimSpace(parameter), "config="); ok {
-					t.Config, _ = hex.DecodeString(config)
+				name, digits, _ := strings.Cut(strings.TrimSpace(parameter), "=")
+				switch octets, _ := hex.DecodeString(digits); {
+				case name == "config":
+					t.Config = octets
+				case name == "profile-level-id" && len(octets) == len(t.ProfileLevelID):
+					t.ProfileLevelID = [3]byte(octets)
 				}
 			}
 		}

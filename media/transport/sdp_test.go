@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -19,7 +20,7 @@ func described(tracks ...media.Track) *Description {
 
 func sampleSDPs() []SDP {
 	v4, v6 := netip.MustParseAddrPort("10.0.0.1:8809"), netip.MustParseAddrPort("[fd00::1]:8809")
-	video := media.Track{Codec: media.H264, Width: 1280, Height: 720}
+	video := media.Track{Codec: media.H264, Width: 1280, Height: 720, ProfileLevelID: [3]byte{0x4d, 0x40, 0x1f}}
 	oneWay := described(video)
 	oneWay.oneWay, oneWay.from = true, 123456
 	return []SDP{
@@ -60,7 +61,7 @@ m=video 5004 RTP/SAVPF 96 127
 a=rtcp-mux
 a=rtcp-rsize
 a=rtpmap:96 H264/90000
-a=fmtp:96 packetization-mode=1
+a=fmtp:96 packetization-mode=1;level-asymmetry-allowed=1;profile-level-id=4d401f
 a=rtpmap:127 x-sidecast-rs/90000
 a=crypto:1 AEAD_AES_128_GCM inline:YSBrZXkgb2Ygc2l4dGVlbiBhbmQgYSBzYWx0Lg==
 a=ssrc:4000000000 cname:-
@@ -68,6 +69,22 @@ a=sidecast-track:1280 720 0 0
 `
 	if got := string(sampleSDPs()[0].Marshal()); got != strings.ReplaceAll(want, "\n", "\r\n") {
 		t.Errorf("got\n%s", got)
+	}
+}
+
+func TestAnAnswerSelectsFromTheOffer(t *testing.T) {
+	formats := regexp.MustCompile(`(?m)^(m=|a=rtpmap|a=fmtp).*$`)
+	for _, offer := range sampleSDPs() {
+		if offer.Send == nil {
+			continue
+		}
+		heard, _ := ParseSDP(offer.Marshal())
+		answer := SDP{Address: offer.Address, Receive: true, Selected: heard.Send.Tracks}.Marshal()
+		read, err := ParseSDP(answer)
+		same := reflect.DeepEqual(formats.FindAll(answer, -1), formats.FindAll(offer.Marshal(), -1))
+		if !same || err != nil || !read.Receive || read.Send != nil || bytes.Contains(answer, []byte("inline:")) {
+			t.Errorf("%v: the answer to\n%s\nis\n%s", err, offer.Marshal(), answer)
+		}
 	}
 }
 

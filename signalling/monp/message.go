@@ -126,7 +126,7 @@ type Message struct {
 	SDP                  string
 	Organisation         string
 	Location             string
-	// VideoSource is the standard's video information: whose video is meant.
+	// VideoSource is the standard's video information: whose video is meant, and in a URI parameter, which.
 	VideoSource   ID
 	Confirm       bool
 	ProbeResponse bool
@@ -157,7 +157,8 @@ type Message struct {
 	Blamed ID
 	// InCall marks a transmission that is part of its group's call.
 	InCall bool
-	// Standing marks the repeat of a request that has been granted.
+	// Standing marks the repeat of a request that has been granted. In a remote release, it asks for
+	// the call that has this ID, and not whichever goes to the recipient.
 	Standing bool
 	// Ended marks a notification that a remote push is over.
 	Ended bool

@@ -32,6 +32,8 @@ type session struct {
 	out          *outgoing
 	transmitting bool
 	in           *incoming
+	// offered are the tracks in the caller's offer.
+	offered []media.Track
 	// described is what the call last said of the video that it receives.
 	described transport.Description
 	// received ends when the call's own streams are to end, though other calls keep its receiver running.

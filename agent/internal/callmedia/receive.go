@@ -131,6 +131,12 @@ func (c carrier) libraryEntry(call *signalling.Call) library.Entry {
 	if call.Kind != signalling.TwoWay { // there, Video names what this node sends
 		entry.Video = call.Video
 	}
+	if len(call.Via) > 0 {
+		entry.Origin = call.Via[0].Name()
+	}
+	if entry.Stored && call.ID.Owner != call.Source {
+		entry.Recipient = call.ID.Owner.Name() // it asked for the video to be stored, so it may have it
+	}
 	return entry
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"sidecast/agent/internal/fault"
+	"sidecast/media"
 	"sidecast/media/transport"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
@@ -15,14 +16,18 @@ const (
 	sameRelease = "run the same Sidecast release at both ends"
 )
 
-// CheckOffer refuses an SDP offer that does not suit a call. An empty one has yet to be made.
-func CheckOffer(call *signalling.Call, text string) error {
+// TakeOffer keeps what the answer to an SDP offer needs, or refuses an offer that does not suit the call.
+// An empty one has yet to be made.
+func (m *Manager) TakeOffer(c *Call, call *signalling.Call, text string) error {
 	if text == "" {
 		return nil
 	}
 	offer, err := transport.ParseSDP([]byte(text))
 	if err != nil || call.Receiving && offer.Send == nil || call.Sending && !offer.Receive {
 		return fault.Refuse(monp.MediaFailure, "the offer describes no video that can be used").WithRemedy(sameRelease)
+	}
+	if offer.Send != nil {
+		m.session(c).offered = offer.Send.Tracks
 	}
 	return nil
 }
@@ -40,8 +45,10 @@ func (m *Manager) GroupSDP(group monp.ID) string {
 	return m.sdp(&signalling.Call{Group: group, Receiving: true}, nil)
 }
 
-func (m *Manager) sdp(call *signalling.Call, out *outgoing) string {
-	sdp := transport.SDP{Address: netip.AddrPortFrom(netip.IPv4Unspecified(), discardPort), Receive: call.Receiving}
+func (m *Manager) sdp(call *signalling.Call, out *outgoing, offered ...media.Track) string {
+	sdp := transport.SDP{
+		Address: netip.AddrPortFrom(netip.IPv4Unspecified(), discardPort), Receive: call.Receiving, Selected: offered,
+	}
 	if out != nil {
 		sdp.Send = new(out.sender.Description())
 	}

@@ -117,7 +117,7 @@ func (m *Manager) prepared(s *session, err error) {
 			s.out.sender.Redirect(to) // it measures the link while the call is set up
 		}
 	}
-	answer := signalling.Media{SDP: m.sdp(&s.call, s.out)}
+	answer := signalling.Media{SDP: m.sdp(&s.call, s.out, s.offered...)}
 	if s.stored != nil {
 		answer.URL = recordings.URL{Recorder: m.config.Self.Name(), ID: s.stored.ID}.String()
 		answer.TimeLimit = m.config.Sinks.TimeLimit

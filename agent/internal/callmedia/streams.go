@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -68,6 +69,14 @@ func (s *freshStream) Next(ctx context.Context) (*media.Frame, error) {
 	return s.stream.Next(ctx)
 }
 
+// sameTracks lets the profile and level differ, since receivers go by the parameter sets in the video.
+func sameTracks(a, b []media.Track) bool {
+	return slices.EqualFunc(a, b, func(a, b media.Track) bool {
+		a.ProfileLevelID = b.ProfileLevelID
+		return reflect.DeepEqual(a, b)
+	})
+}
+
 func (s *freshStream) startOver(ctx context.Context) error {
 	if time.Since(s.opened) < staleAfter {
 		return nil
@@ -79,7 +88,7 @@ func (s *freshStream) startOver(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	control := adapt.Of(stream)
-	if s.closed || !reflect.DeepEqual(stream.Tracks(), s.tracks) || (control == nil) != (adapt.Of(s.stream) == nil) {
+	if s.closed || !sameTracks(stream.Tracks(), s.tracks) || (control == nil) != (adapt.Of(s.stream) == nil) {
 		stream.Close()
 		return remedy.New("the video changed while the call was being set up", "call again")
 	}

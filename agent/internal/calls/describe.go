@@ -47,6 +47,8 @@ func describe(c *signalling.Call) string {
 		return fmt.Sprintf("%s's %scall in group %s", requester, urgency, c.Group.Name())
 	case c.Kind == signalling.TwoWay:
 		return fmt.Sprintf("%stwo-way call from %s to %s", urgency, requester, destination(c))
+	case c.Kind == signalling.Store && c.Source != c.ID.Owner:
+		return fmt.Sprintf("%s's %sremote storing of %s at %s", requester, urgency, video, destination(c))
 	case c.Kind == signalling.Store:
 		return fmt.Sprintf("%sstoring of %s at %s", urgency, video, destination(c))
 	case c.Kind == signalling.Pull && c.URL != "":

@@ -47,7 +47,8 @@ func (s *State) carryOut(action signalling.Action) {
 
 func (s *State) prepare(call signalling.Call, offer string) {
 	var open callmedia.Opener
-	err := callmedia.CheckOffer(&call, offer)
+	shown := &s.Calls.Track(call.ID).Media
+	err := s.Media.TakeOffer(shown, &call, offer)
 	if err == nil && call.Sending {
 		open, err = s.opener(&call)
 	}
@@ -55,7 +56,6 @@ func (s *State) prepare(call signalling.Call, offer string) {
 		s.abort(call.ID, err)
 		return
 	}
-	shown := &s.Calls.Track(call.ID).Media
 	if video, shared := s.sharedVideo(&call); shared {
 		s.Media.PrepareShared(shown, call, video.Source)
 	} else {

@@ -2,6 +2,7 @@ package core
 
 import (
 	"sidecast/agent/internal/fault"
+	"sidecast/internal/team"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -11,7 +12,7 @@ func (s *State) admit(call *signalling.Call, asker signalling.Party) signalling.
 	switch self := s.core.Names.Self(); {
 	case s.closing:
 		return fault.Outcome(fault.Refuse(monp.Busy, "%s is stopping", self))
-	case call.Kind == signalling.Store && !s.recordings.Recorder:
+	case call.Kind == signalling.Store && !call.Sending && !s.recordings.Recorder:
 		return fault.Outcome(fault.Refuse(monp.NotRecorder, "%s does not store videos", self).
 			WithRemedy("start it with --recorder, or choose a recorder from the peers"))
 	case call.URL != "":
@@ -30,6 +31,15 @@ func (s *State) admit(call *signalling.Call, asker signalling.Party) signalling.
 		call.Video = video.Name
 	}
 	return signalling.Outcome{}
+}
+
+// barred returns the incoming calls that a member may not take. It is empty for one that is unknown.
+func (s *State) barred(id monp.ID) team.Rights {
+	if id == s.core.Names.SelfID() {
+		return s.Identity.Credential().Barred
+	}
+	member, _ := s.members.ByName(id.Name())
+	return member.Barred
 }
 
 // transmissionSDP answers call control each time that it announces a transmission.

@@ -30,7 +30,9 @@ func (s *State) peerChanged(change discovery.Change) {
 	}
 	switch change.Kind {
 	case discovery.Found, discovery.Updated:
-		s.members.Set(reach.Member{Key: peer.Key, Name: peer.Name, Address: peer.Address, Capabilities: peer.Capabilities})
+		s.members.Set(reach.Member{
+			Key: peer.Key, Name: peer.Name, Address: peer.Address, Capabilities: peer.Capabilities, Barred: peer.Barred,
+		})
 		s.link.Relay().Name(peer.Key, peer.Name)
 		s.Media.PromptReports(reach.Handle(peer.Key))
 		s.Signalling.PeerFound(s.Now(), names.Party(peer.Member, peer.Affiliated, nil))

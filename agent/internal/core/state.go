@@ -99,6 +99,7 @@ func newState(c *Core, config Config) *State {
 	calling.Clock = func() uint64 { return uint64(max(time.Now().Unix(), 0)) }
 	calling.PathDelay = func() time.Duration { return farthest(s.link.Relay()) }
 	calling.Admit, calling.GroupSDP, calling.TransmissionSDP = s.admit, s.Media.GroupSDP, s.transmissionSDP
+	calling.Barred = s.barred
 	s.Signalling = signalling.New(calling)
 	s.presence.join(s.link, s.Identity.Groups())
 	return s

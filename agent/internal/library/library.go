@@ -30,6 +30,8 @@ type Entry struct {
 	Owner string `json:"owner"`
 	Call  string `json:"call"`
 	Video string `json:"video,omitempty"`
+	// Origin is the member whose camera it is, if Owner passed it on. That is Owner's word, and entitles nobody.
+	Origin string `json:"origin,omitempty"`
 	// Stored is set if Owner asked this node to keep the video, and Sent if Owner is this node. Only then may
 	// others have it: Owner, Recipient, and the members of Group.
 	Stored       bool   `json:"stored,omitempty"`

@@ -1,6 +1,7 @@
 package library
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -50,8 +51,11 @@ func (l *Library) Create(e Entry) (*Writer, error) {
 	if team.CheckName("video", e.Video) != nil {
 		e.Video = "video"
 	}
+	if team.CheckName("member", e.Origin) != nil {
+		e.Origin = ""
+	}
 	w := &Writer{library: l, done: make(chan struct{})}
-	stem := fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102-150405"), e.Owner, e.Video)
+	stem := fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102-150405"), cmp.Or(e.Origin, e.Owner), e.Video)
 	for try := 1; w.file == nil; try++ {
 		e.ID = stem
 		if try > 1 {

@@ -13,6 +13,7 @@ import (
 	"sidecast/agent/internal/fault"
 	"sidecast/agent/internal/identity"
 	"sidecast/internal/bearer"
+	"sidecast/internal/capability"
 	"sidecast/internal/team"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
@@ -86,7 +87,7 @@ func (p *plan) findParties(ctx context.Context, c *core.Core) error {
 		}
 		p.source, p.call.Source, p.call.SourceAlias = source, source.UserID, source.Alias
 	}
-	if p.to != "" && p.call.Kind != signalling.RemotePush {
+	if p.to != "" && p.from == "" {
 		recipient, err := c.Find(ctx, p.to)
 		if err != nil {
 			return err
@@ -135,7 +136,7 @@ func (p *plan) resolveGroup(state *core.State) error {
 // resolveRest names the recipient of a remote push, or the video that this node sends.
 func (p *plan) resolveRest(state *core.State, names identity.Names) error {
 	switch {
-	case p.call.Kind == signalling.RemotePush && p.to != "":
+	case p.from != "" && p.to != "":
 		// The source finds the recipient, who need not be in this node's range. If it is, its address goes
 		// along (7.4.3.4.2, note 1).
 		name := names.Short(p.to)
@@ -143,8 +144,15 @@ func (p *plan) resolveRest(state *core.State, names identity.Names) error {
 			return fault.RefuseWith(monp.UnknownPeer, err)
 		}
 		p.call.Recipient = names.UserID(name)
-		if recipient, err := state.LookUp(name); err == nil && p.call.Address == "" {
-			p.call.Address = recipient.Address.String()
+		parties := []identity.Target{p.source}
+		if recipient, err := state.LookUp(name); err == nil {
+			p.call.Address, parties = cmp.Or(p.call.Address, recipient.Address.String()), append(parties, recipient)
+		}
+		for _, party := range parties { // a source that cannot would push without storing
+			if p.call.Kind == signalling.Store && !party.Capabilities.Has(capability.RemoteStore) {
+				return fault.Refuse(monp.Unsupported, "%s's release cannot store at a third member's request", party.Name).
+					WithRemedy("upgrade it, or give the command at %s without --from", p.source.Name)
+			}
 		}
 	case p.passOn != "":
 		original, err := pickReceived(state, p.passOn)

@@ -24,6 +24,9 @@ func (s *Service) Push(ctx context.Context, r control.PushRequest) (control.Call
 		options: r.CallOptions, from: r.From, to: r.To, group: r.Group, passOn: r.Call,
 	}
 	switch {
+	case r.Store && r.From != "" && s.core.Names.IsSelf(r.To):
+		return control.Call{}, fault.Invalid("the recorder must be a third member").
+			WithRemedy("to keep the video here, run this node with --record and pull it")
 	case r.Store:
 		p.call.Kind = signalling.Store
 	case r.From != "" && s.core.Names.IsSelf(r.To):
@@ -42,9 +45,8 @@ func checkPush(r control.PushRequest) error {
 		return fault.Invalid("the push has no target").WithRemedy("give --to PEER or --group GROUP")
 	case r.To != "" && r.Group != "" && !r.Store:
 		return fault.Invalid("a push has one target").WithRemedy("give either --to or --group")
-	case r.From != "" && (r.Store || r.Call != ""):
-		return fault.Invalid("another node can only be asked for its own videos").
-			WithRemedy("leave out --from, or --store and --call")
+	case r.From != "" && r.Call != "":
+		return fault.Invalid("another node can only be asked for its own videos").WithRemedy("leave out --from or --call")
 	case r.Call != "" && r.Video != "":
 		return fault.Invalid("--call and --video each choose the video").WithRemedy("give one of them")
 	case r.Conversation != "" && !r.Store:

@@ -162,6 +162,9 @@ func (f *Feed) picture(p demux.Packet) {
 	frame := &media.Frame{PTS: p.PTS, DTS: p.DTS, Units: picture.Units, Entry: picture.Entry, Disposable: picture.Disposable}
 	if video := &f.info.Tracks[0]; video.Width == 0 {
 		video.Width, video.Height = picture.Sequence.Width, picture.Sequence.Height
+		if video.Codec == media.H264 {
+			video.ProfileLevelID = [3]byte(picture.Sequence.Profile[:3])
+		}
 		f.timeline.interval = cmp.Or(picture.Sequence.Interval, AssumedInterval)
 	}
 	switch f.info.Timing {
