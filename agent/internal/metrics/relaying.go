@@ -8,8 +8,8 @@ import (
 	"sidecast/agent/control"
 )
 
-func forwardDesc(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc("sidecast_forward_"+name, help, labels, nil)
+func forwardDesc(name, help string) *prometheus.Desc {
+	return prometheus.NewDesc("sidecast_forward_"+name, help, nil, nil)
 }
 
 // These name no member: the endpoint has no password.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/judge"
 	"sidecast/scenarios/internal/stage"
 	"sidecast/scenarios/internal/trace"
@@ -161,15 +162,27 @@ func (k links) bridged(nodes []string) (a, relay, b string) {
 // relayingHint names the first two members that a relay would have joined. It is empty if there are none.
 func relayingHint(r *stage.Result) string {
 	const mostMoments = 50
+	type layout struct {
+		members []string
+		reach   []radio.Reach
+	}
+	var searched layout
 	l := timeline{Trace: r.Trace}
 	for at := trace.SampleTime; at <= l.End; at += max(trace.SampleTime, l.End/mostMoments) {
-		var members []string
+		var now layout
 		for _, node := range r.Script.Cast {
 			if !node.Stranger && l.ViewAt(node.Name, at).Running {
-				members = append(members, node.Name)
+				now.members = append(now.members, node.Name)
 			}
 		}
-		if a, relay, b := l.linksAt(at).bridged(members); relay != "" {
+		for _, c := range l.SampleAt(at).Channels {
+			now.reach = append(now.reach, c.Reach)
+		}
+		if reflect.DeepEqual(now, searched) {
+			continue
+		}
+		searched = now
+		if a, relay, b := l.linksAt(at).bridged(now.members); relay != "" {
 			return fmt.Sprintf("At %s, %s and %s had no link, and %s had one with each. In the field it would relay "+
 				"for them. To let it here, put \"relaying: true\" at the top of the scenario.", judge.Brief(at), a, b, relay)
 		}

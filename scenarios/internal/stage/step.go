@@ -105,7 +105,8 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 			return nil, "", cmp.Or(early, err)
 		}
 		limit, mark := run.stretch(cmp.Or(time.Duration(s.Within), stepTime)), trace.Mark{At: run.log.Now(), Sample: sample}
-		if c := run.condition(s); c != nil {
+		switch c := run.condition(s); {
+		case c != nil:
 			if first && s.Time == 0 {
 				mark.At = 0
 			}
@@ -114,11 +115,11 @@ func (run *runner) step(ctx context.Context, s script.Step, first bool) Step {
 				verdicts[i].Expected += ", within " + judge.Brief(limit)
 			}
 			err, note = ctx.Err(), "after "+judge.Brief(run.log.Now()-mark.At)+": "+verdicts[0].Observed
-		} else if s.Wait > 0 {
+		case s.Wait > 0:
 			err = sleep(ctx, time.Duration(s.Wait))
-		} else if travels {
+		case travels:
 			err = run.travel(ctx, s.Change)
-		} else {
+		default:
 			mark.Call, note, err = run.act(ctx, s, limit)
 		}
 		if verdicts != nil || s.Wait > 0 || travels {
