@@ -123,6 +123,9 @@ func (s *Sender) review(now time.Duration) {
 	}
 	was := s.Yield()
 	a.grant = a.flow.Update(need)
+	if s.isLower {
+		a.grant.Unicast = airtime.Measure{} // what others pay says nothing of its members
+	}
 	s.steer(now, need.Congested)
 	switch yield := s.Yield(); yield {
 	case was:

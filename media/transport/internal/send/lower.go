@@ -18,8 +18,15 @@ func (s *Sender) WantsLower(now time.Duration) bool {
 // SetLower names to such members the SSRC of the transmission that carries it, or with zero says that none does.
 func (s *Sender) SetLower(ssrc uint32) { s.lower = ssrc }
 
-// ServeLeftOut makes this such a transmission. It serves those who ask, from the air that others leave.
-func (s *Sender) ServeLeftOut() { s.private, s.isLower, s.air.rank = true, true, airtime.SpareRank }
+// ServeLeftOut makes this such a transmission. It serves those who ask, from the air that others leave,
+// and starts at its lowest bitrate.
+func (s *Sender) ServeLeftOut() {
+	s.private, s.isLower, s.air.rank = true, true, airtime.SpareRank
+	if t := &s.steering; t.control != nil {
+		t.target, t.begun = 0, true
+		t.control.SetTarget(0)
+	}
+}
 
 // Destination is the address that the sender was last given.
 func (s *Sender) Destination() netip.AddrPort { return s.main.to }

@@ -191,8 +191,8 @@ func (s *Sender) steer(now time.Duration, congested bool) {
 	case !t.adapts():
 		t.begun = true
 		return
-	case t.begun && s.air.paths == 0:
-		return // nobody is in range, which says nothing about the link that they will return to
+	case t.begun && (s.air.paths == 0 || s.air.measured == 0 && s.isLower):
+		return // nobody is in range, or has measured anything, which says nothing about the link
 	}
 	if cause := max(s.air.grant.Lowered, s.Yield()); cause != airtime.NotYielding {
 		t.cause = cause
