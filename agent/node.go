@@ -19,6 +19,7 @@ import (
 	"sidecast/agent/internal/link"
 	"sidecast/agent/internal/recordings"
 	"sidecast/agent/internal/service"
+	"sidecast/agent/internal/triggers"
 	"sidecast/agent/internal/update"
 	"sidecast/agent/internal/videos"
 	"sidecast/discovery"
@@ -128,8 +129,13 @@ func (n *Node) start(settings settings) error {
 		Signalling: signalling.Config{Manual: settings.manual, QuietRelay: config.QuietRelay},
 		Trace:      config.Harness.Message, Log: config.Log,
 	})
+	for _, err := range lackedRights(config.Triggers, credential.Member) {
+		// The node starts all the same: it can still be pulled, and be given the right over the air.
+		n.core.Events.Warn("%v", err)
+	}
+	turns := new(triggers.Turns)
 	for _, rule := range rules {
-		n.core.Go(func() { rule.Run(n.core.Context(), n.service) })
+		n.core.Go(func() { rule.Run(n.core.Context(), n.service, turns) })
 	}
 	return nil
 }

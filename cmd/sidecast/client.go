@@ -37,12 +37,17 @@ func nodeCommand(cmd *cobra.Command, run func(invocation) error) *cobra.Command 
 		cmd.Args = arguments(0, 0)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		node := control.NewClient(cmp.Or(*state, os.Getenv("SIDECAST_STATE"), statedir.Default()))
+		node := control.NewClient(typedPaths(cmd).file(cmp.Or(*state, os.Getenv("SIDECAST_STATE"), statedir.Default())))
 		return run(invocation{
 			ctx: cmd.Context(), node: node, args: args, json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr(),
 		})
 	}
 	return cmd
+}
+
+// typedPaths resolves a command's paths, and warns on its standard error.
+func typedPaths(cmd *cobra.Command) paths {
+	return paths{warn: func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), "sidecast:", oneLine(text)) }}
 }
 
 func printJSON[T any](out io.Writer, value T) error {

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 
@@ -16,6 +15,7 @@ import (
 	"sidecast/agent"
 	"sidecast/agent/control"
 	"sidecast/internal/sourcelist"
+	"sidecast/internal/team"
 	"sidecast/internal/yamlfile"
 )
 
@@ -25,6 +25,9 @@ type runConfig struct {
 	LogLevel string `json:"log-level"`
 	// Version is that of the file's format. It may be left out.
 	Version int `json:"version"`
+
+	// warnings are about settings that were accepted.
+	warnings []string
 }
 
 const configVersion = 1
@@ -95,9 +98,11 @@ func configFlags(given *pflag.FlagSet) func() (runConfig, error) {
 		config := defaultConfig()
 		var errs []error
 		if file := cmp.Or(*path, os.Getenv("SIDECAST_CONFIG")); file != "" {
-			errs = append(errs, config.load(file))
+			errs = append(errs, config.load(paths{warn: config.warn}.file(file)))
 		}
 		config.flags().VisitAll(func(flag *pflag.Flag) { errs = append(errs, override(flag, given.Lookup(flag.Name))) })
+		config.resolvePaths("")
+		config.foldCase()
 		return config, cmp.Or(errs...)
 	}
 }
@@ -119,8 +124,6 @@ func override(flag, given *pflag.Flag) error {
 	return nil
 }
 
-var hasScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+:`)
-
 // load reads a configuration file. Its relative paths start from its own folder, since a service
 // has no meaningful working folder.
 func (c *runConfig) load(path string) error {
@@ -134,19 +137,29 @@ func (c *runConfig) load(path string) error {
 		return file.Errorf("version", "this Sidecast reads version %d only; "+
 			"update it, or correct the version", configVersion)
 	}
-	beside := func(file string) string {
-		if file == "" || file == "-" || filepath.IsAbs(file) || hasScheme.MatchString(file) {
-			return file
-		}
-		return filepath.Join(filepath.Dir(path), file)
-	}
-	c.Cred, c.State, c.Record = beside(c.Cred), beside(c.State), beside(c.Record)
+	c.resolvePaths(filepath.Dir(path))
+	return nil
+}
+
+func (c *runConfig) warn(text string) { c.warnings = append(c.warnings, text) }
+
+// resolvePaths expands each ~, and starts relative paths from base unless that is empty.
+func (c *runConfig) resolvePaths(base string) {
+	p := paths{base, c.warn}
+	c.Cred, c.State, c.Record = p.file(c.Cred), p.file(c.State), p.file(c.Record)
 	for i, entry := range c.Sources {
 		name, uri := sourcelist.Cut(entry)
-		file := strings.TrimPrefix(strings.TrimPrefix(uri, "encode:"), "loop:")
-		c.Sources[i] = name + "=" + strings.TrimSuffix(uri, file) + beside(file)
+		c.Sources[i] = name + "=" + p.source(uri)
 	}
-	return nil
+}
+
+// foldCase lets keywords, and names that refer to something, be in any letter case.
+func (c *runConfig) foldCase() {
+	c.Answer, c.Delivery, c.Forward = team.Fold(c.Answer), team.Fold(c.Delivery), team.Fold(c.Forward)
+	c.LogLevel, c.InactiveAliases = team.Fold(c.LogLevel), each(c.InactiveAliases, team.Fold)
+	for i := range c.Triggers {
+		c.Triggers[i].When = team.Fold(c.Triggers[i].When)
+	}
 }
 
 const encoderUsage = "have encode: use ffmpeg's encoder `NAME`, such as h264_v4l2m2m (default the best that works)"

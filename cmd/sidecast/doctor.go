@@ -34,6 +34,9 @@ func doctorCommand() *cobra.Command {
 				fmt.Fprintf(cmd.OutOrStdout(), "%-4s  %-10s  %s\n", f.Verdict, f.Check, oneLine(f.Text))
 			}
 		}
+		for _, text := range config.warnings {
+			report(doctor.Finding{Check: "settings", Verdict: doctor.Warn, Text: text})
+		}
 		examination := doctor.Examination{Config: config.Config, Network: udp.System(), Sysctl: "/proc/sys", Report: report}
 		examination.Run(cmd.Context())
 		if *asJSON {

@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"sidecast/internal/plain"
 	"sidecast/internal/version"
@@ -20,7 +21,9 @@ import (
 func main() {
 	ctx, stop := untilSignalled(context.Background())
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
-	err := rootCommand().ExecuteContext(ctx)
+	root := rootCommand()
+	root.SetArgs(splitPasted(os.Args[1:]))
+	err := root.ExecuteContext(ctx)
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
 	}
@@ -42,7 +45,7 @@ func untilSignalled(parent context.Context) (context.Context, context.CancelFunc
 func oneLine(text string) string { return strings.Join(strings.Fields(plain.Line(text)), " ") }
 
 func rootCommand() *cobra.Command {
-	cobra.EnableCommandSorting = false
+	cobra.EnableCommandSorting, cobra.EnableCaseInsensitive = false, true
 	root := &cobra.Command{
 		Use:           "sidecast",
 		Short:         "Share live video between nodes that have no server",
@@ -69,6 +72,9 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Print the version", Args: arguments(0, 0),
 		Run: func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), "sidecast", version.String()) },
+	})
+	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+		return pflag.NormalizedName(strings.ToLower(name))
 	})
 	return root
 }

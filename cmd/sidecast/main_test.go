@@ -78,7 +78,11 @@ func TestADayInTheField(t *testing.T) {
 	id := expect(t, `^alice-[0-9a-f]{4}\n$`, "pull --from eye")
 	expect(t, `drone +rescue +eye +cam \(H264 \d+x\d+\) +10\.77\.0\.\d:8810 +\S+ ago +1 +- +\d+%`, "peers")
 	expect(t, id+` +pull +active +drone \(eye\) +alice +cam`, "calls")
+	expectFailure(t, "none with such a peer", "release bob")
 	expect(t, id, "release")
+	expect(t, expect(t, "^alice-", "Pull Drone --Video CAM --answer Auto"), "release DRONE")
+	expectFailure(t, "team set TEAM drone --add-rights remote,priority",
+		"push --from alice --to bob --priority 1 --state drone")
 	expect(t, `^\[\]\n$`, "calls --json")
 
 	var ended control.Call

@@ -24,7 +24,8 @@ func printCall(in invocation, call control.Call, err error) error {
 }
 
 func callRefCommand(use, short string, do clientMethod[control.CallRef, control.Call]) *cobra.Command {
-	return nodeCommand(&cobra.Command{Use: use + " [CALL]", Short: short, Args: arguments(0, 1)}, func(in invocation) error {
+	cmd := &cobra.Command{Use: use + " [CALL | PEER]", Short: short, Args: arguments(0, 1)}
+	return nodeCommand(cmd, func(in invocation) error {
 		call, err := do(in.node, in.ctx, control.CallRef{Call: optional(in.args)})
 		return printCall(in, call, err)
 	})
@@ -46,7 +47,7 @@ func downgradeCommand() *cobra.Command {
 func releaseCommand() *cobra.Command {
 	var r control.ReleaseRequest
 	cmd := &cobra.Command{
-		Use:   "release [CALL]",
+		Use:   "release [CALL | PEER]",
 		Short: "End, cancel or leave a call",
 		Long: `End, cancel or leave a call.
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -109,14 +110,21 @@ func pushCommand() *cobra.Command {
 func pullCommand() *cobra.Command {
 	var r control.PullRequest
 	cmd := &cobra.Command{
-		Use:   "pull --from PEER [--group GROUP] | URL",
+		Use:   "pull PEER [--group GROUP] | URL",
 		Short: "Ask for a peer's video, or for a recording",
 		Args:  arguments(0, 1),
 	}
 	cmd.Flags().StringVar(&r.From, "from", "", "the `PEER` to ask: a name, MCVideo ID or alias")
 	cmd.Flags().StringVar(&r.Group, "group", "", "have it sent to this whole `GROUP`")
 	return placeCommand(cmd, &r.CallOptions, func(in invocation) (control.Call, error) {
-		r.URL = optional(in.args)
+		switch arg := optional(in.args); {
+		case arg == "" || strings.Contains(arg, "/"):
+			r.URL = arg
+		case r.From != "":
+			return control.Call{}, errors.New("a pull has one source; give either PEER or --from")
+		default:
+			r.From = arg
+		}
 		return in.node.Pull(in.ctx, r)
 	})
 }

@@ -68,7 +68,7 @@ func probeCommand() *cobra.Command {
 	timeout := cmd.Flags().Duration("timeout", 10*time.Second, "how long to wait for a live source's first keyframe")
 	encoder := cmd.Flags().String("encoder", "", encoderUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		report, err := probe(cmd.Context(), args[0], *encoder, *timeout, *watch)
+		report, err := probe(cmd.Context(), typedPaths(cmd).source(args[0]), *encoder, *timeout, *watch)
 		switch {
 		case err != nil:
 			return err

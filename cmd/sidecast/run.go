@@ -34,6 +34,9 @@ SIDECAST_WAIT_LINK. A flag overrides a variable, and a variable the file.`,
 		if err != nil {
 			return err
 		}
+		for _, text := range config.warnings {
+			config.Log.Warn().Msg(text)
+		}
 		signal.Ignore(syscall.SIGPIPE) // a node outlives whatever reads its log
 		node, err := agent.Start(config.Config)
 		if err != nil {

@@ -62,7 +62,7 @@ func grantFlags(cmd *cobra.Command, groupsDefault, rightsDefault string) func() 
 			return nil
 		}
 		list, _ := cmd.Flags().GetStringSlice(name)
-		return append([]string{}, each(list, strings.TrimSpace)...)
+		return append([]string{}, each(list, team.Fold)...)
 	}
 	return func() team.Grants {
 		return team.Grants{
@@ -119,7 +119,7 @@ func teamSetCommand() *cobra.Command {
 		Short: "Change a member's groups, rights, aliases or barred calls, and write TEAM/team.update",
 	}
 	grants := grantFlags(cmd, "", "")
-	return updateCommand(cmd, func(args []string) (string, error) { return team.Set(args[0], args[1], grants()) })
+	return setGrants(cmd, grants)
 }
 
 func teamLimitCommand() *cobra.Command {
@@ -132,7 +132,7 @@ func teamLimitCommand() *cobra.Command {
 		if err != nil {
 			return "", fmt.Errorf("%.20q is not a count; give a number from 1 to %d", args[2], team.MaxTransmissions)
 		}
-		return team.Limit(args[0], args[1], count)
+		return team.Limit(args[0], team.Fold(args[1]), count)
 	})
 }
 

@@ -21,7 +21,7 @@ func isTerminal(w io.Writer) bool {
 
 func watchCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "watch [CALL]",
+		Use:   "watch [CALL | PEER]",
 		Short: "Hand a received video to a player",
 		Long:  "Write a received video to standard output as MPEG-TS, until its call ends. With no call yet, wait for one.",
 		Example: `  sidecast watch | ffplay -fflags nobuffer -

@@ -126,19 +126,16 @@ func Add(dir, name string, grants Grants) (string, error) {
 // Revoke removes a member and returns the path of the update that shuts it out.
 func Revoke(dir, name string) (string, error) {
 	return changeMember(dir, name, func(r *Roster, i int) error {
-		r.Members, r.Revoked = slices.Delete(r.Members, i, i+1), append(r.Revoked, name)
+		r.Revoked = append(r.Revoked, r.Members[i].Name)
+		r.Members = slices.Delete(r.Members, i, i+1)
 		return nil
 	})
 }
 
 // Set changes a member's grants and returns the path of the update that carries them.
 func Set(dir, name string, grants Grants) (string, error) {
-	return changeMember(dir, name, func(r *Roster, i int) error {
-		if err := r.Members[i].overlay(grants); err != nil {
-			return err
-		}
-		return r.checkAliases()
-	})
+	_, _, path, err := Amend(dir, name, Amendment{Set: grants})
+	return path, err
 }
 
 // Limit sets how many members may send to a group at once, and returns the path of the update.
@@ -157,7 +154,7 @@ func Limit(dir, group string, limit int) (string, error) {
 
 func changeMember(dir, name string, apply func(r *Roster, index int) error) (string, error) {
 	return change(dir, func(r *Roster) error {
-		if i := r.find(name); i >= 0 {
+		if i := r.find(Fold(name)); i >= 0 {
 			return apply(r, i)
 		}
 		return fmt.Errorf(`%q is not a member; list the members with "sidecast team show"`, name)

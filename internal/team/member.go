@@ -111,9 +111,15 @@ func CheckName(kind, name string) error {
 	if namePattern.MatchString(name) {
 		return nil
 	}
-	return fmt.Errorf("%.40q is not a valid %s name; "+
-		"use 1 to 32 of a-z, 0-9, dot, dash and underscore, starting with a letter or digit", name, kind)
+	const rule = "1 to 32 of a-z, 0-9, dot, dash and underscore, starting with a letter or digit"
+	if offer := strings.Join(strings.Fields(Fold(name)), "-"); namePattern.MatchString(offer) {
+		return fmt.Errorf("%.40q is not a valid %s name; use %q, or another with %s", name, kind, offer, rule)
+	}
+	return fmt.Errorf("%.40q is not a valid %s name; use %s", name, kind, rule)
 }
+
+// Fold returns a name or a keyword as it is stored, whatever its letter case and the spaces around it.
+func Fold[T ~string](text T) T { return T(strings.ToLower(strings.TrimSpace(string(text)))) }
 
 // checkNames returns a list of valid names without repeats.
 func checkNames(kind string, names []string, limit int) ([]string, error) {

@@ -62,12 +62,20 @@ func (f *File) decodeMember(m member, target reflect.Value, parent, name, label 
 }
 
 func (f *File) decodeStruct(v *value, target reflect.Value, keys map[string][]int, path string) error {
+	lines := map[string]int{}
 	for _, m := range v.members {
-		index, known := keys[m.key]
-		if !known {
-			return f.errorAt(m.line, "%s", Unknown("key", m.key, slices.Collect(maps.Keys(keys))))
+		key := m.key
+		if keys[key] == nil {
+			key = strings.ToLower(key)
 		}
-		if err := f.decodeMember(m, target.FieldByIndex(index), path, m.key, m.key); err != nil {
+		switch {
+		case keys[key] == nil:
+			return f.errorAt(m.line, "%s", Unknown("key", m.key, slices.Collect(maps.Keys(keys))))
+		case lines[key] > 0:
+			return f.errorAt(m.line, "%q is already set on line %d", key, lines[key])
+		}
+		lines[key] = m.line
+		if err := f.decodeMember(m, target.FieldByIndex(keys[key]), path, key, key); err != nil {
 			return err
 		}
 	}

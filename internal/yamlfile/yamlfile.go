@@ -68,6 +68,7 @@ func Load[T any](path string, target *T) (*File, error) {
 
 // Parse is Load for UTF-8 text that is already in memory.
 func Parse[T any](name string, text []byte, target *T) (*File, error) {
+	text = []byte(plainSpaces(string(text)))
 	file := &File{name: name, text: string(text), lines: map[string]int{}, blank: map[string]bool{}}
 	root, err := file.parse(text)
 	if err != nil {
@@ -104,7 +105,7 @@ func (f *File) errorAt(line int, format string, args ...any) error {
 	message := showColons(fmt.Sprintf(format, args...))
 	// Neither of these can be seen in an editor.
 	if lines := strings.Split(f.text, "\n"); line >= 1 && line <= len(lines) {
-		if strings.Contains(lines[line-1], "\u00A0") {
+		if strings.Contains(lines[line-1], noBreakSpace) {
 			message += " (this line has a no-break space; type its spaces again)"
 		} else if strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t") {
 			message += " (this line is indented with a tab)"

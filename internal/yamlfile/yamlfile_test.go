@@ -48,7 +48,8 @@ var accepted = map[string]sample{
 
 var refused = map[string]string{
 	"name: a\nprot: 1\n":            `f.yaml:2: unknown key "prot"; did you mean "port"?`,
-	"parts:\n- name: a\n- Name: b":  `f.yaml:3: unknown key "Name"; did you mean "name"?`,
+	"parts:\n- name: a\n- Nmae: b":  `f.yaml:3: unknown key "Nmae"; did you mean "name"?`,
+	"name: a\nName: b":              `f.yaml:2: "name" is already set on line 1`,
 	"Hidden: x":                     `f.yaml:1: unknown key "Hidden"; the nearest is`,
 	"\nport: 70000":                 `f.yaml:2: port: "70000" is not a whole number from 0 to 65535`,
 	"level: 1.5":                    `f.yaml:1: level: "1.5" is not a whole number`,
@@ -61,7 +62,7 @@ var refused = map[string]string{
 	"name: a\nname: b":              `f.yaml:2: `,
 	"name: a\n---\nname: b":         `f.yaml:3: a second YAML document`,
 	"option:\n\tport: 1":            `f.yaml:2: not valid YAML`,
-	"option:\n\u00a0 port: 1":       `this line has a no-break space`,
+	"option:\n  port: 1\u00a00":     `this line has a no-break space`,
 	"parts:\n\t- port: 1":           `this line is indented with a tab`,
 	"name: \"open":                  `f.yaml:1: not valid YAML`,
 	"parts: &a [*a]":                `f.yaml:1: *a has no &a before it`,

@@ -2,9 +2,11 @@ package calls
 
 import (
 	"cmp"
+	"regexp"
 	"strings"
 
 	"sidecast/agent/internal/fault"
+	"sidecast/internal/team"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -36,7 +38,7 @@ var wordings = map[monp.Reason]wording{
 	monp.NotInGroup:          {"WHO is not in the group", "choose a group that both are in"},
 	monp.Unsupported:         {"WHO cannot do that", "change the request"},
 	monp.NotAuthorised: {
-		"WHO refused for lack of a right", `the team's owner can change rights with "sidecast team set"`,
+		"WHO refused for lack of a right", `the team's owner can give it with "sidecast team set --add-rights"`,
 	},
 	monp.Unreachable: {
 		"WHO did not answer", "check that it is running and in range, and that this node has not been revoked",
@@ -89,5 +91,11 @@ func explain(outcome signalling.Outcome, own *fault.Error) *fault.Error {
 	default:
 		cause = said.Cause
 	}
+	if lack := lacksRights.FindStringSubmatch(cause); lack != nil && outcome.Reason == monp.NotAuthorised {
+		usual.remedy = team.HowToAdd(lack[1], "rights", strings.ReplaceAll(lack[2], " and the ", ","))
+	}
 	return &fault.Error{Reason: outcome.Reason, Cause: cause, Remedy: usual.remedy}
 }
+
+// lacksRights matches the detail with which every release refuses a member. It admits only what is safe in a command.
+var lacksRights = regexp.MustCompile(`^([a-z0-9][a-z0-9._-]*) lacks the ([a-z]+(?: and the [a-z]+)*) right$`)

@@ -4,12 +4,12 @@ package calls
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"sidecast/agent/control"
 	"sidecast/agent/internal/callmedia"
 	"sidecast/agent/internal/fault"
+	"sidecast/internal/team"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -131,7 +131,7 @@ const seeCalls = `see "sidecast calls"`
 
 // Named returns the newest call with the ID that users see, an open one before one that has ended.
 func (l *List) Named(id string) (*Call, error) {
-	found := l.Matching(func(c *Call) bool { return c.ID.String() == strings.ToLower(strings.TrimSpace(id)) })
+	found := l.Matching(func(c *Call) bool { return c.ID.String() == team.Fold(id) })
 	if i := slices.IndexFunc(found, (*Call).Open); i >= 0 {
 		return found[i], nil
 	}
@@ -142,18 +142,29 @@ func (l *List) Named(id string) (*Call, error) {
 	return found[len(found)-1], nil
 }
 
-// Pick returns the call that an ID names, or with no ID, the only one that fits. fitting describes
-// such a call, as in "is ringing".
+// With reports whether a name, an alias or an ID that the user gave is of the call's source or recipient.
+func (c *Call) With(peer string) bool {
+	peer = team.Fold(peer)
+	return slices.ContainsFunc([]monp.ID{c.Source, c.SourceAlias, c.Recipient, c.RecipientAlias}, func(id monp.ID) bool {
+		return id != "" && (id.Name() == peer || string(id) == peer)
+	})
+}
+
+// Pick returns the call that an ID names. With a peer's name instead, or with nothing, it returns the only such
+// call that fits. fitting describes one, as in "is ringing".
 func (l *List) Pick(id, fitting string, fits func(*Call) bool) (*Call, error) {
-	if id != "" {
-		c, err := l.Named(id)
-		if err == nil && !fits(c) {
+	if c, err := l.Named(id); err == nil {
+		if !fits(c) {
 			return nil, fault.Refuse(monp.UnknownCall, "call %s is %s, and not one that %s", c.ID, c.State, fitting).
 				WithRemedy(seeCalls)
 		}
-		return c, err
+		return c, nil
 	}
-	found := l.Matching(fits)
+	found := l.Matching(func(c *Call) bool { return fits(c) && (id == "" || c.With(id)) })
+	if len(found) == 0 && id != "" {
+		return nil, fault.Refuse(monp.UnknownCall, "there is no call %.48q, and none with such a peer %s", id, fitting).
+			WithRemedy(seeCalls)
+	}
 	if len(found) == 0 {
 		return nil, fault.Refuse(monp.UnknownCall, "no call %s", fitting).WithRemedy(seeCalls)
 	}

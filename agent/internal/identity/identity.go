@@ -30,13 +30,13 @@ func (i *Identity) Credential() *team.Credential { return i.credential }
 func (i *Identity) Renew(credential *team.Credential) { i.credential = credential }
 
 // Groups lists those that the node is affiliated to.
-func (i *Identity) Groups() []string { return without(i.credential.Groups, i.offGroups) }
+func (i *Identity) Groups() []string { return team.Without(i.credential.Groups, i.offGroups) }
 
 // Aliases lists those that are active.
-func (i *Identity) Aliases() []string { return without(i.credential.Aliases, i.offAliases) }
+func (i *Identity) Aliases() []string { return team.Without(i.credential.Aliases, i.offAliases) }
 
 // UnknownAliases lists those that are switched off, but that the credential does not allow anyway.
-func (i *Identity) UnknownAliases() []string { return without(i.offAliases, i.credential.Aliases) }
+func (i *Identity) UnknownAliases() []string { return team.Without(i.offAliases, i.credential.Aliases) }
 
 // Self describes the node to call control.
 func (i *Identity) Self() signalling.Self {
@@ -55,7 +55,7 @@ func (i *Identity) SetAlias(text string, active bool) (string, error) {
 	name := i.names.Short(text)
 	if allowed := i.credential.Aliases; !slices.Contains(allowed, name) {
 		return "", fault.Refuse(monp.NotAuthorised, "the credential allows no alias %.40q (it allows: %s)",
-			text, fault.List(allowed)).WithRemedy(`grant it with "sidecast team set"`)
+			text, fault.List(allowed)).WithRemedy("%s", team.HowToAdd(i.names.Self(), "aliases", "ALIAS"))
 	}
 	i.offAliases = switched(i.offAliases, name, active)
 	return name, nil
@@ -102,12 +102,8 @@ func (i *Identity) AffiliatedGroup(text string) (monp.ID, error) {
 	return i.names.GroupID(name), nil
 }
 
-func without(names, off []string) []string {
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(off, name) })
-}
-
 func switched(off []string, name string, active bool) []string {
-	off = without(off, []string{name})
+	off = team.Without(off, []string{name})
 	if !active {
 		off = append(off, name)
 	}

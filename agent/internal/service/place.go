@@ -50,6 +50,7 @@ func (s *Service) place(ctx context.Context, p plan) (control.Call, error) {
 
 func (p *plan) applyOptions() error {
 	o, call := p.options, &p.call
+	o.Video, o.Answer, o.Urgency = team.Fold(o.Video), team.Fold(o.Answer), team.Fold(o.Urgency)
 	urgency, known := calls.ParseUrgency(o.Urgency)
 	limit := time.Duration(o.For)
 	switch {

@@ -14,6 +14,10 @@ import (
 
 func isReceiving(c *calls.Call) bool { return c.Media.Receiving() }
 
+func willReceive(c *calls.Call) bool {
+	return c.Receiving && !isReceiving(c) && c.Began == 0 && c.Open()
+}
+
 func pickReceived(state *core.State, id string) (*calls.Call, error) {
 	return state.Calls.Pick(id, "is being received", isReceiving)
 }
@@ -25,15 +29,14 @@ func (s *Service) Subscribe(ctx context.Context, id string) (stream media.Stream
 		if id == "" && len(state.Calls.Matching(isReceiving)) == 0 {
 			return false
 		}
-		if c, _ := state.Calls.Named(id); c != nil && c.Receiving && !isReceiving(c) && c.Began == 0 && c.Open() {
-			return false // it is still being set up
-		}
 		var c *calls.Call
 		c, err = pickReceived(state, id)
-		if err == nil {
-			subscribe := c.Media.Received()
-			stream, view = subscribe(), state.Calls.View(c)
+		if err != nil {
+			_, none := state.Calls.Pick(id, "is being set up", willReceive)
+			return id == "" || none != nil
 		}
+		subscribe := c.Media.Received()
+		stream, view = subscribe(), state.Calls.View(c)
 		return true
 	})
 	if waitErr != nil {

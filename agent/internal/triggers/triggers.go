@@ -61,14 +61,19 @@ var deliberate = []monp.Reason{monp.Released, monp.Completed, monp.TimeLimit, mo
 
 // Run pushes whenever the condition holds, until ctx ends. A push that was cut off is made again. After a
 // deliberate end it waits until the condition has ceased and come back.
-func (r Rule) Run(ctx context.Context, node Service) {
+func (r Rule) Run(ctx context.Context, node Service, turns *Turns) {
 	retry, warned := firstRetry, ""
 	for ctx.Err() == nil {
 		request, err := r.awaitRequest(ctx, node)
 		if err != nil {
 			return
 		}
-		reason, err := r.push(ctx, node, request)
+		turn, end := turns.take(ctx, request)
+		if end == nil {
+			continue // the condition may have ceased during the wait
+		}
+		reason, err := r.push(ctx, turn, node, request)
+		end()
 		if err == nil {
 			retry, warned = firstRetry, ""
 		} else {
@@ -102,11 +107,16 @@ func (r Rule) awaitRequest(ctx context.Context, node Service) (control.PushReque
 	return request, err
 }
 
-// push makes the push, and returns the reason for its end.
-func (r Rule) push(ctx context.Context, node Service, request control.PushRequest) (monp.Reason, error) {
+// push makes the push, and returns the reason for its end. It releases the call if turn ends first.
+func (r Rule) push(ctx, turn context.Context, node Service, request control.PushRequest) (monp.Reason, error) {
 	call, err := node.Push(ctx, request)
 	if err != nil {
 		return monp.NoReason, err
 	}
-	return node.KeepWhile(ctx, call.ID, func(now service.Situation) bool { return !r.OnAlert || r.holds(now) })
+	reason, err := node.KeepWhile(turn, call.ID, func(now service.Situation) bool { return !r.OnAlert || r.holds(now) })
+	if err != nil && turn.Err() != nil && ctx.Err() == nil {
+		_, err = node.KeepWhile(ctx, call.ID, func(service.Situation) bool { return false })
+		return monp.PreEmpted, err
+	}
+	return reason, err
 }

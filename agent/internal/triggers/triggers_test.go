@@ -65,7 +65,7 @@ func expectPushes(t *testing.T, rule Rule, n *node, want ...float64) {
 		ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 		defer cancel()
 		n.began = time.Now()
-		rule.Run(ctx, n)
+		rule.Run(ctx, n, new(Turns))
 		same := func(at time.Duration, seconds float64) bool { return at.Seconds() == seconds }
 		if !slices.EqualFunc(n.pushes, want, same) {
 			t.Errorf("the pushes were at %v, want %v", n.pushes, want)

@@ -72,7 +72,7 @@ func (l *List) Find(name string) (Video, error) {
 			WithRemedy("start it with --source NAME=URI")
 	}
 	for _, v := range l.videos {
-		if name == "" || v.Name == name {
+		if name == "" || v.Name == team.Fold(name) {
 			return v, nil
 		}
 	}

@@ -59,6 +59,9 @@ func (e Examination) Run(ctx context.Context) {
 		e.say("settings", Fail, "%v", err)
 	}
 	credential := e.credential()
+	if credential != nil && len(e.Config.Triggers) > 0 {
+		e.triggers()
+	}
 	status, err := control.NewClient(e.Config.State).Status(ctx)
 	running := err == nil
 	if running {
@@ -92,6 +95,16 @@ func (e Examination) credential() *team.Credential {
 		e.say("credential", Warn, `any user can read it; run "chmod 600 %s"`, e.Config.Cred)
 	}
 	return credential
+}
+
+func (e Examination) triggers() {
+	problems := e.Config.CheckTriggers()
+	for _, problem := range problems {
+		e.say("triggers", Fail, "%v", problem)
+	}
+	if len(problems) == 0 {
+		e.say("triggers", OK, "each has its video, group and rights")
+	}
 }
 
 func (e Examination) link(ctx context.Context, credential *team.Credential) {
