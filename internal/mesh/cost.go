@@ -33,6 +33,9 @@ const (
 	collisionLoss = 0.02
 	retryCost     = 100
 	maxStretch    = 30
+	// In a team of more than crowd, a group's video alone can fill the air. Only crowdedCollisionLoss then shows a fade.
+	crowd                = 16
+	crowdedCollisionLoss = 0.08
 	// One that waits for stalledWait times its airtime passes too few frames to count their loss. Any is enough.
 	stalledWait, stalledStretch = 8, 4
 	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
@@ -59,12 +62,15 @@ func (nb *neighbour) airtime() time.Duration {
 	return max(nb.link.Airtime(), route.HopCost)
 }
 
+// stretchOf is the factor by which a radio's retries have lengthened each frame, if a share is lost all the same.
+func stretchOf(loss float64) float64 { return min(1+retryCost*max(0, loss), maxStretch) }
+
 // surprises reports whether the last answer of a link that is not sluggish was slow, which is worth another poll.
 func (nb *neighbour) surprises() bool {
 	return nb.link.Wait() <= sluggishWait*nb.airtime() && nb.link.LastWait() > sluggishWait*nb.airtime()
 }
 
-func (nb *neighbour) measure(now time.Duration, c *channel) route.Link {
+func (nb *neighbour) measure(now time.Duration, c *channel, crowded bool) route.Link {
 	wait := float64(nb.link.Wait()) / float64(nb.airtime())
 	if wait > promptWait {
 		nb.slowAt = now
@@ -76,13 +82,16 @@ func (nb *neighbour) measure(now time.Duration, c *channel) route.Link {
 	nb.sluggish = (wait > sluggishWait || nb.sluggish && !prompt) && now-c.bareAt > bareLife
 
 	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
-	if nb.sluggish {
-		stretch = min(stretch+retryCost*max(0, nb.link.Loss()-collisionLoss), maxStretch)
+	switch {
+	case !nb.sluggish:
+	case crowded:
+		stretch = stretchOf(nb.link.Loss() - crowdedCollisionLoss)
+	case wait > stalledWait && nb.link.Lossy():
+		stretch = max(stretchOf(nb.link.Loss()-collisionLoss), stalledStretch)
+	default:
+		stretch = stretchOf(nb.link.Loss() - collisionLoss)
 	}
-	if nb.sluggish && wait > stalledWait && nb.link.Lossy() {
-		stretch = max(stretch, stalledStretch)
-	}
-	if nb.sluggish && now-nb.videoAt > idleAfter {
+	if nb.sluggish && !crowded && now-nb.videoAt > idleAfter {
 		penalty = idlePenalty
 	}
 	return route.Link{
@@ -98,7 +107,7 @@ func (n *Node) remeasure(now time.Duration, nb *neighbour) {
 	if !nb.link.Confirmed() {
 		return
 	}
-	was, is := nb.quality, nb.measure(now, n.channel(nb))
+	was, is := nb.quality, nb.measure(now, n.channel(nb), len(n.neighbours)+len(n.routed) > crowd)
 	if r, ok := n.table.Lookup(nb.id); was.State != route.Confirmed && ok && r.Relayed() {
 		nb.doubtedAt = now // it is probably at the edge of range, and is measured well before it is used
 	}

@@ -123,6 +123,24 @@ func TestVideoArrivesWholeAndInOrderThroughLoss(t *testing.T) {
 	}
 }
 
+func TestALongRoundTripDoesNotSlowALink(t *testing.T) {
+	w := newWorld(t, 1, 3)
+	for i := range 2 {
+		w.join(i, i+1, wire{up: true, loss: 0.1, delay: 150 * time.Millisecond})
+	}
+	w.run(10 * time.Second)
+	source, last := w.stations[0], w.stations[2]
+	last.subscribe(source, 1)
+	w.run(2 * time.Second)
+	source.play(reach.Tree(group), 0, 0, 3000)
+	most := 0
+	w.afterEvent = func() { most = max(most, source.queued, w.stations[1].queued) }
+	w.run(18 * time.Second)
+	if len(last.got) != 3000 || most > 20 {
+		t.Errorf("%d packets arrive, and up to %d wait for a link", len(last.got), most)
+	}
+}
+
 func TestAFullDatagramCrossesInFragments(t *testing.T) {
 	w := line(t, 3)
 	w.join(1, 2, wire{up: true, loss: 0.2})

@@ -27,6 +27,7 @@ type wire struct {
 	longest int
 	// airtime is what a datagram takes, or zero for no limit.
 	airtime, freeAt time.Duration
+	delay           time.Duration
 }
 
 // world runs nodes on a clock of its own. It stands in for discovery, which verifies every member at once.
@@ -137,7 +138,7 @@ func (w *world) carry(from, to *station, size int, arrive func()) {
 	link := w.wire(from.index, to.index)
 	link.freeAt = max(link.freeAt, w.now) + link.airtime*time.Duration(size)/udp.MaxPayload
 	if link.up && w.random.Float64() >= link.loss && (link.longest == 0 || size <= link.longest) {
-		w.after(link.freeAt-w.now+hopTime, func() { to.do(arrive) })
+		w.after(link.freeAt-w.now+hopTime+link.delay, func() { to.do(arrive) })
 	}
 }
 

@@ -96,6 +96,9 @@ func (r *Receiver) silence() time.Duration { return max(minSilence, 3*r.status.I
 
 // multicastTimeout is the same for multicast that carries the video.
 func (r *Receiver) multicastTimeout() time.Duration {
+	if r.link.delivery == airtime.Relayed { // a tree's packets are held back while a hop repairs one
+		return max(r.silence(), r.Latency)
+	}
 	return max(minMulticastTimeout, 2*r.status.Interval)
 }
 
