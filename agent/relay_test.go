@@ -1,7 +1,9 @@
 package agent
 
 import (
+	"flag"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +15,8 @@ import (
 	"sidecast/internal/radio"
 	"sidecast/internal/team"
 )
+
+var relaySeeds = flag.Uint64("seeds", 4, "how many stories the calls over relays are tried in")
 
 // radioRange reaches the next place in a line, and no further.
 const radioRange, spacing = 100, 75
@@ -105,7 +109,6 @@ func TestAPullCrossesEightHopsAndNoMore(t *testing.T) {
 		}
 		began, id := time.Now(), base.pullFrom("drone")
 		within(t, 500*time.Millisecond-time.Since(began), "a picture has come", func() bool { return base.received(id) > 0 })
-		t.Log("first picture after", time.Since(began))
 		base.expectWhole(id, 4*time.Second)
 		for _, r := range relays {
 			carried := r.view().Carried
@@ -131,7 +134,6 @@ func TestEachHopRepairsItsOwnLoss(t *testing.T) {
 		base.expectWhole(pull, 4*time.Second)
 		drone.expectWhole(push, 4*time.Second)
 		for _, stats := range []*control.MediaStats{base.shows(pull).Received, drone.shows(push).Received} {
-			t.Logf("%+v", stats)
 			if stats.Overhead > 0.05 || relays[2].view().Repeated < 20 {
 				t.Errorf("a relay repeats %d frames, and the ends repair too: %+v", relays[2].view().Repeated, stats)
 			}
@@ -163,7 +165,6 @@ func TestThePictureIsSoonBackWhenItsRelayGoes(t *testing.T) {
 				}
 				first.host.SetMute(true)
 				freeze := base.longestFreeze(id, 3*time.Second)
-				t.Log("froze for", freeze)
 				if route := base.routeTo("drone"); freeze > time.Second || route.Hops != 5 {
 					t.Errorf("the picture freezes for %v, and the route is %+v", freeze, route)
 				}
@@ -190,7 +191,6 @@ func TestACallFollowsAMemberOutOfRangeAndBack(t *testing.T) {
 			other := make(chan time.Duration)
 			go func() { other <- base.longestFreeze(push, 6*time.Second) }()
 			freeze := max(base.longestFreeze(pull, 6*time.Second), <-other)
-			t.Log("froze for", freeze)
 			if relayed := base.routeTo("drone").Hops > 0; freeze > time.Second || relayed != (x > spacing) {
 				t.Errorf("at %v m the picture freezes for %v, and the route is %+v", x, freeze, base.routeTo("drone"))
 			}
@@ -264,4 +264,78 @@ func TestAnUnreachablePeersErrorSaysWhereThePathEnds(t *testing.T) {
 		within(t, 5*time.Second, "drone is back", func() bool { return base.lists("drone") })
 		must.Get(base.Pull(base.ctx, control.PullRequest{From: "drone"}))(t)
 	})
+}
+
+func TestAlertsProfilesAndGoodbyesCrossRelays(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		s.outdoors()
+		drone, base, relays := s.chain(4)
+		time.Sleep(5 * time.Second)
+		must.Get(drone.Alert(drone.ctx, control.AlertRequest{}))(t)
+		within(t, time.Second, "the alert is acknowledged", func() bool {
+			alerts := must.Get(drone.Status(drone.ctx))(t).Alerts
+			return len(alerts) == 1 && slices.Equal(alerts[0].Acknowledged, []string{"base"})
+		})
+		if alerts := must.Get(relays[1].Status(base.ctx))(t).Alerts; len(alerts) > 0 {
+			t.Errorf("a relay in another group has the alerts %+v", alerts)
+		}
+
+		drone.kill()
+		drone.config.Sources = []string{"belly=loop:" + s.clip}
+		drone.boot()
+		within(t, 5*time.Second, "the new video is listed", func() bool {
+			return slices.ContainsFunc(must.Get(base.Peers(base.ctx))(t), func(p control.Peer) bool {
+				return p.Name == "drone" && len(p.Videos) == 1 && p.Videos[0].Name == "belly"
+			})
+		})
+		must.Succeed(t, drone.Close())
+		within(t, 200*time.Millisecond, "its goodbye has come", func() bool { return !base.lists("drone") })
+	})
+}
+
+// TestNoCallIsStuckWhateverBecomesOfItsPath moves, cuts off and restarts the members under their calls. Once they
+// have stood in a line for long enough, each call either delivers pictures or has ended at both ends.
+func TestNoCallIsStuckWhateverBecomesOfItsPath(t *testing.T) {
+	for seed := range *relaySeeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			onVirtualTime(t, func(t *testing.T, s *site) {
+				random := rand.New(rand.NewPCG(seed, 0))
+				s.air.SetRange(radioRange)
+				s.air.SetDefault(radio.Link{Loss: 0.1 * random.Float64(), Delay: 2 * time.Millisecond})
+				drone, base, relays := s.chain(4)
+				all := append(append([]*relayer{drone}, relays...), base)
+				time.Sleep(5 * time.Second)
+				calls := []string{base.pullFrom("drone"), drone.pushToAll()}
+				for range 8 {
+					one, other := all[random.IntN(len(all))], all[random.IntN(len(all))]
+					switch random.IntN(4) {
+					case 0:
+						one.kill()
+						one.boot()
+					case 1:
+						s.air.SetLink(one.name, other.name, radio.Link{Loss: 1})
+					default:
+						one.host.Move(radio.Position{X: 4 * spacing * random.Float64(), Y: 30 * random.Float64()})
+					}
+					time.Sleep(time.Duration(random.Int64N(int64(2 * time.Second))))
+				}
+				for i, one := range all {
+					one.host.Move(radio.Position{X: float64(i * spacing)})
+					for _, other := range all {
+						s.air.SetLink(one.name, other.name, radio.Link{Loss: 0.05})
+					}
+				}
+				time.Sleep(20 * time.Second)
+				for _, id := range calls {
+					isOpen := func(m *relayer) bool { return m.shows(id).ID != "" && m.shows(id).Reason == "" }
+					if got := base.gains(id, time.Second); got < 20 && (isOpen(drone) || isOpen(base)) {
+						t.Errorf("%d pictures come in %+v, which drone shows as %+v", got, base.shows(id), drone.shows(id))
+					}
+				}
+				fresh := drone.pullFrom("base")
+				time.Sleep(time.Second)
+				drone.expectWhole(fresh, time.Second)
+			})
+		})
+	}
 }

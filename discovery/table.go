@@ -244,12 +244,12 @@ func (t *Table) Expel(isMember func(team.Key) bool) {
 
 // Leave says goodbye, three times over since nobody will answer.
 func (t *Table) Leave(now time.Duration) {
+	first := len(t.datagrams)
 	for range 3 {
 		t.multicast(now, &message{Goodbye: true})
 	}
-	last := &t.datagrams[len(t.datagrams)-1]
 	for _, far := range t.remotes {
-		last.To = append(last.To, reach.Relayed(far.To))
+		t.datagrams[first].To = append(t.datagrams[first].To, reach.Relayed(far.To))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"sidecast/internal/airtime"
 	"sidecast/internal/mesh/route"
 	"sidecast/internal/reach"
 )
@@ -96,11 +97,11 @@ func (n *Node) doubt(now time.Duration, id reach.ID) {
 	}
 }
 
-// troubled reports whether video for a neighbour should wait for its link, or for another route. Sent plain to a
+// guardsVideo reports whether video for a neighbour should take its link, or wait for another route. Sent plain to a
 // station that is going out of range, it would fill the driver's queue, and hold up the search for that route.
-func (nb *neighbour) troubled(now time.Duration) bool {
+func (n *Node) guardsVideo(now time.Duration, nb *neighbour) bool {
 	if nb.quality.State == route.Confirmed {
-		return nb.sluggish
+		return nb.sluggish || n.meshed && nb.link.Airtime() >= time.Duration(airtime.Radio)
 	}
 	return now-nb.troubledAt < routeWait
 }

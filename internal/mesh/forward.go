@@ -36,7 +36,7 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 	switch {
 	case reach.IsRelayed(to), routed && r.Relayed(), priority == Feedback && n.joinsTreeOf(id):
 	case !routed && nb == nil && n.lostPathTo(id): // it has no address, and another route may be near
-	case nb != nil && priority.isVideo() && nb.troubled(now):
+	case nb != nil && priority.isVideo() && n.guardsVideo(now, nb):
 	default:
 		if nb != nil {
 			n.sentPlain(now, nb, priority)
@@ -73,13 +73,16 @@ func (n *Node) nextSequence(id streamID) uint16 {
 	return seq
 }
 
-// SendToAll sends call control to several members, with one copy on each link on the way (explicit multicast,
+// SendToAll sends call control to one or more members, with one copy on each link on the way (explicit multicast,
 // as in RFC 5058).
 func (n *Node) SendToAll(now time.Duration, datagrams [][]byte, to []reach.ID) {
 	to = slices.Compact(slices.Sorted(slices.Values(to)))
 	for _, datagram := range datagrams {
-		p := newPacket(toList, Control, n.config.Self, 0, datagram)
-		n.dispatch(now, queued{p.withList(to[:min(len(to), team.MaxMembers)]), now})
+		p := newPacket(toMember, Control, n.config.Self, uint32(to[0]), datagram)
+		if len(to) > 1 {
+			p = newPacket(toList, Control, n.config.Self, 0, datagram).withList(to[:min(len(to), team.MaxMembers)])
+		}
+		n.dispatch(now, queued{p, now})
 	}
 }
 

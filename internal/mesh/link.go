@@ -65,19 +65,19 @@ func (n *Node) giveUp(now time.Duration, nb *neighbour) {
 // packet calls for one.
 func (n *Node) tendLinks(now time.Duration, wanted []reach.ID) time.Duration {
 	next, square := Never, time.Duration(len(n.neighbours)*len(n.neighbours))
-	meshed := len(n.routed) > 0 || slices.ContainsFunc(n.neighbours, func(nb *neighbour) bool { return nb.relays })
+	n.meshed = len(n.routed) > 0 || slices.ContainsFunc(n.neighbours, func(nb *neighbour) bool { return nb.relays })
 	var spare *neighbour
 	for _, nb := range n.neighbours {
 		urgent := len(nb.lanes) > 0 || nb.doubted(now)
 		switch {
 		case nb.quality.State == route.Confirmed:
 			next = min(next, n.watch(now, nb))
-			if meshed {
+			if n.meshed {
 				next = min(next, n.keepAlive(now, nb, max(keepAlive, square*keepAlivePerSquare)))
 			}
 		case nb.secret != nil || urgent || nb.quality.State == route.Failed:
 			next = min(next, n.offer(now, nb))
-		case slices.Contains(wanted, nb.id), meshed && spare == nil && len(n.neighbours) <= maxSpares:
+		case slices.Contains(wanted, nb.id), n.meshed && spare == nil && len(n.neighbours) <= maxSpares:
 			spare = nb
 		}
 	}

@@ -53,6 +53,8 @@ type Node struct {
 	byAddress  map[netip.AddrPort]*neighbour // those that have a link
 	// busy are the neighbours that have a link, or packets that wait for one.
 	busy []*neighbour
+	// meshed is set while this node or a neighbour has a route through relays.
+	meshed bool
 	// confirmAt is when the next link may be confirmed that no packet waits for.
 	confirmAt time.Duration
 	advertiser

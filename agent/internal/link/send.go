@@ -67,18 +67,15 @@ func (l *Link) SendDNSQuery() {
 // sendSealed sends one message to each address. A link that is down loses it like any other.
 func (l *Link) sendSealed(now time.Duration, scope seal.Scope, kind seal.Kind, payload []byte, to ...netip.AddrPort) {
 	datagrams := l.seal(now, scope, kind, payload)
-	var relayed []netip.AddrPort
+	// Relays get theirs first, since a goodbye ends the links to them.
+	relayed := slices.DeleteFunc(slices.Clone(to), func(address netip.AddrPort) bool { return !reach.IsRelayed(address) })
+	if len(relayed) > 0 {
+		l.relay.sendToAll(datagrams, relayed)
+	}
 	for _, address := range to {
-		if reach.IsRelayed(address) {
-			relayed = append(relayed, address)
-		} else {
+		if !reach.IsRelayed(address) {
 			_ = l.air.SendNow(datagrams, address, udp.Control)
 		}
-	}
-	if len(relayed) == 1 {
-		_ = l.air.SendNow(datagrams, relayed[0], udp.Control)
-	} else if len(relayed) > 1 {
-		l.relay.sendToAll(datagrams, relayed)
 	}
 }
 
