@@ -179,6 +179,29 @@ func (m *mixed) revocation() {
 	alice.expectUnbroken(alice.acts("release", id), 20)
 }
 
+// laterFeatures has the second build, which knows neither barring nor a remote store, in a team that uses them.
+func (m *mixed) laterFeatures() {
+	drone, alice, bob := m.trio(liveCamera()...)
+	refused := func(n *node, text string, args ...string) {
+		m.t.Helper()
+		if said, err := n.command(args...).CombinedOutput(); err == nil || !strings.Contains(string(said), text) {
+			m.t.Errorf("%v at %s gave %v: %s", args, n.name, err, said)
+		}
+	}
+	refused(bob, "alice's release cannot store", "push", "--from", "drone", "--to", "alice", "--store")
+	refused(bob, "alice's release cannot store", "push", "--from", "alice", "--to", "drone", "--store")
+
+	m.administer("set", "drone", "--barred", "pull")
+	alice.do("team", "apply", m.administer("set", "alice", "--barred", "push"))
+	for _, n := range []*node{drone, alice, bob} {
+		n.reachesEpoch(2)
+	}
+	m.meet()
+	refused(alice, "drone is barred", "pull", "--from", "drone")
+	refused(drone, "alice is barred", "push", "--to", "alice")
+	alice.sees(drone.do("push", "--group", "all"), 5)
+}
+
 // listings runs the commands that only read, and watch.
 func (m *mixed) listings() {
 	m.found(2)

@@ -74,6 +74,7 @@ func TestFullEachReleaseWorksWithTodaysCode(t *testing.T) {
 			run("old to new/"+name, old, today, situation)
 			run("new to old/"+name, today, old, situation)
 		}
+		run("later features", today, old, (*mixed).laterFeatures)
 		run("upgrade", old, today, (*mixed).upgrade)
 	}
 }

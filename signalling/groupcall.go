@@ -19,7 +19,8 @@ type groupCall struct {
 	base
 	phase phase
 	// member is set once the user has chosen to be in the call. A node that joined by itself does
-	// not keep the call alive, or one with a drone in range would never end.
+	// not keep the call alive, or one with a drone in range would never end. Nor does one that may not
+	// announce it.
 	member         bool
 	start, changed uint64
 	changer        monp.ID
@@ -115,8 +116,11 @@ func (g *groupCall) announceSoon(group monp.ID, probed bool) {
 }
 
 func (g *groupCall) accept() {
-	g.member, g.expires, g.limit = true, never, never
-	if g.authorisedUrgency() != Ordinary {
+	g.member, g.limit = mayAnnounce(g.m.self.Party), never
+	if g.member {
+		g.expires = never
+	}
+	if g.member && g.authorisedUrgency() != Ordinary {
 		g.urgentUntil = never
 	}
 	g.startLimit(0)
@@ -250,6 +254,8 @@ func (m *Machine) ReleaseGroupCall(now time.Duration, id CallID) Outcome {
 	g.releasedBy(m.self.ID)
 	return Outcome{}
 }
+
+func mayAnnounce(p Party) bool { return p.Rights&(team.Push|team.Pull) != 0 }
 
 func mayRelease(p Party, id CallID) bool { return p.ID == id.Owner || p.Rights.Has(team.Priority) }
 

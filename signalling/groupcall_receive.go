@@ -6,7 +6,7 @@ import (
 )
 
 func (m *Machine) receiveGroupCall(from Party, message *monp.Message) {
-	if from.Rights&(team.Push|team.Pull) == 0 || message.Requester != "" {
+	if !mayAnnounce(from) || message.Requester != "" {
 		return
 	}
 	id := idOf(message, message.Originator)

@@ -275,6 +275,10 @@ func (s *script) command(n *node, verb string, w words) (o Outcome) {
 			self.Groups = nil
 		}
 		n.SetSelf(s.now, self)
+	case "lose-rights":
+		self := n.config.Self
+		self.Rights = 0
+		n.SetSelf(s.now, self)
 	case "bar":
 		n.barred = w.rights("barred")
 		n.SetSelf(s.now, n.config.Self)

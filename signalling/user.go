@@ -62,7 +62,7 @@ func (m *Machine) checkOwn(call *Call) Outcome {
 			return o
 		}
 	}
-	if call.Kind == GroupCall && m.self.Rights&(team.Push|team.Pull) == 0 {
+	if call.Kind == GroupCall && !mayAnnounce(m.self.Party) {
 		return m.authorise(m.self.Party, team.Push, call, "")
 	}
 	if call.Kind == GroupCall || call.Kind == Push && call.Recipient == "" {
@@ -136,6 +136,14 @@ func (m *Machine) SetSelf(now time.Duration, self Self) {
 	}
 	m.self = self
 	m.endBarredCalls()
+	for _, g := range all(m, func(g *groupCall) bool { return g.member && !mayAnnounce(self.Party) }) {
+		if g.phase == offering {
+			g.end(m.authorise(self.Party, team.Push, &Call{}, ""))
+		} else {
+			g.member, g.next = false, idle
+			g.wait(silenceTimeout)
+		}
+	}
 	for _, t := range all[*transmission](m, nil) {
 		if t.ID.Owner == self.ID {
 			if o := m.authorise(self.Party, team.Push, &t.Call, ""); o.Reason != 0 {
