@@ -30,6 +30,7 @@ import (
 	"sidecast/internal/statedir"
 	"sidecast/internal/team"
 	"sidecast/internal/udp"
+	"sidecast/internal/uptime"
 	"sidecast/media/source"
 	"sidecast/media/transport"
 	"sidecast/signalling"
@@ -93,7 +94,7 @@ func (n *Node) start(settings settings) error {
 		return err
 	}
 
-	n.core = core.New(names, events.New(config.Log), update.NewStore(config.State))
+	n.core = core.New(names, events.New(config.Log), update.NewStore(config.State), uptime.Start(config.Harness.Suspended))
 	members := new(reach.Table)
 	bearers, err := n.openLink(settings, credential, members, local)
 	if err != nil {
@@ -191,6 +192,7 @@ func (n *Node) openLink(
 		},
 		Media: transport.Options{
 			Latency: time.Duration(config.Latency), Parity: config.Parity, Delivery: settings.delivery, Log: config.Log,
+			Uptime: n.core.Uptime,
 		},
 	})
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"time"
 
 	"sidecast/internal/mesh"
 	"sidecast/internal/udp"
@@ -29,6 +30,8 @@ type Harness struct {
 	NoRelaying bool
 	// Relaying is given the way to read the node's routes, once, as it starts. Any goroutine may then read.
 	Relaying func(read func() mesh.View)
+	// Suspended stands in for the total time for which the machine has been suspended.
+	Suspended func() time.Duration
 	// Sources stand in for the node's videos of these names.
 	Sources map[string]Source
 }

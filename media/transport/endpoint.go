@@ -15,7 +15,8 @@ import (
 type endpoint struct {
 	ssrc    uint32
 	sending bool
-	epoch   time.Time
+	uptime  func() time.Duration
+	epoch   time.Duration
 	receive func(now time.Duration, kind wire.Kind, p udp.Packet, multicast bool)
 	flush   func(now time.Duration) (next time.Duration)
 	done    chan struct{}
@@ -27,15 +28,21 @@ type endpoint struct {
 	yield, lowered airtime.Yield
 }
 
-func newEndpoint(ssrc uint32, sending bool) *endpoint {
-	return &endpoint{ssrc: ssrc, sending: sending, epoch: time.Now(), done: make(chan struct{}), wakeAt: wire.Never}
+func (t *Transport) newEndpoint(ssrc uint32, sending bool) *endpoint {
+	return &endpoint{
+		ssrc: ssrc, sending: sending, uptime: t.options.Uptime, epoch: t.options.Uptime(),
+		done: make(chan struct{}), wakeAt: wire.Never,
+	}
 }
+
+// now is the state machine's time.
+func (e *endpoint) now() time.Duration { return e.uptime() - e.epoch }
 
 // do runs an event and what follows from it.
 func (e *endpoint) do(event func(now time.Duration)) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	now := time.Since(e.epoch)
+	now := e.now()
 	event(now)
 	e.settle(now)
 }
@@ -61,7 +68,7 @@ func (e *endpoint) deliver(packets []udp.Packet, multicast bool) {
 		}
 		if now < 0 {
 			e.mu.Lock()
-			now = time.Since(e.epoch)
+			now = e.now()
 		}
 		e.receive(now, kind, p, multicast)
 	}

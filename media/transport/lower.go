@@ -75,7 +75,7 @@ func (s *Sender) startLower(fork media.Stream) {
 func (s *Sender) unheard() bool {
 	s.end.mu.Lock()
 	defer s.end.mu.Unlock()
-	return s.machine.Unheard(time.Since(s.end.epoch))
+	return s.machine.Unheard(s.end.now())
 }
 
 func (l *lowerSender) addTo(stats *media.Stats) {

@@ -44,7 +44,7 @@ func (t *Transport) NewReceiver(d Description, sender netip.AddrPort, group bool
 func (t *Transport) newReceiver(d Description, sender netip.AddrPort, group bool, joined *splice) *Receiver {
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // it never fails
-	r := &Receiver{transport: t, splice: joined, description: d, end: newEndpoint(d.ssrc, false)}
+	r := &Receiver{transport: t, splice: joined, description: d, end: t.newEndpoint(d.ssrc, false)}
 	r.machine = receive.New(receive.Config{
 		Session: t.session(d), Sender: sender, Group: group, OneWay: d.oneWay, From: d.from,
 		Random:  rand.New(rand.NewChaCha8(seed)),
@@ -136,7 +136,7 @@ func (r *Receiver) Close() { r.end.do(r.machine.Close) }
 func (r *Receiver) Stats() media.Stats {
 	r.end.mu.Lock()
 	defer r.end.mu.Unlock()
-	stats := r.machine.Stats(time.Since(r.end.epoch))
+	stats := r.machine.Stats(r.end.now())
 	r.lower.addTo(&stats)
 	stats.Pictures = r.splice.count()
 	return stats

@@ -57,7 +57,7 @@ func (t *Transport) newSender(stream media.Stream, d Description) *Sender {
 	flow := t.scheduler.Open()
 	s := &Sender{
 		transport: t, stream: stream, control: adapt.Of(stream), description: d, flow: flow,
-		end: newEndpoint(d.ssrc, true), machine: send.New(t.session(d), t.options.Parity, flow),
+		end: t.newEndpoint(d.ssrc, true), machine: send.New(t.session(d), t.options.Parity, flow),
 	}
 	s.machine.Steer(s.control)
 	s.room = sync.NewCond(&s.end.mu)
@@ -143,7 +143,7 @@ func (s *Sender) read(ctx context.Context) {
 		for s.machine.Full() {
 			s.room.Wait()
 		}
-		now := time.Since(s.end.epoch)
+		now := s.end.now()
 		if err == nil {
 			s.machine.Push(now, frame)
 		} else {
@@ -167,7 +167,7 @@ func (s *Sender) tryPush(frame *media.Frame) bool {
 	if s.machine.Full() {
 		return false
 	}
-	now := time.Since(s.end.epoch)
+	now := s.end.now()
 	s.machine.Push(now, frame)
 	s.end.settle(now)
 	return true
@@ -227,7 +227,7 @@ func (s *Sender) Close() {
 func (s *Sender) Stats() media.Stats {
 	s.end.mu.Lock()
 	defer s.end.mu.Unlock()
-	stats := s.machine.Stats(time.Since(s.end.epoch))
+	stats := s.machine.Stats(s.end.now())
 	s.lower.addTo(&stats)
 	return stats
 }

@@ -13,6 +13,7 @@ import (
 
 	"sidecast/internal/airtime"
 	"sidecast/internal/udp"
+	"sidecast/internal/uptime"
 	"sidecast/media/transport/internal/wire"
 )
 
@@ -51,6 +52,8 @@ type Options struct {
 	Parity   int
 	Delivery Delivery
 	Log      zerolog.Logger
+	// Uptime is the clock by which the age of video is judged. The default is monotonic, and counts suspend.
+	Uptime func() time.Duration
 }
 
 // Transport carries all of a node's media. Its methods, and those of its senders and receivers, are
@@ -66,6 +69,9 @@ type Transport struct {
 // New returns a transport that sends on w.
 func New(w Wire, o Options) *Transport {
 	o.Parity = min(max(o.Parity, 0), MaxParity)
+	if o.Uptime == nil {
+		o.Uptime = uptime.Start(nil)
+	}
 	scheduler, shared := w.(*airtime.Scheduler)
 	if !shared {
 		// A link that is down fails every write, and the call outlives that.

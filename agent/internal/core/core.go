@@ -29,9 +29,9 @@ type Core struct {
 	Names  identity.Names
 	Events *events.Log
 
-	loop  *loop.Loop[*State]
-	store *update.Store
-	began time.Time
+	loop   *loop.Loop[*State]
+	store  *update.Store
+	uptime func() time.Duration
 	// ctx ends when the node stops taking requests.
 	ctx    context.Context
 	cancel func()
@@ -40,8 +40,8 @@ type Core struct {
 }
 
 // New returns a core that queues what it is given until Start.
-func New(names identity.Names, log *events.Log, store *update.Store) *Core {
-	c := &Core{Names: names, Events: log, loop: loop.New[*State](), store: store, began: time.Now()}
+func New(names identity.Names, log *events.Log, store *update.Store, uptime func() time.Duration) *Core {
+	c := &Core{Names: names, Events: log, loop: loop.New[*State](), store: store, uptime: uptime}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }
@@ -78,8 +78,8 @@ func (c *Core) Stop() {
 	c.workers.Wait()
 }
 
-// Uptime is by the monotonic clock, and is never zero.
-func (c *Core) Uptime() time.Duration { return time.Since(c.began) + time.Nanosecond }
+// Uptime counts suspend, and is never zero.
+func (c *Core) Uptime() time.Duration { return c.uptime() }
 
 // Context ends when the node stops taking requests.
 func (c *Core) Context() context.Context { return c.ctx }
@@ -88,7 +88,12 @@ func (c *Core) Context() context.Context { return c.ctx }
 func (c *Core) Go(work func()) { c.workers.Go(work) }
 
 // Run has the loop do some work and carry out its consequences. It reports false if the loop has stopped.
-func (c *Core) Run(work func(*State)) bool { return c.loop.Run(work) }
+func (c *Core) Run(work func(*State)) bool {
+	return c.loop.Run(func(s *State) {
+		s.noticeWake()
+		work(s)
+	})
+}
 
 // Ask gets a value from the loop.
 func Ask[T any](c *Core, get func(*State) T) (value T, err error) {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"sidecast/agent/control"
 	"sidecast/discovery"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/harness"
@@ -29,6 +28,9 @@ func (c *Core) Hint(address netip.AddrPort) {
 // Private implements link.Handler.
 func (c *Core) Private(from team.Key, message []byte) {
 	c.Run(func(s *State) {
+		if s.Now() < s.reconnectedAt {
+			return
+		}
 		if peer, ok := s.Discovery.Vouch(s.Now(), from); ok {
 			peer.Presumed = false // TLS has proved that it is there
 			s.receiveMessage(peer, "", message)
@@ -38,11 +40,7 @@ func (c *Core) Private(from team.Key, message []byte) {
 
 // LinkChanged implements link.Handler.
 func (c *Core) LinkChanged() {
-	c.Run(func(s *State) {
-		s.Discovery.LinkChanged(s.Now())
-		s.presence.dns.Restart(s.Now())
-		c.Events.Emit(control.Event{Type: control.EventNode, Text: "the link has changed"})
-	})
+	c.Run(func(s *State) { s.greet("the link has changed") })
 }
 
 // ClaimsDue implements link.Handler.
@@ -54,6 +52,7 @@ func (c *Core) ClaimsDue(iface string, claims []byte) {
 func (c *Core) Yielded() { c.loop.Offer(func(s *State) { s.Calls.NoteYields() }) }
 
 func (s *State) receiveSealed(e *seal.Envelope) {
+	s.noticeWake()
 	switch {
 	case e.Sender == s.Identity.Credential().Key:
 		s.warnOfTwin(e.From)

@@ -58,6 +58,8 @@ type State struct {
 	presence   presence
 	sharePulls bool
 	closing    bool
+	// awakeAt and reconnectedAt belong to noticeWake.
+	awakeAt, reconnectedAt time.Duration
 
 	// These are safe for concurrent use.
 	core       *Core
@@ -74,6 +76,7 @@ func newState(c *Core, config Config) *State {
 		core: c, link: config.Link, members: config.Members, recordings: config.Recordings,
 		tracer: tracer{config.Log, config.Trace}, log: config.Log, sharePulls: config.SharePulls,
 	}
+	s.awakeAt = s.Now()
 	credential := s.Identity.Credential()
 	s.Calls = calls.NewList(c.Names.SelfID(), s.Now, c.Events.Emit)
 	s.Media = callmedia.New(c.ctx, callmedia.Config{
@@ -116,6 +119,7 @@ func (s *State) Now() time.Duration { return s.core.Uptime() }
 
 // Tick does whatever is due. Only the loop calls it.
 func (s *State) Tick() {
+	s.noticeWake()
 	now := s.Now()
 	s.Discovery.SetRouted(now, s.link.Relay().Routed())
 	s.Discovery.Tick(now)
@@ -151,5 +155,5 @@ func (s *State) Settle() time.Duration {
 		busy = len(changes)+len(reports)+len(actions) > 0
 	}
 	protocols := min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline())
-	return min(protocols, s.presence.dns.Deadline(), s.Calls.Deadline()) - s.Now()
+	return min(protocols, s.presence.dns.Deadline(), s.Calls.Deadline(), s.awakeAt+maxRest) - s.Now()
 }

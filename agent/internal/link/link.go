@@ -188,6 +188,9 @@ func (l *Link) Redial(to team.Key) { l.direct.Redial(to) }
 // Disconnect ends the connections to a member that has been removed from the table.
 func (l *Link) Disconnect(member team.Key) { l.direct.Forget(member) }
 
+// DisconnectAll ends every connection. The next message makes a new one.
+func (l *Link) DisconnectAll() { l.direct.ForgetAll() }
+
 // Unlink ends the link to a neighbour that has left or been expelled.
 func (l *Link) Unlink(member team.Key) {
 	l.relay.do(func(now time.Duration) { l.relay.node.Forget(now, member) })

@@ -114,6 +114,16 @@ func (e *Endpoint) Forget(key team.Key) {
 	}
 }
 
+// ForgetAll is Forget for every peer.
+func (e *Endpoint) ForgetAll() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for _, p := range e.peers {
+		p.cancel()
+	}
+	clear(e.peers)
+}
+
 // peer returns nil for a key that is not in the table, and once the endpoint is closing.
 func (e *Endpoint) peer(key team.Key) *peer {
 	e.mu.Lock()
