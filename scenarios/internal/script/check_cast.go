@@ -132,6 +132,7 @@ func (c *checker) define(path, name string, nodes []string) {
 
 func (c *checker) checkGrants(path string, g team.Grants) {
 	c.eachOf(path+".rights", "right", g.Rights, append((^team.Rights(0)).Names(), "all", "none"))
+	c.eachOf(path+".barred", "kind of call", g.Barred, []string{"push", "pull", "all", "none"})
 	for i, group := range g.Groups {
 		c.name(item(path+".groups", i), "group", group)
 	}
