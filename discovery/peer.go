@@ -67,12 +67,13 @@ type session struct {
 	seen     replaydetector.ReplayDetector
 	offset   time.Duration // own uptime less the peer's, at the quickest recent delivery
 	adjusted time.Duration
+	latest   time.Duration // when its newest message was made, in own uptime
 }
 
 func newSession(now time.Duration, e *seal.Envelope) session {
 	return session{
 		id: e.Session, first: e.Seq, seen: replaydetector.New(replayWindow, 1<<32-1),
-		offset: now - e.Uptime, adjusted: now,
+		offset: now - e.Uptime, adjusted: now, latest: now,
 	}
 }
 
@@ -83,6 +84,7 @@ func (s *session) timely(now time.Duration, e *seal.Envelope) bool {
 		return false
 	}
 	s.offset, s.adjusted = min(allowed, now-e.Uptime), now
+	s.latest = max(s.latest, s.offset+e.Uptime)
 	return true
 }
 
@@ -100,7 +102,7 @@ func (s *session) novel(e *seal.Envelope) bool {
 type record struct {
 	Peer
 	session  session
-	previous uint64 // the session before a restart, which cannot come back while this one is present
+	rival    rival
 	revision uint32
 	present  bool
 	// departed is set by a goodbye, after which the session is over.

@@ -56,8 +56,10 @@ func (t *Table) judge(now time.Duration, r *record, e *seal.Envelope) verdict {
 	switch {
 	case r == nil:
 		return unverified
-	case r.departed && e.Session == r.session.id, r.present && e.Session == r.previous:
+	case r.departed && e.Session == r.session.id:
 		return repeated
+	case r.present && e.Session == r.rival.id:
+		return r.judgeRival(now, e)
 	case r.stale || !r.session.timely(now, e):
 		return unverified
 	case r.session.novel(e):
@@ -151,6 +153,10 @@ func (t *Table) authenticate(now time.Duration, c *contact, e *seal.Envelope, m 
 	if !proved && !resumed && !presumed {
 		return r, unverified
 	}
+	if proved && r != nil && r.session.id != e.Session && r.outlasts(now, e) {
+		c.want(false)
+		return r, repeated
+	}
 	r = t.verify(now, r, c, e, m)
 	if r == nil {
 		return nil, unverified
@@ -183,7 +189,7 @@ func (t *Table) verify(now time.Duration, r *record, c *contact, e *seal.Envelop
 		t.report(Restarted, r)
 	}
 	*r = record{
-		Peer: Peer{Member: member}, session: newSession(now, e), previous: r.session.id,
+		Peer: Peer{Member: member}, session: newSession(now, e), rival: rival{id: r.session.id, began: r.session.offset},
 		addressHeard: longAgo, multicastHeard: c.multicastHeard, introduced: longAgo, solicited: now, copiesRequested: now,
 		phase: t.config.Random.Float64(),
 	}

@@ -362,6 +362,8 @@ components:
         version: {type: string}
         ready: {type: boolean, description: False while the node has no link.}
         problem: {type: string, description: What is wrong with an interface.}
+        fingerprint: {type: string, description: Tells two teams of one name apart.}
+        warnings: {type: array, items: {type: string}, description: "What keeps the node from its team, or confuses the team."}
         epoch: {type: integer, description: How many team updates its keys include.}
         uptime: {$ref: "#/components/schemas/Duration"}
         links: {type: array, items: {$ref: "#/components/schemas/Link"}}
@@ -442,6 +444,7 @@ components:
         quality: {type: number, description: "For a neighbour, the share of its recent announcements that arrived. Through relays, the share of datagrams that would cross every hop at the first try."}
         hops: {type: integer, description: "1 for a neighbour, and 0 while there is no route."}
         via: {type: string, description: "The next relay, if there is one."}
+        twin: {type: string, description: "The address of a second device on its credential, which is ignored."}
     Call:
       type: object
       required: [id, kind, state, requester, sending, receiving, duration]

@@ -25,6 +25,10 @@ type Status struct {
 	Calls      int          `json:"calls"`
 	Alerts     []Alert      `json:"alerts"`
 	Forwarding Forwarding   `json:"forwarding"`
+	// Fingerprint tells two teams of one name apart.
+	Fingerprint string `json:"fingerprint,omitempty"`
+	// Warnings say what keeps the node from its team, or confuses the team. Each ends with its remedy.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Forwarding is what a node does as a relay for other members.
@@ -107,6 +111,8 @@ type Peer struct {
 	// Hops is 1 for a neighbour, and 0 while there is no route. Via is the next relay, if there is one.
 	Hops int    `json:"hops"`
 	Via  string `json:"via,omitempty"`
+	// Twin is the address of a second device on the peer's credential, which is ignored.
+	Twin string `json:"twin,omitempty"`
 }
 
 // Kind is the flow that a call follows.

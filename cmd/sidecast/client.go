@@ -37,7 +37,11 @@ func nodeCommand(cmd *cobra.Command, run func(invocation) error) *cobra.Command 
 		cmd.Args = arguments(0, 0)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		node := control.NewClient(typedPaths(cmd).file(cmp.Or(*state, os.Getenv("SIDECAST_STATE"), statedir.Default())))
+		dir := typedPaths(cmd).file(cmp.Or(*state, os.Getenv("SIDECAST_STATE")))
+		if dir == "" {
+			dir = statedir.Find(cmd.Context())
+		}
+		node := control.NewClient(dir)
 		return run(invocation{
 			ctx: cmd.Context(), node: node, args: args, json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr(),
 		})

@@ -26,6 +26,10 @@ func doctorCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		aboutService := config.State == "" && (config.Cred == "" || config.Cred == statedir.PackagedCredential)
+		if aboutService && statedir.Find(cmd.Context()) == statedir.Packaged {
+			config.State, config.Cred = statedir.Packaged, statedir.PackagedCredential
+		}
 		config.State = cmp.Or(config.State, statedir.Default())
 		var findings []doctor.Finding
 		report := func(f doctor.Finding) {

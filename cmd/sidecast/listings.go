@@ -45,7 +45,7 @@ func printStatus(in invocation, s control.Status) error {
 	}
 	rows := [][]string{
 		{"Node", fmt.Sprintf("%s (%s), up %s", s.Name, s.ID, brief(s.Uptime))},
-		{"Team", fmt.Sprintf("%s, epoch %d", s.Team, s.Epoch)},
+		{"Team", fmt.Sprintf("%s, epoch %d, fingerprint %s", s.Team, s.Epoch, cmp.Or(s.Fingerprint, "unknown"))},
 		{"Link", strings.Join(each(s.Links, func(l control.Link) string { return l.Interface + " " + l.Address }), ", ")},
 		{"Groups", strings.Join(each(s.Groups, membership), ", ")},
 		{"Aliases", strings.Join(each(s.Aliases, membership), ", ")},
@@ -68,6 +68,9 @@ func printStatus(in invocation, s control.Status) error {
 	}
 	if s.Ready && s.Problem != "" {
 		rows = append(rows, []string{"Problem", s.Problem})
+	}
+	for _, text := range s.Warnings {
+		rows = append(rows, []string{"Warning", text})
 	}
 	for _, a := range s.Alerts {
 		text := fmt.Sprintf("from %s in %s", a.From, a.Group)
@@ -153,6 +156,9 @@ func peersCommand() *cobra.Command {
 		return printList(in, peers, "No peer is in range.", heading, func(p control.Peer) []string {
 			if p.Recorder {
 				p.Name += " (recorder)"
+			}
+			if p.Twin != "" {
+				p.Name += " (clash: also at " + p.Twin + ")"
 			}
 			hops := "no route"
 			if p.Hops > 0 || p.Address != "" { // a node of the first release gives no hops

@@ -75,6 +75,9 @@ func TestADayInTheField(t *testing.T) {
 	}
 	t.Setenv("SIDECAST_STATE", "alice")
 	expect(t, `Groups +rescue, command\n`, "status --wait 1m")
+	fingerprint := regexp.MustCompile(`fingerprint (\w{4}-\w{4})`).FindStringSubmatch(expect(t, "fingerprint", "status"))[1]
+	expect(t, "fingerprint: "+fingerprint, "team show crew")
+	expect(t, `"fingerprint": "`+fingerprint, "team show crew/bob.cred --json")
 	id := expect(t, `^alice-[0-9a-f]{4}\n$`, "pull --from eye")
 	expect(t, `drone +rescue +eye +cam \(H264 \d+x\d+\) +10\.77\.0\.\d:8810 +\S+ ago +1 +- +\d+%`, "peers")
 	expect(t, id+` +pull +active +drone \(eye\) +alice +cam`, "calls")

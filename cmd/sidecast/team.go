@@ -83,8 +83,8 @@ func teamAddCommand() *cobra.Command {
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), path)
 		if roster, err := team.ReadRoster(args[0]); err == nil && roster.Epoch > 0 {
-			fmt.Fprintf(cmd.ErrOrStderr(), "It can talk only to nodes that have had %s.\n",
-				filepath.Join(args[0], team.UpdateFile))
+			fmt.Fprintf(cmd.ErrOrStderr(), "It is of epoch %d, and its node passes %s on to members that lack it.\n",
+				roster.Epoch, filepath.Join(args[0], team.UpdateFile))
 		}
 		return nil
 	}
@@ -160,12 +160,14 @@ type shownMember struct {
 	Team  string `json:"team"`
 	Epoch uint32 `json:"epoch"`
 	team.Grants
+	// Fingerprint is the team's. It is missing if the folder's key cannot be read.
+	Fingerprint string `json:"fingerprint,omitempty"`
 }
 
 func show(m team.Member, rights, barred []string) shownMember {
 	groups, aliases := append([]string{}, m.Groups...), append([]string{}, m.Aliases...)
 	grants := team.Grants{Groups: groups, Rights: rights, Aliases: aliases, Barred: barred}
-	return shownMember{m.Name, m.ID(), m.Team, m.Epoch, grants}
+	return shownMember{Name: m.Name, ID: m.ID(), Team: m.Team, Epoch: m.Epoch, Grants: grants}
 }
 
 func teamShowCommand() *cobra.Command {
@@ -176,6 +178,10 @@ func teamShowCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		in := invocation{json: *asJSON, out: cmd.OutOrStdout(), note: cmd.ErrOrStderr()}
 		members, revoked, err := readMembers(args[0])
+		fingerprint := readFingerprint(args[0])
+		for i := range members {
+			members[i].Fingerprint = fingerprint
+		}
 		if err == nil {
 			heading := []string{"NAME", "ID", "EPOCH", "GROUPS", "RIGHTS", "ALIASES", "BARRED"}
 			err = printList(in, members, "The team has no members.", heading, func(m shownMember) []string {
@@ -184,6 +190,9 @@ func teamShowCommand() *cobra.Command {
 					joined(m.Groups), joined(m.Rights), joined(m.Aliases), joined(m.Barred),
 				}
 			})
+		}
+		if err == nil && fingerprint != "" && !in.json {
+			_, err = io.WriteString(in.out, "Team fingerprint: "+fingerprint+"\n")
 		}
 		if err == nil && len(revoked) > 0 && !in.json {
 			_, err = io.WriteString(in.out, "Revoked: "+strings.Join(revoked, ", ")+"\n")
@@ -209,4 +218,15 @@ func readMembers(path string) (members []shownMember, revoked []string, err erro
 		}, e.Rights, e.Barred))
 	}
 	return members, roster.Revoked, err
+}
+
+// readFingerprint returns that of a team's folder or of a credential, or else nothing.
+func readFingerprint(path string) string {
+	if authority, err := team.ReadAuthority(path); err == nil {
+		return team.Fingerprint(authority)
+	}
+	if credential, err := team.Load(path); err == nil {
+		return team.Fingerprint(credential.Authority)
+	}
+	return ""
 }

@@ -63,6 +63,8 @@ type credentialFile struct {
 	Seed      Secret `cbor:"1,keyasint"`
 	Authority Key    `cbor:"2,keyasint"`
 	Grant     []byte `cbor:"3,keyasint"`
+	// Update led to the grant's epoch. With it a new member can bring up to date a team that never had it.
+	Update []byte `cbor:"4,keyasint,omitempty"`
 }
 
 // Credential is a node's identity and keys in one epoch. It never changes.
@@ -79,6 +81,8 @@ type Credential struct {
 	GroupKeys     []Group
 
 	seed Secret
+	// update is the file that came with the credential, if any.
+	update []byte
 }
 
 // Load reads a credential file.
@@ -104,7 +108,11 @@ func parseCredential(text []byte) (*Credential, error) {
 	if err != nil {
 		return nil, err
 	}
-	return openGrant(file.Seed, file.Authority, file.Grant)
+	credential, err := openGrant(file.Seed, file.Authority, file.Grant)
+	if err == nil {
+		credential.update = file.Update
+	}
+	return credential, err
 }
 
 func openGrant(seed Secret, authority Key, signed []byte) (*Credential, error) {

@@ -113,7 +113,13 @@ func Add(dir, name string, grants Grants) (string, error) {
 		if err != nil {
 			return err
 		}
-		err = atomicfile.Create(path, armour(kindCredential, wrap(credentialFile{seed, a.secret.publicKey(), signed})))
+		file := credentialFile{Seed: seed, Authority: a.secret.publicKey(), Grant: signed}
+		if text, err := readText(filepath.Join(dir, UpdateFile), "update", ""); err == nil {
+			if update, err := parseUpdate(file.Authority, text); err == nil && update.Epoch == a.roster.Epoch {
+				file.Update = update.File
+			}
+		}
+		err = atomicfile.Create(path, armour(kindCredential, wrap(file)))
 		if errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf("%s exists and is never overwritten; move it away, or choose another name", path)
 		} else if err != nil {
@@ -184,12 +190,11 @@ func change(dir string, apply func(*Roster) error) (string, error) {
 	})
 }
 
-// edit runs apply with the folder locked, and saves the roster if it succeeds.
-func edit(dir string, apply func(*authority) error) error {
+func readKey(dir string) (keyFileBody, error) {
 	path := filepath.Join(dir, keyFile)
 	text, err := readText(path, "team key", `name a folder made by "sidecast team init"`)
 	if err != nil {
-		return err
+		return keyFileBody{}, err
 	}
 	var key keyFileBody
 	data, err := dearmour(kindAuthority, text)
@@ -200,7 +205,16 @@ func edit(dir string, apply func(*authority) error) error {
 		err = errors.New("its keys do not belong together")
 	}
 	if err != nil {
-		return fmt.Errorf("%s is damaged (%w); restore it from a backup", path, err)
+		return keyFileBody{}, fmt.Errorf("%s is damaged (%w); restore it from a backup", path, err)
+	}
+	return key, nil
+}
+
+// edit runs apply with the folder locked, and saves the roster if it succeeds.
+func edit(dir string, apply func(*authority) error) error {
+	key, err := readKey(dir)
+	if err != nil {
+		return err
 	}
 	lock := flock.New(filepath.Join(dir, ".lock"))
 	if err := lock.Lock(); err != nil {

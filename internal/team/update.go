@@ -72,7 +72,7 @@ const (
 )
 
 // Restore brings a credential up to the epoch that its node had reached in a state folder, and
-// returns the update stored there, if any. Files that are damaged, or belong to another credential,
+// returns the newest update, from there or from the credential. Files that are damaged, or of another credential,
 // are passed over: the team hands the update on again. So are files that cannot be read, which the
 // error names; the other results hold all the same.
 func (c *Credential) Restore(state string) (_ *Credential, _ *Update, unread error) {
@@ -87,6 +87,9 @@ func (c *Credential) Restore(state string) (_ *Credential, _ *Update, unread err
 	update, err := c.ParseUpdate(read(UpdateFile))
 	if err == nil {
 		grants = append(grants, update.Grant(c.Key))
+	}
+	if issued, err := c.ParseUpdate(c.update); err == nil && (update == nil || update.Epoch < issued.Epoch) {
+		update = issued
 	}
 	for _, grant := range grants {
 		if renewed, err := c.Renew(grant); err == nil {

@@ -1,16 +1,13 @@
 package udp
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
-	"unsafe"
+	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
-
-// maxListedAddresses bounds the IPv4 addresses among which an interface is looked for.
-const maxListedAddresses = 256
 
 // pinUnicast makes unicast leave by an interface, whatever route the tables prefer. It needs no
 // privilege. A kernel or emulator that refuses leaves the choice to the tables.
@@ -67,7 +64,7 @@ func withIndex(iface Interface) Interface {
 	defer unix.Close(fd)
 	name := iface.Name
 	if address, ok := firstIPv4(iface); ok && name == "" {
-		name = nameByAddress(fd, address)
+		name = nameByAddress(address)
 	}
 	if request, err := unix.NewIfreq(name); err == nil && unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request) == nil {
 		iface.Index = int(request.Uint32())
@@ -76,20 +73,11 @@ func withIndex(iface Interface) Interface {
 }
 
 // nameByAddress returns the name of the interface that has an IPv4 address, or "".
-func nameByAddress(fd int, address [4]byte) string {
-	// These are the kernel's struct ifreq, which starts with a name and a sockaddr_in, and struct ifconf.
-	var entries [maxListedAddresses][unsafe.Sizeof(unix.Ifreq{})]byte
-	list := struct {
-		size    int32
-		entries unsafe.Pointer
-	}{int32(unsafe.Sizeof(entries)), unsafe.Pointer(&entries)}
-	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCGIFCONF, uintptr(unsafe.Pointer(&list)))
-	if errno != 0 {
-		return ""
-	}
-	for _, entry := range entries[:int(list.size)/len(entries[0])] {
-		if bytes.HasPrefix(entry[unix.IFNAMSIZ+4:], address[:]) {
-			return unix.ByteSliceToString(entry[:unix.IFNAMSIZ])
+func nameByAddress(address [4]byte) string {
+	list, _ := listWithoutNetlink()
+	for _, iface := range list {
+		if slices.ContainsFunc(iface.Addrs, func(p netip.Prefix) bool { return p.Addr().As4() == address }) {
+			return iface.Name
 		}
 	}
 	return ""

@@ -16,9 +16,14 @@ const (
 // host lists this machine's interfaces.
 type host struct{}
 
-func (host) Interfaces() ([]Interface, error) {
-	all, err := net.Interfaces()
+func (host) Interfaces() ([]Interface, error) { return listInterfaces(net.Interfaces) }
+
+func listInterfaces(ask func() ([]net.Interface, error)) ([]Interface, error) {
+	all, err := ask()
 	if err != nil {
+		if list, err := listWithoutNetlink(); err == nil {
+			return list, nil
+		}
 		return nil, fmt.Errorf("list network interfaces: %w", err)
 	}
 	list := make([]Interface, 0, len(all))

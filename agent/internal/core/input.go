@@ -55,8 +55,10 @@ func (s *State) receiveSealed(e *seal.Envelope) {
 	s.noticeWake()
 	switch {
 	case e.Sender == s.Identity.Credential().Key:
+		s.presence.twin = sign{s.Now(), e.From}
 		s.warnOfTwin(e.From)
 	case e.Behind > 0:
+		s.presence.behind = sign{s.Now(), e.From}
 		s.carryOutUpdate(s.updates.HeardBehind(s.Now(), e.Sender, e.From, e.Behind))
 	case e.Kind == seal.Grant:
 		s.carryOutUpdate(s.updates.ReceiveGrant(e.Payload))

@@ -18,6 +18,8 @@ type presence struct {
 	dns       link.DNSBackoff
 	// twinAt is when a second node with this credential may next be reported.
 	twinAt time.Duration
+	// twin is of such a node, and behind of a member with the keys of an earlier epoch.
+	twin, behind sign
 }
 
 // join listens to the call control of some groups, and of no others.

@@ -105,6 +105,8 @@ func (l *Link) deliverDNS(origin bearer.Origin, p udp.Packet) {
 	if origin.Group != bearer.MDNS {
 		if address, ok := l.dns.Hint(p.Data, p.From.Addr()); ok {
 			l.handler.Hint(address)
+		} else if l.dns.OtherTeam(p.Data) {
+			l.otherTeam.Store(int64(l.uptime()))
 		}
 	} else if answer := l.dns.Answer(p.Data, origin.Local()); answer != nil {
 		l.out.reply(origin, answer, p.From)

@@ -6,6 +6,7 @@ package link
 import (
 	"context"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -72,10 +73,13 @@ type Link struct {
 	gate     *seal.Gate
 	dns      discovery.DNS
 	dnsLimit *rate.Limiter
-	sockets  *bearer.Link
-	out      *output
-	repeats  repeats
-	relay    *Relay
+	uptime   func() time.Duration
+	// otherTeam is the uptime at the last answer from another team. It is all that such answers leave.
+	otherTeam atomic.Int64
+	sockets   *bearer.Link
+	out       *output
+	repeats   repeats
+	relay     *Relay
 	// ownCopies is set if the node wants each group's video by unicast.
 	ownCopies bool
 	air       *airtime.Scheduler
@@ -87,7 +91,7 @@ type Link struct {
 func Open(config Config) (*Link, error) {
 	authority := config.Credential.Authority
 	l := &Link{
-		repeats: repeats{},
+		repeats: repeats{}, uptime: config.Uptime,
 		members: config.Members, handler: config.Handler, log: config.Log,
 		groups: bearer.Groups{Authority: authority}, sealer: seal.New(config.Credential), gate: seal.NewGate(),
 		dns: discovery.NewDNS(authority), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),
@@ -145,6 +149,9 @@ func (l *Link) Attachments() []bearer.Attachment { return l.sockets.Attachments(
 
 // Problem says why the link has no interface, or lacks one that was asked for.
 func (l *Link) Problem() string { return l.sockets.Problem() }
+
+// OtherTeamHeard is the uptime at which a node of another team last answered DNS-SD, or zero.
+func (l *Link) OtherTeamHeard() time.Duration { return time.Duration(l.otherTeam.Load()) }
 
 // Rekey seals with the keys of a later epoch.
 func (l *Link) Rekey(credential *team.Credential) {

@@ -10,6 +10,7 @@ import (
 	"sidecast/agent/internal/calls"
 	"sidecast/agent/internal/core"
 	"sidecast/discovery"
+	"sidecast/internal/team"
 	"sidecast/internal/version"
 )
 
@@ -25,7 +26,8 @@ func (s *Service) status(state *core.State) control.Status {
 		Aliases: memberships(c.Aliases, state.Identity.Aliases()),
 		Rights:  c.Rights.Names(), Videos: videoViews(state.Videos.Offered()), Answer: s.answer, Recorder: s.local.Recorder,
 		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
-		Forwarding: forwardingView(s.link.Relaying()),
+		Forwarding:  forwardingView(s.link.Relaying()),
+		Fingerprint: team.Fingerprint(c.Authority), Warnings: state.Warnings(),
 	}
 	for _, a := range s.link.Attachments() {
 		air := s.link.Channel(a.Interface)
@@ -55,6 +57,9 @@ func (s *Service) Peers(context.Context) ([]control.Peer, error) {
 				Videos: videoViews(p.Videos), Recorder: p.Recorder, LastHeard: milliseconds(state.Now() - p.Heard),
 			}
 			addPath(&view, p, routes)
+			if twin, ok := state.Discovery.Twin(state.Now(), p.Key); ok {
+				view.Twin = twin.String()
+			}
 			views = append(views, view)
 		}
 		return views

@@ -67,8 +67,11 @@ func (e Examination) Run(ctx context.Context) {
 	if running {
 		e.say("node", OK, "%s is running in %s, with %d peers, so its cameras are not opened here",
 			status.Name, e.Config.State, status.Peers)
+		for _, text := range status.Warnings {
+			e.say("node", Warn, "%s", text)
+		}
 	}
-	e.link(ctx, credential)
+	e.link(ctx, credential, running)
 	e.buffers()
 	if !running {
 		e.sources(ctx)
@@ -88,8 +91,10 @@ func (e Examination) credential() *team.Credential {
 	if err != nil {
 		e.say("credential", Warn, "cannot read the stored team update (%v); run as the node's user", err)
 	}
-	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s", credential.ID(), credential.Epoch,
-		strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","))
+	e.say("credential", OK, "%s, at epoch %d, in groups %s, with rights %s; team fingerprint %s",
+		credential.ID(), credential.Epoch,
+		strings.Join(credential.Groups, ","), strings.Join(credential.Rights.Names(), ","),
+		team.Fingerprint(credential.Authority))
 	// Windows reports every writable file as 0666.
 	if info, err := os.Stat(e.Config.Cred); err == nil && info.Mode().Perm()&0o007 != 0 && filepath.Separator == '/' {
 		e.say("credential", Warn, `any user can read it; run "chmod 600 %s"`, e.Config.Cred)
@@ -107,7 +112,7 @@ func (e Examination) triggers() {
 	}
 }
 
-func (e Examination) link(ctx context.Context, credential *team.Credential) {
+func (e Examination) link(ctx context.Context, credential *team.Credential, running bool) {
 	address, _ := netip.ParseAddr(e.Config.Address)
 	selection := bearer.Selection{Names: e.Config.Interfaces, Address: address}
 	choices, problems := selection.Choose(e.Network)
@@ -128,7 +133,7 @@ func (e Examination) link(ctx context.Context, credential *team.Credential) {
 		}
 	}
 	if credential != nil && len(choices) > 0 {
-		e.multicast(ctx, selection, credential)
+		e.multicast(ctx, selection, credential, running)
 	}
 }
 

@@ -117,3 +117,36 @@ func TestAStoredUpdateThatCannotBeReadIsReported(t *testing.T) {
 		t.Errorf("the findings are %+v", got)
 	}
 }
+
+func TestTroubleWithTheTeamIsNamed(t *testing.T) {
+	for want, credential := range map[string]func(t *testing.T, tm teamtest.Team, peer string) string{
+		"warn team: another team is in range": func(t *testing.T, _ teamtest.Team, _ string) string {
+			return teamtest.New(t).Add("new", team.Grants{})
+		},
+		"uses this credential": func(_ *testing.T, _ teamtest.Team, peer string) string { return peer },
+		"ok team: members with older keys": func(_ *testing.T, tm teamtest.Team, _ string) string {
+			tm.Update(team.Limit(tm.Dir, "all", 2))
+			return tm.Add("new", team.Grants{})
+		},
+		"warn team: the members in range have keys older": func(t *testing.T, tm teamtest.Team, _ string) string {
+			must.Succeed(t, os.Remove(must.Get(team.Limit(tm.Dir, "all", 2))(t)))
+			return tm.Add("new", team.Grants{})
+		},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			air, tm := radio.New(1), teamtest.New(t)
+			peer := agent.Config{Cred: tm.Add("peer", team.Grants{}), State: t.TempDir()}
+			peer.Harness = &harness.Harness{Network: air.Host("peer"), Control: harness.NewPipes()}
+			defer must.Get(agent.Start(peer))(t).Close()
+			var report string
+			Examination{
+				Config: agent.Config{Cred: credential(t, tm, peer.Cred), State: t.TempDir()}, Network: air.Host("new"),
+				Sysctl: t.TempDir(),
+				Report: func(f Finding) { report += string(f.Verdict) + " " + f.Check + ": " + f.Text + "\n" },
+			}.Run(t.Context())
+			if !strings.Contains(report, want) {
+				t.Errorf("no %q in:\n%s", want, report)
+			}
+		})
+	}
+}

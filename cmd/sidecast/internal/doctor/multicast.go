@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sidecast/discovery"
 	"sidecast/internal/alarm"
 	"sidecast/internal/bearer"
 	"sidecast/internal/bearer/seal"
@@ -17,10 +18,16 @@ import (
 // listenTime is long enough for every member in range to announce itself once.
 const listenTime = 3200 * time.Millisecond
 
+// dnsQueries is how often DNS-SD is asked in that time. Another team uses other addresses, and is heard no other way.
+const dnsQueries = 4
+
 // multicast sends one datagram to the team's address, to see that it comes back, and listens there.
-func (e Examination) multicast(ctx context.Context, selection bearer.Selection, credential *team.Credential) {
+func (e Examination) multicast(
+	ctx context.Context, selection bearer.Selection, credential *team.Credential, running bool,
+) {
 	var mu sync.Mutex
-	members, unreadable, echoed := map[team.Key]bool{}, 0, false
+	members, unreadable, echoed, otherTeam := newHeard(credential), 0, false, false
+	dns := discovery.NewDNS(credential.Authority)
 	probe, sealer := append([]byte{0xFF}, rand.Text()...), seal.New(credential)
 	link, err := bearer.Open(bearer.Config{
 		Network: e.Network, Selection: selection, WaitDown: true, Changed: func() {},
@@ -30,11 +37,13 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 			for _, p := range packets {
 				echoed = echoed || bytes.Equal(p.Data, probe)
 				if unverified, ok := sealer.Open(p.Data); ok {
-					if envelope, ok := unverified.Verify(); ok && envelope.Sender != credential.Key {
-						members[envelope.Sender] = true
+					if envelope, ok := unverified.Verify(); ok {
+						members.add(envelope, p.From)
 					}
 				} else if seal.IsSealed(p.Data) {
 					unreadable++
+				} else if dns.OtherTeam(p.Data) {
+					otherTeam = true
 				}
 			}
 		},
@@ -53,9 +62,13 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	link.Join(group)
 	err = link.Send([][]byte{probe}, group)
 	if err == nil {
-		alarm.Sleep(ctx, listenTime)
+		for range dnsQueries {
+			_ = link.Send([][]byte{dns.Query()}, bearer.MDNS) // it serves only to name a cause
+			alarm.Sleep(ctx, listenTime/dnsQueries)
+		}
 	}
 	link.Close()
+	e.twins(members, running)
 	const fallback = "or give another node's address with --peer"
 	switch {
 	case err != nil:
@@ -63,11 +76,17 @@ func (e Examination) multicast(ctx context.Context, selection bearer.Selection, 
 	case !echoed:
 		e.say("multicast", Warn, "this machine does not hear its own; "+
 			"allow UDP ports 8809 to 8812 in the firewall, %s", fallback)
-	case len(members) > 0:
-		e.say("multicast", OK, "other members heard: %d", len(members))
+	case len(members.current) > 0:
+		e.say("multicast", OK, "other members heard: %d", len(members.current))
+	case len(members.behind) > 0:
+		e.behind(members)
 	case unreadable > 0:
 		e.say("multicast", Warn, "the team is heard, but under newer keys; run the node in range to be updated, "+
-			"and if it then finds nobody it was revoked and needs a new credential")
+			`and if it then finds nobody, give it team.update with "sidecast team apply", or it was revoked`)
+	case otherTeam:
+		e.say("team", Warn, "another team is in range, and nobody of this one (%s); "+
+			`compare the fingerprints in "sidecast status", and issue all credentials from one team folder`,
+			team.Fingerprint(credential.Authority))
 	default:
 		e.say("multicast", Warn, "it works here, but no other member was heard; "+
 			"if one is running in range, let the access point pass multicast, %s", fallback)
