@@ -164,6 +164,20 @@ func TestAnEncoderFollowsTheLink(t *testing.T) {
 	}
 }
 
+func TestAnEncoderFollowsALinkThatIsNotMeasured(t *testing.T) {
+	onWiFi(t, 2, 6, 1, func(c *channel) {
+		s := c.privateCall(0, 1)
+		s.hosts[0].firstRelease = true
+		c.film(s, encoder(1e5, 2e6), 60*time.Second)
+		c.setRate(5*time.Second, 1)
+		c.setRate(35*time.Second, 6)
+		c.play(0, time.Second)
+		atLeast(t, "pictures on the slow link", s.during(10*time.Second, 35*time.Second, time.Second), 0.95)
+		atLeast(t, "share of it", s.bitrate(10*time.Second, 35*time.Second)/capacity(1), 0.7)
+		atLeast(t, "bitrate afterwards", s.bitrate(50*time.Second, 60*time.Second), 1.8e6)
+	})
+}
+
 func TestACallStartsWithTheRenditionThatFits(t *testing.T) {
 	for rate, want := range map[float64]float64{1: 3e5, 2: 9e5, 54: 2e6} {
 		for _, group := range []bool{false, true} {

@@ -150,7 +150,7 @@ func (s *Sender) probeUnicast(now time.Duration) {
 	}
 }
 
-// tooSlow reports whether the link could not carry the video at its best even alone, as it is delivered.
+// tooSlow reports whether the link could not carry the video even alone, as it is delivered.
 func (s *Sender) tooSlow() bool { return s.Yield() == airtime.SlowLink }
 
 // probeLeftOut measures again the members whose copies were too dear to send.

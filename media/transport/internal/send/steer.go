@@ -6,7 +6,6 @@ import (
 
 	"sidecast/internal/adapt"
 	"sidecast/internal/airtime"
-	"sidecast/media/transport/internal/wire"
 )
 
 const (
@@ -31,14 +30,6 @@ const (
 	maxRiseAfter = 40 * time.Second
 	// keyframeGap is the least time between two requests for a keyframe.
 	keyframeGap = 700 * time.Millisecond
-	// A source is not judged within changeTime of a large change of target, nor renditions until an entry point after that.
-	changeTime = 600 * time.Millisecond
-	// A source that has exceeded its rate by more than overshootSlack over overshootMemory is priced higher.
-	overshootMemory = 8 * time.Second
-	overshootSlack  = 0.03
-	maxOvershoot    = 3
-	// usualFrameRate stands in until the stream has shown its own.
-	usualFrameRate = 30
 )
 
 // steering is the rate control of a source that adapts. The scheduler says how much air the video may
@@ -111,75 +102,6 @@ func (t *steering) readLadder() {
 	if len(t.ladder.Rates) < 2 {
 		t.ladder = adapt.Ladder{}
 	}
-}
-
-// measure compares what the source gives with what it was asked for.
-func (t *steering) measure(now time.Duration, size int, entry bool, interval time.Duration) {
-	settled := now-t.changedAt >= changeTime
-	t.entryDue = t.entryDue && !(entry && settled)
-	if !t.adapts() || !settled || t.entryDue {
-		return
-	}
-	fade := 1 - interval.Seconds()/overshootMemory.Seconds()
-	t.given, t.asked = t.given*fade+8*float64(size), t.asked*fade+t.rate()*interval.Seconds()
-}
-
-// overshoot leans towards none while there is little to go by.
-func (t *steering) overshoot() float64 {
-	prior := t.rate() * usualGOP.Seconds() * max(0, 1-t.asked/t.rate()/(overshootMemory/2).Seconds())
-	return min(max(1, (t.given+prior)/(t.asked+prior)-overshootSlack), maxOvershoot)
-}
-
-// wireRatesAt are the datagrams and bytes a second that the source would need at a bitrate, without FEC.
-func (s *Sender) wireRatesAt(bitrate float64) (packets, bytes float64) {
-	frames := float64(usualFrameRate)
-	if s.source.others.seconds > 1 {
-		frames = s.source.frameRate()
-	}
-	bytes = bitrate / 8 * s.steering.overshoot()
-	packets = max(frames, (bytes+frames*wire.FirstExtra)/wire.Room+frames/2)
-	return packets, bytes + packets*wire.Overhead + frames*wire.FirstExtra
-}
-
-// price is the share of the air that the video and its feedback would take at a bitrate.
-func (s *Sender) price(bitrate float64) float64 {
-	packets, bytes := s.wireRatesAt(bitrate)
-	return max(s.expansion(), 1/(1-s.steering.loss))*(packets*s.air.perDatagram+bytes*s.air.perWireByte) + s.control.load
-}
-
-// claimSteps has a need ask for the video's lowest bitrate, and name those above it.
-func (s *Sender) claimSteps(now time.Duration, need *airtime.Need) {
-	t := &s.steering
-	if !t.adapts() || s.air.demand == 0 {
-		return
-	}
-	rates := t.ladder.Rates
-	t.loss = min(s.typical(now, func(p *peer) float64 { return p.Loss }), maxRepairableLoss)
-	need.Demand = s.price(rates[0])
-	need.Alone *= (need.Demand - s.control.load) / s.air.demand
-	t.steps = t.steps[:0]
-	for _, rate := range rates[max(1, len(rates)-airtime.MaxSteps):] {
-		t.steps = append(t.steps, s.price(rate))
-	}
-	need.Steps, need.Continuous = t.steps, t.ladder.Continuous
-}
-
-// allowed is the bitrate that the grant has room for.
-func (s *Sender) allowed() float64 {
-	t, level := &s.steering, s.air.grant.Level
-	switch {
-	case s.air.demand == 0:
-		return adapt.Unlimited
-	case s.yielding():
-		return t.ladder.Rates[0]
-	}
-	rate := 0.0
-	for step := t.best(); step > t.ladder.Rates[0]/200; step /= 2 {
-		if s.price(rate+step) <= level {
-			rate += step
-		}
-	}
-	return max(rate, t.ladder.Rates[0])
 }
 
 // steer follows the grant with the source's target.
