@@ -86,7 +86,7 @@ func (nb *neighbour) measure(now time.Duration, c *channel, crowded bool) route.
 	case !nb.sluggish:
 	case crowded:
 		stretch = stretchOf(nb.link.Loss() - crowdedCollisionLoss)
-	case wait > stalledWait && nb.link.Lossy():
+	case wait > stalledWait && nb.link.Loss() > 0:
 		stretch = max(stretchOf(nb.link.Loss()-collisionLoss), stalledStretch)
 	default:
 		stretch = stretchOf(nb.link.Loss() - collisionLoss)

@@ -7,14 +7,14 @@ import (
 )
 
 const (
-	// The window holds a round trip and queueTime of frames, so little waits in the driver. Nothing can overtake
+	// The window holds two round trips and queueTime of frames, so little waits in the driver. Nothing can overtake
 	// it there, and a radio spends some 20 ms on each frame for a station that has gone.
 	queueTime = 10 * time.Millisecond
 	minWindow = 4
 	// A link asks for an acknowledgement after busyPollGap if it has sent pollFrames since the last, and otherwise
 	// after idlePollGap. One that loses eagerLoss, with no radio's retries to repair that, asks after eagerPollGap.
-	pollFrames                             = 6
-	eagerPollGap, busyPollGap, idlePollGap = 6 * time.Millisecond, 25 * time.Millisecond, 100 * time.Millisecond
+	pollFrames                             = 12
+	eagerPollGap, busyPollGap, idlePollGap = 6 * time.Millisecond, 30 * time.Millisecond, 150 * time.Millisecond
 	eagerLoss                              = 0.02
 	// firstTimeout is the retransmission timeout until a round trip has been timed.
 	firstTimeout = 60 * time.Millisecond
@@ -78,7 +78,7 @@ type sender struct {
 }
 
 func (l *Link) window() int {
-	frames := (l.trips.least + queueTime) / max(l.Airtime(), l.Wait()/2, time.Microsecond)
+	frames := 2 + (2*l.trips.least+queueTime)/max(l.Airtime(), l.Wait()/2, time.Microsecond)
 	return int(min(max(frames, minWindow), span/4))
 }
 
@@ -162,7 +162,7 @@ func (l *Link) sendDue(now time.Duration, out *Batch) {
 		l.unpolled++
 		last := i == len(l.inFlight)-1
 		// A frame's flags never change, since its nonce does not. One that fills a gap is answered anyway.
-		if f.tries == 0 && (l.unpolled > l.window()/2 || last && (now-l.polledAt >= l.pollGap() || f.flags&flagProbe != 0)) {
+		if f.tries == 0 && (l.unpolled > l.window()*2/3 || last && (now-l.polledAt >= l.pollGap() || f.flags&flagProbe != 0)) {
 			f.flags |= flagPoll
 		}
 		if f.tries > 0 {
@@ -208,7 +208,7 @@ func (l *Link) pollAt() time.Duration {
 	case l.unpolled == 0:
 		return max(l.polledAt, l.ProvedAt) + timeout
 	}
-	return l.sentAt + min(l.pollGap()*3/2, idlePollGap*3/4)
+	return l.sentAt + min(l.pollGap()*3/2, idlePollGap/2)
 }
 
 func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
