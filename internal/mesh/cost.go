@@ -36,7 +36,8 @@ const (
 	// In a team of more than crowd, a group's video alone can fill the air. Only crowdedCollisionLoss then shows a fade.
 	crowd                = 16
 	crowdedCollisionLoss = 0.08
-	// One that waits for stalledWait times its airtime passes too few frames to count their loss. Any is enough.
+	// One that waits for stalledWait times its airtime passes too few frames to count their loss. Any that is sure
+	// stretches it by stalledStretch.
 	stalledWait, stalledStretch = 8, 4
 	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
 	// That is less than a hop, so that a spare route of the same length stays feasible.

@@ -18,10 +18,10 @@ const (
 	// up to maxOfferGap. It fails after offerTime without an answer, or confirmTime without a confirmed link.
 	offerGap    = 50 * time.Millisecond
 	maxOfferGap = 1500 * time.Millisecond
+	offerTime   = 220 * time.Millisecond
+	confirmTime = 2 * time.Second
 	// Where many links fail at once the channel is probably full, so a crowd repeats more slowly.
 	offerGapPerSquare = 4 * time.Millisecond
-	offerTime         = 220 * time.Millisecond
-	confirmTime       = 2 * time.Second
 	// keepAlive is how long a link may go unproved while there are relays. In a crowd it grows with the
 	// square of the neighbours, as the number of links does.
 	keepAlive          = 2 * time.Second
@@ -44,7 +44,7 @@ type pairing struct {
 	// keyed is set once the other end is known to have the link too.
 	keyed bool
 
-	beganAt, retryAt, probedAt time.Duration
+	beganAt, openedAt, retryAt, probedAt time.Duration
 }
 
 // failsAt is when a link that is not confirmed by then has failed. That is soon only if nothing at all comes.
@@ -151,7 +151,7 @@ func (n *Node) offer(now time.Duration, nb *neighbour) time.Duration {
 	}
 	if now >= nb.retryAt {
 		to := nb.Address
-		if nb.link != nil && now < nb.failsAt() {
+		if nb.link != nil {
 			to = nb.linkAddress
 		}
 		n.sendHandshake(nb, to)
@@ -210,7 +210,7 @@ func (n *Node) shakeHands(now time.Duration, nb *neighbour, from netip.AddrPort,
 		if !answers && nb.quality.State == route.Untried {
 			nb.troubledAt = now
 		}
-		nb.link, nb.theirs, nb.linkAddress, n.byAddress[from] = link, h.ours, from, nb
+		nb.link, nb.theirs, nb.linkAddress, nb.openedAt, n.byAddress[from] = link, h.ours, from, now, nb
 	}
 	if answers && !nb.keyed {
 		nb.keyed = true
@@ -254,8 +254,12 @@ func (n *Node) flushLink(now time.Duration, nb *neighbour) time.Duration {
 	if nb.link == nil {
 		return Never
 	}
-	// With nothing in flight, a link whose other end has sent no probes would wait for ever.
-	if nb.link.Failed(now, nb.plainAt) || nb.quality.State != route.Confirmed && nb.keyed && now-nb.probedAt >= confirmTime {
+	// A link whose other end has different keys, or sends no probes, has nothing in flight to fail by.
+	giveUpAt := Never
+	if nb.quality.State != route.Confirmed {
+		giveUpAt = nb.openedAt + confirmTime
+	}
+	if nb.link.Failed(now, nb.plainAt) || now >= giveUpAt {
 		n.failLink(now, nb)
 		return Never
 	}
@@ -266,10 +270,7 @@ func (n *Node) flushLink(now time.Duration, nb *neighbour) time.Duration {
 	if len(n.batch.Frames) > 0 {
 		n.config.Write(n.batch.Frames, nb.linkAddress)
 	}
-	if nb.quality.State != route.Confirmed && nb.keyed {
-		next = min(next, nb.probedAt+confirmTime)
-	}
-	return next
+	return min(next, giveUpAt)
 }
 
 // failLink gives up a link, and tries for another. One that was never confirmed waits first, since it may

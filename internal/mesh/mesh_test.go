@@ -80,6 +80,22 @@ func TestWhereAllHearAllNothingIsSent(t *testing.T) {
 	}
 }
 
+func TestHandshakesThatMissEachOtherStartAgain(t *testing.T) {
+	w := line(t, 3)
+	// Each end has answered an offer that the other has since given up.
+	for i := range 2 {
+		s, other := w.stations[i], w.stations[1-i]
+		w.join(0, 1, wire{})
+		stale := handshake{to: s.id(), ours: hop.NewSecret().Public()}
+		s.do(func() { s.Signalled(w.now, other.key, other.address(), stale.marshal()) })
+	}
+	w.join(0, 1, wire{up: true})
+	w.run(5 * time.Second)
+	if view := w.stations[0].view(); len(view.Routes) != 1 {
+		t.Errorf("the station has %+v", view)
+	}
+}
+
 func TestALinkThatCarriesOnlyBeaconsIsAvoided(t *testing.T) {
 	w := line(t, 3)
 	w.join(0, 2, wire{up: true, longest: 300})

@@ -2,8 +2,8 @@
 // address members by handle and need not know how they are reached. docs/relaying.md has the design.
 //
 // Package route chooses next hops, and package hop protects and repairs the link to each neighbour. This
-// package joins them: it keeps the neighbours (neighbour.go), says when routes are worth advertising
-// (advertise.go), forwards (forward.go, tree.go), and queues by rank (queue.go, air.go).
+// package joins them: it keeps the neighbours and their links (neighbour.go, link.go, cost.go), says when to
+// route at all (advertise.go, doubt.go), forwards (forward.go, tree.go), and queues by rank (queue.go, air.go).
 //
 // A Node is a pure state machine. Time is the node's uptime, passed in.
 package mesh
