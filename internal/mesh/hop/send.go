@@ -162,7 +162,8 @@ func (l *Link) sendDue(now time.Duration, out *Batch) {
 		l.unpolled++
 		last := i == len(l.inFlight)-1
 		// A frame's flags never change, since its nonce does not. One that fills a gap is answered anyway.
-		if f.tries == 0 && (l.unpolled > l.window()*2/3 || last && (now-l.polledAt >= l.pollGap() || f.flags&flagProbe != 0)) {
+		ripe := now-l.polledAt >= l.pollGap() || f.flags&flagProbe != 0
+		if f.tries == 0 && (l.unpolled > l.window()*2/3 || last && ripe) {
 			f.flags |= flagPoll
 		}
 		if f.tries > 0 {
