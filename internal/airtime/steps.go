@@ -5,9 +5,10 @@ import "slices"
 const (
 	// UrgentRank is the lowest rank of a video that keeps its best bitrate, if that fits, whoever is shed for it.
 	UrgentRank = 1 << 8
-	// SpareRank is that of a video that takes no air from one at its best, and IdleRank of one that takes none at all.
+	// SpareRank is that of a video that takes no air from one at its best.
 	SpareRank = -1
-	IdleRank  = -2
+	// IdleRank is that of one that takes none from any other.
+	IdleRank = -2
 	// maxReserve is the most air that a rank gives up so that lower ones are not shed. An urgent one gives half.
 	maxReserve = Usable / 2
 	// Videos that would fill the channel leave contentionMargin for each other sender, which collides with them.
@@ -103,7 +104,7 @@ func reserve(equals, lower []allotment, room float64, contenders int) float64 {
 		if !slices.Contains(ranks, a.Rank) {
 			need += rankMargin
 		}
-		owed := a.Rank > IdleRank && !(atBest && (a.Rank == SpareRank || equals[0].Rank >= UrgentRank))
+		owed := a.Rank > IdleRank && (!atBest || a.Rank != SpareRank && equals[0].Rank < UrgentRank)
 		if owed && a.Demand > 0 && reserved+need <= most {
 			reserved, ranks = reserved+need, append(ranks, a.Rank)
 		}

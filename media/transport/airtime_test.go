@@ -20,8 +20,8 @@ func onWiFi(t *testing.T, stations int, unicastRate, multicastRate float64, run 
 	}
 }
 
-func through(first, last int) (numbers []int) {
-	for i := first; i <= last; i++ {
+func through(last int) (numbers []int) {
+	for i := 1; i <= last; i++ {
 		numbers = append(numbers, i)
 	}
 	return numbers
@@ -82,7 +82,7 @@ func TestDeliveryFollowsAirtime(t *testing.T) {
 							if accessPoint {
 								ch.accessPoint = ch.stations[1]
 							}
-							s := ch.call(0, through(1, receivers)...)
+							s := ch.call(0, through(receivers)...)
 							s.source.delivery = delivery
 							ch.send(s, reference(4))
 							return ch.play(time.Second, 4*time.Second), s.worst(time.Second)
@@ -117,7 +117,7 @@ func TestDeliveryFollowsAChangeOfRate(t *testing.T) {
 
 func TestCopiesThatWouldNotFitAreNotSent(t *testing.T) {
 	onWiFi(t, 6, 6, 6, func(c *channel) {
-		s := c.call(0, through(1, 5)...)
+		s := c.call(0, through(5)...)
 		for _, h := range s.hosts[1:] {
 			h.delivery = Unicast
 		}
@@ -185,7 +185,7 @@ func TestAStretchedProbeLeavesNoMemberOut(t *testing.T) {
 
 func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 	onWiFi(t, 6, 6, 6, func(c *channel) {
-		s := c.call(0, through(1, 5)...)
+		s := c.call(0, through(5)...)
 		s.private = true
 		for i, h := range s.hosts {
 			h.joinAt = time.Duration(i) * 1300 * ms
@@ -207,7 +207,7 @@ func TestLatecomersOnATightChannelLoseNoPicture(t *testing.T) {
 	t.Parallel()
 	for seed := range 12 * *seeds {
 		c := newChannel(t, seed, 8, 6, 6)
-		s := c.call(0, through(1, 3+c.random.IntN(5))...)
+		s := c.call(0, through(3+c.random.IntN(5))...)
 		s.private, s.cached = true, time.Duration(c.random.IntN(2000))*ms
 		apart := time.Duration(20+c.random.IntN(400)) * ms
 		for i, h := range s.hosts {

@@ -30,8 +30,8 @@ const (
 	cameraGOP  = 60
 )
 
-func encoder(lowest, best float64) adapt.Ladder {
-	return adapt.Ladder{Rates: []float64{lowest, best}, Continuous: true}
+func encoder(best float64) adapt.Ladder {
+	return adapt.Ladder{Rates: []float64{1e5, best}, Continuous: true}
 }
 
 func renditions(rates ...float64) adapt.Ladder { return adapt.Ladder{Rates: rates} }
@@ -145,7 +145,7 @@ func TestAnEncoderFollowsTheLink(t *testing.T) {
 					c.tries, c.stations[0].loss, c.stations[1].loss = 1, link.loss, link.loss
 				}
 				s := c.privateCall(0, 1)
-				source := c.film(s, encoder(1e5, 2e6), time.Duration(len(rates))*step)
+				source := c.film(s, encoder(2e6), time.Duration(len(rates))*step)
 				for i, rate := range rates {
 					c.setRate(time.Duration(i)*step, rate)
 				}
@@ -168,7 +168,7 @@ func TestAnEncoderFollowsALinkThatIsNotMeasured(t *testing.T) {
 	onWiFi(t, 2, 6, 1, func(c *channel) {
 		s := c.privateCall(0, 1)
 		s.hosts[0].firstRelease = true
-		c.film(s, encoder(1e5, 2e6), 60*time.Second)
+		c.film(s, encoder(2e6), 60*time.Second)
 		c.setRate(5*time.Second, 1)
 		c.setRate(35*time.Second, 6)
 		c.play(0, time.Second)
@@ -228,7 +228,7 @@ func TestRenditionsChangeWithinAKeyframeInterval(t *testing.T) {
 func TestAnEncoderThatOvershootsIsAskedForLess(t *testing.T) {
 	onWiFi(t, 2, 1, 1, func(c *channel) {
 		s := c.privateCall(0, 1)
-		c.film(s, encoder(1e5, 2e6), 30*time.Second).excess = 1.4
+		c.film(s, encoder(2e6), 30*time.Second).excess = 1.4
 		c.play(0, time.Second)
 		atLeast(t, "timely in the end", s.during(15*time.Second, ever, 400*ms), 0.99)
 		atLeast(t, "share of the link", s.bitrate(15*time.Second, 30*time.Second)/capacity(1), 0.65)
@@ -245,10 +245,10 @@ func TestSendersStepDownBeforeAnyIsShed(t *testing.T) {
 		// least is the bitrate that each must have.
 		least [3]float64
 	}{
-		{"equals", 3, [3]int{}, encoder(1e5, 2e6), [3]float64{5e5, 5e5, 5e5}},
+		{"equals", 3, [3]int{}, encoder(2e6), [3]float64{5e5, 5e5, 5e5}},
 		{"equal renditions", 6, [3]int{}, renditions(3e5, 1e6, 2e6), [3]float64{9e5, 9e5, 9e5}},
-		{"an emergency", 4, [3]int{2: 2 << 8}, encoder(1e5, 2e6), [3]float64{9e4, 9e4, 1.9e6}},
-		{"priorities", 2, [3]int{0, 1, 2}, encoder(1e5, 2e6), [3]float64{9e4, 9e4, 7e5}},
+		{"an emergency", 4, [3]int{2: 2 << 8}, encoder(2e6), [3]float64{9e4, 9e4, 1.9e6}},
+		{"priorities", 2, [3]int{0, 1, 2}, encoder(2e6), [3]float64{9e4, 9e4, 7e5}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			onWiFi(t, 4, c.rate, 1, func(air *channel) {
@@ -278,7 +278,7 @@ func TestAnEncoderMakesRoomForAFixedVideo(t *testing.T) {
 	onWiFi(t, 3, 6, 1, func(c *channel) {
 		adapting, fixed := c.privateCall(0, 2), c.privateCall(1, 2)
 		fixed.start = 3 * time.Second
-		c.film(adapting, encoder(1e5, 4e6), 25*time.Second)
+		c.film(adapting, encoder(4e6), 25*time.Second)
 		c.send(fixed, reference(10))
 		c.play(0, time.Second)
 		atLeast(t, "the fixed video", fixed.worst(ever), 1)
@@ -292,7 +292,7 @@ func TestALatecomerGetsAKeyframeFromAnEncoderThatFillsTheLink(t *testing.T) {
 		s := c.call(0, 1, 2, 3)
 		late := s.hosts[2]
 		late.joinAt = 7500 * ms
-		source := c.film(s, encoder(1e5, 4e6), 14*time.Second)
+		source := c.film(s, encoder(4e6), 14*time.Second)
 		c.play(0, time.Second)
 		atLeast(t, "requests", countBetween(source.keyRequests, late.joinAt, late.joinAt+500*ms), 1)
 		atMost(t, "live", s.liveAgain(late, late.joinAt), 1500*ms)

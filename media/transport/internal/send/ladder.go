@@ -25,7 +25,9 @@ const (
 // measure compares what the source gives with what it was asked for.
 func (t *steering) measure(now time.Duration, size int, entry bool, interval time.Duration) {
 	settled := now-t.changedAt >= changeTime
-	t.entryDue = t.entryDue && !(entry && settled)
+	if entry && settled {
+		t.entryDue = false
+	}
 	if !t.adapts() || !settled || t.entryDue {
 		return
 	}
