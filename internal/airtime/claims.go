@@ -148,6 +148,10 @@ func (c *channel) arbitrate(now time.Duration, self string) {
 func (c *channel) grant(now time.Duration, f *Flow, a allotment) {
 	f.bucket.refill(now, f.grant.Share)
 	others := max(0, c.load-a.share)
+	if c.full && a.share > f.allotted+handOver {
+		c.overbookedTo = now + drainTime
+	}
+	f.allotted = a.share
 	f.grant = Grant{Share: a.share, Yield: a.yield, YieldsTo: a.to, Room: a.room, Others: others}
 	f.grant.Level, f.grant.Lowered, f.claim.Lowered = a.level, a.lowered, a.lowered > SlowLink
 	f.grant.Overbooked = others > 0 && now < c.overbookedTo

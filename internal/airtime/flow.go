@@ -25,6 +25,8 @@ const (
 	turnLength = 30 * time.Second
 	// drainTime is how long a queue may outlast the overload that built it.
 	drainTime = 700 * time.Millisecond
+	// A share that grows by handOver on a full channel is still in use by those who must give it up.
+	handOver = 0.2
 	// maxDemand bounds a claim, in thousandths.
 	maxDemand = 60_000
 )
@@ -78,6 +80,7 @@ type Flow struct {
 	channel            *channel
 	claim              claim
 	grant              Grant
+	allotted           float64 // its share, without room to catch up
 	bucket             bucket
 	unicast, multicast Measure
 	queued             time.Duration // airtime that waits in the channel's queues

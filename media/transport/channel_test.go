@@ -46,8 +46,6 @@ type channel struct {
 	transmitting time.Duration
 	// occupied adds the time for which they waited to.
 	occupied time.Duration
-	// tap sees each frame as it goes on the air.
-	tap func(from *station, f macFrame, collided bool)
 }
 
 type station struct {
@@ -213,9 +211,6 @@ func (c *channel) timeOf(s *station, f macFrame) time.Duration {
 
 func (c *channel) finish(s *station, collided bool) {
 	f := s.queue[0]
-	if c.tap != nil {
-		c.tap(s, f, collided)
-	}
 	next := c.hop(s, f)
 	hears := func(at *station) bool { return !collided && s.loss < 1 && c.random.Float64() >= at.loss }
 	arrived := next != nil && hears(next)
