@@ -59,7 +59,7 @@ func (s *State) receiveSealed(e *seal.Envelope) {
 		s.warnOfTwin(e.From)
 	case e.Behind > 0:
 		s.presence.behind = sign{s.Now(), e.From}
-		s.carryOutUpdate(s.updates.HeardBehind(s.Now(), e.Sender, e.From, e.Behind))
+		s.carryOutUpdate(s.updates.HeardBehind(s.Now(), e))
 	case e.Kind == seal.Grant:
 		s.carryOutUpdate(s.updates.ReceiveGrant(e.Payload))
 	case e.Kind == seal.Discovery && e.Group == "":

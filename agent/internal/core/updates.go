@@ -10,7 +10,7 @@ import (
 
 // ApplyUpdate puts the contents of an update file in force. Core.AwaitStored waits until it is on the disk.
 func (s *State) ApplyUpdate(file []byte) error {
-	actions, err := s.updates.Apply(s.Now(), file)
+	actions, err := s.updates.Apply(file)
 	s.carryOutUpdate(actions)
 	return err
 }

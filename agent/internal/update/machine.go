@@ -8,7 +8,6 @@ package update
 import (
 	"math"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -20,8 +19,6 @@ import (
 )
 
 const (
-	// grantInterval limits how often one member is sent its grant.
-	grantInterval = 300 * time.Millisecond
 	// retryWait follows a fetch that failed.
 	retryWait = time.Second
 	// noDeadline is later than any uptime.
@@ -45,7 +42,7 @@ type Machine struct {
 	random     *rand.Rand
 	credential *team.Credential
 	latest     *team.Update
-	granted    map[team.Key]time.Duration // when each member was last sent its grant of latest
+	behind     map[team.Key][]*session // those that have been sent a grant of latest
 	// fetching lasts from a Fetch until its success, or until retryAt.
 	fetching bool
 	retryAt  time.Duration
@@ -55,7 +52,7 @@ type Machine struct {
 func New(config Config) *Machine {
 	return &Machine{
 		peers: config.Peers, random: config.Random, credential: config.Credential, latest: config.Stored,
-		granted: map[team.Key]time.Duration{}, retryAt: noDeadline,
+		behind: map[team.Key][]*session{}, retryAt: noDeadline,
 	}
 }
 
@@ -68,7 +65,7 @@ func (m *Machine) Current() *team.Update {
 }
 
 // Apply takes the contents of an update file.
-func (m *Machine) Apply(now time.Duration, file []byte) ([]Action, error) {
+func (m *Machine) Apply(file []byte) ([]Action, error) {
 	update, err := m.credential.ParseUpdate(file)
 	switch epoch := m.credential.Epoch; {
 	case err != nil:
@@ -83,12 +80,14 @@ func (m *Machine) Apply(now time.Duration, file []byte) ([]Action, error) {
 			WithRemedy("apply it on a member that remains")
 	}
 	m.latest = update
-	clear(m.granted)
+	clear(m.behind)
 	actions := []Action{Keep{update.File}}
 	if behind := int(update.Epoch - m.credential.Epoch); behind > 0 {
 		actions = append(actions, m.ReceiveGrant(update.Grant(m.credential.Key))...)
 		for _, peer := range m.peers() {
-			actions = append(actions, m.HeardBehind(now, peer.Key, reach.Handle(peer.Key), behind)...)
+			if grant := update.Grant(peer.Key); grant != nil && m.Current() != nil {
+				actions = append(actions, SendGrant{reach.Handle(peer.Key), behind, grant})
+			}
 		}
 	}
 	return append(actions, Enforce{update}), nil
@@ -103,19 +102,6 @@ func (m *Machine) ReceiveGrant(grant []byte) []Action {
 	}
 	m.credential = renewed
 	return []Action{Renew{renewed, grant}}
-}
-
-// HeardBehind takes the news that a member at an address has the keys of some epochs ago.
-func (m *Machine) HeardBehind(now time.Duration, member team.Key, address netip.AddrPort, behind int) []Action {
-	update := m.Current()
-	if update == nil || update.Grant(member) == nil {
-		return nil
-	}
-	if last, sent := m.granted[member]; sent && now-last < grantInterval {
-		return nil
-	}
-	m.granted[member] = now
-	return []Action{SendGrant{address, behind, update.Grant(member)}}
 }
 
 // Seek fetches this epoch's update from a peer that has it, if this node does not. The host calls it
@@ -135,7 +121,7 @@ func (m *Machine) Seek() []Action {
 
 // Fetched answers Fetch. file is nil if the download failed.
 func (m *Machine) Fetched(now time.Duration, file []byte) []Action {
-	actions, err := m.Apply(now, file)
+	actions, err := m.Apply(file)
 	if err != nil {
 		m.retryAt = now + retryWait
 		return nil

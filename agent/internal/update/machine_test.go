@@ -11,6 +11,7 @@ import (
 
 	"sidecast/agent/internal/fault"
 	"sidecast/discovery"
+	"sidecast/internal/bearer/seal"
 	"sidecast/internal/must"
 	"sidecast/internal/reach"
 	"sidecast/internal/team"
@@ -54,13 +55,13 @@ func expect(t *testing.T, actions []Action, want string) {
 func TestAnUpdateReachesOnlyThoseWhoRemain(t *testing.T) {
 	r := newRevocation(t)
 	alice := machineOf(r.alice, discovery.Peer{Member: r.bob.Member}, discovery.Peer{Member: r.lost.Member})
-	actions := must.Get(alice.Apply(1, r.file))(t)
+	actions := must.Get(alice.Apply(r.file))(t)
 	expect(t, actions, "Keep Renew SendGrant Enforce")
 	sent := actions[2].(SendGrant)
 	if sent.To != reach.Handle(r.bob.Key) || sent.Behind != 1 || actions[1].(Renew).Credential.Epoch != 1 {
 		t.Errorf("the grant goes to %v, %d behind", sent.To, sent.Behind)
 	}
-	expect(t, must.Get(alice.Apply(2, r.file))(t), "")
+	expect(t, must.Get(alice.Apply(r.file))(t), "")
 
 	bob := machineOf(r.bob)
 	expect(t, machineOf(r.lost).ReceiveGrant(sent.Grant), "")
@@ -71,15 +72,57 @@ func TestAnUpdateReachesOnlyThoseWhoRemain(t *testing.T) {
 	}
 }
 
+var home, elsewhere = netip.MustParseAddrPort("10.0.0.2:8810"), netip.MustParseAddrPort("10.0.0.66:8810")
+
+func oldMessage(sender *team.Credential, session uint64, seq uint32, from netip.AddrPort) *seal.Envelope {
+	return &seal.Envelope{Scope: seal.Scope{Behind: 1}, Sender: sender.Key, Session: session, Seq: seq, From: from}
+}
+
 func TestAGrantIsRepeatedAtALimitedRate(t *testing.T) {
 	r := newRevocation(t)
-	alice, address := machineOf(r.alice), netip.MustParseAddrPort("10.0.0.2:8810")
-	expect(t, alice.HeardBehind(1, r.bob.Key, address, 1), "")
-	must.Get(alice.Apply(1, r.file))(t)
-	expect(t, alice.HeardBehind(1, r.lost.Key, address, 1), "")
-	expect(t, alice.HeardBehind(1, r.bob.Key, address, 1), "SendGrant")
-	expect(t, alice.HeardBehind(grantInterval, r.bob.Key, address, 1), "")
-	expect(t, alice.HeardBehind(1+grantInterval, r.bob.Key, address, 1), "SendGrant")
+	alice := machineOf(r.alice)
+	expect(t, alice.HeardBehind(1, oldMessage(r.bob, 1, 1, home)), "")
+	must.Get(alice.Apply(r.file))(t)
+	expect(t, alice.HeardBehind(1, oldMessage(r.lost, 1, 1, home)), "")
+	expect(t, alice.HeardBehind(1, oldMessage(r.bob, 1, 2, home)), "SendGrant")
+	expect(t, alice.HeardBehind(grantInterval, oldMessage(r.bob, 1, 3, home)), "")
+	expect(t, alice.HeardBehind(1+grantInterval, oldMessage(r.bob, 1, 4, home)), "SendGrant")
+}
+
+func TestAReplayDoesNotTakeAReturningMembersTurn(t *testing.T) {
+	r := newRevocation(t)
+	for name, replay := range map[string]*seal.Envelope{
+		"an earlier session":              oldMessage(r.bob, 1, 900, elsewhere),
+		"the same, from the same address": oldMessage(r.bob, 1, 900, home),
+		"the live session":                oldMessage(r.bob, 2, 5, elsewhere),
+	} {
+		t.Run(name, func(t *testing.T) {
+			alice := machineOf(r.alice)
+			must.Get(alice.Apply(r.file))(t)
+			expect(t, alice.HeardBehind(1, replay), "SendGrant")
+			for i := range uint32(3) {
+				now := 1 + time.Duration(i)*time.Second
+				expect(t, alice.HeardBehind(now, replay), "")
+				actions := alice.HeardBehind(now, oldMessage(r.bob, 2, 10+i, home))
+				expect(t, actions, "SendGrant")
+				if to := actions[0].(SendGrant).To; to != home {
+					t.Errorf("the grant goes to %v", to)
+				}
+			}
+		})
+	}
+}
+
+func TestOldSessionsTakeBoundedMemoryAndShutNobodyOut(t *testing.T) {
+	r := newRevocation(t)
+	alice := machineOf(r.alice)
+	must.Get(alice.Apply(r.file))(t)
+	for id := range uint64(3 * maxSessions) {
+		expect(t, alice.HeardBehind(1, oldMessage(r.bob, id, 1, home)), "SendGrant")
+	}
+	if kept := len(alice.behind[r.bob.Key]); kept != maxSessions {
+		t.Errorf("%d sessions are kept", kept)
+	}
 }
 
 func TestBadUpdatesChangeNothing(t *testing.T) {
@@ -96,7 +139,7 @@ func TestBadUpdatesChangeNothing(t *testing.T) {
 		"revoking":     {r.lost, r.file, monp.Revoked.String()},
 	} {
 		m := machineOf(test.credential)
-		actions, err := m.Apply(1, test.file)
+		actions, err := m.Apply(test.file)
 		if err == nil || fault.From(err).Code() != test.code || len(actions) > 0 || m.Current() != nil {
 			t.Errorf("%s: %v, and %d actions", name, err, len(actions))
 		}
