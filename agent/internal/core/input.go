@@ -22,7 +22,13 @@ func (c *Core) Sealed(envelope *seal.Envelope) {
 
 // Hint implements link.Handler.
 func (c *Core) Hint(address netip.AddrPort) {
-	c.loop.Offer(func(s *State) { s.Discovery.Hint(s.Now(), address) })
+	c.loop.Offer(func(s *State) {
+		// The answers of members in range must not use up the places of those that are not yet met.
+		met := slices.ContainsFunc(s.Discovery.Peers(), func(p discovery.Peer) bool { return p.Address == address })
+		if !met && s.presence.dns.TakeAnswer(s.Now()) {
+			s.Discovery.Hint(s.Now(), address)
+		}
+	})
 }
 
 // Private implements link.Handler.

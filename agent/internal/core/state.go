@@ -127,6 +127,7 @@ func (s *State) Tick() {
 	s.carryOutUpdate(s.updates.Tick(now))
 	// DNS-SD is asked only while no peer's multicast is heard.
 	if s.presence.dns.Due(now, len(s.Discovery.Peers()) == 0) && !s.Discovery.HearsMulticast(now) {
+		s.presence.dns.Asked(now)
 		s.link.SendDNSQuery()
 	}
 	s.Calls.NoteYields()

@@ -10,8 +10,31 @@ const (
 	maxDNSWaitMet   = 10 * time.Minute
 )
 
-// DNSBackoff says when DNS-SD is due to be asked. It is pure, and belongs to the event loop.
-type DNSBackoff struct{ at, wait time.Duration }
+// Anyone can forge an answer, and each that is taken has an address solicited. So only the first few that
+// follow a query are. Those members introduce the rest.
+const (
+	dnsAnswerTime      = 3 * time.Second
+	dnsAnswersPerQuery = 16
+)
+
+// DNSBackoff says when DNS-SD is due to be asked, and which answers count. It is pure, and belongs to the event loop.
+type DNSBackoff struct {
+	at, wait    time.Duration
+	askedAt     time.Duration
+	answersLeft int
+}
+
+// Asked notes that a query has been sent.
+func (b *DNSBackoff) Asked(now time.Duration) { b.askedAt, b.answersLeft = now, dnsAnswersPerQuery }
+
+// TakeAnswer reports whether an answer is awaited, and counts it if so.
+func (b *DNSBackoff) TakeAnswer(now time.Duration) bool {
+	if b.answersLeft == 0 || now-b.askedAt > dnsAnswerTime {
+		return false
+	}
+	b.answersLeft--
+	return true
+}
 
 // Restart begins again with the shortest wait.
 func (b *DNSBackoff) Restart(now time.Duration) { b.at, b.wait = now+firstDNSWait, firstDNSWait }
