@@ -261,3 +261,29 @@ func TestASecondNodeWithOneCredentialIsReportedOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestAReplayStartsNoCameraOnAOneWayLink(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		drone := s.add("drone", func(c *Config) { c.OneWay = true })
+		alice := s.add("alice", func(c *Config) { c.Parity = 20 })
+		alice.capture()
+		time.Sleep(5 * time.Second)
+		id := alice.pulls(control.PullRequest{From: "drone", Group: "all"}).ID
+		if alice.gains(id, time.Second) == 0 {
+			t.Fatal("the live request starts no camera")
+		}
+		capture := alice.captured()
+		alice.kill()
+		drone.kill()
+		drone.boot()
+		alice.replay(capture)
+		if drone.peerNames() != "alice" {
+			t.Fatal("the replay was not taken on trust")
+		}
+		for _, c := range drone.allCalls() {
+			if c.Sent != nil {
+				t.Errorf("the replay started %+v", c)
+			}
+		}
+	})
+}

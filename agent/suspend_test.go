@@ -132,3 +132,26 @@ func TestANodeThatWakesFindsItsTeamAndItsCalls(t *testing.T) {
 		})
 	}
 }
+
+func TestANodeThatWakesBeforeItsRadioGreetsAgain(t *testing.T) {
+	onVirtualTime(t, func(t *testing.T, s *site) {
+		var nap sleep
+		members := []*member{s.add("alice", nap.of), s.add("drone", nap.of)}
+		time.Sleep(20 * time.Second)
+		nap.pass(time.Hour)
+		for _, m := range members {
+			m.host.SetMute(true)
+			if known := m.peerNames(); known != "" {
+				t.Errorf("an hour after it last heard them, %s lists %q", m.name, known)
+			}
+		}
+		time.Sleep(200 * time.Millisecond)
+		for _, m := range members {
+			m.host.SetMute(false)
+		}
+		time.Sleep(time.Second)
+		if known := members[0].peerNames(); known != "drone" {
+			t.Errorf("alice knows %q", known)
+		}
+	})
+}
