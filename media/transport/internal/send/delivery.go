@@ -37,7 +37,7 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 	joined := false
 	s.tree.best = nil
 	for _, p := range s.peers {
-		if s.live(now, p) && !s.placeOnTree(now, p) {
+		if !s.placeOnTree(now, p) && s.live(now, p) {
 			joined = joined || !p.placed
 			s.judgeMulticast(now, p)
 			d.members = append(d.members, s.asMember(p))

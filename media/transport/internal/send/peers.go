@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sidecast/internal/airtime"
+	"sidecast/internal/reach"
 	"sidecast/media/transport/internal/wire"
 )
 
@@ -103,7 +104,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 	}
 	switch {
 	case !s.started && !s.group:
-	case p.proven && !p.placed && s.group:
+	case (p.proven || reach.IsRelayed(from)) && !p.placed && s.group:
 		s.review(now)
 	case news:
 		s.reviewSoon()

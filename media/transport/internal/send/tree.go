@@ -17,17 +17,20 @@ type tree struct {
 	best *peer
 }
 
-// placeOnTree serves a live member by the tree if its reports come through relays, and reports whether it does.
+// placeOnTree serves a member by the tree if its reports come through relays, and reports whether it does. That does
+// not wait for the replay check, so that the first picture is in the relays' caches. Only those who join get a copy.
 func (s *Sender) placeOnTree(now time.Duration, p *peer) bool {
-	if !reach.IsRelayed(p.path.to) || !s.Multicast || p.Unicast || s.lonePull() {
-		if p.delivery == airtime.Relayed {
+	if now-p.heardAt > unicastTimeout || !reach.IsRelayed(p.path.to) || !s.Multicast || p.Unicast || s.lonePull() {
+		if p.delivery == airtime.Relayed && p.placed {
 			p.placed, p.multicastCost = false, estimate{}
 		}
 		return false
 	}
 	if p.delivery != airtime.Relayed {
 		p.delivery, p.reason, p.lossy, p.multicastCost = airtime.Relayed, airtime.Cheapest, false, estimate{}
-		s.answer(now, p, 0)
+		if p.proven {
+			s.answer(now, p, 0)
+		}
 	}
 	p.placed = true
 	if best := s.tree.best; best == nil || p.branchTime(now) < best.branchTime(now) {
