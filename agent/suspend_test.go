@@ -3,6 +3,7 @@ package agent
 import (
 	"net/netip"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -149,7 +150,14 @@ func TestANodeThatWakesBeforeItsRadioGreetsAgain(t *testing.T) {
 		for _, m := range members {
 			m.host.SetMute(false)
 		}
+		members[0].capture()
 		time.Sleep(time.Second)
+		// DNS-SD would find the team too, but only where mDNS passes.
+		greets := func(d datagram) bool { return seal.IsSealed(d.data) && d.to.Addr().IsMulticast() }
+		told := func(e control.Event) bool { return strings.HasPrefix(e.Text, "the node has woken after 1h0m") }
+		if !slices.ContainsFunc(members[0].captured(), greets) || !slices.ContainsFunc(members[0].events(), told) {
+			t.Errorf("alice has not greeted the team, or not said why: %+v", members[0].events())
+		}
 		if known := members[0].peerNames(); known != "drone" {
 			t.Errorf("alice knows %q", known)
 		}
