@@ -201,7 +201,7 @@ func (s *station) announce(greets bool) {
 			if h.Session != s.session || s.revoked {
 				return
 			}
-			stranger := other.Node.byID[s.id()] == nil
+			stranger := other.byID[s.id()] == nil
 			other.Heard(w.now, h)
 			for try := range 3 {
 				if (stranger || greets) && !other.revoked {

@@ -29,8 +29,9 @@ const (
 	tagBytes   = 12
 	// Overhead is what a frame adds to a message.
 	Overhead = clearBytes + 1 + tagBytes
-	// MaxWhole is the longest message that takes one frame, and MaxMessage the longest of all.
-	MaxWhole     = udp.MaxPayload - Overhead
+	// MaxWhole is the longest message that takes one frame.
+	MaxWhole = udp.MaxPayload - Overhead
+	// MaxMessage is the longest of all.
 	MaxMessage   = maxFragments * MaxWhole
 	maxFragments = 4
 )
