@@ -182,10 +182,13 @@ func TestALoweredVideoIsShownAtBothEndsAndRecordedAtItsBest(t *testing.T) {
 				t.Errorf("%s was told %+v", m.name, told)
 			}
 		}
-		recording := must.Get(drone.Wait(drone.ctx, id))(t).SentFile
-		_, length, err := pictures.Intact(recording, recording)
-		if worse, _, _ := pictures.Intact(small, recording); err != nil || worse > 0 || length < 20*clip.PerSecond {
-			t.Errorf("of the %d pictures recorded, %d are small: %v", length, worse, err)
+		// The video starts once the link has been measured, which may take a second of the call's twenty.
+		ended := must.Get(drone.Wait(drone.ctx, id))(t)
+		read := int(ended.Sent.Pictures + ended.Sent.Dropped)
+		_, length, err := pictures.Intact(ended.SentFile, ended.SentFile)
+		worse, _, _ := pictures.Intact(small, ended.SentFile)
+		if err != nil || worse > 0 || length < read || read < 19*clip.PerSecond {
+			t.Errorf("of the sender's %d pictures, %d were recorded and %d of those are small: %v", read, length, worse, err)
 		}
 	})
 }
