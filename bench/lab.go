@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sidecast/internal/testnet"
+	"sidecast/scenarios"
 )
 
 // lab runs one of the lab's scenarios on virtual time. Its radio model has the delay, bursts, rates and crowds that
@@ -31,6 +32,21 @@ func largestCrowd(r *rig) ([]figure, error) {
 		return nil, err
 	}
 	return scenario.run(r)
+}
+
+// stricter is the row of a built-in scenario with one more expectation: a target that it does not meet in every run.
+func stricter(name, expectation string) func(*rig) ([]figure, error) {
+	return func(r *rig) ([]figure, error) {
+		builtIn, err := scenarios.Load(name)
+		if err != nil {
+			return nil, err
+		}
+		scenario, err := r.writeScenario(name, builtIn.Text()+"  - "+expectation+"\n")
+		if err != nil {
+			return nil, err
+		}
+		return scenario.run(r)
+	}
 }
 
 // labResult is the part of the lab's results.json that the rows show.

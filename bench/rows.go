@@ -52,6 +52,8 @@ var rows = []row{
 	{"lab-steps", "An encoder on a link of 6, 1, 0.3, 2 and 6 Mbit/s; 5% loss", steppingLink},
 	{"lab-encoders", "Three encoders on 3 Mbit/s", lab("three-encoders").run},
 	{"lab-chain", "6 hops, with 10% loss on each", lab("relay-chain").run},
+	{"lab-line", "A search line spreads out to 4 hops", stricter("search-line", "{at: [leader, searcher], freeze: 1s}")},
+	{"lab-grid", "A push to a grid of 50, 7 hops across", stricter("relay-grid", "{call: video, at: post, intact: 99%}")},
 	{"lab-idle", "An idle team in which all hear all", idleCost},
 
 	{"setup", "Call set-up at 20% loss", setUp},
