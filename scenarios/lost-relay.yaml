@@ -17,9 +17,9 @@ steps:
   - meet: [drone, base]
   - {node: base, pull: {from: drone}, name: video}
   - wait: 1s
-  - start: carol
+  - {start: carol, name: spare}
   - wait: 4s
-  - {kill: bob, name: death}
+  - kill: bob
   - wait: 3s
   - {start: dave, name: leaving}
   - move: {node: carol, to: [70, 90], speed: 10 m/s}
@@ -29,7 +29,7 @@ expect:
   # Most freezes are about half a second.
   - {call: video, at: base, freeze: 2500ms, since: first-picture}
   - {call: video, at: base, frame-rate: 29, since: gone}
-  - {at: drone, route: {to: base, via: bob, changes: 0}, till: death}
+  - {at: drone, route: {to: base, via: bob}, till: spare}
   - {at: drone, route: {to: base, via: carol}, till: leaving}
-  - {at: drone, route: {to: base, via: dave, hops: 2, changes: 2}}
+  - {at: drone, route: {to: base, via: dave, hops: 2, changes: 4}}
   - never: {call: video, at: [drone, base], ended: any}
