@@ -1,4 +1,4 @@
-about: Fifty members stand in a grid seven hops across. Staying in touch takes little air, and a video from a corner reaches all.
+about: Fifty members stand in a grid seven hops across. Staying in touch takes little air, and a video from one corner reaches the others.
 relaying: true
 radio: {wifi: {unicast: 54 Mbit/s, multicast: 6 Mbit/s}, range: 100}
 videos:
@@ -15,4 +15,5 @@ steps:
 expect:
   - {at: everyone, busy: 5%, since: settled, till: video}
   - {at: drone, route: {to: post49, hops: 7}}
-  - {call: video, at: post, pictures: 1}
+  # The centre and the far corners.
+  - {call: video, at: [post25, post7, post43, post49], pictures: 100}
