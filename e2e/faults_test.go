@@ -229,8 +229,11 @@ func TestFullANodeWaitsForItsInterfaceAndUsesTwo(t *testing.T) {
 	for n, address := range map[*node]string{alice: "10.77.0.1:8810", far: "10.88.0.1:8810"} {
 		n.sees(group, 10)
 		n.sees(n.do("pull", "--from", "drone"), 10)
-		if peers := must.Get(n.Peers(t.Context()))(t); len(peers) != 1 || peers[0].Address != address {
-			t.Errorf("%s knows %+v, want the drone at %s", n.name, peers, address)
+		eventually(t, "the other link's member", func() bool { return len(must.Get(n.Peers(t.Context()))(t)) == 2 })
+		for _, peer := range must.Get(n.Peers(t.Context()))(t) {
+			if peer.Name == "drone" && peer.Address != address || peer.Name != "drone" && peer.Via != "drone" {
+				t.Errorf("%s knows %+v, want the drone at %s and the other through it", n.name, peer, address)
+			}
 		}
 	}
 }

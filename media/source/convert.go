@@ -62,6 +62,9 @@ func (c *converter) command(input []string) []string {
 		fmt.Sprintf("-map 0:a:0? -c:a aac -ac 1 -b:a %d -pes_payload_size 0 -max_interleave_delta 1", convertedSound)
 	if e.Name == "libx264" { // a plain scene then takes less
 		output += " -crf 22"
+		if slices.Contains(input, "v4l2") {
+			output += " -profile:v baseline" // which every WebRTC decoder takes
+		}
 	}
 	if slices.Contains(input, "mpegts") {
 		output += " -map 0:d:0? -c:d copy"
