@@ -55,9 +55,9 @@ func (s *site) chain(hops int) (drone, base *relayer, relays []*relayer) {
 	return drone, s.addAt("base", float64(hops*spacing), 0), relays
 }
 
-func (r *relayer) routeTo(name string) mesh.Route {
+func (r *relayer) routeToDrone() mesh.Route {
 	routes := r.view().Routes
-	if i := slices.IndexFunc(routes, func(route mesh.Route) bool { return route.To == name }); i >= 0 {
+	if i := slices.IndexFunc(routes, func(route mesh.Route) bool { return route.To == "drone" }); i >= 0 {
 		return routes[i]
 	}
 	return mesh.Route{}
@@ -65,8 +65,8 @@ func (r *relayer) routeTo(name string) mesh.Route {
 
 func (m *member) lists(name string) bool { return slices.Contains(strings.Fields(m.peerNames()), name) }
 
-// within waits for a condition, and returns how long that took.
-func within(t *testing.T, limit time.Duration, what string, holds func() bool) time.Duration {
+// within waits for a condition.
+func within(t *testing.T, limit time.Duration, what string, holds func() bool) {
 	t.Helper()
 	began := time.Now()
 	for !holds() {
@@ -75,7 +75,6 @@ func within(t *testing.T, limit time.Duration, what string, holds func() bool) t
 		}
 		time.Sleep(10 * time.Millisecond)
 	}
-	return time.Since(began)
 }
 
 // longestFreeze watches a call for a while, and returns the longest wait for a picture.
@@ -104,7 +103,7 @@ func TestAPullCrossesEightHopsAndNoMore(t *testing.T) {
 		drone, base, relays := s.chain(8)
 		beyond := s.addAt("beyond", 9*spacing, 0)
 		within(t, 5*time.Second, "the ends meet", func() bool { return base.lists("drone") && drone.lists("base") })
-		if route := base.routeTo("drone"); route.Hops != 8 || route.Via != "r7" {
+		if route := base.routeToDrone(); route.Hops != 8 || route.Via != "r7" {
 			t.Errorf("the route is %+v", route)
 		}
 		began, id := time.Now(), base.pullFrom("drone")
@@ -160,17 +159,17 @@ func TestThePictureIsSoonBackWhenItsRelayGoes(t *testing.T) {
 					id = drone.pushToAll()
 				}
 				time.Sleep(time.Second)
-				if route := base.routeTo("drone"); route.Via != "r1" {
+				if route := base.routeToDrone(); route.Via != "r1" {
 					t.Fatalf("the route is %+v", route)
 				}
 				first.host.SetMute(true)
 				freeze := base.longestFreeze(id, 3*time.Second)
-				if route := base.routeTo("drone"); freeze > time.Second || route.Hops != 5 {
+				if route := base.routeToDrone(); freeze > time.Second || route.Hops != 5 {
 					t.Errorf("the picture freezes for %v, and the route is %+v", freeze, route)
 				}
 				first.host.SetMute(false)
 				freeze = base.longestFreeze(id, 6*time.Second)
-				if route := base.routeTo("drone"); freeze > 250*time.Millisecond || route.Hops != 2 {
+				if route := base.routeToDrone(); freeze > 250*time.Millisecond || route.Hops != 2 {
 					t.Errorf("with the relay back, the picture freezes for %v, and the route is %+v", freeze, route)
 				}
 				base.expectWhole(id, time.Second)
@@ -191,8 +190,8 @@ func TestACallFollowsAMemberOutOfRangeAndBack(t *testing.T) {
 			other := make(chan time.Duration)
 			go func() { other <- base.longestFreeze(push, 6*time.Second) }()
 			freeze := max(base.longestFreeze(pull, 6*time.Second), <-other)
-			if relayed := base.routeTo("drone").Hops > 0; freeze > time.Second || relayed != (x > spacing) {
-				t.Errorf("at %v m the picture freezes for %v, and the route is %+v", x, freeze, base.routeTo("drone"))
+			if relayed := base.routeToDrone().Hops > 0; freeze > time.Second || relayed != (x > spacing) {
+				t.Errorf("at %v m the picture freezes for %v, and the route is %+v", x, freeze, base.routeToDrone())
 			}
 		}
 	})

@@ -27,7 +27,7 @@ func Start(suspended func() time.Duration) (now func() time.Duration) {
 		return func() time.Duration { return time.Since(began) + suspended() - before + 1 }
 	}
 	// A time with no monotonic reading, as under testing/synctest, is not the kernel's.
-	if began == began.Round(0) {
+	if began == began.Round(0) { //nolint:staticcheck // Equal would ignore the monotonic reading
 		return func() time.Duration { return time.Since(began) + 1 }
 	}
 	c := newCounter(kernelSuspended)
