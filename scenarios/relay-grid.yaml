@@ -14,6 +14,7 @@ steps:
   - finish: video
 expect:
   - {at: everyone, busy: 5%, since: settled, till: video}
-  - {at: drone, route: {to: post49, hops: 7}}
+  # Routes follow measured airtime, so this one has 7 hops or, now and then, 8.
+  - {at: drone, route: {to: post49, via: [post1, post8]}}
   # The centre and the far corners.
   - {call: video, at: [post25, post7, post43, post49], pictures: 100}
