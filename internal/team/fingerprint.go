@@ -17,3 +17,9 @@ func ReadAuthority(dir string) (Key, error) {
 	key, err := readKey(dir)
 	return key.Public, err
 }
+
+// OtherTeamWarning tells a member that hears only another team what to do.
+func OtherTeamWarning(authority Key) string {
+	return "another team is in range, and nobody of this one (" + Fingerprint(authority) + "); " +
+		`compare the fingerprints in "sidecast status", and issue all credentials from one team folder`
+}

@@ -23,9 +23,7 @@ func (s sign) recent(now time.Duration) bool { return s.at > 0 && now-s.at < sig
 func (s *State) Warnings() (texts []string) {
 	now, peers, self := s.Now(), s.Discovery.Peers(), s.Identity.Credential()
 	if len(peers) == 0 && (sign{at: s.link.OtherTeamHeard()}).recent(now) {
-		texts = append(texts, fmt.Sprintf("another team is in range, and nobody of this one (%s); "+
-			`compare the fingerprints in "sidecast status", and issue all credentials from one team folder`,
-			team.Fingerprint(self.Authority)))
+		texts = append(texts, team.OtherTeamWarning(self.Authority))
 	}
 	if len(peers) == 0 && s.updates.Current() == nil && s.presence.behind.recent(now) {
 		texts = append(texts, fmt.Sprintf("a member at %s has keys older than epoch %d, and this node has no update "+

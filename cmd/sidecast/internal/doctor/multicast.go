@@ -84,9 +84,7 @@ func (e Examination) multicast(
 		e.say("multicast", Warn, "the team is heard, but under newer keys; run the node in range to be updated, "+
 			`and if it then finds nobody, give it team.update with "sidecast team apply", or it was revoked`)
 	case otherTeam:
-		e.say("team", Warn, "another team is in range, and nobody of this one (%s); "+
-			`compare the fingerprints in "sidecast status", and issue all credentials from one team folder`,
-			team.Fingerprint(credential.Authority))
+		e.say("team", Warn, "%s", team.OtherTeamWarning(credential.Authority))
 	default:
 		e.say("multicast", Warn, "it works here, but no other member was heard; "+
 			"if one is running in range, let the access point pass multicast, %s", fallback)
