@@ -23,7 +23,19 @@ type Picture struct {
 	Bidirectional bool
 	// Order is the picture order count, which compares pictures since the last restart.
 	Order int
+	// Continuity says whether a reference picture is missing just before this one.
+	Continuity Continuity
 }
+
+// Continuity is what a picture's header shows of the pictures before it.
+type Continuity int
+
+// H.264 numbers its reference pictures. H.265 does not, so with B-frames its continuity is Unknown.
+const (
+	Unknown Continuity = iota
+	Continuous
+	Broken
+)
 
 type pictureSet struct {
 	id, sequence, extraBits int
@@ -46,6 +58,8 @@ type Parser struct {
 	sequences map[int]*Sequence
 	pictures  map[int]pictureSet
 	anchor    int // the count from which the next picture's is unwrapped
+	// last is the frame_num of H.264's last reference picture, or the order of H.265's last picture.
+	last, step int
 }
 
 // NewParser returns a parser that knows the given parameter sets, until the stream replaces them.
@@ -142,10 +156,35 @@ func (p *Parser) Parse(units [][]byte) (Picture, bool) {
 	if entry {
 		kept = p.withSets(kept)
 	}
+	order := p.order(head)
 	return Picture{
 		Units: kept, Sequence: head.sequence, Entry: entry, Disposable: !head.reference && !entry,
-		Restart: head.idr, Skipped: head.skipped, Bidirectional: head.bidirectional, Order: p.order(head),
+		Restart: head.idr, Skipped: head.skipped, Bidirectional: head.bidirectional, Order: order,
+		Continuity: p.continuity(head, order),
 	}, true
+}
+
+func (p *Parser) continuity(h sliceHeader, order int) Continuity {
+	var follows bool
+	switch {
+	case p.codec == media.H264: // H.264 7.4.3
+		follows = h.frameNum == (p.last+1)&(1<<(h.sequence.h264.Log2MaxFrameNumMinus4+4)-1)
+		if h.reference {
+			p.last = h.frameNum
+		}
+	case h.sequence.Reorder > 0:
+		return Unknown
+	default:
+		step := order - p.last
+		follows, p.last = step == 1 || step == p.step, order
+		if step > 0 && (p.step == 0 || step < p.step) {
+			p.step = step
+		}
+	}
+	if follows {
+		return Continuous
+	}
+	return Broken
 }
 
 // withSets puts every known parameter set first, in place of any that came before the slices.

@@ -43,6 +43,7 @@ func SoundDuration(t media.Track, payload []byte) time.Duration {
 	case t.SampleRate <= 0:
 		return 0
 	case t.Codec == media.AAC:
+		t, _ = SplitAAC(t, payload)
 		return Duration(mpeg4audio.SamplesPerAccessUnit, t.SampleRate)
 	default:
 		return Duration(int64(len(payload)/max(t.Channels, 1)), t.SampleRate)

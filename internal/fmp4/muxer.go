@@ -32,6 +32,7 @@ type Muxer struct {
 
 type track struct {
 	media.Track
+	given    media.Track // as the stream describes it, which the header may not
 	id, rate int
 	queue    []sample
 	last     int64    // the decoding time of the latest sample, or -1
@@ -61,7 +62,9 @@ func NewMuxer(tracks []media.Track, entry *media.Frame) (*Muxer, error) {
 		case !codec.IsSound(t.Codec) || rate <= 0:
 			continue
 		}
-		m.tracks[i] = &track{Track: t, id: i + 1, rate: rate, last: -1, steps: [2]int64{assumedInterval, assumedInterval}}
+		m.tracks[i] = &track{
+			Track: t, given: t, id: i + 1, rate: rate, last: -1, steps: [2]int64{assumedInterval, assumedInterval},
+		}
 	}
 	return m, nil
 }
@@ -107,6 +110,10 @@ func (m *Muxer) Add(f *media.Frame) {
 		return
 	}
 	t := m.tracks[f.Track]
+	f = t.recast(f)
+	if f == nil {
+		return
+	}
 	at := codec.Ticks(f.DTS-m.origin, t.rate)
 	if at <= t.last && f.Track != 0 {
 		return

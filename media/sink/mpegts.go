@@ -55,13 +55,14 @@ func eachFrame(ctx context.Context, s media.Stream, use func(*media.Frame) error
 type tsMuxer struct {
 	writer  mpegts.Writer
 	tracks  []*mpegts.Track // by the stream's index; nil for a track that is left out
+	formats []media.Track
 	buffer  bytes.Buffer
 	origin  time.Duration
 	started bool
 }
 
 func newTSMuxer(tracks []media.Track) (*tsMuxer, error) {
-	m := &tsMuxer{tracks: make([]*mpegts.Track, len(tracks))}
+	m := &tsMuxer{tracks: make([]*mpegts.Track, len(tracks)), formats: tracks}
 	m.writer.W = &m.buffer
 	for i, t := range tracks {
 		if c := tsCodec(t); c != nil {
@@ -121,7 +122,9 @@ func (m *tsMuxer) packets(f *media.Frame) ([]byte, error) {
 	case *codecs.Opus:
 		err = m.writer.WriteOpus(track, pts, f.Units)
 	case *codecs.MPEG4Audio:
-		err = m.writer.WriteMPEG4Audio(track, pts, f.Units)
+		format, raw := codec.SplitAAC(m.formats[f.Track], f.Units[0])
+		track.Codec = tsCodec(format)
+		err = m.writer.WriteMPEG4Audio(track, pts, [][]byte{raw})
 	case *codecs.KLV:
 		// Private data with a timestamp is the one form of KLV that both ffmpeg and GStreamer
 		// read in time. The library writes that form only under this name.

@@ -32,7 +32,8 @@ type File interface {
 // the same file. Nothing is written until there is a picture.
 //
 // If the parameter sets change, as with a new size, and w is also an io.WriterAt, Record rewrites the header
-// once, in place, to say that they may. Some players otherwise go back to the first ones in mid-video.
+// once, in place, to say that they may. Some players otherwise go back to the first ones in mid-video. It does
+// the same for AAC that begins late, in another format than its track's.
 //
 // Record returns nil when the stream or ctx ends. Whatever the ending, it first writes what it has.
 func Record(ctx context.Context, s media.Stream, w File) error {
@@ -87,6 +88,9 @@ func (r *recorder) gather(ctx context.Context) error {
 			}
 		}
 		if f.Track == 0 && r.muxer.Loosen(f) {
+			r.outdated = r.started
+		}
+		if _, can := r.file.(io.WriterAt); (can || !r.started) && r.muxer.AdoptSound(f) {
 			r.outdated = r.started
 		}
 		r.muxer.Add(f)

@@ -52,13 +52,14 @@ type live struct {
 
 	mu        sync.Mutex
 	changed   chan struct{} // closed and replaced by update
-	hub       *media.Hub
+	outlets   []*outlet     // the first is for new streams
 	known     []media.Track
-	fresh     time.Duration // the hub's frames before this are from a connection that has ended
+	fresh     time.Duration // frames before this are from a connection that has ended
 	failure   error         // why the latest attempt failed, until one succeeds
 	permanent bool          // a viewer is told of that failure at once, since waiting will not cure it
 	over      bool
 	watchers  int
+	waiting   int                // watchers that have no stream yet
 	hangUp    context.CancelFunc // ends the present attempt
 	latest    time.Duration      // the highest time handed on
 	written   time.Time          // when that was
@@ -115,16 +116,17 @@ func (l *live) measure() error { return nil }
 func (l *live) reading() gauge.Reading { return l.gauge.Read() }
 
 func (l *live) play(ctx context.Context) (media.Stream, error) {
-	l.update(func() { l.watchers++ })
+	l.update(func() { l.watchers, l.waiting = l.watchers+1, l.waiting+1 })
+	defer l.update(func() { l.waiting-- })
 	var stream media.Stream
 	var failure error
 	l.await(ctx, func() bool {
-		if l.hub != nil && time.Since(l.written) > staleTime {
+		if l.outlets != nil && time.Since(l.written) > staleTime {
 			l.fresh = l.latest + 1
 		}
 		failure = l.failure
-		if l.hub != nil && !l.over {
-			stream = watch(l.hub, l.fresh, l.leave)
+		if l.outlets != nil && !l.over {
+			stream = l.subscribe()
 		}
 		return stream != nil || l.over || l.permanent
 	})
@@ -140,7 +142,7 @@ func (l *live) leave() {
 		l.watchers--
 		if l.watchers == 0 && l.input.onDemand {
 			l.hangUp()
-			l.hub, l.failure, l.permanent = nil, nil, false
+			l.outlets, l.failure, l.permanent = nil, nil, false
 		}
 	})
 }
@@ -172,8 +174,8 @@ func (l *live) run() {
 	failure := errEnded
 	defer l.update(func() {
 		l.over, l.failure = true, failure
-		if l.hub != nil {
-			l.hub.End(nil)
+		for _, o := range l.outlets {
+			o.End(nil)
 		}
 	})
 	for l.ctx.Err() == nil {
@@ -253,8 +255,11 @@ func (l *live) attempt(parent context.Context) (err error) {
 			err = errNoPicture
 		}
 	}()
-	pace := &throttle{ctx: ctx, ahead: c.ahead}
-	frames, err := feed.New(c.packets, feed.Options{Warn: l.warn, Live: true, Clock: pace.stamp})
+	pace, connected := &throttle{ctx: ctx, ahead: c.ahead}, time.Now()
+	frames, err := feed.New(c.packets, feed.Options{
+		Warn: l.warn, Live: true, Follow: true, Clock: pace.stamp,
+		Arrival: func() (time.Duration, bool) { return time.Since(connected), pace.holding() },
+	})
 	if err != nil {
 		return err
 	}
@@ -262,8 +267,8 @@ func (l *live) attempt(parent context.Context) (err error) {
 	if user, ok := c.packets.(lend.ArenaUser); ok {
 		user.UseArena(arena)
 	}
-	var hub *media.Hub
-	var places []int
+	var tracks []media.Track
+	var sole *outlet // the only one since the last entry point, if there was one
 	offset := l.resume()
 	l.gauge.Reconnect()
 	for ctx.Err() == nil {
@@ -277,28 +282,46 @@ func (l *live) attempt(parent context.Context) (err error) {
 		if f.Track == 0 && !l.input.final {
 			watchdog.Reset(stallTime)
 		}
+		if latest := frames.Info().Tracks; !slices.EqualFunc(latest, tracks, demux.SameTrack) {
+			tracks = latest
+			l.announce(ctx, tracks)
+			sole = nil
+		}
 		f.PTS, f.DTS = f.PTS+offset, f.DTS+offset
 		now := time.Now()
-		l.gauge.Add(gauge.KindOf(frames.Info().Tracks[f.Track]), f, now)
+		l.gauge.Add(gauge.KindOf(tracks[f.Track]), f, now)
 		l.mu.Lock()
 		if ctx.Err() != nil { // asked under the lock, so that no frame follows a restart
 			l.mu.Unlock()
 			break
 		}
 		l.latest, l.written = max(l.latest, f.PTS), now
+		outlets := l.outlets
 		l.mu.Unlock()
-		if hub == nil {
-			hub, places = l.adopt(ctx, frames.Info().Tracks)
-		}
-		f.Track = places[f.Track]
-		if f.Track >= 0 {
-			hub.Write(f)
-		}
+		l.distribute(outlets, tracks, f)
 		if f.Track == 0 && f.Entry {
-			arena.Turn(f, hub.Released())
+			// An outlet that has gone may have left frames with its readers.
+			arena.Turn(f, len(outlets) == 1 && outlets[0] == sole && sole.Released())
+			sole = nil
+			if len(outlets) == 1 {
+				sole = outlets[0]
+			}
 		}
 	}
 	return ctx.Err()
+}
+
+// announce offers a connection's tracks. It returns once those who waited for them have their streams, so that they
+// miss none of what was read meanwhile.
+func (l *live) announce(ctx context.Context, tracks []media.Track) {
+	l.update(func() {
+		if ctx.Err() == nil {
+			l.adopt(tracks)
+			l.written = time.Now()
+		}
+	})
+	l.await(ctx, func() bool { return l.waiting == 0 })
+	l.log.Info().Msgf("the source is sending %s at %dx%d", tracks[0].Codec, tracks[0].Width, tracks[0].Height)
 }
 
 // resume returns the time at which a new connection starts: as much later as the outage lasted.
@@ -307,31 +330,4 @@ func (l *live) resume() time.Duration {
 		return 0
 	}
 	return l.latest + max(time.Since(l.written), time.Millisecond)
-}
-
-// adopt returns the hub for a connection's tracks, and each one's place in it or -1. Streams in
-// progress keep their tracks, and end only if the video's codec has changed.
-func (l *live) adopt(ctx context.Context, tracks []media.Track) (hub *media.Hub, places []int) {
-	l.update(func() {
-		if l.hub != nil && (l.hub.Tracks()[0].Codec != tracks[0].Codec || l.watchers == 0) {
-			l.hub.End(explainLive(l.name, demux.ErrChanged))
-			l.hub = nil
-		}
-		hub = l.hub
-		if hub == nil {
-			hub = media.NewHub(tracks)
-		}
-		if ctx.Err() == nil {
-			l.hub, l.known, l.failure, l.permanent = hub, tracks, nil, false
-		}
-	})
-	for _, t := range tracks {
-		places = append(places, demux.Place(hub.Tracks(), t))
-	}
-	if slices.Contains(places, -1) {
-		l.warn("the source came back with other sound or metadata, " +
-			"which is skipped until it reconnects with no call in progress")
-	}
-	l.log.Info().Msgf("the source is sending %s at %dx%d", tracks[0].Codec, tracks[0].Width, tracks[0].Height)
-	return hub, places
 }

@@ -17,6 +17,8 @@ const (
 	untimedHurry = 40
 	// minInterval is the shortest wait where no rate is stated.
 	minInterval = time.Second / 130
+	// pacedTime is how long a writer is held back without a break before it is taken to be no camera.
+	pacedTime = 500 * time.Millisecond
 )
 
 // throttle holds a writer that is faster than real time, such as cat, to real time.
@@ -25,6 +27,7 @@ type throttle struct {
 	ahead func() bool // nil for a sender that cannot be held up
 
 	start, due time.Time
+	free       time.Time // when a picture last had no need to wait
 	lastDTS    time.Duration
 }
 
@@ -33,14 +36,14 @@ func (t *throttle) wait(interval, hurried time.Duration) {
 	now := time.Now()
 	switch {
 	case t.start.IsZero():
-		t.start, t.due = now, now
+		t.start, t.due, t.free = now, now, now
 	case t.ahead != nil && t.ahead():
 		t.due = t.due.Add(interval)
 	default:
 		t.due = t.due.Add(hurried)
 	}
 	if t.due.Before(now) {
-		t.due = now
+		t.due, t.free = now, now
 		return
 	}
 	alarm.Sleep(t.ctx, t.due.Sub(now))
@@ -58,4 +61,9 @@ func (t *throttle) hold(dts time.Duration) {
 		t.wait(step, step*timedHurry/100)
 	}
 	t.lastDTS = dts
+}
+
+// holding reports whether the pace is the throttle's rather than the writer's.
+func (t *throttle) holding() bool {
+	return t.ahead != nil && (t.ahead() || t.due.Sub(t.free) > pacedTime)
 }

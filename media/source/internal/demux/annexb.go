@@ -83,10 +83,10 @@ func (s *Scanner) End() {
 }
 
 // Lose notes that bytes are missing here, and drops the picture that they may be part of.
-func (s *Scanner) Lose() {
+func (s *Scanner) Lose(cause string) {
 	s.unit, s.inUnit = s.unit[:0], false
 	s.splitter.Flush()
-	*s.out = append(*s.out, Packet{Lost: true})
+	*s.out = append(*s.out, Packet{Lost: true, Cause: cause})
 }
 
 // AnnexB reads a raw H.264 or H.265 stream.

@@ -6,10 +6,8 @@
 package demux
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"sidecast/internal/codec"
@@ -41,11 +39,31 @@ type Info struct {
 	Rotation int
 }
 
-// Packet is a frame whose flags are not yet set, or notice that one is missing.
+// Gap is a break in a source's numbering of packets which may have cost nothing. The next picture's header decides.
+type Gap int
+
+// The kinds of gap.
+const (
+	NoGap Gap = iota
+	// Habitual gaps are a loss only if the picture shows that another is missing.
+	Habitual
+	// Suspect gaps are a loss unless it shows that none is.
+	Suspect
+)
+
+// Packet is a frame whose flags are not yet set, or notice of a loss or of other tracks.
 type Packet struct {
 	media.Frame
 	// Lost stands for one or more missing pictures. TooBig says that size was the reason.
 	Lost, TooBig bool
+	// Gap is what came before this picture.
+	Gap Gap
+	// Cause explains a loss or a gap to the user, after "because".
+	Cause string
+	// Realigned marks sound whose time was moved on purpose, to match the picture's.
+	Realigned bool
+	// Tracks, if set, makes the packet a notice that later ones are of these tracks. The video stays the same.
+	Tracks []media.Track
 }
 
 // Picture makes a packet of an access unit.
@@ -104,49 +122,4 @@ func (u Unsupported) Error() string {
 		return fmt.Sprintf("it is %s, and Sidecast reads MP4, MOV, MPEG-TS and Annex B", u.Name)
 	}
 	return fmt.Sprintf("its video is %s, and Sidecast carries H.264 and H.265", u.Name)
-}
-
-// Candidate is a track that a container offers.
-type Candidate struct {
-	// Track has no Codec if it cannot be carried, and Name then says what it is.
-	Track media.Track
-	Name  string
-	Video bool
-}
-
-// Choose picks the first usable track each of video, sound and KLV, and warns of the others. It
-// returns them in that order, with their places among the candidates.
-func Choose(candidates []Candidate, warn Warn) (tracks []media.Track, places []int, err error) {
-	isKLV := func(c media.Codec) bool { return c == media.KLV }
-	for _, wanted := range []func(media.Codec) bool{codec.IsVideo, codec.IsSound, isKLV} {
-		if i := slices.IndexFunc(candidates, func(c Candidate) bool { return wanted(c.Track.Codec) }); i >= 0 {
-			tracks, places = append(tracks, candidates[i].Track), append(places, i)
-		}
-	}
-	if len(tracks) == 0 || !codec.IsVideo(tracks[0].Codec) {
-		if i := slices.IndexFunc(candidates, func(c Candidate) bool { return c.Video }); i >= 0 {
-			return nil, nil, Unsupported{Name: candidates[i].Name}
-		}
-		return nil, nil, ErrNoVideo
-	}
-	for i, c := range candidates {
-		switch {
-		case slices.Contains(places, i):
-		case c.Track.Codec == "":
-			warn(fmt.Sprintf("skipping a track of %s: beside the picture Sidecast carries Opus, AAC, G.711 and KLV", c.Name))
-		default:
-			warn(fmt.Sprintf("skipping a further track of %s: only the first of each kind is carried", c.Track.Codec))
-		}
-	}
-	return tracks, places, nil
-}
-
-// SameTrack reports whether frames of one track can stand in for the other's.
-func SameTrack(a, b media.Track) bool {
-	return a.Codec == b.Codec && a.SampleRate == b.SampleRate && a.Channels == b.Channels && bytes.Equal(a.Config, b.Config)
-}
-
-// Place returns the index of the track that t can stand in for, or -1.
-func Place(tracks []media.Track, t media.Track) int {
-	return slices.IndexFunc(tracks, func(had media.Track) bool { return SameTrack(had, t) })
 }

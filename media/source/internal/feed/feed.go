@@ -29,8 +29,6 @@ var (
 const (
 	// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
 	maxEarly = 32
-	// setsOverdue is how many pictures in a row may be unreadable before that is worth a warning.
-	setsOverdue = 150
 	// MPEG-TS gathers sound into batches that lag the picture. A file is read this far ahead, so
 	// that they can be put back in their place.
 	sortSpan   = time.Second
@@ -45,6 +43,12 @@ type Options struct {
 	// Clock, if set, gives each untimed picture its time, from the interval that the stream
 	// states, which may be zero. Otherwise pictures are evenly spaced.
 	Clock func(stated time.Duration) time.Duration
+	// Arrival, if set, has timestamps kept true to the clock that it reads. Paced says that the source is being
+	// held back to real time, so that its timestamps are all there is to go by.
+	Arrival func() (now time.Duration, paced bool)
+	// Follow lets a live feed's sound and metadata tracks change with the reader's. Otherwise frames are fitted to
+	// the first tracks.
+	Follow bool
 }
 
 // Feed is an unpaced stream whose first picture is at time zero. An error from the reader that is
@@ -54,6 +58,8 @@ type Feed struct {
 	reader demux.Reader
 	info   demux.Info
 	parser *codec.Parser
+	// tracks are those that the reader's packets are of, which are info's unless they have changed.
+	tracks []media.Track
 
 	decodable bool
 	// leading is set from an entry point at which the feed began or resumed, and whose leading
@@ -62,14 +68,17 @@ type Feed struct {
 	leadingOrder int
 	tooBig       bool
 	unreadable   int
+	losses       int
 
+	retimer   retimer
 	presenter presenter
 	decoder   decoderClock
 	timeline  timeline
 	untimed   time.Duration // the next untimed picture's time
 
-	early, ready []*media.Frame
-	err          error
+	early []demux.Packet
+	ready []*media.Frame
+	err   error
 }
 
 // New reads as far as the first picture, so that the tracks are known in full.
@@ -77,6 +86,7 @@ func New(r demux.Reader, options Options) (*Feed, error) {
 	info := r.Info()
 	info.Tracks = slices.Clone(info.Tracks)
 	f := &Feed{Options: options, reader: r, info: info, parser: codec.NewParser(info.Tracks[0].Codec, info.Sets)}
+	f.tracks, f.retimer = info.Tracks, retimer{arrival: options.Arrival, warn: options.Warn}
 	f.timeline = timeline{exact: info.Timing == demux.Exact, live: options.Live, interval: AssumedInterval}
 	switch err := f.fill(); {
 	case err == nil:
@@ -89,7 +99,7 @@ func New(r demux.Reader, options Options) (*Feed, error) {
 	return nil, ErrNoPicture
 }
 
-// Info describes the stream.
+// Info describes the stream. With Follow, its tracks are those of the frame that Next returned last.
 func (f *Feed) Info() demux.Info { return f.info }
 
 // Interval is the time between the last two pictures.
@@ -137,20 +147,39 @@ func (f *Feed) fill() error {
 			f.emit(f.presenter.flush(f.untimed, f.timeline.interval)...)
 		case err != nil:
 			return err
+		case p.Tracks != nil:
+			f.retrack(p.Tracks)
 		case p.Track == 0:
 			f.picture(p)
 		case !p.Lost && p.Size() > 0:
-			f.side(&p.Frame)
+			f.side(p)
 		}
 	}
 	return nil
 }
 
-func (f *Feed) side(frame *media.Frame) {
+func (f *Feed) retrack(tracks []media.Track) {
+	f.tracks, f.early = slices.Concat(f.info.Tracks[:1], tracks[1:]), nil
+	if f.Follow || f.Live && !f.timeline.seen[0] {
+		f.info.Tracks = f.tracks
+	}
+}
+
+func (f *Feed) side(p demux.Packet) {
 	if !f.timeline.seen[0] {
-		f.early = append(f.early[max(len(f.early)+1-maxEarly, 0):], frame)
-	} else if f.timeline.side(frame, f.info.Tracks[frame.Track].Codec) {
+		f.early = append(f.early[max(len(f.early)+1-maxEarly, 0):], p)
+		return
+	}
+	c := f.tracks[p.Track].Codec
+	f.retimer.side(&p, c)
+	frame := demux.Fit(new(p.Frame), f.tracks, f.info.Tracks)
+	switch {
+	case frame == nil:
+		f.Warn("skipping a track of " + string(c) + ": it begins or changes in mid-stream")
+	case f.timeline.side(frame, c):
 		f.ready = append(f.ready, frame)
+	case f.timeline.strays == maxStrays:
+		f.Warn("sound is left out, because its timestamps go back or are far from the picture's")
 	}
 }
 
@@ -179,46 +208,12 @@ func (f *Feed) picture(p demux.Packet) {
 		f.emit(f.presenter.add(frame, picture)...)
 		return
 	case demux.PresentationOnly:
+		f.retimer.picture(frame, picture.Bidirectional)
 		frame.DTS = f.decoder.next(frame.PTS, picture)
+	default:
+		f.retimer.picture(frame, picture.Bidirectional)
 	}
 	f.emit(frame)
-}
-
-// check parses a picture, and reports whether it can be decoded after those already let through.
-func (f *Feed) check(p demux.Packet) (codec.Picture, bool) {
-	video := f.info.Tracks[0].Codec
-	picture, ok := f.parser.Parse(p.Units)
-	if ok && f.info.Rotation != 0 && codec.Rotation(video, picture.Units) == 0 {
-		at := slices.IndexFunc(picture.Units, func(u []byte) bool { return codec.KindOf(video, u) == codec.Slice })
-		picture.Units = slices.Insert(picture.Units, at, codec.OrientationSEI(video, f.info.Rotation))
-	}
-	f.unreadable++
-	if ok {
-		f.unreadable = 0
-	} else if f.unreadable == setsOverdue {
-		f.Warn("pictures are coming without their parameter sets: " + demux.RepeatSets)
-	}
-	switch {
-	case p.TooBig || (&media.Frame{Units: picture.Units}).Size() > media.MaxFrameBytes:
-		f.Warn(ErrTooBig.Error() + ", and is left out: lower the bitrate or the resolution")
-		f.tooBig, f.decodable = true, false
-	case p.Lost:
-		f.decodable = false
-	case !ok:
-		f.decodable = f.decodable && len(codec.Units(video, p.Units, codec.Slice)) == 0
-	case picture.Entry:
-		if !f.decodable {
-			f.decoder.reset()
-		}
-		f.leading, f.leadingOrder, f.decodable = !f.decodable && !picture.Restart, picture.Order, true
-		return picture, true
-	default:
-		// H.264 does not mark leading pictures, but they are B pictures shown before their entry point.
-		early := picture.Skipped || video == media.H264 && picture.Bidirectional && picture.Order < f.leadingOrder
-		f.leading = f.leading && picture.Order < f.leadingOrder
-		return picture, f.decodable && (!f.leading || !early)
-	}
-	return picture, false
 }
 
 func (f *Feed) emit(pictures ...*media.Frame) {

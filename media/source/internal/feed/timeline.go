@@ -14,6 +14,8 @@ const (
 	maxLeapForward = 10 * time.Second
 	// maxSkew is how far sound and KLV can be from the picture and still share its clock.
 	maxSkew = 5 * time.Second
+	// maxStrays is how many frames of sound in a row may have no place, as at a splice, without a warning.
+	maxStrays = 100
 	// maxGap is the longest pause that even a file with exact times is granted.
 	maxGap = 24 * time.Hour
 )
@@ -28,6 +30,7 @@ type timeline struct {
 	interval time.Duration // between the last two pictures
 	last     [media.MaxTracks]time.Duration
 	seen     [media.MaxTracks]bool
+	strays   int // frames of sound in a row that had no place
 }
 
 func (t *timeline) picture(f *media.Frame) {
@@ -62,12 +65,18 @@ func (t *timeline) picture(f *media.Frame) {
 func (t *timeline) side(f *media.Frame, c media.Codec) bool {
 	f.DTS = f.PTS + t.offset + t.raise
 	skew := (f.DTS - t.last[0]).Abs()
+	if t.live && f.DTS > t.last[0] { // sound goes on between a slow camera's pictures
+		skew -= time.Since(t.arrived)
+	}
 	otherClock := skew > maxSkew && !t.exact || skew > maxGap
 	switch {
 	case c != media.KLV && (otherClock || f.DTS < 0 || t.seen[f.Track] && f.DTS <= t.last[f.Track]):
+		t.strays++
 		return false
 	case otherClock || f.DTS < 0:
 		f.DTS = t.last[0]
+	case c != media.KLV:
+		t.strays = 0
 	}
 	f.PTS = f.DTS
 	t.rise(f)

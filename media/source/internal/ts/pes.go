@@ -98,7 +98,7 @@ func (r *Reader) time(b []byte) time.Duration {
 
 func (r *Reader) lose(s *stream) {
 	if s.slot == 0 && s.inPES {
-		r.scanner.Lose()
+		r.scanner.Lose("MPEG-TS packets are missing or damaged")
 	}
 	s.inPES, s.data, s.carried = false, nil, nil
 }
