@@ -364,6 +364,7 @@ components:
         problem: {type: string, description: What is wrong with an interface.}
         fingerprint: {type: string, description: Tells two teams of one name apart.}
         warnings: {type: array, items: {type: string}, description: "What keeps the node from its team, or confuses the team."}
+        position: {$ref: "#/components/schemas/Position"}
         epoch: {type: integer, description: How many team updates its keys include.}
         uptime: {$ref: "#/components/schemas/Duration"}
         links: {type: array, items: {$ref: "#/components/schemas/Link"}}
@@ -445,6 +446,30 @@ components:
         hops: {type: integer, description: "1 for a neighbour, and 0 while there is no route."}
         via: {type: string, description: "The next relay, if there is one."}
         twin: {type: string, description: "The address of a second device on its credential, which is ignored."}
+        position: {$ref: "#/components/schemas/Position"}
+    Position:
+      type: object
+      description: Where a member is, or was last known to be, in WGS 84 degrees and metres. What is not known is left out.
+      required: [lat, lon, age]
+      properties:
+        lat: {type: number}
+        lon: {type: number}
+        alt: {type: number, description: Above mean sea level.}
+        hae: {type: number, description: Above the ellipsoid.}
+        heading: {type: number, description: Clockwise from true north.}
+        speed: {type: number, description: "Over the ground, in metres a second."}
+        accuracy: {type: number, description: The horizontal error that the source states.}
+        age: {$ref: "#/components/schemas/Duration", description: How long ago the member was there.}
+        stale: {type: boolean, description: "The member has lost its fix, or its reports are overdue."}
+        look: {$ref: "#/components/schemas/Look"}
+    Look:
+      type: object
+      description: Where a member's camera points, as its KLV says.
+      properties:
+        bearing: {type: number, description: Clockwise from true north.}
+        fov: {type: number, description: The horizontal field of view.}
+        lat: {type: number, description: Of the ground in the middle of the picture.}
+        lon: {type: number}
     Call:
       type: object
       required: [id, kind, state, requester, sending, receiving, duration]

@@ -29,6 +29,8 @@ type Status struct {
 	Fingerprint string `json:"fingerprint,omitempty"`
 	// Warnings say what keeps the node from its team, or confuses the team. Each ends with its remedy.
 	Warnings []string `json:"warnings,omitempty"`
+	// Position is the node's own, if it has one.
+	Position *Position `json:"position,omitempty"`
 }
 
 // Forwarding is what a node does as a relay for other members.
@@ -113,6 +115,8 @@ type Peer struct {
 	Via  string `json:"via,omitempty"`
 	// Twin is the address of a second device on the peer's credential, which is ignored.
 	Twin string `json:"twin,omitempty"`
+	// Position is known only of a peer that has one and shares a group with this node.
+	Position *Position `json:"position,omitempty"`
 }
 
 // Kind is the flow that a call follows.

@@ -14,10 +14,14 @@ const (
 	SharedPulls Set = 1 << 1
 	// RemoteStore stores its video at a recorder when a third member asks, and as a recorder takes such a call.
 	RemoteStore Set = 1 << 2
+	// Positions reads position reports.
+	Positions Set = 1 << 4
+	// ReportsPosition sends them, and so takes a share of their budget.
+	ReportsPosition Set = 1 << 5
 )
 
 // All is what this build can do.
-const All = SharedPulls | RemoteStore
+const All = SharedPulls | RemoteStore | Positions | ReportsPosition
 
 // Has reports whether s holds every capability in wanted.
 func (s Set) Has(wanted Set) bool { return s&wanted == wanted }

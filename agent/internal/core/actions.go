@@ -34,6 +34,7 @@ func (s *State) carryOut(action signalling.Action) {
 	case signalling.Send:
 		s.send(a)
 	case signalling.Transmit:
+		s.Positions.greet()
 		s.Media.Transmit(&s.Calls.Track(a.Call.ID).Media, a.Call)
 	case signalling.Listen:
 		s.Media.Listen(&s.Calls.Track(a.Call.ID).Media, a.Call, a.SDP)
@@ -127,6 +128,9 @@ func (s *State) send(send signalling.Send) {
 	to := send.To.Name()
 	s.tracer.trace(harness.Message{Sent: true, From: s.core.Names.Self(), To: to, Group: send.Group}, send.Message)
 	if send.Group {
+		if send.Message.Type == monp.Alert {
+			s.Positions.precedeAlert(to)
+		}
 		s.link.SendGroup(s.Now(), to, data, s.Discovery.Copies(s.Now(), to))
 		if send.Announces != (signalling.CallID{}) && s.multicastIsLossy() {
 			// A member that misses the first announcements misses the start of the video.

@@ -79,6 +79,10 @@ func (s *State) receiveSealed(e *seal.Envelope) {
 		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !peer.Presumed {
 			s.link.Relay().Signalled(e)
 		}
+	case e.Kind == seal.Position && e.Group != "":
+		if peer, ok := s.Discovery.Admit(s.Now(), e); ok {
+			s.Positions.receive(peer, e)
+		}
 	case e.Kind == seal.CallControl && e.Group != "":
 		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !s.closing {
 			s.receiveMessage(peer, e.Group, e.Payload)

@@ -37,6 +37,7 @@ func (s *State) peerChanged(change discovery.Change) {
 		s.Media.PromptReports(reach.Handle(peer.Key))
 		s.Signalling.PeerFound(s.Now(), names.Party(peer.Member, peer.Affiliated, nil))
 		s.carryOutUpdate(s.updates.Seek())
+		s.Positions.greet()
 		if change.Kind == discovery.Found {
 			text := whereabouts(s.link.Relay(), peer)
 			events.Emit(control.Event{Type: control.EventPeerFound, Peer: peer.Name, Text: text})

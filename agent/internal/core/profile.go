@@ -42,6 +42,9 @@ func (s *State) profile() discovery.Profile {
 	if !s.sharePulls {
 		capabilities &^= capability.SharedPulls
 	}
+	if !s.Positions.reports {
+		capabilities &^= capability.ReportsPosition
+	}
 	return discovery.Profile{
 		Affiliated: s.Identity.Groups(), Active: s.Identity.Aliases(), Videos: s.Videos.Offered(),
 		Recorder: s.recordings.Recorder, HasUpdate: s.updates.Current() != nil, Capabilities: capabilities,
@@ -62,6 +65,7 @@ func (s *State) PublishProfile() {
 func (s *State) SelfChanged(text string) {
 	s.presence.join(s.link, s.Identity.Groups())
 	s.PublishProfile()
+	s.Positions.greet()
 	s.Signalling.SetSelf(s.Now(), s.Identity.Self())
 	s.core.Events.Emit(control.Event{Type: control.EventNode, Text: text})
 }

@@ -54,6 +54,7 @@ type State struct {
 	Signalling *signalling.Machine
 	Calls      *calls.List
 	Media      *callmedia.Manager
+	Positions  *Positions
 	updates    *update.Machine
 	presence   presence
 	sharePulls bool
@@ -88,6 +89,7 @@ func newState(c *Core, config Config) *State {
 		Peers: func() []discovery.Peer { return s.Discovery.Peers() },
 	})
 
+	s.Positions = newPositions(s, config.Discovery.MayBeDeaf)
 	s.presence.published = s.profile()
 	s.presence.dns.Restart(s.Now())
 	finding := config.Discovery
@@ -124,6 +126,7 @@ func (s *State) Tick() {
 	s.Discovery.SetRouted(now, s.link.Relay().Routed())
 	s.Discovery.Tick(now)
 	s.Signalling.Tick(now)
+	s.Positions.tick()
 	s.carryOutUpdate(s.updates.Tick(now))
 	// DNS-SD is asked only while no peer's multicast is heard.
 	if s.presence.dns.Due(now, len(s.Discovery.Peers()) == 0) && !s.Discovery.HearsMulticast(now) {
@@ -155,6 +158,6 @@ func (s *State) Settle() time.Duration {
 		}
 		busy = len(changes)+len(reports)+len(actions) > 0
 	}
-	protocols := min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline())
+	protocols := min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline(), s.Positions.sender.Deadline())
 	return min(protocols, s.presence.dns.Deadline(), s.Calls.Deadline(), s.awakeAt+maxRest) - s.Now()
 }

@@ -27,7 +27,7 @@ func (s *Service) status(state *core.State) control.Status {
 		Rights:  c.Rights.Names(), Videos: videoViews(state.Videos.Offered()), Answer: s.answer, Recorder: s.local.Recorder,
 		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
 		Forwarding:  forwardingView(s.link.Relaying()),
-		Fingerprint: team.Fingerprint(c.Authority), Warnings: state.Warnings(),
+		Fingerprint: team.Fingerprint(c.Authority), Warnings: state.Warnings(), Position: state.Positions.Of(c.Name),
 	}
 	for _, a := range s.link.Attachments() {
 		air := s.link.Channel(a.Interface)
@@ -55,6 +55,7 @@ func (s *Service) Peers(context.Context) ([]control.Peer, error) {
 				Name: p.Name, ID: p.ID(),
 				Groups: append([]string{}, p.Affiliated...), Aliases: append([]string{}, p.Active...),
 				Videos: videoViews(p.Videos), Recorder: p.Recorder, LastHeard: milliseconds(state.Now() - p.Heard),
+				Position: state.Positions.Of(p.Name),
 			}
 			addPath(&view, p, routes)
 			if twin, ok := state.Discovery.Twin(state.Now(), p.Key); ok {

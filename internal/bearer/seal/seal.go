@@ -68,6 +68,8 @@ const (
 	Claims Kind = 4
 	// Routing carries routes, or the keys of a link, to neighbours.
 	Routing Kind = 5
+	// Position tells a group where its sender is.
+	Position Kind = 6
 )
 
 // Scope selects a key, and so who can read a message.

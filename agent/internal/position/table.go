@@ -1,0 +1,122 @@
+package position
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"sidecast/agent/control"
+	"sidecast/internal/geo"
+	"sidecast/internal/team"
+)
+
+const (
+	// fixLife is how old a fix may be when it is reported, and how long a report is trusted at the least.
+	fixLife = 10 * time.Second
+	// missedReports is how many intervals may pass before a position is stale.
+	missedReports = 3
+	// maxTrail bounds a member's trail, and minTrailStep is the metres between two of its points.
+	maxTrail     = 200
+	minTrailStep = 5.0
+	// maxKnown has room for a full team, and for members that were replaced. The longest silent makes room.
+	maxKnown = 2 * team.MaxMembers
+)
+
+// Stamp orders one sender's reports, which relays may not.
+type Stamp struct {
+	Session uint64
+	Seq     uint32
+}
+
+type entry struct {
+	Own
+	stamp   Stamp
+	still   bool
+	staleAt time.Duration
+	trail   []geo.Point
+}
+
+// Table holds each member's last known position, this node's included, whether or not it is still in reach.
+type Table struct{ known map[string]*entry }
+
+// NewTable returns an empty table.
+func NewTable() *Table { return &Table{known: map[string]*entry{}} }
+
+// Hear takes a member's report, and says whether it was the newest.
+func (t *Table) Hear(now time.Duration, name string, stamp Stamp, multicast bool, r Report) bool {
+	if e := t.known[name]; e != nil && e.stamp.Session == stamp.Session && e.stamp.Seq >= stamp.Seq {
+		return false
+	}
+	e, next := t.put(name, Own{Fix: r.Fix, At: now - r.Age}), r.NextCopy
+	if multicast {
+		next = r.Next
+	}
+	e.stamp, e.still, e.staleAt = stamp, !r.Moving, now+max(fixLife, time.Duration(missedReports*(1+jitter)*float64(next)))
+	if r.Age > fixLife {
+		e.staleAt = now
+	}
+	return true
+}
+
+// SetOwn takes this node's fix.
+func (t *Table) SetOwn(name string, own Own) {
+	e := t.put(name, own)
+	e.staleAt = own.At + fixLife
+	if own.Fixed {
+		e.staleAt = never
+	}
+}
+
+func (t *Table) put(name string, own Own) *entry {
+	e := t.known[name]
+	if e == nil {
+		if len(t.known) == maxKnown {
+			t.Forget(slices.MinFunc(t.Names(), func(a, b string) int {
+				return int(min(max(t.known[a].staleAt-t.known[b].staleAt, -1), 1))
+			}))
+		}
+		e = &entry{}
+		t.known[name] = e
+	}
+	e.Own = own
+	if len(e.trail) == 0 || e.trail[len(e.trail)-1].Distance(own.Point) >= minTrailStep {
+		e.trail = append(e.trail[max(len(e.trail)-maxTrail+1, 0):], own.Point)
+	}
+	return e
+}
+
+// Forget drops a member's position and trail.
+func (t *Table) Forget(name string) { delete(t.known, name) }
+
+// Names lists the members that have a position, in order.
+func (t *Table) Names() []string { return slices.Sorted(maps.Keys(t.known)) }
+
+// Still reports whether a member has said that it is at rest.
+func (t *Table) Still(name string) bool { return t.known[name] != nil && t.known[name].still }
+
+// Trail returns where a member has lately been, oldest first.
+func (t *Table) Trail(name string) []geo.Point {
+	if e := t.known[name]; e != nil {
+		return slices.Clone(e.trail)
+	}
+	return nil
+}
+
+// Of returns a member's position, or nil.
+func (t *Table) Of(now time.Duration, name string) *control.Position {
+	e := t.known[name]
+	if e == nil {
+		return nil
+	}
+	p := &control.Position{
+		Lat: e.Lat, Lon: e.Lon, Alt: e.Alt, HAE: e.HAE, Heading: e.Heading, Speed: e.Speed, Accuracy: e.Accuracy,
+		Age: control.Duration(e.age(now).Round(tick)), Stale: now >= e.staleAt,
+	}
+	if e.Look != (geo.Look{}) {
+		p.Look = &control.Look{Bearing: e.Look.Bearing, FOV: e.Look.FOV}
+	}
+	if centre := e.Look.Centre; centre != nil {
+		p.Look.Lat, p.Look.Lon = &centre.Lat, &centre.Lon
+	}
+	return p
+}
