@@ -31,6 +31,11 @@ type Config struct {
 	Sources []string `json:"source"`
 	// Encoder is ffmpeg's name for the encoder of encode: sources. The default is the best that works.
 	Encoder string `json:"encoder"`
+	// Position is where the node's own comes from: LAT,LON, gpsd://HOST:PORT, mavlink://ADDR:PORT or klv. It is
+	// shared with the members of the node's groups. By default the node has none, unless its console gives it one.
+	Position string `json:"position"`
+	// Maps are MBTiles files of raster tiles, for the console's map.
+	Maps []string `json:"map"`
 	// Record is a folder in which each received video is recorded.
 	Record string `json:"record"`
 	// RecordSent records each of the node's own videos while it is sent, at its best. The files go to Record,
@@ -68,7 +73,7 @@ type Config struct {
 	RTSPPassword string `json:"rtsp-password"`
 	// RTSPOpen serves RTSP beyond loopback without a password.
 	RTSPOpen bool `json:"rtsp-open"`
-	// CoT is the UDP address to which the RTSP streams are announced as Cursor-on-Target events.
+	// CoT is the UDP address to which members, alerts and RTSP streams are sent as Cursor-on-Target events.
 	CoT string `json:"cot"`
 	// Metrics is the address of the Prometheus endpoint.
 	Metrics string `json:"metrics"`

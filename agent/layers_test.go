@@ -33,6 +33,7 @@ var layers = map[string]int{
 	"sidecast/agent/internal/core":     coreLayer,
 	"sidecast/agent/internal/service":  serviceLayer,
 	"sidecast/agent/internal/api":      frontLayer,
+	"sidecast/agent/internal/atak":     frontLayer,
 	"sidecast/agent/internal/console":  frontLayer,
 	"sidecast/agent/internal/metrics":  frontLayer,
 	"sidecast/agent/internal/triggers": frontLayer,

@@ -104,6 +104,9 @@ func (n *Node) start(settings settings) error {
 		config.Harness.Relaying(bearers.Relaying)
 	}
 	n.service = service.New(n.core, bearers, local, cmp.Or(config.Answer, control.AnswerAuto))
+	if err := n.openGeo(settings.position); err != nil {
+		return err
+	}
 	rtsp, err := n.openRTSP()
 	if err != nil {
 		return err
@@ -118,7 +121,7 @@ func (n *Node) start(settings settings) error {
 		Identity: self, Videos: offered, Link: bearers, Members: members, Recordings: local, StoredUpdate: storedUpdate,
 		Sinks: callmedia.Sinks{
 			Library: files, RecordAll: config.Record != "", RecordSent: config.RecordSent,
-			TimeLimit: time.Duration(config.TimeLimit), RTSP: rtsp, Tap: config.Harness.Frame,
+			TimeLimit: time.Duration(config.TimeLimit), RTSP: rtsp, Tap: config.Harness.Frame, Locator: n.core,
 		},
 		// A forced delivery is meant for groups, and a one-way link cannot carry a shared stream's reports.
 		SharePulls: settings.delivery == transport.Auto && config.Parity == 0,
@@ -134,6 +137,7 @@ func (n *Node) start(settings settings) error {
 		// The node starts all the same: it can still be pulled, and be given the right over the air.
 		n.core.Events.Warn("%v", err)
 	}
+	n.startGeo(settings.position)
 	turns := new(triggers.Turns)
 	for _, rule := range rules {
 		n.core.Go(func() { rule.Run(n.core.Context(), n.service, turns) })

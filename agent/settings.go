@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sidecast/agent/control"
+	"sidecast/agent/internal/locate"
 	"sidecast/discovery"
 	"sidecast/internal/bearer"
 	"sidecast/internal/sourcelist"
@@ -29,6 +30,7 @@ type settings struct {
 	peers     []netip.AddrPort
 	delivery  transport.Delivery
 	manual    bool
+	position  locate.Source
 }
 
 // Validate checks all that it can without opening a file or a socket. Start does so too.
@@ -57,8 +59,6 @@ func (c Config) parse() (s settings, err error) {
 		return s, fmt.Errorf("a time limit of %v is out of range; choose at most %v", limit, signalling.MaxTimeLimit)
 	case (c.Quota > 0 || limit > 0) && !c.Recorder:
 		return s, errors.New("quota and time-limit apply to stored videos only; add --recorder, or leave them out")
-	case c.CoT != "" && c.RTSP == "":
-		return s, errors.New("cot announces the RTSP streams, and there are none; add --rtsp ADDR")
 	case len(c.Peers) > maxPeers:
 		return s, fmt.Errorf("%d peer addresses are over the limit of %d; one is enough, since peers introduce each other",
 			len(c.Peers), maxPeers)
@@ -88,6 +88,10 @@ func (c Config) parse() (s settings, err error) {
 			return s, err
 		}
 		s.peers = append(s.peers, address)
+	}
+	s.position, err = c.parseGeo()
+	if err != nil {
+		return s, err
 	}
 	return s, checkSources(c.Sources)
 }

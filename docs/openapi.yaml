@@ -72,11 +72,49 @@ paths:
       tags: [both]
       summary: Read a complete recording
       parameters:
-        - {name: url, in: query, required: true, schema: {type: string}, description: "The recording's sidecast:// URL."}
+        - {name: url, in: query, required: true, schema: {type: string}, description: "The sidecast:// URL of the recording, or of its track."}
       responses:
         "200":
           description: The file. Range is honoured, and the ETag is the file's SHA-256.
-          content: {video/mp4: {}}
+          content: {video/mp4: {}, application/gpx+xml: {}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /map:
+    get:
+      operationId: Map
+      tags: [both]
+      summary: Describe the map files, and each member's last known position and trail
+      responses:
+        "200":
+          description: The map.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Map"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /map/{layer}/{z}/{x}/{y}:
+    get:
+      operationId: Tile
+      tags: [both]
+      summary: Read one tile of a map file
+      parameters:
+        - {name: layer, in: path, required: true, schema: {type: integer}, description: An index into the map's layers.}
+        - {name: z, in: path, required: true, schema: {type: integer}}
+        - {name: x, in: path, required: true, schema: {type: integer}}
+        - {name: "y", in: path, required: true, schema: {type: integer}, description: Counts from the north.}
+      responses:
+        "200":
+          description: The tile.
+          content: {image/png: {}, image/jpeg: {}, image/webp: {}}
+        "204": {description: The file has no such tile.}
+        default: {$ref: "#/components/responses/Refusal"}
+  /position:
+    post:
+      operationId: SetPosition
+      tags: [both]
+      summary: Give a position to a node that has no source of its own
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/PositionRequest"}}}
+      responses:
+        "200":
+          description: The node's status. The position goes stale unless it is given again within 10 s.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
         default: {$ref: "#/components/responses/Refusal"}
   /events:
     get:
@@ -351,7 +389,7 @@ components:
       description: "Ringing waits for the other user, and incoming for this one. A call that was left goes on, and can be rejoined."
     EventType:
       type: string
-      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, lowered, lowered-end, node, warning]
+      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, lowered, lowered-end, position, node, warning]
     Status:
       type: object
       required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts, forwarding]
@@ -462,6 +500,41 @@ components:
         age: {$ref: "#/components/schemas/Duration", description: How long ago the member was there.}
         stale: {type: boolean, description: "The member has lost its fix, or its reports are overdue."}
         look: {$ref: "#/components/schemas/Look"}
+    PositionRequest:
+      type: object
+      description: Either lat and lon, with more as in a Position, or clear.
+      properties:
+        lat: {type: number}
+        lon: {type: number}
+        alt: {type: number}
+        heading: {type: number}
+        speed: {type: number}
+        accuracy: {type: number}
+        clear: {type: boolean, description: Stop sharing. The members keep the last position.}
+    Map:
+      type: object
+      required: [layers, trails]
+      properties:
+        source: {type: string, description: "Where the node's own position comes from: fixed, gpsd, mavlink or klv. Without one it takes a PositionRequest."}
+        layers: {type: array, items: {$ref: "#/components/schemas/Layer"}}
+        trails: {type: array, items: {$ref: "#/components/schemas/Trail"}, description: "One for each member whose position is known, in reach or not, this node included."}
+    Layer:
+      type: object
+      description: A file of raster tiles in Web Mercator. Its texts come from the file, and are not markup.
+      required: [name, min_zoom, max_zoom, bounds]
+      properties:
+        name: {type: string}
+        attribution: {type: string}
+        min_zoom: {type: integer}
+        max_zoom: {type: integer}
+        bounds: {type: array, items: {type: number}, description: "West, south, east and north."}
+    Trail:
+      type: object
+      required: [name, position, points]
+      properties:
+        name: {type: string}
+        position: {$ref: "#/components/schemas/Position"}
+        points: {type: array, items: {type: array, items: {type: number}}, description: "Up to 200 pairs of latitude and longitude, oldest first."}
     Look:
       type: object
       description: Where a member's camera points, as its KLV says.
@@ -497,6 +570,7 @@ components:
         conversation: {type: string}
         file: {type: string, description: Where this node records the video that it receives.}
         sent_file: {type: string, description: Where this node records the video that it sends.}
+        position: {$ref: "#/components/schemas/Position", description: "That of the camera, until the call ends. In a two-way call, the other party's."}
         player: {type: string, description: Its RTSP address at this node.}
         duration: {$ref: "#/components/schemas/Duration"}
         reason: {type: string, description: A code for why it ended.}
@@ -541,6 +615,7 @@ components:
         bytes: {type: integer}
         live: {type: boolean, description: Still being recorded.}
         file: {type: string, description: Set if it is on this node.}
+        track: {type: string, description: "The URL of its camera's track, if it has one that this node may have."}
     Event:
       type: object
       required: [seq, time, type, text]
@@ -554,6 +629,7 @@ components:
         reason: {type: string}
         call: {$ref: "#/components/schemas/Call"}
         recording: {$ref: "#/components/schemas/Recording"}
+        position: {$ref: "#/components/schemas/Position", description: "That of peer, with the types position, alert and peer-lost."}
     Error:
       type: object
       required: [reason, message]

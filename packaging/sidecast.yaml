@@ -26,6 +26,12 @@
 # Pass videos on without telling their senders.
 #quiet-relay: false
 
+# Where the node's position comes from: "LAT,LON", gpsd://HOST:PORT, mavlink://ADDR:PORT, or klv for its own video.
+# It goes to the members of the node's groups. With none, only the console can give it one.
+#position: ""
+# MBTiles files of raster tiles, for the console's map.
+#map: []
+
 # Pushes that need no user. when is start, peer or alert. For example:
 #   triggers:
 #     - {when: start, group: rescue, video: front}
@@ -68,7 +74,7 @@
 # Beyond loopback, players need this password, or else one that the node keeps in its folder.
 #rtsp-password: ""
 #rtsp-open: false
-# The UDP address at which to announce the RTSP streams to ATAK.
+# The UDP address at which to give ATAK the members, the alerts and the RTSP streams, unencrypted.
 #cot: ""
 
 # debug, info, warn or error.

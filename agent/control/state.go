@@ -199,6 +199,8 @@ type Call struct {
 	Codecs   []string    `json:"codecs,omitempty"`
 	Sent     *MediaStats `json:"sent,omitempty"`
 	Received *MediaStats `json:"received,omitempty"`
+	// Position is that of the camera, until the call ends. In a two-way call it is the other party's.
+	Position *Position `json:"position,omitempty"`
 }
 
 // MediaStats are the figures of one direction of a call. Shares run from 0 to 1. A sender gives the
@@ -252,6 +254,8 @@ type Recording struct {
 	Live bool `json:"live"`
 	// File is set where the recording is on this node.
 	File string `json:"file,omitempty"`
+	// Track is the URL of its camera's track, as GPX, if it has one that this node may have.
+	Track string `json:"track,omitempty"`
 }
 
 // EventType says what an Event reports.
@@ -283,6 +287,8 @@ const (
 	EventLowered EventType = "lowered"
 	// EventLoweredEnd reports that it is back at its best.
 	EventLoweredEnd EventType = "lowered-end"
+	// EventPosition reports that a member has been placed, or has moved. Only each one's latest is remembered.
+	EventPosition EventType = "position"
 	// EventNode reports a change to the node's own status.
 	EventNode    EventType = "node"
 	EventWarning EventType = "warning"
@@ -302,6 +308,8 @@ type Event struct {
 	Reason    string     `json:"reason,omitempty"`
 	Call      *Call      `json:"call,omitempty"`
 	Recording *Recording `json:"recording,omitempty"`
+	// Position is that of Peer, with the types position, alert and peer-lost.
+	Position *Position `json:"position,omitempty"`
 }
 
 // Error is the body of every answer that is not a success.

@@ -56,6 +56,9 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	f.StringArrayVar(&c.Sources, "source", c.Sources,
 		"offer a video, as `NAME=URI`, or URI to call it cam; one name twice gives renditions of one video")
 	text(&c.Encoder, "encoder", encoderUsage)
+	text(&c.Position, "position",
+		"share the position from `SOURCE` with the node's groups: LAT,LON, gpsd://HOST:PORT, mavlink://ADDR:PORT or klv")
+	f.StringArrayVar(&c.Maps, "map", c.Maps, "show the raster MBTiles `FILE` in the console's map; may be repeated")
 	text(&c.Record, "record", "record each received video in `DIR`")
 	toggle(&c.RecordSent, "record-sent", "record this node's own videos while they are sent, at their best")
 	text((*string)(&c.Answer), "answer", "auto, or manual to have calls ring")
@@ -65,7 +68,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	text(&c.RTSP, "rtsp", "serve received videos to players at `ADDR`, unencrypted")
 	text(&c.RTSPPassword, "rtsp-password", "the players' password (default, beyond loopback, one kept in the state folder)")
 	toggle(&c.RTSPOpen, "rtsp-open", "ask players beyond loopback for no password")
-	text(&c.CoT, "cot", "announce the RTSP streams to ATAK at the UDP address `ADDR`")
+	text(&c.CoT, "cot", "send members, alerts and RTSP streams to ATAK at the UDP address `ADDR`, unencrypted")
 	text(&c.Metrics, "metrics", "serve Prometheus metrics at `ADDR`")
 	toggle(&c.Recorder, "recorder", "let members store videos on this node, and fetch its --record-sent ones")
 	f.Int64Var(&c.Quota, "quota", c.Quota, "limit the stored videos to this many `MB`")
@@ -147,6 +150,7 @@ func (c *runConfig) warn(text string) { c.warnings = append(c.warnings, text) }
 func (c *runConfig) resolvePaths(base string) {
 	p := paths{base, c.warn}
 	c.Cred, c.State, c.Record = p.file(c.Cred), p.file(c.State), p.file(c.Record)
+	c.Maps = each(c.Maps, p.file)
 	for i, entry := range c.Sources {
 		name, uri := sourcelist.Cut(entry)
 		c.Sources[i] = name + "=" + p.source(uri)

@@ -55,6 +55,9 @@ func printStatus(in invocation, s control.Status) error {
 		{"Peers", fmt.Sprint(s.Peers)},
 		{"Calls", fmt.Sprint(s.Calls)},
 	}
+	if s.Position != nil {
+		rows = append(rows, []string{"Position", describePosition(s.Position)})
+	}
 	for _, link := range s.Links {
 		if air := describeAir(link); air != "" {
 			rows = append(rows, []string{"Air", link.Interface + ": " + air})
@@ -152,7 +155,7 @@ func peersCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD", "HOPS", "VIA", "QUALITY"}
+		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD", "HOPS", "VIA", "QUALITY", "POSITION"}
 		return printList(in, peers, "No peer is in range.", heading, func(p control.Peer) []string {
 			if p.Recorder {
 				p.Name += " (recorder)"
@@ -166,7 +169,7 @@ func peersCommand() *cobra.Command {
 			}
 			return []string{
 				p.Name, joined(p.Groups), joined(p.Aliases), videos(p.Videos), p.Address, brief(p.LastHeard) + " ago",
-				hops, p.Via, fmt.Sprintf("%.0f%%", 100*p.Quality),
+				hops, p.Via, fmt.Sprintf("%.0f%%", 100*p.Quality), describePosition(p.Position),
 			}
 		})
 	})
@@ -250,13 +253,13 @@ func recordingsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		heading := []string{"URL", "OWNER", "GROUP", "CONVERSATION", "SIZE", "FILE"}
+		heading := []string{"URL", "OWNER", "GROUP", "CONVERSATION", "SIZE", "FILE", "TRACK"}
 		return printList(in, recordings, "There are no recordings.", heading, func(r control.Recording) []string {
 			sized := size(r.Bytes)
 			if r.Live {
 				sized += ", growing"
 			}
-			return []string{r.URL, r.Owner, r.Group, r.Conversation, sized, r.File}
+			return []string{r.URL, r.Owner, r.Group, r.Conversation, sized, r.File, r.Track}
 		})
 	})
 }

@@ -54,7 +54,7 @@ func watchCommand() *cobra.Command {
 func fetchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fetch URL [FILE]",
-		Short: "Copy a recording from its recorder",
+		Short: "Copy a recording, or its GPX track, from its recorder",
 		Long: "Copy a recording from its recorder and verify its checksum. " +
 			"If the transfer breaks off, the same command resumes it.",
 		Args: arguments(1, 2),

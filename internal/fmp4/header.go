@@ -8,6 +8,10 @@ import (
 	"sidecast/media"
 )
 
+// KLVURI marks a timed metadata track (ISO/IEC 14496-12 12.3) whose samples are KLV packets. It is the key of
+// MISB ST 0601, written as in RFC 5119.
+const KLVURI = "urn:smpte:ul:060e2b34.020b0101.0e010301.01000000"
+
 func box(name string, parts ...[]byte) []byte {
 	body := slices.Concat(parts...)
 	return slices.Concat(u32(8+len(body)), []byte(name), body)
@@ -53,10 +57,15 @@ func header(tracks []*track, video format) []byte {
 func (t *track) trak(video format) []byte {
 	var handler string
 	var shape, kind, description []byte
-	if codec.IsVideo(t.Codec) {
+	switch {
+	case codec.IsVideo(t.Codec):
 		handler, kind, description = "vide", box("vmhd", u32(1, 0, 0)), video.sampleEntry()
 		shape = slices.Concat(u16(0, 0), matrix(video.rotation), u32(video.Width<<16, video.Height<<16))
-	} else {
+	case t.Codec == media.KLV:
+		entry := box("urim", zeros(6), u16(1), box("uri ", u32(0), []byte(KLVURI), zeros(1)))
+		handler, kind, description = "meta", box("nmhd", u32(0)), entry
+		shape = slices.Concat(u16(0, 0), matrix(0), u32(0, 0))
+	default:
 		handler, kind, description = "soun", box("smhd", u32(0, 0)), t.soundEntry()
 		shape = slices.Concat(u16(1<<8, 0), matrix(0), u32(0, 0))
 	}

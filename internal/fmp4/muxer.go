@@ -45,7 +45,7 @@ type sample struct {
 }
 
 // NewMuxer starts a file at an entry point, which the caller then adds like any other frame. It
-// leaves out KLV, and any track whose Codec the caller has emptied.
+// leaves out any track whose Codec the caller has emptied.
 func NewMuxer(tracks []media.Track, entry *media.Frame) (*Muxer, error) {
 	video, err := formatOf(tracks[0].Codec, entry)
 	if err != nil {
@@ -55,7 +55,7 @@ func NewMuxer(tracks []media.Track, entry *media.Frame) (*Muxer, error) {
 	for i, t := range tracks {
 		rate := t.SampleRate
 		switch {
-		case i == 0:
+		case i == 0, t.Codec == media.KLV:
 			rate = videoRate
 		case t.Codec == media.Opus:
 			rate = codec.OpusRate
@@ -115,7 +115,7 @@ func (m *Muxer) Add(f *media.Frame) {
 		return
 	}
 	at := codec.Ticks(f.DTS-m.origin, t.rate)
-	if at <= t.last && f.Track != 0 {
+	if at <= t.last && codec.IsSound(t.Codec) {
 		return
 	}
 	at = max(at, t.last+1)
@@ -133,14 +133,14 @@ func (m *Muxer) Add(f *media.Frame) {
 // estimate, and the next fragment's start time puts it right.
 func (m *Muxer) Fragment() []byte { return m.fragments(0) }
 
-// Settled is like Fragment, but keeps each track's newest frame back, so every duration is exact.
+// Settled is like Fragment, but keeps the newest picture and sound back, so their durations are exact.
 func (m *Muxer) Settled() []byte { return m.fragments(1) }
 
 func (m *Muxer) fragments(keep int) (out []byte) {
 	for {
 		runs := make([]int, len(m.tracks))
 		for i, t := range m.tracks {
-			for t != nil && runs[i] < len(t.queue)-keep {
+			for t != nil && runs[i] < len(t.queue)-t.kept(keep) {
 				runs[i]++
 				if t.gapAfter(runs[i] - 1) {
 					break
@@ -210,10 +210,21 @@ func (t *track) drain(out []byte, n int) []byte {
 	return out
 }
 
+// kept is how many samples wait for the next. KLV never does, since its next may be long in coming.
+func (t *track) kept(keep int) int {
+	if t.Codec == media.KLV {
+		return 0
+	}
+	return keep
+}
+
 // natural is how long a queued sample would last if nothing followed it.
 func (t *track) natural(i int) int64 {
 	if codec.IsSound(t.Codec) {
 		return codec.Ticks(codec.SoundDuration(t.Track, t.queue[i].Units[0]), t.rate)
+	}
+	if t.Codec == media.KLV {
+		return 1
 	}
 	return min(t.steps[0], t.steps[1], maxSampleTicks)
 }

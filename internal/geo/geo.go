@@ -2,7 +2,10 @@
 // the formats in which positions come and go.
 package geo
 
-import "math"
+import (
+	"fmt"
+	"math"
+)
 
 // earthRadius is the mean, in metres.
 const earthRadius = 6_371_008.8
@@ -21,6 +24,9 @@ type Point struct{ Lat, Lon float64 }
 func (p Point) Valid() bool {
 	return math.Abs(p.Lat) <= 90 && math.Abs(p.Lon) <= 180 && (math.Abs(p.Lat) >= 1e-6 || math.Abs(p.Lon) >= 1e-6)
 }
+
+// String is to about a metre.
+func (p Point) String() string { return fmt.Sprintf("%.5f, %.5f", p.Lat, p.Lon) }
 
 // Distance is along a great circle (the haversine formula).
 func (p Point) Distance(to Point) float64 {

@@ -27,7 +27,7 @@ type File interface {
 	Sync() error
 }
 
-// Record writes a stream's picture and sound as fragmented MP4. It syncs each second, so after a
+// Record writes a stream's picture, sound and KLV as fragmented MP4. It syncs each second, so after a
 // crash or a write error the file plays up to its last second. A gap in the stream stays a gap in
 // the same file. Nothing is written until there is a picture.
 //

@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/net/netutil"
 
+	"sidecast/internal/cot"
 	"sidecast/media"
 )
 
@@ -58,9 +59,8 @@ type publication struct {
 // NewRTSP starts a server that has no streams yet. Closing it closes the listener.
 func NewRTSP(listener *net.TCPListener, options RTSPOptions) (*RTSP, error) {
 	if options.CoT != "" {
-		if to, err := net.ResolveUDPAddr("udp", options.CoT); err != nil || to.IP == nil || to.Port == 0 {
-			return nil, fmt.Errorf("cannot announce streams to %q: give HOST:PORT, such as ATAK's 239.2.3.1:6969",
-				options.CoT)
+		if err := cot.CheckAddress(options.CoT); err != nil {
+			return nil, err
 		}
 	}
 	r := &RTSP{options: options, address: listener.Addr().(*net.TCPAddr), paths: map[string]*publication{}}
@@ -82,6 +82,13 @@ func NewRTSP(listener *net.TCPListener, options RTSPOptions) (*RTSP, error) {
 // taken, the next is NAME-2. Each player gets a stream from subscribe. The URL has no password in
 // it, and names loopback if the server listens on every address.
 func (r *RTSP) Publish(name string, subscribe func() media.Stream) (address string, stop func()) {
+	return r.PublishAt(name, subscribe, func() (lat, lon float64, known bool) { return 0, 0, false })
+}
+
+// PublishAt is Publish for a camera whose place may be known. Another goroutine calls where for each announcement.
+func (r *RTSP) PublishAt(
+	name string, subscribe func() media.Stream, where func() (lat, lon float64, known bool),
+) (address string, stop func()) {
 	name = pathName(name)
 	ctx, cancel := context.WithCancel(r.ctx)
 	r.mu.Lock()
@@ -92,7 +99,7 @@ func (r *RTSP) Publish(name string, subscribe func() media.Stream) (address stri
 	}
 	r.paths[path] = &publication{subscribe: subscribe, ctx: ctx}
 	if r.options.CoT != "" && ctx.Err() == nil {
-		r.running.Go(func() { r.announce(ctx, path) })
+		r.running.Go(func() { r.announce(ctx, path, where) })
 	}
 	return r.url(net.IPv4(127, 0, 0, 1), path).String(), sync.OnceFunc(func() {
 		cancel()

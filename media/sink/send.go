@@ -3,7 +3,6 @@ package sink
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/url"
 	"slices"
 	"time"
@@ -30,7 +29,7 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 	if err != nil || u.Scheme != "rtp" && u.Scheme != "udp" || u.Hostname() == "" || u.Port() == "" || u.Port() == "0" {
 		return fmt.Errorf("cannot send to %q: give rtp://HOST:PORT for RTP or udp://HOST:PORT for MPEG-TS", to)
 	}
-	conn, player, err := dialUDP(nil, u.Host)
+	conn, player, err := udp.Outward(nil, u.Host)
 	if err != nil {
 		return fmt.Errorf("cannot send to %q: %w; check the address, and that this node has a route to it", to, err)
 	}
@@ -70,24 +69,6 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 		}
 		return err
 	}))
-}
-
-// dialUDP checks that there is a route to an address, and opens a socket on it. The socket is not
-// connected, because a connected one loses a datagram each time that nobody was listening.
-func dialUDP(from net.IP, address string) (*net.UDPConn, *net.UDPAddr, error) {
-	to, err := net.ResolveUDPAddr("udp", address)
-	if err != nil {
-		return nil, nil, err
-	}
-	probe, err := net.DialUDP("udp", &net.UDPAddr{IP: from}, to)
-	if err != nil {
-		return nil, nil, err
-	}
-	local := *probe.LocalAddr().(*net.UDPAddr)
-	probe.Close()
-	local.Port = 0
-	conn, err := net.ListenUDP("udp", &local)
-	return conn, to, err
 }
 
 // packer returns a function that makes a frame's datagrams, which are valid until its next call.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"sidecast/agent/control"
@@ -52,6 +53,9 @@ func (s streams) recording(w http.ResponseWriter, r *http.Request) {
 	}
 	defer file.Close()
 	w.Header().Set("Content-Type", "video/mp4")
+	if strings.HasSuffix(r.FormValue("url"), ".gpx") {
+		w.Header().Set("Content-Type", "application/gpx+xml")
+	}
 	w.Header().Set("ETag", `"`+hex.EncodeToString(file.SHA256)+`"`)
 	http.ServeContent(w, r, "", time.Time{}, file.ReadSeekCloser)
 }

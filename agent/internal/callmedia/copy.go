@@ -133,7 +133,7 @@ func (c carrier) recordSent(s *session) {
 	shown.draining++
 	c.Go(func() {
 		defer cancel()
-		c.record(ctx, stream, recording{shown: shown, path: &shown.sentFile, entry: entry})
+		c.record(ctx, stream, recording{shown: shown, path: &shown.sentFile, entry: entry, camera: c.Self.Name()})
 		c.Run(func(m *Manager) { m.drained(shown) })
 	})
 }

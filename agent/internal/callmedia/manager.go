@@ -40,6 +40,8 @@ type Sinks struct {
 	TimeLimit time.Duration
 	// RTSP serves each received video to players, unless it is nil.
 	RTSP *sink.RTSP
+	// Locator places the cameras of recordings and of RTSP streams, unless it is nil.
+	Locator Locator
 	// Tap sees each frame that is sent or delivered, unless it is nil.
 	Tap func(call string, sent bool, frame *media.Frame)
 }

@@ -89,11 +89,11 @@ func (m *Manager) PromptReports(handle netip.AddrPort) {
 // receive attaches the sinks and starts the receiver, in that order so that each gets the first picture.
 // It reports Drained when they have finished.
 func (c carrier) receive(s *session, call signalling.Call, group string) (playerURL string) {
-	shown, stored := s.shown, s.stored
+	shown, stored, camera := s.shown, s.stored, Camera(&call, c.Self.Name())
 	var sinks sync.WaitGroup
 	if stored != nil || c.Sinks.RecordAll {
 		stream := s.subscribe()
-		to := recording{shown: shown, path: &shown.file, file: stored, entry: c.libraryEntry(&call)}
+		to := recording{shown: shown, path: &shown.file, file: stored, entry: c.libraryEntry(&call), camera: camera}
 		sinks.Go(func() { c.record(context.Background(), stream, to) })
 	}
 	if c.Sinks.Tap != nil {
@@ -103,7 +103,7 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 	}
 	unpublish, leave := func() {}, func() {}
 	if c.Sinks.RTSP != nil {
-		playerURL, unpublish = c.Sinks.RTSP.Publish(call.Peer(c.Self).Name(), s.subscribe)
+		playerURL, unpublish = c.Sinks.RTSP.PublishAt(call.Peer(c.Self).Name(), s.subscribe, c.placeOf(camera))
 	}
 	if group != "" {
 		leave = c.Link.JoinMedia(group, s.in.from)

@@ -16,6 +16,8 @@ type recording struct {
 	// file is made from entry if it is nil.
 	file  *library.Writer
 	entry library.Entry
+	// camera is the member whose track is kept with it, if any.
+	camera string
 }
 
 // record writes a video until it or ctx ends, and closes the stream. It reports a failure.
@@ -35,7 +37,9 @@ func (c carrier) writeFile(ctx context.Context, stream media.Stream, r recording
 		}
 	}
 	c.Run(func(*Manager) { *r.path = file.File })
+	stopTrack := c.keepTrack(file, r.camera)
 	err = sink.Record(ctx, stream, file)
+	stopTrack()
 	if closeErr := file.Close(); err == nil {
 		err = closeErr
 	}

@@ -37,6 +37,9 @@ func (c *Call) Over() bool { return c.State == signalling.Ended || c.State == si
 
 // List holds calls, oldest first.
 type List struct {
+	// Locate gives a member's position, or nil.
+	Locate func(name string) *control.Position
+
 	self monp.ID
 	now  func() time.Duration
 	emit func(control.Event)
@@ -48,7 +51,10 @@ type List struct {
 
 // NewList returns an empty list. now gives the node's uptime, and emit takes an event for each change.
 func NewList(self monp.ID, now func() time.Duration, emit func(control.Event)) *List {
-	return &List{self: self, now: now, emit: emit, live: map[signalling.CallID]*Call{}, yieldsAt: never}
+	return &List{
+		self: self, now: now, emit: emit, live: map[signalling.CallID]*Call{}, yieldsAt: never,
+		Locate: func(string) *control.Position { return nil },
+	}
 }
 
 // Track returns the live call with an ID, and adds it if there is none.

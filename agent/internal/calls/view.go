@@ -47,6 +47,9 @@ func (l *List) View(c *Call) control.Call {
 	if c.Parent != (signalling.CallID{}) {
 		view.Parent = c.Parent.String()
 	}
+	if c.Open() {
+		view.Position = l.Locate(callmedia.Camera(&c.Call, l.self.Name()))
+	}
 	if c.Began > 0 {
 		until := c.Finished
 		if c.State == signalling.Active {

@@ -26,6 +26,7 @@ func (s *State) peerChanged(change discovery.Change) {
 	lost := func(reason monp.Reason, text string) {
 		events.Emit(control.Event{
 			Type: control.EventPeerLost, Peer: peer.Name, Reason: reason.String(), Text: peer.Name + " " + text,
+			Position: s.Positions.Of(peer.Name),
 		})
 	}
 	switch change.Kind {

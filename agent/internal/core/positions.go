@@ -10,6 +10,7 @@ import (
 	"sidecast/discovery"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/capability"
+	"sidecast/internal/geo"
 	"sidecast/internal/reach"
 )
 
@@ -22,6 +23,8 @@ type Positions struct {
 	oneWay bool
 	// reports stays set once the node has had a position, since each change of its profile costs the team air.
 	reports bool
+	// trouble says why the source gives no position, while it does not.
+	trouble string
 }
 
 func newPositions(s *State, oneWay bool) *Positions {
@@ -32,18 +35,57 @@ func newPositions(s *State, oneWay bool) *Positions {
 // after it is lost, and grows older.
 func (p *Positions) Of(name string) *control.Position { return p.table.Of(p.state.Now(), name) }
 
-// SetOwn gives the node's position, or with nil takes it away.
-func (p *Positions) SetOwn(own *position.Own) {
+// Names lists those that have a position.
+func (p *Positions) Names() []string { return p.table.Names() }
+
+// Trail returns where a member has lately been, oldest first.
+func (p *Positions) Trail(name string) []geo.Point { return p.table.Trail(name) }
+
+// Locate implements callmedia.Locator.
+func (c *Core) Locate(name string) (position *control.Position, groups []string) {
+	c.Run(func(s *State) {
+		position, groups = s.Positions.Of(name), s.Positions.table.Groups(name)
+		if c.Names.IsSelf(name) {
+			groups = s.Identity.Groups()
+		}
+	})
+	return position, groups
+}
+
+// SetOwn gives the node's position, which is clean. A fixed one never grows old.
+func (p *Positions) SetOwn(fix geo.Fix, fixed bool) {
 	s, self := p.state, p.state.core.Names.Self()
-	p.sender.Set(s.Now(), own)
-	if own == nil {
-		p.table.Forget(self)
-		return
-	}
-	p.table.SetOwn(self, *own)
+	own := position.Own{Fix: fix, At: s.Now(), Fixed: fixed}
+	p.sender.Set(s.Now(), &own)
+	p.table.SetOwn(self, own)
 	if !p.reports {
 		p.reports = true
 		s.PublishProfile()
+	}
+	if p.trouble != "" {
+		p.trouble = ""
+		s.core.Events.Emit(control.Event{Type: control.EventNode, Text: "the position's source has a fix"})
+	}
+	p.tell(self)
+}
+
+// ClearOwn ends the node's reports. The members keep the last, which goes stale.
+func (p *Positions) ClearOwn() {
+	p.sender.Set(p.state.Now(), nil)
+	p.table.Forget(p.state.core.Names.Self())
+}
+
+// SourceFailed notes why the node's source gives no position, and warns once until it next has one.
+func (p *Positions) SourceFailed(err error) {
+	if p.trouble == "" {
+		p.state.core.Events.Warn("%v", err)
+	}
+	p.trouble = err.Error()
+}
+
+func (p *Positions) tell(name string) {
+	if event, due := p.table.News(p.state.Now(), name); due {
+		p.state.core.Events.Emit(event)
 	}
 }
 
@@ -51,8 +93,12 @@ func (p *Positions) SetOwn(own *position.Own) {
 func (p *Positions) receive(from discovery.Peer, e *seal.Envelope) {
 	s := p.state
 	report, ok := position.Parse(e.Payload)
-	if ok && slices.Contains(from.Groups, e.Group) && slices.Contains(s.Identity.Groups(), e.Group) {
-		p.table.Hear(s.Now(), from.Name, position.Stamp{Session: e.Session, Seq: e.Seq}, e.Multicast, report)
+	if !ok || !slices.Contains(from.Groups, e.Group) || !slices.Contains(s.Identity.Groups(), e.Group) {
+		return
+	}
+	how := position.Hearing{Session: e.Session, Seq: e.Seq, Multicast: e.Multicast, Groups: from.Affiliated}
+	if p.table.Hear(s.Now(), from.Name, how, report) {
+		p.tell(from.Name)
 	}
 }
 

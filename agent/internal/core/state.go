@@ -90,6 +90,7 @@ func newState(c *Core, config Config) *State {
 	})
 
 	s.Positions = newPositions(s, config.Discovery.MayBeDeaf)
+	s.Calls.Locate = s.Positions.Of
 	s.presence.published = s.profile()
 	s.presence.dns.Restart(s.Now())
 	finding := config.Discovery

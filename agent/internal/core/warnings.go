@@ -38,5 +38,8 @@ func (s *State) Warnings() (texts []string) {
 			texts = append(texts, fmt.Sprintf(twin, address, peer.Name, ", and is ignored"))
 		}
 	}
+	if s.Positions.trouble != "" {
+		texts = append(texts, s.Positions.trouble)
+	}
 	return texts
 }

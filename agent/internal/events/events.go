@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 
@@ -36,6 +37,8 @@ func (l *Log) Emit(event control.Event) {
 	warns := event.Type == control.EventWarning || event.Type == control.EventAlert || event.Type == control.EventYield
 	if warns || event.Call != nil && event.Call.Failed {
 		level = zerolog.WarnLevel
+	} else if event.Type == control.EventPosition {
+		level = zerolog.DebugLevel
 	}
 	line := l.logger.WithLevel(level)
 	if event.Call != nil {
@@ -88,6 +91,10 @@ func (l *Log) add(event control.Event) {
 	defer l.mu.Unlock()
 	l.last++
 	event.Seq, event.Time = l.last, time.Now()
+	if event.Type == control.EventPosition { // a team on the move must not push everything else out
+		outdated := func(e control.Event) bool { return e.Type == event.Type && e.Peer == event.Peer }
+		l.events = slices.DeleteFunc(l.events, outdated)
+	}
 	l.events = append(l.events[max(len(l.events)-keptEvents+1, 0):], event)
 }
 
@@ -103,8 +110,8 @@ func (l *Log) Close() {
 func (l *Log) after(seq uint64) ([]control.Event, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	missed := min(l.last-seq, uint64(len(l.events)))
-	return slices.Clone(l.events[len(l.events)-int(missed):]), !l.closed
+	first := sort.Search(len(l.events), func(i int) bool { return l.events[i].Seq > seq })
+	return slices.Clone(l.events[first:]), !l.closed
 }
 
 // Follow hands on the events since one, in batches, until send fails, ctx ends or the node stops.

@@ -39,6 +39,8 @@ type Entry struct {
 	Recipient    string `json:"recipient,omitempty"`
 	Group        string `json:"group,omitempty"`
 	Conversation string `json:"conversation,omitempty"`
+	// TrackGroups are those with which the camera shared its position. Only their members may have its track.
+	TrackGroups []string `json:"track_groups,omitempty"`
 
 	Bytes int64 `json:"-"`
 	// Done is closed once the recording is complete.
@@ -155,15 +157,15 @@ func (l *Library) locate(e *Entry) bool {
 	return false
 }
 
-// Checksum returns the SHA-256 of a complete recording.
-func (l *Library) Checksum(e Entry) ([]byte, error) {
+// Checksum returns the SHA-256 of a complete recording's video or track.
+func (l *Library) Checksum(path string) ([]byte, error) {
 	l.mu.Lock()
-	sum := l.sums[e.ID]
+	sum := l.sums[path]
 	l.mu.Unlock()
 	if sum != nil {
 		return sum, nil
 	}
-	file, err := os.Open(e.File)
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -174,6 +176,6 @@ func (l *Library) Checksum(e Entry) ([]byte, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.sums[e.ID] = hash.Sum(nil)
-	return l.sums[e.ID], nil
+	l.sums[path] = hash.Sum(nil)
+	return l.sums[path], nil
 }

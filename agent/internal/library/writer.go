@@ -140,7 +140,7 @@ func (w *Writer) Close() error {
 	err := w.file.Close()
 	if w.Empty() {
 		l := w.library
-		_, _ = os.Remove(w.File), os.Remove(l.indexPath(w.ID))
+		_, _, _ = os.Remove(w.File), os.Remove(w.TrackFile()), os.Remove(l.indexPath(w.ID))
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.entries = slices.DeleteFunc(l.entries, func(e Entry) bool { return e.Number == w.Number })

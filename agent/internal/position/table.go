@@ -1,6 +1,7 @@
 package position
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -22,18 +23,23 @@ const (
 	maxKnown = 2 * team.MaxMembers
 )
 
-// Stamp orders one sender's reports, which relays may not.
-type Stamp struct {
-	Session uint64
-	Seq     uint32
+// Hearing is how a report came.
+type Hearing struct {
+	// Session and Seq order one sender's reports, which relays may not.
+	Session   uint64
+	Seq       uint32
+	Multicast bool
+	// Groups are all that its sender is in.
+	Groups []string
 }
 
 type entry struct {
 	Own
-	stamp   Stamp
+	heard   Hearing
 	still   bool
 	staleAt time.Duration
 	trail   []geo.Point
+	told    *news
 }
 
 // Table holds each member's last known position, this node's included, whether or not it is still in reach.
@@ -43,15 +49,15 @@ type Table struct{ known map[string]*entry }
 func NewTable() *Table { return &Table{known: map[string]*entry{}} }
 
 // Hear takes a member's report, and says whether it was the newest.
-func (t *Table) Hear(now time.Duration, name string, stamp Stamp, multicast bool, r Report) bool {
-	if e := t.known[name]; e != nil && e.stamp.Session == stamp.Session && e.stamp.Seq >= stamp.Seq {
+func (t *Table) Hear(now time.Duration, name string, how Hearing, r Report) bool {
+	if e := t.known[name]; e != nil && e.heard.Session == how.Session && e.heard.Seq >= how.Seq {
 		return false
 	}
 	e, next := t.put(name, Own{Fix: r.Fix, At: now - r.Age}), r.NextCopy
-	if multicast {
+	if how.Multicast {
 		next = r.Next
 	}
-	e.stamp, e.still, e.staleAt = stamp, !r.Moving, now+max(fixLife, time.Duration(missedReports*(1+jitter)*float64(next)))
+	e.heard, e.still, e.staleAt = how, !r.Moving, now+max(fixLife, time.Duration(missedReports*(1+jitter)*float64(next)))
 	if r.Age > fixLife {
 		e.staleAt = now
 	}
@@ -72,7 +78,7 @@ func (t *Table) put(name string, own Own) *entry {
 	if e == nil {
 		if len(t.known) == maxKnown {
 			t.Forget(slices.MinFunc(t.Names(), func(a, b string) int {
-				return int(min(max(t.known[a].staleAt-t.known[b].staleAt, -1), 1))
+				return cmp.Compare(t.known[a].staleAt, t.known[b].staleAt)
 			}))
 		}
 		e = &entry{}
@@ -93,6 +99,14 @@ func (t *Table) Names() []string { return slices.Sorted(maps.Keys(t.known)) }
 
 // Still reports whether a member has said that it is at rest.
 func (t *Table) Still(name string) bool { return t.known[name] != nil && t.known[name].still }
+
+// Groups returns those with which a member shares its position.
+func (t *Table) Groups(name string) []string {
+	if e := t.known[name]; e != nil {
+		return e.heard.Groups
+	}
+	return nil
+}
 
 // Trail returns where a member has lately been, oldest first.
 func (t *Table) Trail(name string) []geo.Point {

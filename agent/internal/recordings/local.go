@@ -3,10 +3,12 @@
 package recordings
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"sidecast/agent/control"
 	"sidecast/agent/internal/fault"
@@ -37,7 +39,7 @@ type Local struct {
 func (l *Local) List() []control.Recording {
 	views := []control.Recording{}
 	for _, entry := range l.Library.List() {
-		view := l.listing(entry).view()
+		view := l.listing(entry, entry.HasTrack()).view()
 		view.File = entry.File
 		views = append(views, view)
 	}
@@ -47,10 +49,10 @@ func (l *Local) List() []control.Recording {
 // Open opens one for the node's own user.
 func (l *Local) Open(url URL) (File, error) {
 	entry, found := l.Library.Find(url.ID)
-	if !found {
+	if !found || url.Track && !entry.HasTrack() {
 		return File{}, url.unknown()
 	}
-	file, sum, err := l.openComplete(entry)
+	file, sum, err := l.openComplete(entry, url.Track)
 	if err != nil {
 		return File{}, err
 	}
@@ -63,6 +65,10 @@ func (l *Local) Admit(asker signalling.Party, text string) (library.Entry, error
 	if err != nil {
 		return library.Entry{}, err
 	}
+	return l.admit(asker, url)
+}
+
+func (l *Local) admit(asker signalling.Party, url URL) (library.Entry, error) {
 	entry, found := l.Library.Find(url.ID)
 	switch {
 	case !found || !l.offers(entry):
@@ -70,6 +76,8 @@ func (l *Local) Admit(asker signalling.Party, text string) (library.Entry, error
 	case !entitled(asker, entry):
 		return library.Entry{}, fault.Refuse(monp.NotAuthorised, "%s is not entitled to that recording", asker.ID.Name()).
 			WithRemedy("it takes the pull right, and being its owner, its recipient or in its group")
+	case url.Track && !mayTrack(asker, entry):
+		return library.Entry{}, url.unknown()
 	}
 	return entry, nil
 }
@@ -98,29 +106,44 @@ func entitled(asker signalling.Party, e library.Entry) bool {
 	return asker.Rights.Has(team.Pull) && (name == e.Owner || name == e.Recipient || inGroup)
 }
 
-func (l *Local) openComplete(entry library.Entry) (_ *os.File, sum []byte, _ error) {
+// mayTrack reports whether a recording has a track for one who is entitled to its video. Like a live position,
+// it is only for the camera's own member and for those in its groups.
+func mayTrack(asker signalling.Party, e library.Entry) bool {
+	shares := slices.ContainsFunc(asker.Groups, func(g monp.ID) bool { return slices.Contains(e.TrackGroups, g.Name()) })
+	return (shares || asker.ID.Name() == cmp.Or(e.Origin, e.Owner)) && e.HasTrack()
+}
+
+func (l *Local) openComplete(entry library.Entry, track bool) (_ *os.File, sum []byte, _ error) {
 	if entry.Live() {
 		return nil, nil, fault.Refuse(monp.Busy, "that video is still being recorded").
 			WithRemedy(`watch it with "sidecast pull URL", or fetch it once it is complete`)
 	}
-	sum, err := l.Library.Checksum(entry)
+	path := entry.File
+	if track {
+		path = entry.TrackFile()
+	}
+	sum, err := l.Library.Checksum(path)
 	if err != nil {
 		return nil, nil, err
 	}
-	file, err := os.Open(entry.File)
+	file, err := os.Open(path)
 	return file, sum, err
 }
 
-func (l *Local) listing(e library.Entry) listing {
+func (l *Local) listing(e library.Entry, track bool) listing {
 	return listing{
-		URL: URL{l.Node, e.ID}.String(), Recorder: l.Node, Owner: e.Owner, Group: e.Group,
-		Conversation: e.Conversation, Video: e.Video, Bytes: e.Bytes, Live: e.Live(),
+		URL: URL{Recorder: l.Node, ID: e.ID}.String(), Recorder: l.Node, Owner: e.Owner, Group: e.Group,
+		Conversation: e.Conversation, Video: e.Video, Bytes: e.Bytes, Live: e.Live(), Track: track,
 	}
 }
 
 func (l listing) view() control.Recording {
-	return control.Recording{
+	view := control.Recording{
 		URL: l.URL, Recorder: l.Recorder, Owner: l.Owner, Group: l.Group,
 		Conversation: l.Conversation, Video: l.Video, Bytes: l.Bytes, Live: l.Live,
 	}
+	if l.Track {
+		view.Track = strings.TrimSuffix(l.URL, ".mp4") + ".gpx"
+	}
+	return view
 }

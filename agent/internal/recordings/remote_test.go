@@ -57,7 +57,7 @@ func TestAFetchResumesWhereItBrokeOff(t *testing.T) {
 		must.Get(writer.Write(video))(t)
 		asker := signalling.Party{ID: "sip:drone@test", Rights: team.Pull}
 		link := &flakyLink{serve: local.Server(func(team.Key) (signalling.Party, bool) { return asker, true })}
-		remote, url := Remote{link, team.Member{Name: "base"}}, URL{"base", writer.ID}
+		remote, url := Remote{link, team.Member{Name: "base"}}, URL{Recorder: "base", ID: writer.ID}
 
 		if _, err := remote.Open(t.Context(), url); !fault.Has(err, monp.Busy) || fault.From(err).Remedy == "" {
 			t.Errorf("a growing recording gives %#v", err)

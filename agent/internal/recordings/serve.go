@@ -41,7 +41,7 @@ func (l *Local) listFor(asker signalling.Party) []listing {
 	var listings []listing
 	for _, entry := range l.Library.List() {
 		if l.offers(entry) && entitled(asker, entry) {
-			listings = append(listings, l.listing(entry))
+			listings = append(listings, l.listing(entry, mayTrack(asker, entry)))
 		}
 	}
 	return listings[max(len(listings)-maxListed, 0):]
@@ -49,17 +49,25 @@ func (l *Local) listFor(asker signalling.Party) []listing {
 
 // sendFile returns an error only if it has written nothing.
 func (l *Local) sendFile(out io.Writer, asker signalling.Party, asked request) error {
-	entry, err := l.Admit(asker, asked.URL)
+	url, err := ParseFileURL(asked.URL)
 	if err != nil {
 		return err
 	}
-	file, sum, err := l.openComplete(entry)
+	entry, err := l.admit(asker, url)
+	if err != nil {
+		return err
+	}
+	file, sum, err := l.openComplete(entry, url.Track)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if cbor.NewEncoder(out).Encode(answer{Size: entry.Bytes, SHA256: sum}) == nil && !asked.Describe {
-		_, _ = io.Copy(out, io.NewSectionReader(file, max(asked.Offset, 0), entry.Bytes))
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return err
+	}
+	if cbor.NewEncoder(out).Encode(answer{Size: size, SHA256: sum}) == nil && !asked.Describe {
+		_, _ = io.Copy(out, io.NewSectionReader(file, max(asked.Offset, 0), size))
 	}
 	return nil
 }

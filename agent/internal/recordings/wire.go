@@ -44,4 +44,5 @@ type listing struct {
 	Video        string `cbor:"video,omitempty"`
 	Bytes        int64  `cbor:"bytes"`
 	Live         bool   `cbor:"live"`
+	Track        bool   `cbor:"track,omitempty"`
 }

@@ -36,9 +36,9 @@ func (s *Service) Recordings(ctx context.Context) ([]control.Recording, error) {
 	return append(own, slices.Concat(remote...)...), nil
 }
 
-// OpenRecording opens a complete recording, on this node or at a recorder.
+// OpenRecording opens a complete recording or its track, on this node or at a recorder.
 func (s *Service) OpenRecording(ctx context.Context, text string) (recordings.File, error) {
-	url, err := recordings.ParseURL(text)
+	url, err := recordings.ParseFileURL(text)
 	if err != nil {
 		return recordings.File{}, err
 	}

@@ -25,6 +25,8 @@ type Link interface {
 
 // Service is safe for concurrent use. It has no state of its own.
 type Service struct {
+	Geo *Geo
+
 	core   *core.Core
 	link   Link
 	local  *recordings.Local

@@ -44,6 +44,9 @@ func NewList(node string) *List { return &List{node: node} }
 // Len is the number of videos.
 func (l *List) Len() int { return len(l.videos) }
 
+// All returns the videos as they are now.
+func (l *List) All() []Video { return slices.Clone(l.videos) }
+
 // Add puts a video on offer.
 func (l *List) Add(name string, source Source) error {
 	switch err := team.CheckName("video", name); {

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"sidecast/internal/codec"
+	"sidecast/internal/fmp4"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 )
@@ -118,6 +120,12 @@ func (t *track) describe(name string, entry []byte) {
 		t.Name = cmp.Or(objectNames[object], t.Name)
 	case "mp4a", "Opus", "ulaw", "alaw":
 		t.describeSound(name, f)
+	case "urim":
+		f.bytes(8)
+		uri, _, _ := full(find(f.data, "uri "))
+		if strings.TrimRight(string(uri.data), "\x00") == fmp4.KLVURI {
+			t.Track.Codec = media.KLV
+		}
 	}
 }
 
