@@ -73,31 +73,6 @@ func TestSideBySideInRealTime(t *testing.T) {
 	}
 }
 
-// TestTheManualsExamples plays each example that has nodes, apart from the large one.
-func TestTheManualsExamples(t *testing.T) {
-	t.Parallel()
-	played := 0
-	for _, rest := range strings.Split(string(read(t, "../docs/lab.md")), "```yaml\n")[1:] {
-		example, _, _ := strings.Cut(rest, "```")
-		if !strings.Contains(example, "nodes:") {
-			continue
-		}
-		s := load(t, writeFile(t, "example.yaml", example))
-		if isLarge(s) {
-			continue
-		}
-		played++
-		synctest.Test(t, func(t *testing.T) {
-			if err := Run(t.Context(), Options{Progress: t.Output()}, s); err != nil {
-				t.Error(err)
-			}
-		})
-	}
-	if played == 0 {
-		t.Error("the manual has no example to play")
-	}
-}
-
 func TestSavedByOtherEditors(t *testing.T) {
 	clean := load(t, "pull-to-group").Text()
 	windows := "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n")

@@ -1,2 +1,3 @@
-// Package project holds the tests of rules that apply to all of the source: its style, and the direction of imports.
+// Package project holds the tests of rules that apply to all of the project: its style, the direction of imports,
+// and the marks and commands in the manual.
 package project
