@@ -7,7 +7,7 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 GO_TEST := $(if $(RACE),CGO_ENABLED=1 )go test -vet=off $(RACE)
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 
-.PHONY: build demo test test-full soak lint vet bench dist install-test clean
+.PHONY: build demo test test-full soak lint lint-console vet bench dist install-test clean
 
 build:
 	go build -o bin/sidecast ./cmd/sidecast
@@ -42,6 +42,12 @@ vet:
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
+
+# The console's JavaScript, with Debian's eslint and node-typescript. A Node.js from elsewhere needs the path.
+lint-console:
+	test -x /usr/bin/eslint -a -x /usr/bin/tsc || scripts/prerequisites
+	NODE_PATH=/usr/share/nodejs /usr/bin/eslint --format unix agent/console
+	/usr/bin/tsc -p agent/jsconfig.json
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst bin/golangci-lint-%,%,$@)

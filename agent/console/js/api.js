@@ -13,6 +13,9 @@ export class Refusal extends Error {
   }
 }
 
+/** TypeScript 4.8 does not know AbortSignal.timeout, and it cannot be declared afterwards. */
+const signals = /** @type {typeof AbortSignal & {timeout(milliseconds: number): AbortSignal}} */ (AbortSignal);
+
 let token = '';
 
 /**
@@ -48,14 +51,14 @@ export async function request(route, options = {}) {
 }
 
 /** @param {string} route */
-export const get = async (route, timeout = patience) => (await request(route, { signal: AbortSignal.timeout(timeout) })).json();
+export const get = async (route, timeout = patience) => (await request(route, { signal: signals.timeout(timeout) })).json();
 
 /**
  * @param {string} route
  * @param {object} body
  */
 export const post = async (route, body) => (await request(route, {
-  method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body), signal: AbortSignal.timeout(8 * patience),
+  method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body), signal: signals.timeout(8 * patience),
 })).json();
 
 /**

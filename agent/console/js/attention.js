@@ -34,16 +34,16 @@ onEvent(event => {
   if (event.type === 'call' && call.state === 'active' && call.sending && call.requester !== state.status.name) chime([660, 990]);
 });
 
-/** @type {Promise<WakeLockSentinel|undefined>|undefined} */
+/** @type {Promise<WakeLockSentinel|void>|undefined} */
 let wakeLock;
 
 onChange(() => {
   // The browser drops the lock whenever the page is hidden.
   const wanted = !document.hidden && (camera.state !== 'off' || state.calls.some(call => call.state !== 'left'));
   if (wanted) {
-    wakeLock ??= navigator.wakeLock?.request('screen').catch(() => undefined);
+    wakeLock ??= navigator.wakeLock?.request('screen').catch(() => {});
   } else {
-    wakeLock?.then(lock => lock?.release());
+    wakeLock?.then(lock => lock && lock.release());
     wakeLock = undefined;
   }
 });
