@@ -125,7 +125,7 @@ func (n *Node) start(settings settings) error {
 		},
 		// A forced delivery is meant for groups, and a one-way link cannot carry a shared stream's reports.
 		SharePulls: settings.delivery == transport.Auto && config.Parity == 0,
-		NoRelaying: config.Harness.NoRelaying,
+		NoRelaying: config.Harness.NoRelaying, Dir: config.State,
 		Discovery: discovery.Config{
 			Seeds: settings.peers, MayBeDeaf: config.Parity > 0, Presume: config.OneWay,
 			AlwaysUnicast: settings.delivery == transport.Unicast, NeverUnicast: settings.delivery == transport.Multicast,

@@ -83,7 +83,7 @@ func sameSet(t *testing.T, what string, described, actual []string) {
 func TestOpenAPIDescribesTheJSONTypes(t *testing.T) {
 	d := readDescription(t)
 	c := comparison{t: t, schemas: d.Components.Schemas, seen: map[string]bool{}}
-	for _, file := range []string{"control/state.go", "control/requests.go"} {
+	for _, file := range []string{"control/state.go", "control/requests.go", "control/roll.go"} {
 		c.source += string(must.Get(os.ReadFile(file))(t))
 	}
 	for route, methods := range d.Paths {
@@ -94,8 +94,8 @@ func TestOpenAPIDescribesTheJSONTypes(t *testing.T) {
 				continue
 			}
 			method := reflect.ValueOf(new(control.Client)).MethodByName(operation.ID)
-			if operation.ID == "Ticket" {
-				method = reflect.ValueOf(new(console.Server).Ticket)
+			if slices.Contains(operation.Tags, "console") {
+				method = reflect.ValueOf(new(console.Server)).MethodByName(strings.TrimSuffix(operation.ID, "AtConsole"))
 			}
 			c.compare(route, response.Schema, method.Type().Out(0))
 			if last := method.Type().In(method.Type().NumIn() - 1); takes || last.Kind() == reflect.Struct {

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"path/filepath"
 
-	"sidecast/agent/control"
 	"sidecast/agent/internal/api"
 	"sidecast/agent/internal/console"
 	"sidecast/agent/internal/core"
@@ -63,13 +62,13 @@ func (n *Node) openRTSP() (*sink.RTSP, error) {
 func (n *Node) openHTTP() error {
 	config := n.config
 	common := api.CommonRoutes(n.service, metrics.Handler(n.service))
-	var consoleAddress func() control.Console
+	var served api.Console
 	if config.HTTP != "" {
 		server, err := n.openConsole(common)
 		if err != nil {
 			return err
 		}
-		consoleAddress = server.Address
+		served = server
 	}
 	if config.Metrics != "" {
 		listener, err := n.listen("metrics", config.Metrics)
@@ -85,7 +84,7 @@ func (n *Node) openHTTP() error {
 	if err != nil {
 		return err
 	}
-	n.onClose(serve.HTTP(socket, api.Handler(common, api.SocketRoutes(n.service, consoleAddress))))
+	n.onClose(serve.HTTP(socket, api.Handler(common, api.SocketRoutes(n.service, served))))
 	return nil
 }
 

@@ -32,6 +32,28 @@ paths:
           description: The list.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Peer"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /roll-call:
+    get:
+      operationId: RollCall
+      tags: [both]
+      summary: List every member that the node has heard, by name
+      responses:
+        "200":
+          description: The list.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Member"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /forget:
+    post:
+      operationId: Forget
+      tags: [both]
+      summary: Take a member that is not heard off the roll call
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/ForgetRequest"}}}
+      responses:
+        "200":
+          description: The roll call that is left.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Member"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /calls:
     get:
       operationId: Calls
@@ -227,9 +249,21 @@ paths:
     post:
       operationId: Alert
       tags: [both]
-      summary: Raise or cancel the node's emergency alert
+      summary: Raise or cancel the node's emergency alert, or acknowledge or dismiss a member's
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/AlertRequest"}}}
+      responses:
+        "200":
+          description: The node's status.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /mute:
+    post:
+      operationId: Mute
+      tags: [both]
+      summary: Send silence in place of the sound of the node's own videos, or stop that
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/MuteRequest"}}}
       responses:
         "200":
           description: The node's status.
@@ -304,6 +338,40 @@ paths:
           description: Its addresses.
           content: {application/json: {schema: {$ref: "#/components/schemas/Console"}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /console/guest:
+    post:
+      operationId: Guest
+      tags: [socket]
+      summary: Get the guests' address, or withdraw it
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/GuestRequest"}}}
+      responses:
+        "200":
+          description: Its addresses; none after a withdrawal.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Console"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /guest:
+    post:
+      operationId: GuestAtConsole
+      tags: [console]
+      summary: The same, from the console
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/GuestRequest"}}}
+      responses:
+        "200":
+          description: Its addresses; none after a withdrawal.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Console"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /invitation:
+    get:
+      operationId: Invitation
+      tags: [console]
+      summary: Show the guests' address, if there is one
+      responses:
+        "200":
+          description: Empty while there is none.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Invitation"}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /whep:
     post:
       operationId: WHEP
@@ -370,7 +438,7 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
 components:
   securitySchemes:
-    token: {type: http, scheme: bearer, description: The contents of console-token in the state folder.}
+    token: {type: http, scheme: bearer, description: "The contents of console-token in the state folder. With those of console-guest-token most routes answer 403, as docs/console.md lists."}
   responses:
     Refusal:
       description: >-
@@ -389,7 +457,7 @@ components:
       description: "Ringing waits for the other user, and incoming for this one. A call that was left goes on, and can be rejoined."
     EventType:
       type: string
-      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-end, yield, yield-end, lowered, lowered-end, position, node, warning]
+      enum: [peer-found, peer-lost, call, request, request-failed, passed-on, refused, recording, alert, alert-change, alert-end, yield, yield-end, lowered, lowered-end, position, node, warning]
     Status:
       type: object
       required: [name, id, team, version, ready, epoch, uptime, links, groups, aliases, rights, videos, answer, recorder, peers, calls, alerts, forwarding]
@@ -415,6 +483,8 @@ components:
         peers: {type: integer}
         calls: {type: integer}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        muted: {type: boolean, description: The node sends silence in place of its own videos' sound.}
+        guest: {type: boolean, description: "Set for a guest of the console, whose status leaves most things out."}
         forwarding: {$ref: "#/components/schemas/Forwarding"}
     Forwarding:
       type: object
@@ -467,7 +537,31 @@ components:
         from: {type: string}
         group: {type: string}
         location: {type: string}
-        acknowledged: {type: array, items: {type: string}, description: Who has heard this node's own alert.}
+        acknowledged: {type: array, items: {type: string}, description: The nodes that have heard this node's own alert.}
+        responders: {type: array, items: {type: string}, description: The members whose users have acknowledged it.}
+        position: {$ref: "#/components/schemas/Position", description: Its sender's last known.}
+        time: {type: string, description: "When it was raised, by this node's clock, which may be wrong."}
+        age: {$ref: "#/components/schemas/Duration", description: How long ago it was raised.}
+        last_heard: {$ref: "#/components/schemas/Duration", description: How long ago it last came from its sender.}
+        at_least: {type: boolean, description: The ages leave out a time for which a node was off.}
+        silent: {type: boolean, description: "Its sender is not heard repeating it. For this node's own: the node is out of the group."}
+        reported_by: {type: string, description: "The member on whose word it is known, until it is heard from its sender."}
+    Presence:
+      type: string
+      enum: [in-range, relayed, lost, stopped]
+      description: A member that is lost fell silent. One that has stopped said goodbye.
+    Member:
+      type: object
+      required: [name, groups, presence, last_heard]
+      properties:
+        name: {type: string}
+        groups: {type: array, items: {type: string}}
+        presence: {$ref: "#/components/schemas/Presence"}
+        hops: {type: integer}
+        via: {type: string}
+        last_heard: {$ref: "#/components/schemas/Duration", description: How long ago.}
+        at_least: {type: boolean, description: The ages leave out the time for which this node was off.}
+        position: {$ref: "#/components/schemas/Position", description: The last that is known.}
     Peer:
       type: object
       required: [name, id, groups, aliases, videos, recorder, address, last_heard, quality, hops]
@@ -692,6 +786,7 @@ components:
       type: object
       properties:
         call: {type: string}
+        leave: {type: boolean, description: "Only stop taking part in what goes to a group, even if this node asked for it."}
         everyone: {type: boolean, description: End a group call for all its members.}
         from: {type: string, description: "With to or group, ask this peer to end a remote push."}
         to: {type: string}
@@ -702,6 +797,27 @@ components:
         group: {type: string, description: The default is every group of the node.}
         location: {type: string}
         cancel: {type: boolean}
+        acknowledge: {type: string, description: "A member, who is told that this user has seen its alert."}
+        dismiss: {type: string, description: A member whose alert this node is to drop. The others keep it.}
+    ForgetRequest:
+      type: object
+      required: [name]
+      properties:
+        name: {type: string}
+    MuteRequest:
+      type: object
+      required: [muted]
+      properties:
+        muted: {type: boolean}
+    GuestRequest:
+      type: object
+      properties:
+        withdraw: {type: boolean, description: Shut out everyone who has the address.}
+    Invitation:
+      type: object
+      properties:
+        url: {type: string}
+        code: {type: array, items: {type: string}, description: "Its QR code: rows of # for black and a space for white."}
     SwitchRequest:
       type: object
       required: [name, active]

@@ -41,13 +41,22 @@ func (m *Machine) alert(from, group monp.ID) *alert {
 
 // RaiseAlert alerts a group until CancelAlert. Raising it again changes the location.
 func (m *Machine) RaiseAlert(now time.Duration, group monp.ID, location string) {
+	m.raiseAlert(now, group, location, m.config.Random.Uint32)
+}
+
+// ResumeAlert is RaiseAlert for a host that keeps its alerts across restarts. Members know an alert by its instance.
+func (m *Machine) ResumeAlert(now time.Duration, group monp.ID, location string, instance uint32) {
+	m.raiseAlert(now, group, location, func() uint32 { return instance })
+}
+
+func (m *Machine) raiseAlert(now time.Duration, group monp.ID, location string, instance func() uint32) {
 	m.now = now
 	if !slices.Contains(m.self.Groups, group) {
 		return
 	}
 	a := m.alert(m.self.ID, group)
 	if a == nil {
-		a = &alert{m: m, Alert: Alert{From: m.self.ID, Group: group}, instance: m.config.Random.Uint32(), expires: never}
+		a = &alert{m: m, Alert: Alert{From: m.self.ID, Group: group}, instance: instance(), expires: never}
 		m.add(a)
 	}
 	a.Location, a.next = monp.Clean(location), starting(now, burstGaps, alertInterval)

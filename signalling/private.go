@@ -87,9 +87,16 @@ func (p *privateCall) prompt() {
 func (p *privateCall) accept() {
 	if p.outgoing { // the user has agreed to a remotely initiated push
 		p.locate()
-	} else {
-		p.prepare()
+		return
 	}
+	if p.Kind == TwoWay && !p.Sending { // the user may have turned a camera on to answer with
+		call := p.Call
+		call.Sending = true
+		if o := p.m.config.Admit(&call, Party{ID: p.peer}); o.Reason == 0 && call.Sending {
+			p.Sending, p.Video, p.ownVideoOver = true, call.Video, false
+		}
+	}
+	p.prepare()
 }
 
 func (p *privateCall) reject()  { p.release() }

@@ -86,7 +86,12 @@ func (c *Client) Downgrade(ctx context.Context, r CallRef) (Call, error) {
 	return post[Call](ctx, c, "downgrade", r)
 }
 
-// Alert raises or cancels the node's emergency alert.
+// Mute turns the sound of the node's own videos off or on, until the node stops.
+func (c *Client) Mute(ctx context.Context, r MuteRequest) (Status, error) {
+	return post[Status](ctx, c, "mute", r)
+}
+
+// Alert raises or cancels the node's emergency alert, or acknowledges or dismisses a member's.
 func (c *Client) Alert(ctx context.Context, r AlertRequest) (Status, error) {
 	return post[Status](ctx, c, "alert", r)
 }

@@ -102,6 +102,8 @@ type CallRef struct {
 // end a remotely initiated push instead.
 type ReleaseRequest struct {
 	Call string `json:"call,omitempty"`
+	// Leave only stops taking part in what goes to a group, even if this node asked for it.
+	Leave bool `json:"leave,omitempty"`
 	// Everyone ends a group call for all its members instead of leaving it.
 	Everyone bool   `json:"everyone,omitempty"`
 	From     string `json:"from,omitempty"`
@@ -109,12 +111,21 @@ type ReleaseRequest struct {
 	Group    string `json:"group,omitempty"`
 }
 
-// AlertRequest raises or cancels this node's emergency alert.
+// AlertRequest raises or cancels this node's emergency alert, or acknowledges or dismisses a member's.
 type AlertRequest struct {
 	// Group may be empty, for all groups of the node.
 	Group    string `json:"group,omitempty"`
 	Location string `json:"location,omitempty"`
 	Cancel   bool   `json:"cancel,omitempty"`
+	// Acknowledge names a member, who is told that this user has seen its alert.
+	Acknowledge string `json:"acknowledge,omitempty"`
+	// Dismiss names a member whose alert this node is to drop. The others keep it.
+	Dismiss string `json:"dismiss,omitempty"`
+}
+
+// MuteRequest turns the sound of the node's own videos off or on.
+type MuteRequest struct {
+	Muted bool `json:"muted"`
 }
 
 // SwitchRequest activates or deactivates an alias, or affiliates to or de-affiliates from a group.

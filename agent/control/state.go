@@ -25,6 +25,10 @@ type Status struct {
 	Calls      int          `json:"calls"`
 	Alerts     []Alert      `json:"alerts"`
 	Forwarding Forwarding   `json:"forwarding"`
+	// Muted means that the node sends silence in place of its own videos' sound.
+	Muted bool `json:"muted,omitempty"`
+	// Guest is set in the status that a guest of the console gets, which leaves most things out.
+	Guest bool `json:"guest,omitempty"`
 	// Fingerprint tells two teams of one name apart.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	// Warnings say what keeps the node from its team, or confuses the team. Each ends with its remedy.
@@ -85,13 +89,28 @@ type Video struct {
 	Height int    `json:"height,omitempty"`
 }
 
-// Alert is an emergency alert in force, this node's own included.
+// Alert is an emergency alert, this node's own included. It is in force until it is cancelled or dismissed.
 type Alert struct {
 	From     string `json:"from"`
 	Group    string `json:"group"`
 	Location string `json:"location,omitempty"`
-	// Acknowledged lists who has heard this node's own alert.
+	// Acknowledged lists the nodes that have heard this node's own alert.
 	Acknowledged []string `json:"acknowledged,omitempty"`
+	// Responders lists the members whose users have acknowledged it.
+	Responders []string `json:"responders,omitempty"`
+	// Position is its sender's last known.
+	Position *Position `json:"position,omitempty"`
+	// Time is when it was raised, by this node's own clock, which may be wrong. Age is how long ago that was, and
+	// LastHeard how long ago it last came from its sender.
+	Time      time.Time `json:"time,omitzero"`
+	Age       Duration  `json:"age,omitempty"`
+	LastHeard Duration  `json:"last_heard,omitempty"`
+	// AtLeast means that the ages leave out a time for which a node was off.
+	AtLeast bool `json:"at_least,omitempty"`
+	// Silent means that its sender is not heard repeating it. This node's own is silent while it is out of the group.
+	Silent bool `json:"silent,omitempty"`
+	// ReportedBy is the member on whose word it is known, until it is heard from its sender.
+	ReportedBy string `json:"reported_by,omitempty"`
 }
 
 // Peer is a team member in range, or within reach of relays.
@@ -277,7 +296,10 @@ const (
 	EventRefused   EventType = "refused"
 	EventRecording EventType = "recording"
 	EventAlert     EventType = "alert"
-	EventAlertEnd  EventType = "alert-end"
+	// EventAlertChange has the Reason acknowledged, silent or heard.
+	EventAlertChange EventType = "alert-change"
+	// EventAlertEnd has the Reason cancelled or dismissed.
+	EventAlertEnd EventType = "alert-end"
 	// EventYield reports that a call's video gets less air than it needs. Reason is as in MediaStats.Yield.
 	EventYield EventType = "yield"
 	// EventYieldEnd reports that it gets enough again.

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"rsc.io/qr"
+
+	"sidecast/agent/control"
 )
 
 // quietZone is the white margin that a scanner needs round a QR code, in modules.
@@ -14,13 +17,27 @@ const quietZone = 4
 
 func consoleCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "console", Short: "Print the web console's address, with a QR code on a terminal"}
-	return nodeCommand(cmd, func(in invocation) error {
-		console, err := in.node.Console(in.ctx)
+	guest := cmd.Flags().Bool("guest", false, "an address that can only watch what the node receives, and see its map")
+	withdraw := cmd.Flags().Bool("withdraw", false, "with --guest: shut out everyone who has that address")
+	return nodeCommand(cmd, func(in invocation) (err error) {
+		var console control.Console
+		switch {
+		case *guest:
+			console, err = in.node.Guest(in.ctx, control.GuestRequest{Withdraw: *withdraw})
+		case *withdraw:
+			err = errors.New("only the guests' address can be withdrawn; add --guest")
+		default:
+			console, err = in.node.Console(in.ctx)
+		}
 		if err != nil {
 			return err
 		}
 		if in.json {
 			return printJSON(in.out, console)
+		}
+		if *withdraw {
+			_, err = fmt.Fprintln(in.out, "The guests' address no longer works.")
+			return err
 		}
 		if isTerminal(in.out) {
 			if err := printQR(in.out, console.URLs[0]); err != nil {
@@ -31,6 +48,9 @@ func consoleCommand() *cobra.Command {
 		fmt.Fprintln(in.out, console.URLs[0])
 		for _, other := range console.URLs[1:] {
 			fmt.Fprintln(in.note, "or", other)
+		}
+		if *guest {
+			fmt.Fprintln(in.note, `It can only watch, and works until "sidecast console --guest --withdraw".`)
 		}
 		if console.Fingerprint == "" {
 			fmt.Fprintln(in.note, "It opens on this device only. For a phone, run the node with --http :8443.")

@@ -66,6 +66,9 @@ func printStatus(in invocation, s control.Status) error {
 	for _, text := range describeForwarding(s.Forwarding) {
 		rows = append(rows, []string{"Relay", text})
 	}
+	if s.Muted {
+		rows = append(rows, []string{"Sound", "muted"})
+	}
 	if s.Recorder {
 		rows = append(rows, []string{"Recorder", "yes"})
 	}
@@ -76,14 +79,7 @@ func printStatus(in invocation, s control.Status) error {
 		rows = append(rows, []string{"Warning", text})
 	}
 	for _, a := range s.Alerts {
-		text := fmt.Sprintf("from %s in %s", a.From, a.Group)
-		if a.Location != "" {
-			text += ", at " + a.Location
-		}
-		if len(a.Acknowledged) > 0 {
-			text += ", heard by " + joined(a.Acknowledged)
-		}
-		rows = append(rows, []string{"ALERT", text})
+		rows = append(rows, []string{"ALERT", describeAlert(a, s.Name)})
 	}
 	return printTable(in.out, nil, rows)
 }

@@ -64,10 +64,11 @@ func rootCommand() *cobra.Command {
 		}
 	}
 	group("Getting started:", demoCommand(), teamCommand(), runCommand(), probeCommand(), doctorCommand(), labCommand())
-	group("Looking at a node:", statusCommand(), peersCommand(), callsCommand(), recordingsCommand(),
+	group("Looking at a node:", statusCommand(), peersCommand(), rollCallCommand(),
+		callsCommand(), recordingsCommand(),
 		eventsCommand(), consoleCommand())
 	group("Calls:", pushCommand(), pullCommand(), callCommand(), acceptCommand(), rejectCommand(), releaseCommand(),
-		watchCommand(), fetchCommand())
+		muteCommand(), watchCommand(), fetchCommand())
 	group("Roles and emergencies:", aliasCommand(), affiliateCommand(), alertCommand(), downgradeCommand())
 	root.AddCommand(&cobra.Command{
 		Use: "version", Short: "Print the version", Args: arguments(0, 0),

@@ -97,7 +97,14 @@ func TestADayInTheField(t *testing.T) {
 		FindStringSubmatch(expect(t, regexp.QuoteMeta(ended.File), "recordings"))[1]
 	expect(t, `^[0-9a-f]{64}  copy.mp4`, "fetch "+url+" copy.mp4")
 	expect(t, "alert repeats", "alert --location roof")
-	expect(t, `ALERT +from alice in rescue, at roof`, "status")
+	expect(t, `ALERT +from alice in rescue, at roof, raised \S+ \(\S+ ago\)`, "status")
+	expectFailure(t, "name of the peer is empty", "alert --acknowledge=")
+	expectFailure(t, "no alert from", "alert --dismiss drone")
+	expect(t, `drone +rescue +in-range +- +\S+ ago`, "roll-call")
+	expectFailure(t, "within reach", "roll-call --forget drone")
+	expect(t, "is muted", "mute")
+	expect(t, `Sound +muted`, "status")
+	expectFailure(t, "add --guest", "console --withdraw")
 	expect(t, "eye is off", "alias eye --off --state drone")
 	expect(t, id+`: alice's pull of drone \(eye\)'s cam is active: this node is sending`,
 		"events --follow=false --state drone")

@@ -52,10 +52,11 @@ func releaseCommand() *cobra.Command {
 		Long: `End, cancel or leave a call.
 
 A member that only watches a group's video leaves, and can rejoin with accept. The member that
-sends it, or that asked for it, ends it for everyone.`,
+sends it, or that asked for it, ends it for everyone. With --leave, one that asked for it only leaves.`,
 		Args: arguments(0, 1),
 	}
 	flags := cmd.Flags()
+	flags.BoolVar(&r.Leave, "leave", false, "only leave a group's video or call, which goes on for the others")
 	flags.BoolVar(&r.Everyone, "everyone", false, "end a group's call for all its members, instead of leaving it")
 	flags.StringVar(&r.From, "from", "", "instead of CALL: the `PEER` that this node asked to push")
 	flags.StringVar(&r.To, "to", "", "with --from: the `PEER` that it pushes to")
@@ -101,18 +102,14 @@ func affiliateCommand() *cobra.Command {
 		"de-affiliate, which leaves the group's calls", (*control.Client).Affiliate)
 }
 
-func alertCommand() *cobra.Command {
-	var r control.AlertRequest
-	cmd := &cobra.Command{Use: "alert", Short: "Raise or cancel an emergency alert"}
-	cmd.Flags().StringVar(&r.Group, "group", "", "alert only this `GROUP` (default all of the node's)")
-	cmd.Flags().StringVar(&r.Location, "location", "", "where help is needed, as `TEXT`")
-	cmd.Flags().BoolVar(&r.Cancel, "cancel", false, "cancel the alert")
+func muteCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "mute", Short: "Send silence in place of the sound of this node's own videos"}
+	off := cmd.Flags().Bool("off", false, "send the sound again")
 	return nodeCommand(cmd, func(in invocation) error {
-		status, err := in.node.Alert(in.ctx, r)
-		if r.Cancel {
-			return printChange(in, status, err, "The alert is cancelled.")
+		status, err := in.node.Mute(in.ctx, control.MuteRequest{Muted: !*off})
+		if *off {
+			return printChange(in, status, err, "The sound is on.")
 		}
-		return printChange(in, status, err,
-			`The alert repeats until it is cancelled. "sidecast status" shows who has heard it.`)
+		return printChange(in, status, err, `The node is muted until "sidecast mute --off" or a restart.`)
 	})
 }

@@ -18,10 +18,12 @@ const (
 	Positions Set = 1 << 4
 	// ReportsPosition sends them, and so takes a share of their budget.
 	ReportsPosition Set = 1 << 5
+	// AlertReports reads alert reports, and so acknowledges alerts and passes them on.
+	AlertReports Set = 1 << 6
 )
 
 // All is what this build can do.
-const All = SharedPulls | RemoteStore | Positions | ReportsPosition
+const All = SharedPulls | RemoteStore | Positions | ReportsPosition | AlertReports
 
 // Has reports whether s holds every capability in wanted.
 func (s Set) Has(wanted Set) bool { return s&wanted == wanted }

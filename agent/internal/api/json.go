@@ -14,7 +14,8 @@ import (
 
 const maxRequestBytes = 16 << 10
 
-func listing[T any](get func(context.Context) (T, error)) http.HandlerFunc {
+// Listing serves a function that gives one JSON value.
+func Listing[T any](get func(context.Context) (T, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		value, err := get(r.Context())
 		respond(w, value, err)

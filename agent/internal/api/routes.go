@@ -22,9 +22,10 @@ type Route struct {
 // CommonRoutes are served both on the control socket and at the console's address.
 func CommonRoutes(node *service.Service, metrics http.Handler) []Route {
 	return []Route{
-		{http.MethodGet, "status", listing(node.Status)},
-		{http.MethodGet, "peers", listing(node.Peers)},
-		{http.MethodGet, "recordings", listing(node.Recordings)},
+		{http.MethodGet, "status", Listing(node.Status)},
+		{http.MethodGet, "peers", Listing(node.Peers)},
+		{http.MethodGet, "roll-call", Listing(node.RollCall)},
+		{http.MethodGet, "recordings", Listing(node.Recordings)},
 		{http.MethodGet, "calls", func(w http.ResponseWriter, r *http.Request) {
 			calls, err := node.Calls(r.Context(), r.FormValue("ended") == "true")
 			respond(w, calls, err)
@@ -37,7 +38,7 @@ func CommonRoutes(node *service.Service, metrics http.Handler) []Route {
 		{http.MethodGet, "watch", streams{node}.watch},
 		{http.MethodGet, "recording", streams{node}.recording},
 		{http.MethodGet, "metrics", metrics.ServeHTTP},
-		{http.MethodGet, "map", listing(geoRoutes{node}.describe)},
+		{http.MethodGet, "map", Listing(geoRoutes{node}.describe)},
 		{http.MethodGet, "map/{layer}/{z}/{x}/{y}", geoRoutes{node}.tile},
 		{http.MethodPost, "position", Action(geoRoutes{node}.setPosition)},
 		{http.MethodPost, "push", Action(node.Push)},
@@ -48,22 +49,39 @@ func CommonRoutes(node *service.Service, metrics http.Handler) []Route {
 		{http.MethodPost, "release", Action(node.Release)},
 		{http.MethodPost, "downgrade", Action(node.Downgrade)},
 		{http.MethodPost, "alert", Action(node.Alert)},
+		{http.MethodPost, "forget", Action(node.Forget)},
+		{http.MethodPost, "mute", Action(node.Mute)},
 		{http.MethodPost, "alias", Action(node.Alias)},
 		{http.MethodPost, "affiliate", Action(node.Affiliate)},
 	}
 }
 
+// Console is what the control socket needs of the web console.
+type Console interface {
+	Address() control.Console
+	Guest(ctx context.Context, r control.GuestRequest) (control.Console, error)
+}
+
+var errNoConsole = fault.Invalid("the node serves no console").
+	WithRemedy("start it with --http 127.0.0.1:8080, or for other devices --http :8443")
+
 // SocketRoutes are kept from a phone that holds the console's token. With them it could aim unencrypted
 // video at any address, or change the node's keys. console is nil if the node serves none.
-func SocketRoutes(node *service.Service, console func() control.Console) []Route {
+func SocketRoutes(node *service.Service, console Console) []Route {
+	guest := func(ctx context.Context, r control.GuestRequest) (control.Console, error) {
+		if console == nil {
+			return control.Console{}, errNoConsole
+		}
+		return console.Guest(ctx, r)
+	}
 	return []Route{
-		{http.MethodGet, "console", listing(func(context.Context) (control.Console, error) {
+		{http.MethodGet, "console", Listing(func(context.Context) (control.Console, error) {
 			if console == nil {
-				return control.Console{}, fault.Invalid("the node serves no console").
-					WithRemedy("start it with --http 127.0.0.1:8080, or for other devices --http :8443")
+				return control.Console{}, errNoConsole
 			}
-			return console(), nil
+			return console.Address(), nil
 		})},
+		{http.MethodPost, "console/guest", Action(guest)},
 		{http.MethodPost, "watch", Action(node.WatchTo)},
 		{http.MethodPost, "team/update", func(w http.ResponseWriter, r *http.Request) {
 			file, err := io.ReadAll(http.MaxBytesReader(w, r.Body, team.MaxFileBytes))

@@ -33,7 +33,7 @@ func TestTheCopyIsTheForkForAsLongAsThatWorks(t *testing.T) {
 	for failsAt, want := range map[int][]*media.Frame{-1: high, 40: slices.Concat(high[:40], low[60:])} {
 		synctest.Test(t, func(t *testing.T) {
 			sent, best := media.NewHub(tracks), media.NewHub(tracks)
-			c := carrier{Config{Sinks: Sinks{RecordSent: true}}}
+			c := carrier{Config: Config{Sinks: Sinks{RecordSent: true}}}
 			stream, copied := c.copied(adaptive{forking{Stream: sent.Subscribe(), best: best}}, &store)
 			recording := copied.hub.Subscribe()
 			for i := range len(low) + lag {

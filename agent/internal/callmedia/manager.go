@@ -9,6 +9,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"sidecast/agent/internal/library"
@@ -59,7 +60,10 @@ type Config struct {
 }
 
 // carrier does the work that can block.
-type carrier struct{ Config }
+type carrier struct {
+	Config
+	muted *atomic.Bool
+}
 
 // Report is something that the manager tells its host.
 type Report interface{ report() }
@@ -101,7 +105,7 @@ type Manager struct {
 
 // New returns a manager with no media. The end of ctx cancels whatever is being opened.
 func New(ctx context.Context, config Config) *Manager {
-	return &Manager{ctx: ctx, config: config, carrier: carrier{config}}
+	return &Manager{ctx: ctx, config: config, carrier: carrier{config, new(atomic.Bool)}}
 }
 
 // Reports returns what has happened since it was last called.

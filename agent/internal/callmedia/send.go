@@ -91,7 +91,7 @@ func (c carrier) openOutgoing(
 	if err != nil {
 		return nil, err
 	}
-	stream, copied := c.copied(fresh, call)
+	stream, copied := c.copied(c.mutable(fresh, call), call)
 	tap, sent := newSenderTap(c.Sinks.Tap), sized(stream)
 	sender, err := c.Link.Transport().NewSender(tap.withForks(sent))
 	if err != nil {

@@ -30,14 +30,8 @@ func (l *List) Notify(notice signalling.Notice) {
 		}
 		event.Text = "a recording by " + view.From + when(live, " has begun") + when(!live, " is complete") +
 			when(view.Conversation != "", " in conversation "+view.Conversation) + ": " + view.URL
-	case signalling.AlertRaised:
-		event.Type, event.Call = control.EventAlert, nil
-		event.Text = "EMERGENCY ALERT from " + event.Peer + " in " + event.Group +
-			when(notice.Location != "", ", at "+notice.Location)
-	case signalling.AlertEnded:
-		event.Type, event.Call = control.EventAlertEnd, nil
-		event.Text = "the emergency alert from " + event.Peer + " in " + event.Group +
-			when(notice.Cancelled, " is cancelled") + when(!notice.Cancelled, " is no longer heard")
+	case signalling.AlertRaised, signalling.AlertEnded: // package alerts tells of them
+		return
 	}
 	l.emit(event)
 }

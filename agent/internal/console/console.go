@@ -14,6 +14,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -38,6 +40,10 @@ const (
 
 // Service is what the console's own routes need of a service.Service.
 type Service interface {
+	Status(ctx context.Context) (control.Status, error)
+	Peers(ctx context.Context) ([]control.Peer, error)
+	RollCall(ctx context.Context) ([]control.Member, error)
+	Calls(ctx context.Context, ended bool) ([]control.Call, error)
 	Subscribe(ctx context.Context, call string) (media.Stream, control.Call, error)
 	OfferVideo(name string, source videos.Source) (withdraw func(), err error)
 	Emit(event control.Event)
@@ -66,26 +72,30 @@ type Server struct {
 	bound       netip.AddrPort
 	token       string
 	fingerprint string // empty without TLS
-	guard       *web.Guard
+	state       string
+	common      []api.Route
+	pass        *web.Pass
+	api         http.Handler
 	gateway     rtc.Gateway
 	stopHTTP    func()
+	// guests is nil while none are invited. It changes under inviting.
+	guests   atomic.Pointer[guests]
+	inviting sync.Mutex
 }
 
 // Start serves on a listener, with TLS unless that is on loopback. ctx ends when the node begins to stop.
 func Start(ctx context.Context, listener *net.TCPListener, config Config) (*Server, error) {
-	tokenPath := filepath.Join(config.State, TokenFile)
-	token, err := serve.Secret(tokenPath)
+	token, err := readToken(filepath.Join(config.State, TokenFile))
 	if err != nil {
 		return nil, err
 	}
-	if len(token) < minTokenLength || url.QueryEscape(token) != token {
-		return nil, fmt.Errorf("%s must hold at least %d letters and digits; remove it, and the node makes a new token",
-			tokenPath, minTokenLength)
-	}
-	name, _, _ := net.SplitHostPort(config.Address)
 	c := &Server{
-		ctx: ctx, node: config.Service, linger: config.Linger,
-		bound: listener.Addr().(*net.TCPAddr).AddrPort(), token: token, guard: web.NewGuard(token, name),
+		ctx: ctx, node: config.Service, linger: config.Linger, state: config.State, common: config.Common,
+		bound: listener.Addr().(*net.TCPAddr).AddrPort(), token: token, pass: web.NewPass(token),
+	}
+	c.api = api.Handler(c.common, c.Routes())
+	if err := c.restoreGuests(); err != nil {
+		return nil, err
 	}
 	served := net.Listener(listener)
 	if !c.bound.Addr().IsLoopback() {
@@ -98,9 +108,32 @@ func Start(ctx context.Context, listener *net.TCPListener, config Config) (*Serv
 			Certificates: []tls.Certificate{certificate}, NextProtos: []string{"h2", "http/1.1"},
 		})
 	}
-	c.stopHTTP = serve.HTTP(served, c.guard.Handler(web.Page(config.Page), api.Handler(config.Common, c.Routes())))
+	name, _, _ := net.SplitHostPort(config.Address)
+	guard := web.Guard{Name: name, Page: web.Page(config.Page), API: c.apiFor}
+	c.stopHTTP = serve.HTTP(served, guard.Handler())
 	config.Log.Info().Msgf(`the console is at %s; "sidecast console" prints the address with its token`, c.origins()[0])
 	return c, nil
+}
+
+// readToken returns the token in a file, and makes one if there is none.
+func readToken(path string) (string, error) {
+	token, err := serve.Secret(path)
+	if err == nil && (len(token) < minTokenLength || url.QueryEscape(token) != token) {
+		err = fmt.Errorf("%s must hold at least %d letters and digits; remove it, and the node makes a new token",
+			path, minTokenLength)
+	}
+	return token, err
+}
+
+// apiFor returns the user's API or the guests', or nil for a stranger.
+func (c *Server) apiFor(r *http.Request) http.Handler {
+	if c.pass.Admits(r) {
+		return c.api
+	}
+	if g := c.guests.Load(); g != nil && g.pass.Admits(r) {
+		return g
+	}
+	return nil
 }
 
 // Close ends the WebRTC sessions and stops serving.
@@ -117,6 +150,8 @@ func (c *Server) Routes() []api.Route {
 		{Method: http.MethodPost, Path: "whep", Handler: c.serveWHEP},
 		{Method: http.MethodPost, Path: "whip", Handler: c.serveWHIP},
 		{Method: http.MethodDelete, Path: "sessions/{id}", Handler: c.endSession},
+		{Method: http.MethodGet, Path: "invitation", Handler: api.Listing(c.Invitation)},
+		{Method: http.MethodPost, Path: "guest", Handler: api.Action(c.Guest)},
 	}
 }
 
@@ -153,10 +188,12 @@ func (c *Server) origins() (origins []string) {
 }
 
 // Address says where the console is. The token is in the fragment, which a browser sends to nobody.
-func (c *Server) Address() control.Console {
+func (c *Server) Address() control.Console { return c.address("token=" + c.token) }
+
+func (c *Server) address(fragment string) control.Console {
 	address := control.Console{Fingerprint: c.fingerprint}
 	for _, origin := range c.origins() {
-		address.URLs = append(address.URLs, origin+"/#token="+c.token)
+		address.URLs = append(address.URLs, origin+"/#"+fragment)
 	}
 	return address
 }
@@ -174,7 +211,9 @@ type Ticket struct {
 }
 
 // Ticket issues one.
-func (c *Server) Ticket(_ context.Context, r TicketRequest) (Ticket, error) {
+func (c *Server) Ticket(_ context.Context, r TicketRequest) (Ticket, error) { return issue(c.pass, r) }
+
+func issue(pass *web.Pass, r TicketRequest) (Ticket, error) {
 	if (r.Recording == "") == (r.Call == "") {
 		return Ticket{}, fault.Invalid("a ticket is for one thing").WithRemedy("name either a recording or a call")
 	}
@@ -182,5 +221,5 @@ func (c *Server) Ticket(_ context.Context, r TicketRequest) (Ticket, error) {
 	if r.Call != "" {
 		path = fmt.Sprintf("mse?call=%s&sound=%t", url.QueryEscape(r.Call), r.Sound)
 	}
-	return Ticket{c.guard.Ticket("/api/v1/" + path)}, nil
+	return Ticket{pass.Ticket("/api/v1/" + path)}, nil
 }

@@ -35,6 +35,11 @@ func (c *Server) subscribe(ctx context.Context, id string) (media.Stream, contro
 }
 
 func (c *Server) serveMSE(w http.ResponseWriter, r *http.Request) {
+	c.writeMSE(context.Background(), w, r)
+}
+
+// writeMSE cuts a WebSocket off when access ends.
+func (c *Server) writeMSE(access context.Context, w http.ResponseWriter, r *http.Request) {
 	stream, _, err := c.subscribe(r.Context(), r.FormValue("call"))
 	if err != nil {
 		api.Fail(w, err)
@@ -52,7 +57,7 @@ func (c *Server) serveMSE(w http.ResponseWriter, r *http.Request) {
 	}
 	// A stopping node ends the stream, which closes the socket in good order. Only a reader that
 	// holds that up is cut off, since the server no longer closes a connection that it has handed over.
-	open, cutOff := context.WithCancel(context.Background())
+	open, cutOff := context.WithCancel(access)
 	defer cutOff()
 	defer context.AfterFunc(c.ctx, func() { alarm.Sleep(open, c.linger); cutOff() })()
 	ctx := socket.CloseRead(open)
@@ -61,15 +66,18 @@ func (c *Server) serveMSE(w http.ResponseWriter, r *http.Request) {
 	_ = mse.Write(ctx, stream, sound, out)
 }
 
-func (c *Server) serveWHEP(w http.ResponseWriter, r *http.Request) {
-	negotiate(w, r, func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
+func (c *Server) serveWHEP(w http.ResponseWriter, r *http.Request) { negotiate(w, r, c.watcher(r)) }
+
+// watcher answers an offer to watch the call that a request names.
+func (c *Server) watcher(r *http.Request) answerer {
+	return func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
 		ctx, id := r.Context(), r.URL.Query().Get("call")
 		return c.gateway.Watch(ctx, local, offer, func() (media.Stream, error) {
 			stream, call, err := c.subscribe(ctx, id)
 			ctx, id = c.ctx, cmp.Or(call.ID, id) // later streams outlive the request, and are of the same call
 			return stream, err
 		})
-	})
+	}
 }
 
 func (c *Server) serveWHIP(w http.ResponseWriter, r *http.Request) {
@@ -98,13 +106,13 @@ func (c *Server) serveWHIP(w http.ResponseWriter, r *http.Request) {
 // answerer makes a session for an SDP offer that came to a local address.
 type answerer func(local netip.AddrPort, offer []byte) (*rtc.Session, error)
 
-// negotiate is the HTTP side of WHEP and WHIP (RFC 9725).
-func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) {
+// negotiate is the HTTP side of WHEP and WHIP (RFC 9725). It returns the session, or nil if there is none.
+func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) *rtc.Session {
 	offer, err := io.ReadAll(http.MaxBytesReader(w, r.Body, rtc.MaxOfferBytes))
 	if err != nil {
 		api.Fail(w, fault.Invalid("the offer cannot be read, or is over %d bytes", rtc.MaxOfferBytes).
 			WithRemedy("send one SDP offer"))
-		return
+		return nil
 	}
 	session, err := answer(r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr).AddrPort(), offer)
 	switch {
@@ -123,7 +131,9 @@ func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) {
 		w.Header().Set("Location", "/api/v1/sessions/"+session.ID)
 		w.WriteHeader(http.StatusCreated)
 		_, _ = io.WriteString(w, session.Answer)
+		return session
 	}
+	return nil
 }
 
 func (c *Server) endSession(w http.ResponseWriter, r *http.Request) {

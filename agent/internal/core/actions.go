@@ -43,6 +43,7 @@ func (s *State) carryOut(action signalling.Action) {
 		s.Media.Stop(&s.Calls.Track(a.ID).Media)
 	case signalling.Notice:
 		s.Calls.Notify(a)
+		s.core.Events.Wake() // a trigger may be waiting for an alert to come or lapse
 	}
 }
 

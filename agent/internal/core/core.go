@@ -72,7 +72,11 @@ func (c *Core) Stop() {
 	c.carriers.Wait()
 	cutOff.Stop()
 	c.Run(func(s *State) { s.Discovery.Leave(s.Now()) })
+	writes, _ := Ask(c, func(s *State) []func() { return []func(){s.Alerts.Store(), s.RollCall.Store()} })
 	c.loop.Stop()
+	for _, wait := range writes {
+		wait()
+	}
 	c.store.Wait()
 	c.Events.Close()
 	c.workers.Wait()

@@ -83,6 +83,10 @@ func (s *State) receiveSealed(e *seal.Envelope) {
 		if peer, ok := s.Discovery.Admit(s.Now(), e); ok {
 			s.Positions.receive(peer, e)
 		}
+	case e.Kind == seal.AlertReport && e.Group != "":
+		if peer, ok := s.Discovery.Admit(s.Now(), e); ok {
+			s.Alerts.receive(peer, e)
+		}
 	case e.Kind == seal.CallControl && e.Group != "":
 		if peer, ok := s.Discovery.Admit(s.Now(), e); ok && !s.closing {
 			s.receiveMessage(peer, e.Group, e.Payload)
@@ -121,5 +125,6 @@ func (s *State) receiveMessage(from discovery.Peer, group string, data []byte) {
 		groupID, trace.To, trace.Group = names.GroupID(group), group, true
 	}
 	s.tracer.trace(trace, message)
+	s.Alerts.observe(from, group, message)
 	s.Signalling.Receive(s.Now(), names.Party(from.Member, from.Groups, from.Aliases), groupID, message)
 }

@@ -29,6 +29,7 @@ func (s *State) peerChanged(change discovery.Change) {
 			Position: s.Positions.Of(peer.Name),
 		})
 	}
+	s.RollCall.follow(change)
 	switch change.Kind {
 	case discovery.Found, discovery.Updated:
 		s.members.Set(reach.Member{
@@ -37,6 +38,7 @@ func (s *State) peerChanged(change discovery.Change) {
 		s.link.Relay().Name(peer.Key, peer.Name)
 		s.Media.PromptReports(reach.Handle(peer.Key))
 		s.Signalling.PeerFound(s.Now(), names.Party(peer.Member, peer.Affiliated, nil))
+		s.Alerts.Board.MemberFound(s.Now(), peer.Name, peer.Affiliated)
 		s.carryOutUpdate(s.updates.Seek())
 		s.Positions.greet()
 		if change.Kind == discovery.Found {

@@ -67,5 +67,6 @@ func (s *State) SelfChanged(text string) {
 	s.PublishProfile()
 	s.Positions.greet()
 	s.Signalling.SetSelf(s.Now(), s.Identity.Self())
+	s.Alerts.resume()
 	s.core.Events.Emit(control.Event{Type: control.EventNode, Text: text})
 }

@@ -35,6 +35,8 @@ type Config struct {
 	SharePulls bool
 	// NoRelaying keeps the node out of the mesh.
 	NoRelaying bool
+	// Dir is the state folder.
+	Dir string
 	// StoredUpdate is the team update in the state folder, or nil.
 	StoredUpdate *team.Update
 	// Discovery and Signalling hold the user's settings. The core fills in the rest.
@@ -55,6 +57,8 @@ type State struct {
 	Calls      *calls.List
 	Media      *callmedia.Manager
 	Positions  *Positions
+	Alerts     *Alerts
+	RollCall   *RollCall
 	updates    *update.Machine
 	presence   presence
 	sharePulls bool
@@ -107,6 +111,7 @@ func newState(c *Core, config Config) *State {
 	calling.Admit, calling.GroupSDP, calling.TransmissionSDP = s.admit, s.Media.GroupSDP, s.transmissionSDP
 	calling.Barred = s.barred
 	s.Signalling = signalling.New(calling)
+	s.Alerts, s.RollCall = newAlerts(s, config.Dir), newRollCall(s, config.Dir)
 	s.presence.join(s.link, s.Identity.Groups())
 	return s
 }
@@ -127,6 +132,8 @@ func (s *State) Tick() {
 	s.Discovery.SetRouted(now, s.link.Relay().Routed())
 	s.Discovery.Tick(now)
 	s.Signalling.Tick(now)
+	s.Alerts.Board.Tick(now)
+	s.RollCall.Tick(now)
 	s.Positions.tick()
 	s.carryOutUpdate(s.updates.Tick(now))
 	// DNS-SD is asked only while no peer's multicast is heard.
@@ -160,5 +167,6 @@ func (s *State) Settle() time.Duration {
 		busy = len(changes)+len(reports)+len(actions) > 0
 	}
 	protocols := min(s.Discovery.Deadline(), s.Signalling.Deadline(), s.updates.Deadline(), s.Positions.sender.Deadline())
-	return min(protocols, s.presence.dns.Deadline(), s.Calls.Deadline(), s.awakeAt+maxRest) - s.Now()
+	parts := min(s.presence.dns.Deadline(), s.Calls.Deadline(), s.Alerts.Board.Deadline())
+	return min(protocols, parts, s.awakeAt+maxRest) - s.Now()
 }

@@ -111,6 +111,9 @@ func (s *Service) Downgrade(ctx context.Context, r control.CallRef) (control.Cal
 
 // Release ends, cancels or leaves a call, and returns once that has happened.
 func (s *Service) Release(ctx context.Context, r control.ReleaseRequest) (control.Call, error) {
+	if r.Leave {
+		return s.leave(ctx, r)
+	}
 	if r.From != "" || r.To != "" || r.Group != "" {
 		return s.releaseRemote(ctx, r)
 	}
@@ -142,6 +145,32 @@ func (s *Service) Release(ctx context.Context, r control.ReleaseRequest) (contro
 		return s.releaseRemote(ctx, others)
 	case ordered:
 		return s.awaitRelease(ctx, id)
+	}
+	return s.follow(ctx, id, (*calls.Call).Over, nil)
+}
+
+// leave stops taking part in a group's call or video, which goes on for the others.
+func (s *Service) leave(ctx context.Context, r control.ReleaseRequest) (control.Call, error) {
+	if r.Everyone || r.From+r.To+r.Group != "" {
+		return control.Call{}, fault.Invalid("leaving ends nothing for others").WithRemedy("give --leave only with a call")
+	}
+	id, err := command{
+		call: r.Call, fitting: "can be left to its group",
+		fits: func(state *core.State, c *calls.Call) bool {
+			shared := c.Kind == signalling.GroupCall || callmedia.ToGroup(&c.Call) && c.Receiving
+			return shared && c.State == signalling.Active && (r.Call != "" || standsAlone(state, c))
+		},
+		apply: func(state *core.State, c *calls.Call) error {
+			if c.Kind == signalling.GroupCall {
+				state.Signalling.Release(state.Now(), c.ID)
+			} else { // Release would ask the source to stop, if this node had asked it to send
+				state.Signalling.Abort(state.Now(), c.ID, monp.Released, "")
+			}
+			return nil
+		},
+	}.run(s.core)
+	if err != nil {
+		return control.Call{}, err
 	}
 	return s.follow(ctx, id, (*calls.Call).Over, nil)
 }

@@ -5,8 +5,6 @@ import (
 
 	"sidecast/agent/control"
 	"sidecast/agent/internal/core"
-	"sidecast/agent/internal/fault"
-	"sidecast/signalling/monp"
 )
 
 // change has the loop change the node, and returns the status that results.
@@ -55,33 +53,17 @@ func (s *Service) Apply(file []byte) (control.Status, error) {
 	return s.change(func(state *core.State) error { return state.ApplyUpdate(file) })
 }
 
-// Alert raises or cancels the node's emergency alert.
-func (s *Service) Alert(_ context.Context, r control.AlertRequest) (control.Status, error) {
-	self := s.core.Names.Self()
+// Mute turns the sound of the node's own videos off or on.
+func (s *Service) Mute(_ context.Context, r control.MuteRequest) (control.Status, error) {
 	return s.change(func(state *core.State) error {
-		groups := state.Identity.Self().Groups
-		if r.Group != "" {
-			group, err := state.Identity.AffiliatedGroup(r.Group)
-			if err != nil {
-				return err
-			}
-			groups = []monp.ID{group}
+		if state.Media.Muted().Swap(r.Muted) == r.Muted {
+			return nil
 		}
-		if len(groups) == 0 {
-			return fault.Refuse(monp.NotInGroup, "%s is affiliated to no group, so nobody would hear", self).
-				WithRemedy(`run "sidecast affiliate GROUP"`)
+		text := "the node's own videos have their sound again"
+		if r.Muted {
+			text = "the node's own videos are muted"
 		}
-		cancelled := false
-		for _, group := range groups {
-			if r.Cancel {
-				cancelled = state.Signalling.CancelAlert(state.Now(), group) || cancelled
-			} else {
-				state.Signalling.RaiseAlert(state.Now(), group, r.Location)
-			}
-		}
-		if r.Cancel && !cancelled {
-			return fault.Invalid("%s has raised no alert there", self).WithRemedy(`see "sidecast status"`)
-		}
+		s.Emit(control.Event{Type: control.EventNode, Text: text})
 		return nil
 	})
 }

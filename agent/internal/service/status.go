@@ -21,12 +21,12 @@ func (s *Service) status(state *core.State) control.Status {
 	c := state.Identity.Credential()
 	status := control.Status{
 		Name: c.Name, ID: c.ID(), Team: c.Team, Version: version.String(), Problem: s.link.Problem(), Epoch: c.Epoch,
-		Uptime: milliseconds(state.Now()), Links: []control.Link{}, Alerts: []control.Alert{},
+		Uptime: milliseconds(state.Now()), Links: []control.Link{}, Alerts: state.Alerts.List(),
 		Groups:  memberships(c.Groups, state.Identity.Groups()),
 		Aliases: memberships(c.Aliases, state.Identity.Aliases()),
 		Rights:  c.Rights.Names(), Videos: videoViews(state.Videos.Offered()), Answer: s.answer, Recorder: s.local.Recorder,
 		Peers: len(state.Discovery.Peers()), Calls: len(state.Calls.Matching((*calls.Call).Open)),
-		Forwarding:  forwardingView(s.link.Relaying()),
+		Forwarding: forwardingView(s.link.Relaying()), Muted: state.Media.Muted().Load(),
 		Fingerprint: team.Fingerprint(c.Authority), Warnings: state.Warnings(), Position: state.Positions.Of(c.Name),
 	}
 	for _, a := range s.link.Attachments() {
@@ -38,11 +38,6 @@ func (s *Service) status(state *core.State) control.Status {
 		})
 	}
 	status.Ready = len(status.Links) > 0
-	for _, a := range state.Signalling.Alerts() {
-		status.Alerts = append(status.Alerts, control.Alert{
-			From: a.From.Name(), Group: a.Group.Name(), Location: a.Location, Acknowledged: calls.Names(a.Acknowledged),
-		})
-	}
 	return status
 }
 

@@ -70,6 +70,8 @@ const (
 	Routing Kind = 5
 	// Position tells a group where its sender is.
 	Position Kind = 6
+	// AlertReport tells a group what its sender knows of an emergency alert.
+	AlertReport Kind = 7
 )
 
 // Scope selects a key, and so who can read a message.

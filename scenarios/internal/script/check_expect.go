@@ -26,6 +26,7 @@ var (
 	events = []control.EventType{
 		control.EventPeerFound, control.EventPeerLost, control.EventCall, control.EventRequest, control.EventRequestFailed,
 		control.EventPassedOn, control.EventRefused, control.EventRecording, control.EventAlert, control.EventAlertEnd,
+		control.EventAlertChange,
 		control.EventNode, control.EventWarning,
 	}
 )
