@@ -150,7 +150,8 @@ func writeReports(out string, results []*stage.Result) (err error) {
 	}
 	for _, r := range results {
 		path := filepath.Join(out, r.Script.Name, report.CaptureName)
-		err = cmp.Or(err, kit.Create(path, 0o644, func(w io.Writer) error { return report.Capture(w, r.Trace) }))
+		err = cmp.Or(err, kit.Create(path, 0o644, func(w io.Writer) error { return report.Capture(w, r.Trace) }),
+			kit.Create(filepath.Join(out, r.Script.Name, report.DissectorName), 0o644, report.Dissector))
 	}
 	if err != nil {
 		return unwritable(err)

@@ -117,6 +117,7 @@ func TestFalseExpectationsFailAndAreReported(t *testing.T) {
 		t.Errorf("recordings: %v", recordings)
 	}
 
+	contains(t, "the dissector", string(read(t, out, "wrong", "call-control.lua")), `"group-pull-request"`)
 	capture, err := pcapgo.NewReader(bytes.NewReader(read(t, out, "wrong", "call-control.pcap")))
 	if err != nil {
 		t.Fatal(err)

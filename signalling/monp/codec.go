@@ -39,6 +39,15 @@ func framing(identifier uint8) (lengthOctets, width int) {
 	return 1, 0
 }
 
+// canonical returns the identifier that a received one stands for. The standard prints two as "80" and "81",
+// which some read as decimal.
+func canonical(identifier uint8) uint8 {
+	if identifier == 80 || identifier == 81 {
+		return identifier + 0x80 - 80
+	}
+	return identifier
+}
+
 func appendLong(data, value []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(data, uint16(len(value))), value...)
 }
@@ -106,12 +115,8 @@ func Parse(data []byte) (*Message, error) {
 		}
 	}
 	for len(rest) > 0 {
-		identifier := rest[0]
+		identifier := canonical(rest[0])
 		rest = rest[1:]
-		// The standard prints these two as "80" and "81", which some read as decimal.
-		if identifier == 80 || identifier == 81 {
-			identifier += 0x80 - 80
-		}
 		value, whole := rest.take(framing(identifier))
 		if !whole || !m.setElement(l, identifier, value) {
 			return nil, fmt.Errorf("%v: element %02x is malformed", m.Type, identifier)

@@ -3,6 +3,7 @@ package monp
 import (
 	"encoding/binary"
 	"fmt"
+	"reflect"
 	"strings"
 	"unicode"
 
@@ -14,7 +15,8 @@ const variable = -1
 
 // field ties one information element to its place in a Message.
 type field struct {
-	width int
+	width  int
+	member reflect.StructField
 	// values returns the element's encodings: none if it is zero, several if it is a list.
 	values func(*Message) [][]byte
 	// set stores a value of the right width, and reports whether it is acceptable.
@@ -26,7 +28,7 @@ func (f *field) present(m *Message) bool { return len(f.values(m)) > 0 }
 
 func number[T ~uint8 | ~uint16 | ~uint32 | ~uint64](format string, width int, at func(*Message) *T) *field {
 	return &field{
-		width: width,
+		width: width, member: memberOf(at),
 		values: func(m *Message) [][]byte {
 			if *at(m) == 0 {
 				return nil
@@ -53,7 +55,7 @@ func number[T ~uint8 | ~uint16 | ~uint32 | ~uint64](format string, width int, at
 // flag is an octet that is 0 or 1 if width is 1. With width 0, its presence is its value.
 func flag(name string, width int, at func(*Message) *bool) *field {
 	return &field{
-		width: width,
+		width: width, member: memberOf(at),
 		values: func(m *Message) [][]byte {
 			if !*at(m) {
 				return nil
@@ -84,7 +86,7 @@ func validID(value []byte) bool {
 
 func bytesField[T ~string](valid func([]byte) bool, show func(T) string, at func(*Message) *T) *field {
 	return &field{
-		width: variable,
+		width: variable, member: memberOf(at),
 		values: func(m *Message) [][]byte {
 			if *at(m) == "" {
 				return nil
@@ -116,7 +118,7 @@ var sdp = bytesField(
 
 // standardReason yields to the finer element, which always follows it.
 var standardReason = &field{
-	width: 1,
+	width: 1, member: memberOf(func(m *Message) *Reason { return &m.Reason }),
 	values: func(m *Message) [][]byte {
 		if !m.Reason.Failure() {
 			return nil
@@ -134,7 +136,7 @@ var standardReason = &field{
 
 // videoInformation is a source type, of which Sidecast sends only 0 (user), and the source's ID.
 var videoInformation = &field{
-	width: variable,
+	width: variable, member: memberOf(func(m *Message) *ID { return &m.VideoSource }),
 	values: func(m *Message) [][]byte {
 		if m.VideoSource == "" {
 			return nil
@@ -152,7 +154,7 @@ var videoInformation = &field{
 }
 
 var via = &field{
-	width: variable,
+	width: variable, member: memberOf(func(m *Message) *[]ID { return &m.Via }),
 	values: func(m *Message) (values [][]byte) {
 		for _, id := range m.Via {
 			values = append(values, []byte(id))

@@ -84,6 +84,11 @@ const (
 	EmergencyPrivate CallType = 6
 )
 
+var callTypeNames = []string{
+	BasicGroup: "basic-group", Broadcast: "broadcast", EmergencyGroup: "emergency-group",
+	ImminentPeril: "imminent-peril", Private: "private", EmergencyPrivate: "emergency-private",
+}
+
 // Indication says which flow a setup or an announcement belongs to.
 type Indication uint8
 
@@ -96,9 +101,11 @@ const (
 	Store
 )
 
+var indicationNames = []string{"none", "push", "pull", "remote-push", "store"}
+
 func (i Indication) String() string {
-	if names := []string{"none", "push", "pull", "remote-push", "store"}; int(i) < len(names) {
-		return names[i]
+	if int(i) < len(indicationNames) {
+		return indicationNames[i]
 	}
 	return fmt.Sprintf("indication-%d", uint8(i))
 }

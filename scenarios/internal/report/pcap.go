@@ -9,6 +9,7 @@ import (
 
 	"sidecast/internal/radio"
 	"sidecast/scenarios/internal/trace"
+	"sidecast/signalling/monp"
 )
 
 const (
@@ -16,6 +17,15 @@ const (
 	// rawIP is the link type of a capture that has no Ethernet headers.
 	rawIP = 101
 )
+
+// DissectorName is the file, beside the capture, that Dissector writes.
+const DissectorName = "call-control.lua"
+
+// Dissector writes the Wireshark dissector for what Capture writes.
+func Dissector(w io.Writer) error {
+	_, err := io.WriteString(w, monp.Dissector(monpPort))
+	return err
+}
 
 // Capture writes each call control message that was sent as plain MONP on UDP 8809, in the pcap
 // format. Nodes have their addresses on the radio, groups count up from 239.192.0.1, and time starts
