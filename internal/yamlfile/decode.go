@@ -69,6 +69,8 @@ func (f *File) decodeStruct(v *value, target reflect.Value, keys map[string][]in
 			key = strings.ToLower(key)
 		}
 		switch {
+		case keys[key] == nil && f.adviser != nil && f.adviser.AdviseOnKey(key) != "":
+			return f.errorAt(m.line, "unknown key %q; %s", m.key, f.adviser.AdviseOnKey(key))
 		case keys[key] == nil:
 			return f.errorAt(m.line, "%s", Unknown("key", m.key, slices.Collect(maps.Keys(keys))))
 		case lines[key] > 0:

@@ -54,6 +54,14 @@ type File struct {
 	text  string
 	lines map[string]int
 	blank map[string]bool
+	// adviser is the target, if it is one.
+	adviser Adviser
+}
+
+// Adviser is a target that knows what some keys that it does not have are meant to say.
+type Adviser interface {
+	// AdviseOnKey returns what to write instead of the key, or "".
+	AdviseOnKey(key string) string
 }
 
 // Load reads the file at path into the struct that target points to. Errors from the file system
@@ -70,6 +78,7 @@ func Load[T any](path string, target *T) (*File, error) {
 func Parse[T any](name string, text []byte, target *T) (*File, error) {
 	text = []byte(plainSpaces(string(text)))
 	file := &File{name: name, text: string(text), lines: map[string]int{}, blank: map[string]bool{}}
+	file.adviser, _ = any(target).(Adviser)
 	root, err := file.parse(text)
 	if err != nil {
 		return nil, err

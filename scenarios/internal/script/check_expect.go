@@ -137,6 +137,9 @@ func (c *checker) checkClaims(path string, k *Check) {
 		}
 	}
 	for _, key := range inFileOrder(c, path+".with", k.With) {
+		if strings.Contains(c.AdviseOnKey(key), "urgency") && k.Event == "" {
+			c.fail(path+".with."+key, `unknown field %q; write "urgency: emergency" or "urgency: imminent-peril"`, key)
+		}
 		c.oneOf(path+".with."+key, "field", key, fields...)
 	}
 	for i, p := range k.Messages {

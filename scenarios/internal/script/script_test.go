@@ -156,6 +156,23 @@ const story = pushed + `- kill: crew1
 - move: {node: crew, path: [[1, 2], [3, 4]], speed: 36 km/h}
 `
 
+func TestAFlagOfTheCommandLineIsPointedToItsField(t *testing.T) {
+	for mistake, want := range map[string]string{
+		"- {node: alice, push: {group: all, imminent_peril: true}}": `"urgency: imminent-peril"`,
+		"- {node: alice, call: {to: bob, imminentPeril: true}}":     `"urgency: imminent-peril"`,
+		"- {node: alice, pull: {from: bob, Emergency: true}}":       `"urgency: emergency"`,
+		"- {node: alice, push: {to: bob}, emergency: true}":         `"urgency: emergency"`,
+		"- until: {at: bob, state: active, with: {emergency: on}}":  `"urgency: emergency"`,
+		"- {node: bob, affiliate: {name: red, off: true}}":          `"active: false"`,
+		"- {node: alice, push: {to: bob, wait: true}}":              `"finish: NAME"`,
+	} {
+		_, err := Parse("s.yaml", []byte(pushed+mistake))
+		if err == nil || !strings.HasPrefix(err.Error(), "s.yaml:8: unknown") || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gives %v, want %s", mistake, err, want)
+		}
+	}
+}
+
 func TestNamesAreExpandedAsTheStoryGoes(t *testing.T) {
 	s, err := Parse("dir/story.yaml", []byte(story))
 	if err != nil {
