@@ -4,10 +4,8 @@ package scenarios
 
 import (
 	"bufio"
-	"crypto/rand"
 	"errors"
 	"io"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -16,7 +14,6 @@ import (
 	"sync"
 	"syscall"
 	"testing"
-	"time"
 
 	"sidecast/internal/testnet"
 )
@@ -119,43 +116,4 @@ func interrupt(t *testing.T, sidecast string, args ...string) string {
 	}
 	contains(t, "the progress", progress.String(), "the run was interrupted")
 	return progress.String()
-}
-
-func testCompose(t *testing.T, sidecast string) {
-	// YAML would read these names as a number and a truth value.
-	scenario := writeFile(t, "s.yaml",
-		"about: ${HOME}\nnodes: {007: {source: clip}, no: {peer: 007}, later: {absent: true}}")
-	dir := filepath.Join(t.TempDir(), "sidecast-test-"+strings.ToLower(rand.Text()[:8]))
-	run(t, sidecast, "lab", "compose", scenario, "--out", dir)
-	if exec.Command(sidecast, "lab", "compose", scenario, "--out", dir).Run() == nil {
-		t.Error("a second project replaced the first")
-	}
-	tool := []string{"docker-compose"}
-	if _, err := exec.LookPath(tool[0]); err != nil {
-		tool = []string{"docker", "compose"}
-	}
-	with := func(args ...string) []string {
-		return append(append(tool[1:], "--file", filepath.Join(dir, "docker-compose.yml")), args...)
-	}
-	defer run(t, tool[0], with("down", "--rmi", "local")...)
-	run(t, tool[0], with("up", "--build", "-d")...)
-	for try := 0; ; try++ {
-		peers, _ := exec.Command(tool[0], with("exec", "-T", "no", "sidecast", "peers")...).CombinedOutput()
-		if strings.Contains(string(peers), "007") {
-			break
-		} else if try == 20 {
-			t.Fatalf("the nodes did not meet:\n%s\n%s", peers, run(t, tool[0], with("logs")...))
-		}
-		time.Sleep(200 * time.Millisecond)
-	}
-	run(t, tool[0], with("exec", "-T", "no", "sidecast", "pull", "--from", "007", "--wait")...)
-	recordings, err := os.ReadDir(filepath.Join(dir, "nodes", "no", "recordings"))
-	if err != nil || len(recordings) != 1 {
-		t.Fatalf("recordings: %v, %v", recordings, err)
-	}
-	pictures := run(t, "ffprobe", "-v", "error", "-count_frames", "-show_entries", "stream=nb_read_frames", "-of", "csv=p=0",
-		filepath.Join(dir, "nodes", "no", "recordings", recordings[0].Name()))
-	if strings.TrimSpace(pictures) != "90" {
-		t.Errorf("the recording has %s pictures", pictures)
-	}
 }

@@ -3,11 +3,13 @@ package project
 import (
 	"fmt"
 	"os"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
+	"sidecast/agent/control"
 	"sidecast/internal/manual"
 	"sidecast/internal/must"
 )
@@ -78,6 +80,24 @@ func TestTheManualNamesRealCommandsAndFlags(t *testing.T) {
 		for _, span := range page.Spans {
 			if err := known.check(span.Text); err != nil {
 				t.Errorf("%s:%d: in %q, %v", page.Name, span.Line, span.Text, err)
+			}
+		}
+	}
+}
+
+func TestTheLabsPageListsEveryFieldOfARequest(t *testing.T) {
+	_, section, _ := strings.Cut(string(must.Get(os.ReadFile("../../docs/lab.md"))(t)), "\n### Requests\n")
+	section, _, _ = strings.Cut(section, "\n#")
+	for _, request := range []reflect.Type{
+		reflect.TypeFor[control.PushRequest](), reflect.TypeFor[control.PullRequest](),
+		reflect.TypeFor[control.CallRequest](), reflect.TypeFor[control.CallRef](),
+		reflect.TypeFor[control.ReleaseRequest](),
+		reflect.TypeFor[control.AlertRequest](), reflect.TypeFor[control.SwitchRequest](),
+	} {
+		for _, field := range reflect.VisibleFields(request) {
+			key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			if key != "" && !regexp.MustCompile("`"+key+"[`:]").MatchString(section) {
+				t.Errorf(`"Requests" in docs/lab.md lacks %q, which a scenario can give in a %s`, key, request.Name())
 			}
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/netip"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -21,12 +21,9 @@ import (
 
 const dockerfile = "FROM scratch\nCOPY sidecast " + executable + "\nENTRYPOINT [\"" + executable + "\"]\n"
 
-// subnet is used only where nodes must know each other's addresses beforehand.
-var subnet = netip.MustParsePrefix("10.77.0.0/24")
-
 // Every name is quoted, so that 007 and no stay text. The names of nodes hold nothing that YAML or
 // Compose would expand. The file has no "version" or "name", which only one of the two tools takes.
-const composeFile = `# Written by "sidecast lab compose". The nodes share an internal network, with no radio model.
+const composeFile = `# Written by "sidecast lab compose". The networks are internal, and have no radio model.
 services:
 {{- range .Services}}
   "{{.Name}}":
@@ -45,28 +42,19 @@ services:
     profiles: [absent]
     {{- end}}
     networks:
-      link: {{with .Address}}{ipv4_address: "{{.}}"}{{else}}{}{{end}}
+    {{- range .Interfaces}}
+      "{{.Network}}": {ipv4_address: "{{.Address}}"}
+    {{- end}}
 {{- end}}
 networks:
-  link:
+{{- range .Networks}}
+  "{{.Name}}":
     internal: true
-    {{- with .Subnet}}
     ipam:
       config:
-        - subnet: "{{.}}"
-    {{- end}}
+        - subnet: "{{.Subnet}}"
+{{- end}}
 `
-
-type project struct {
-	Services     []service
-	User, Subnet string
-}
-
-type service struct {
-	script.Node
-	Home, Address string
-	Config        agent.Config
-}
 
 // Compose writes a Compose project for a scenario's nodes into a folder that is new or empty.
 func Compose(s *script.Script, dir, binary string) error {
@@ -83,7 +71,16 @@ func Compose(s *script.Script, dir, binary string) error {
 	if err != nil {
 		return err
 	}
-	p, image := plan(s, k), filepath.Join(dir, "image")
+	// A random subnet lets projects run side by side. One whose scenario gives addresses has 10.77.0.0/24.
+	first := byte(rand.N(maxNetworks))
+	if slices.ContainsFunc(s.Cast, func(node script.Node) bool { return node.Peers != nil }) {
+		first = 0
+	}
+	p, err := plan(s, k, first)
+	if err != nil {
+		return err
+	}
+	image := filepath.Join(dir, "image")
 	var text strings.Builder
 	err = cmp.Or(template.Must(template.New("").Parse(composeFile)).Execute(&text, p), os.Mkdir(image, 0o755))
 	for _, service := range p.Services {
@@ -93,30 +90,6 @@ func Compose(s *script.Script, dir, binary string) error {
 		kit.Create(filepath.Join(image, "sidecast"), 0o755, kit.From(binary)),
 		os.WriteFile(filepath.Join(image, "Dockerfile"), []byte(dockerfile), 0o644),
 		os.WriteFile(filepath.Join(dir, "docker-compose.yml"), []byte(text.String()), 0o644))
-}
-
-func plan(s *script.Script, k *kit.Kit) (p project) {
-	if os.Getuid() >= 0 {
-		// The nodes then write their folders as the person who will read them.
-		p.User = fmt.Sprintf("%d:%d", os.Getuid(), os.Getgid())
-	}
-	addresses := map[string]netip.Addr{}
-	if slices.ContainsFunc(s.Cast, func(node script.Node) bool { return node.Peers != nil }) {
-		p.Subnet = subnet.String()
-		last := subnet.Addr().Next() // the gateway's
-		for _, name := range s.Names() {
-			last = last.Next()
-			addresses[name] = last
-		}
-	}
-	for _, node := range s.Cast {
-		one := service{Node: node, Home: kit.Home(root, node.Name), Config: k.Config(node, root, addresses)}
-		if p.Subnet != "" {
-			one.Address = addresses[node.Name].String()
-		}
-		p.Services = append(p.Services, one)
-	}
-	return p
 }
 
 // writeConfig writes the settings that are not defaults. JSON values are YAML too.

@@ -185,3 +185,19 @@ func (s *Script) Members(channel string) (names []string) {
 	}
 	return names
 }
+
+// Opening lists the changes that set up the channels, and put the nodes in their first places.
+func (s *Script) Opening() (changes []Change) {
+	for _, radio := range s.Radios {
+		changes = append(changes, Change{Channel: radio.Name, Radio: &radio.Channel})
+		for _, link := range radio.Links {
+			changes = append(changes, Change{Channel: radio.Name, Link: &link})
+		}
+	}
+	for _, node := range s.Cast {
+		if node.Position != nil {
+			changes = append(changes, Change{Move: &Move{Nodes: []string{node.Name}, To: node.Position}})
+		}
+	}
+	return changes
+}

@@ -209,23 +209,13 @@ func (run *runner) settled(t *trace.Trace) bool {
 
 // begin sets up the radio and starts the nodes.
 func (run *runner) begin(ctx context.Context) error {
-	var changes []script.Change
-	for _, radio := range run.script.Radios {
-		changes = append(changes, script.Change{Channel: radio.Name, Radio: &radio.Channel})
-		for _, link := range radio.Links {
-			changes = append(changes, script.Change{Channel: radio.Name, Link: &link})
-		}
-	}
 	var present []string
 	for _, node := range run.script.Cast {
-		if node.Position != nil {
-			changes = append(changes, script.Change{Move: &script.Move{Nodes: []string{node.Name}, To: node.Position}})
-		}
 		if !node.Absent {
 			present = append(present, node.Name)
 		}
 	}
-	for _, change := range changes {
+	for _, change := range run.script.Opening() {
 		if _, err := run.apply(ctx, change); err != nil {
 			return err
 		}
