@@ -31,37 +31,38 @@ type Reorderer struct {
 	started bool
 	next    uint16
 	waiting []*rtp.Packet
-	since   time.Time
+	since   []time.Time // when each of those came
+	newest  uint32      // timestamp
 	single  [1]*rtp.Packet
 }
 
 // Push takes a packet and returns those that are now ready, in a list that is valid until the next call.
 // It copies a packet that may have to wait, so the caller can reuse its memory.
 func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
+	newer := !r.started || int32(p.Timestamp-r.newest) > 0
+	if newer {
+		r.newest = p.Timestamp
+	}
 	switch ahead := int16(p.SequenceNumber - r.next); {
 	case r.started && ahead == 0 && len(r.waiting) == 0:
 		r.next, r.single[0] = r.next+1, p
 		return r.single[:]
-	case !r.started || ahead < -maxMisorder:
-		ready, r.started, r.next = r.Flush(), true, p.SequenceNumber
+	case !r.started || ahead < -maxMisorder || ahead < 0 && newer: // the sender has reset its counter
+		ready, r.started, r.next, r.newest = r.Flush(), true, p.SequenceNumber, p.Timestamp
 	case ahead < 0:
 		return nil
 	}
 	at, repeated := slices.BinarySearchFunc(r.waiting, p, func(a, b *rtp.Packet) int {
 		return int(a.SequenceNumber-r.next) - int(b.SequenceNumber-r.next)
 	})
-	if len(r.waiting) == 0 {
-		r.since = now
-	}
 	if !repeated {
-		r.waiting = slices.Insert(r.waiting, at, p.Clone())
+		r.waiting, r.since = slices.Insert(r.waiting, at, p.Clone()), slices.Insert(r.since, at, now)
 	}
-	if len(r.waiting) > maxWaiting || now.Sub(r.since) > r.Patience {
-		r.next = r.waiting[0].SequenceNumber
-	}
-	for len(r.waiting) > 0 && r.waiting[0].SequenceNumber == r.next {
-		ready, r.waiting = append(ready, r.waiting[0]), r.waiting[1:]
-		r.next, r.since = r.next+1, now
+	overdue := func(since time.Time) bool { return now.Sub(since) > r.Patience }
+	for len(r.waiting) > 0 &&
+		(r.waiting[0].SequenceNumber == r.next || len(r.waiting) > maxWaiting || slices.ContainsFunc(r.since, overdue)) {
+		ready, r.next = append(ready, r.waiting[0]), r.waiting[0].SequenceNumber+1
+		r.waiting, r.since = r.waiting[1:], r.since[1:]
 	}
 	return ready
 }
@@ -69,7 +70,7 @@ func (r *Reorderer) Push(p *rtp.Packet, now time.Time) (ready []*rtp.Packet) {
 // Flush stops waiting, and returns all that was held.
 func (r *Reorderer) Flush() []*rtp.Packet {
 	ready := r.waiting
-	r.waiting = nil
+	r.waiting, r.since = nil, nil
 	if len(ready) > 0 {
 		r.next = ready[len(ready)-1].SequenceNumber + 1
 	}

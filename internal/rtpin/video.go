@@ -82,10 +82,13 @@ func (v *Video) judgeMarker(pts time.Duration) {
 	v.marked = false
 }
 
+// BetweenPictures reports whether the last packet is believed to have ended a picture.
+func (v *Video) BetweenPictures() bool { return v.marked && !v.markerLying && v.fragment == nil }
+
 // Pause returns a picture that was held in doubt of its marker, now that nothing more has come.
 func (v *Video) Pause() []Picture {
 	v.out = v.out[:0]
-	if v.marked && !v.markerLying && v.fragment == nil {
+	if v.BetweenPictures() {
 		v.emit(v.splitter.Flush())
 	}
 	return v.out

@@ -47,9 +47,12 @@ func readFile(f io.ReaderAt, warn demux.Warn) (*feed.Feed, error) {
 		return nil, err
 	}
 	var packets demux.Reader
-	if kind == isoMP4 {
+	switch kind {
+	case isoMP4:
 		packets, err = mp4.NewReader(f, false, warn)
-	} else {
+	case transportStream:
+		packets, err = ts.NewFileReader(f, ts.Stride(head), warn)
+	default:
 		packets, err = sequential(kind, head, io.NewSectionReader(f, 0, math.MaxInt64), warn)
 	}
 	if err != nil {

@@ -11,14 +11,12 @@ import (
 	"os"
 	"os/exec"
 	"strings"
-	"syscall"
 	"time"
 
 	"sidecast/internal/remedy"
 	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/inlet"
-	"sidecast/media/source/internal/rtpdemux"
 )
 
 const (
@@ -154,73 +152,6 @@ func (o opener) connectStream(ctx context.Context, session io.Reader, pipe *inle
 		c.ahead = pipe.Ahead
 	}
 	return c, err
-}
-
-func portInput(uri string, warn demux.Warn) (*input, error) {
-	port, err := inlet.ParsePort(uri)
-	if err != nil {
-		return nil, err
-	}
-	in, err := port.Listen()
-	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, fs.ErrPermission) {
-		return nil, err
-	}
-	connect := func(ctx context.Context) (c connection, err error) {
-		if in == nil { // its address or interface was not there yet
-			in, err = port.Listen()
-			if err != nil {
-				return c, err
-			}
-		}
-		session := in.Session(ctx, senderSilence)
-		c.packets, err = readDatagrams(session, warn)
-		if err == nil && c.packets.Info().Timing == demux.Untimed { // the throttle sleeps between its pictures
-			wait := session.ReadAhead(ctx)
-			c.end = func() error { wait(); return nil }
-		}
-		if errors.Is(err, inlet.ErrSilent) && port.IsGroup() { // a membership goes with its interface
-			in.Close()
-			in = nil
-		}
-		return c, err
-	}
-	return &input{connect: connect, close: func() {
-		if in != nil {
-			in.Close()
-		}
-	}}, nil
-}
-
-func readDatagrams(s *inlet.Session, warn demux.Warn) (demux.Reader, error) {
-	switch isRTP, err := detectRTP(s); {
-	case err != nil:
-		return nil, err
-	case isRTP:
-		return rtpdemux.OpenBare(s.Chunk, warn)
-	}
-	return readStream(s, warn)
-}
-
-// detectRTP tells RTP from a bare stream, whichever scheme was written: it is RTP if two of the
-// first datagrams are packets of one stream. It puts them back.
-func detectRTP(s *inlet.Session) (isRTP bool, _ error) {
-	const enough = 4
-	var first [][]byte
-	sources := map[uint32]bool{}
-	for len(first) < enough && !isRTP {
-		data, err := s.Chunk()
-		if errors.Is(err, demux.ErrIdle) {
-			continue
-		} else if err != nil {
-			return false, err
-		}
-		first = append(first, bytes.Clone(data))
-		if p, ok := rtpdemux.Parse(data); ok {
-			isRTP, sources[p.SSRC] = sources[p.SSRC], true
-		}
-	}
-	s.PutBack(first...)
-	return isRTP, nil
 }
 
 func readStream(r io.Reader, warn demux.Warn) (demux.Reader, error) {

@@ -49,6 +49,8 @@ const (
 	Habitual
 	// Suspect gaps are a loss unless it shows that none is.
 	Suspect
+	// Restart is where another sender may have taken over, so that only an entry point can follow.
+	Restart
 )
 
 // Packet is a frame whose flags are not yet set, or notice of a loss or of other tracks.

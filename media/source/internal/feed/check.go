@@ -46,6 +46,8 @@ func (f *Feed) check(p demux.Packet) (codec.Picture, bool) {
 		}
 		f.leading, f.leadingOrder, f.decodable = !f.decodable && !picture.Restart, picture.Order, true
 		return picture, true
+	case p.Gap == demux.Restart:
+		f.lose("the sender started again between keyframes")
 	case p.Gap == demux.Suspect && picture.Continuity != codec.Continuous,
 		p.Gap == demux.Habitual && picture.Continuity == codec.Broken:
 		f.lose(p.Cause)

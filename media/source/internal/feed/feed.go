@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"time"
 
@@ -29,6 +30,8 @@ var (
 const (
 	// maxEarly is how many frames of sound and KLV are kept while the first picture is awaited.
 	maxEarly = 32
+	// soundOverdue is the silence of a live track that is worth a warning.
+	soundOverdue = 2 * time.Second
 	// MPEG-TS gathers sound into batches that lag the picture. A file is read this far ahead, so
 	// that they can be put back in their place.
 	sortSpan   = time.Second
@@ -74,6 +77,7 @@ type Feed struct {
 	presenter presenter
 	decoder   decoderClock
 	timeline  timeline
+	sounded   time.Duration // the picture's time when sound last came
 	untimed   time.Duration // the next untimed picture's time
 
 	early []demux.Packet
@@ -160,6 +164,7 @@ func (f *Feed) fill() error {
 
 func (f *Feed) retrack(tracks []media.Track) {
 	f.tracks, f.early = slices.Concat(f.info.Tracks[:1], tracks[1:]), nil
+	f.sounded, f.retimer.sound = f.timeline.last[0], arrivalClock{}
 	if f.Follow || f.Live && !f.timeline.seen[0] {
 		f.info.Tracks = f.tracks
 	}
@@ -171,6 +176,9 @@ func (f *Feed) side(p demux.Packet) {
 		return
 	}
 	c := f.tracks[p.Track].Codec
+	if c != media.KLV {
+		f.sounded = f.timeline.last[0]
+	}
 	f.retimer.side(&p, c)
 	frame := demux.Fit(new(p.Frame), f.tracks, f.info.Tracks)
 	switch {
@@ -220,6 +228,11 @@ func (f *Feed) emit(pictures ...*media.Frame) {
 	for _, frame := range pictures {
 		f.timeline.picture(frame)
 		f.ready = append(f.ready, frame)
+		if tracks := f.info.Tracks; f.Live && len(tracks) > 1 && codec.IsSound(tracks[1].Codec) &&
+			frame.DTS-f.sounded > soundOverdue+f.timeline.interval {
+			f.Warn("the source has a track of " + string(tracks[1].Codec) + ", but is sending no sound")
+			f.sounded = math.MaxInt64
+		}
 		for _, early := range f.early {
 			f.side(early)
 		}

@@ -78,7 +78,7 @@ func (p *Pipe) Ahead() bool {
 	return p.ended.Load() || p.held.Load() > maxHeldBytes/2 || len(p.chunks) > maxChunks/2
 }
 
-// Session begins a turn, which ends with ErrSilent after the given silence.
+// Session begins a turn, which ends with ErrSilent after the given silence, or a longer one for a slow writer.
 func (p *Pipe) Session(ctx context.Context, limit time.Duration) *Session {
 	timer, quiet := alarm.NewTimer(), silence{limit: limit, paused: true}
 	context.AfterFunc(ctx, timer.Close)
@@ -98,7 +98,7 @@ func (p *Pipe) Session(ctx context.Context, limit time.Duration) *Session {
 			case p.room <- struct{}{}:
 			default:
 			}
-			quiet.paused = false
+			quiet.end(time.Now())
 			return data, nil
 		case <-ctx.Done():
 			return nil, ctx.Err()

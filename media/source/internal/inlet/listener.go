@@ -29,13 +29,33 @@ func (l *Listener) Session(ctx context.Context, limit time.Duration) *Session {
 	return &Session{next: t.next}
 }
 
-// turn follows one sender, and ignores any other.
+// turn follows one sender, and ignores any other but its companion: one more port of the same host, which sends RTP
+// of another payload type. Programs send picture and sound so.
 type turn struct {
 	*Listener
 	silence
 	ctx   context.Context
 	from  netip.AddrPort
 	heard time.Time
+	kind  int // of the sender's last datagram
+
+	companion      netip.AddrPort
+	companionHeard time.Time
+}
+
+const notRTP = -1
+
+func payloadType(datagram []byte) int {
+	if len(datagram) < 12 || datagram[0]>>6 != 2 || datagram[1]&0x60 == 0x40 { // the last is RTCP
+		return notRTP
+	}
+	return int(datagram[1] & 0x7f)
+}
+
+func (t *turn) accompanies(p udp.Packet) bool {
+	kind := payloadType(p.Data)
+	return p.From.Addr() == t.from.Addr() && kind != notRTP && t.kind != notRTP && kind != t.kind &&
+		(p.From == t.companion || !t.paused && t.readAt.Sub(t.companionHeard) > IdleTime)
 }
 
 func (t *turn) next() ([]byte, error) {
@@ -47,7 +67,12 @@ func (t *turn) next() ([]byte, error) {
 		switch {
 		case len(p.Data) == 0:
 		case p.From == t.from || !t.from.IsValid():
-			t.batch, t.from, t.heard, t.paused = t.batch[1:], p.From, t.readAt, false
+			t.batch, t.from, t.heard, t.kind = t.batch[1:], p.From, t.readAt, payloadType(p.Data)
+			t.end(t.readAt)
+			return p.Data, nil
+		case t.accompanies(p):
+			t.batch, t.companion, t.companionHeard = t.batch[1:], p.From, t.readAt
+			t.end(t.readAt)
 			return p.Data, nil
 		case t.paused:
 			return nil, ErrSilent // the datagram is left for the next session

@@ -19,15 +19,21 @@ var ErrSilent = errors.New("nothing is arriving")
 
 // silence times the waits of a session. A short silence is a pause, and a long one its end.
 type silence struct {
-	limit  time.Duration
-	paused bool
+	limit   time.Duration
+	paused  bool
+	cadence Cadence
 }
 
 func (s *silence) timeout() time.Duration {
 	if s.paused {
-		return s.limit
+		return s.cadence.Patience(s.limit)
 	}
 	return IdleTime
+}
+
+func (s *silence) end(now time.Time) {
+	s.paused = false
+	s.cadence.Heard(now)
 }
 
 // expired returns the error for a wait that timed out.
@@ -48,6 +54,22 @@ type Session struct {
 
 // PutBack has Chunk return these first.
 func (s *Session) PutBack(chunks ...[]byte) { s.ahead = chunks }
+
+// Unwrap passes each later chunk through a function, and leaves out those of which that leaves nothing.
+func (s *Session) Unwrap(unwrap func([]byte) []byte) {
+	wrapped := &Session{next: s.next, ahead: s.ahead}
+	s.ahead, s.next = nil, func() ([]byte, error) {
+		for {
+			data, err := wrapped.Chunk()
+			if err != nil {
+				return nil, err
+			}
+			if inner := unwrap(data); len(inner) > 0 {
+				return inner, nil
+			}
+		}
+	}
+}
 
 // Chunk returns the next datagram, or piece of a pipe, which is valid until the next call. It returns
 // demux.ErrIdle once at each pause.

@@ -16,10 +16,10 @@ import (
 
 const (
 	videoRate = 90000
-	// reorderWait is how long a packet that was overtaken is waited for.
-	reorderWait = 50 * time.Millisecond
-	// restartTime is the silence after which another SSRC is taken for the same sender, restarted.
-	restartTime = 300 * time.Millisecond
+	// lastStaticType is the highest payload type that RFC 3551 assigns.
+	lastStaticType = 34
+	// soundWait is how much of a video is read ahead, in case sound comes beside it.
+	soundWait = 120 * time.Millisecond
 	// setsOverdue is when to warn that a sender gives no parameter sets.
 	setsOverdue = 5 * time.Second
 	// maxBeforeSPS is how many packets are kept from before the one that tells the codec.
@@ -40,7 +40,8 @@ func parseInto(p *rtp.Packet, datagram []byte) bool {
 }
 
 // OpenBare reads RTP that comes with no session description, and tells from its payloads whether
-// it is MPEG-TS, H.264 or H.265. Datagram may return demux.ErrIdle, and may reuse its buffer.
+// it is MPEG-TS, H.264 or H.265, and whether Opus or G.711 comes beside it. Datagram may return
+// demux.ErrIdle, and may reuse its buffer.
 func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, error) {
 	var seen []*rtp.Packet
 	for start := time.Now(); ; {
@@ -56,14 +57,15 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 			return nil, demux.Unsupported{Name: name}
 		}
 		seen = append(seen[max(len(seen)-maxBeforeSPS, 0):], p)
-		if len(p.Payload) > 0 && len(p.Payload)%188 == 0 && p.Payload[0] == 0x47 {
-			return ts.NewReader(&Payloads{Next: inOrder(seen, datagram)}, 188, warn)
-		}
-		for _, c := range []media.Codec{media.H265, media.H264} {
-			if p.PayloadType > 34 && codec.SequenceOf(c, rtpin.Units(c, p.Payload)) != nil {
-				video := Format{Candidate: demux.Candidate{Track: media.Track{Codec: c}}, rate: videoRate}
-				return NewReader([]Format{video}, inOrder(seen, datagram)), nil
-			}
+		switch c, known := videoIn(p); {
+		case known && c == "":
+			return ts.NewReader(&Payloads{Next: follow(c, seen, datagram, warn)}, 188, warn)
+		case known:
+			video := Format{Candidate: demux.Candidate{Track: media.Track{Codec: c}}, Rate: videoRate}
+			r := NewReader([]Format{video}, follow(c, seen, datagram, warn))
+			r.Warn = warn
+			r.awaitSound()
+			return r, nil
 		}
 		if time.Since(start) > setsOverdue {
 			warn("RTP is arriving with no H.264 or H.265 parameter sets: " + demux.RepeatSets +
@@ -72,63 +74,36 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 	}
 }
 
-// inOrder yields the packets of the same stream as the last one seen, starting with those seen.
-func inOrder(seen []*rtp.Packet, datagram func() ([]byte, error)) Next {
-	last := seen[len(seen)-1]
-	s := &bareStream{
-		datagram: datagram, payloadType: last.PayloadType, ssrc: last.SSRC,
-		order: rtpin.Reorderer{Patience: reorderWait}, heard: time.Now(),
+// videoIn reports whether a packet shows what its stream is: a video codec, or with none, MPEG-TS.
+func videoIn(p *rtp.Packet) (_ media.Codec, known bool) {
+	if len(p.Payload) > 0 && len(p.Payload)%188 == 0 && p.Payload[0] == 0x47 {
+		return "", true
 	}
-	for _, p := range seen {
-		s.ready = append(s.ready, s.take(p)...)
-	}
-	return s.next
-}
-
-// bareStream picks one RTP stream out of a port's datagrams. A packet that comes in order is neither
-// copied nor allocated.
-type bareStream struct {
-	datagram    func() ([]byte, error)
-	payloadType uint8
-	ssrc        uint32
-	order       rtpin.Reorderer
-	heard       time.Time
-
-	packet rtp.Packet
-	ready  []*rtp.Packet
-	pause  error // due once what was waiting has been handed on
-}
-
-// take returns the packets that are ready now that this one has come.
-func (s *bareStream) take(p *rtp.Packet) []*rtp.Packet {
-	if p.PayloadType != s.payloadType {
-		return nil
-	}
-	now := time.Now()
-	if p.SSRC != s.ssrc {
-		if now.Sub(s.heard) <= restartTime {
-			return nil
-		}
-		s.ssrc, s.order = p.SSRC, rtpin.Reorderer{Patience: reorderWait}
-	}
-	s.heard = now
-	return s.order.Push(p, now)
-}
-
-func (s *bareStream) next() (Arrival, error) {
-	for len(s.ready) == 0 {
-		if err := s.pause; err != nil {
-			s.pause = nil
-			return Arrival{}, err
-		}
-		data, err := s.datagram()
-		if err != nil {
-			s.ready, s.pause = s.order.Flush(), err
-		} else if parseInto(&s.packet, data) {
-			s.ready = s.take(&s.packet)
+	for _, c := range []media.Codec{media.H265, media.H264} {
+		if p.PayloadType > lastStaticType && codec.SequenceOf(c, rtpin.Units(c, p.Payload)) != nil {
+			return c, true
 		}
 	}
-	p := s.ready[0]
-	s.ready = s.ready[1:]
-	return Arrival{Packet: p, At: s.heard}, nil
+	return "", false
+}
+
+// Offset returns where the RTP header is in a sender's first datagrams, which is 0 unless it puts a header of its own
+// first, or -1 if they are not RTP. They are if two of them are packets of one stream.
+func Offset(first [][]byte) int {
+	const maxHeaderBytes = 64
+	for offset := range maxHeaderBytes + 1 {
+		numbers := map[uint32]uint16{}
+		for _, datagram := range first {
+			p, ok := Parse(datagram[min(offset, len(datagram)):])
+			if !ok {
+				continue
+			}
+			last, seen := numbers[p.SSRC]
+			if step := p.SequenceNumber - last; seen && (step == 1 || offset == 0 && step != 0) {
+				return offset
+			}
+			numbers[p.SSRC] = p.SequenceNumber
+		}
+	}
+	return -1
 }

@@ -19,8 +19,9 @@ import (
 // Format is a payload format, and how to read it if Sidecast carries it.
 type Format struct {
 	demux.Candidate
-	rate int
-	sets [][]byte
+	// Rate is that of its timestamps, and Sets are a video's parameter sets.
+	Rate int
+	Sets [][]byte
 	// Frames returns the frames of sound or KLV that a packet completes.
 	Frames func(*rtp.Packet) [][]byte
 }
@@ -29,16 +30,16 @@ type Format struct {
 func Describe(f format.Format, video bool) Format {
 	name, _, _ := strings.Cut(f.RTPMap(), "/")
 	name = cmp.Or(staticVideo[f.PayloadType()], name, fmt.Sprint("RTP payload type ", f.PayloadType()))
-	d := Format{Candidate: demux.Candidate{Name: name, Video: video}, rate: f.ClockRate()}
+	d := Format{Candidate: demux.Candidate{Name: name, Video: video}, Rate: f.ClockRate()}
 	d.Frames = func(p *rtp.Packet) [][]byte { return [][]byte{p.Payload} }
 	var err error
 	switch f := f.(type) {
 	case *format.H264:
-		d.Track.Codec, d.sets = media.H264, [][]byte{f.SPS, f.PPS}
+		d.Track.Codec, d.Sets = media.H264, [][]byte{f.SPS, f.PPS}
 	case *format.H265:
 		d.Name = "H.265 sent out of order"
 		if f.MaxDONDiff == 0 {
-			d.Track.Codec, d.sets = media.H265, [][]byte{f.VPS, f.SPS, f.PPS}
+			d.Track.Codec, d.Sets = media.H265, [][]byte{f.VPS, f.SPS, f.PPS}
 		}
 	case *format.MPEG4Video:
 		d.Name = "MPEG-4 part 2"
@@ -58,7 +59,7 @@ func Describe(f format.Format, video bool) Format {
 	case *format.KLV:
 		d.Track.Codec, d.Frames = media.KLV, gatherKLV()
 	}
-	if err != nil || d.rate <= 0 {
+	if err != nil || d.Rate <= 0 {
 		d.Track = media.Track{}
 	}
 	return d

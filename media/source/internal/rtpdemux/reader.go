@@ -31,6 +31,10 @@ type Arrival struct {
 	At     time.Time
 	Packet *rtp.Packet
 	Report Report
+	// Reliable says that the packet came over TCP.
+	Reliable bool
+	// Format, if set, makes the arrival a notice of one more track.
+	Format *Format
 }
 
 // Report says which timestamp goes with a time on a clock that the sender's tracks share. Reports
@@ -47,19 +51,30 @@ type Next func() (Arrival, error)
 
 type track struct {
 	Format
-	clock   rtpin.Clock
-	first   time.Time // when its first packet came
-	shift   time.Duration
-	report  *Report
-	started bool
+	clock     rtpin.Clock
+	numbering numbering
+	moved     bool      // its shift has changed since its last frame
+	first     time.Time // when its first packet came
+	shift     time.Duration
+	report    *Report
+	started   bool
 }
 
 // Reader yields the frames of a session.
 type Reader struct {
+	// Warn, if set, is told of lost sound.
+	Warn demux.Warn
+
 	next   Next
 	tracks []*track
 	video  *rtpin.Video
 	queue  demux.Queue
+	err    error // due after the queue
+
+	counter counter
+	number  uint16 // the video's packets are numbered afresh, with a gap only where there was a loss
+	gap     demux.Gap
+	gapFor  int // how many more pictures that concerns
 
 	lastPTS  time.Duration
 	lastAt   time.Time
@@ -68,16 +83,30 @@ type Reader struct {
 
 // NewReader reads tracks of the given formats, of which the first is the video.
 func NewReader(formats []Format, next Next) *Reader {
-	r := &Reader{next: next, video: rtpin.NewVideo(formats[0].Track.Codec, formats[0].sets), lastPTS: -1}
+	r := &Reader{next: next, video: rtpin.NewVideo(formats[0].Track.Codec, formats[0].Sets), lastPTS: -1}
 	for _, f := range formats {
-		r.tracks = append(r.tracks, &track{Format: f, clock: rtpin.Clock{Rate: f.rate}})
+		r.add(f)
 	}
 	return r
 }
 
+func (r *Reader) add(f Format) {
+	r.tracks = append(r.tracks, &track{Format: f, clock: rtpin.Clock{Rate: f.Rate}, numbering: numbering{shared: &r.counter}})
+}
+
+// awaitSound reads a little way ahead, so that sound which nothing announces is among the first tracks.
+func (r *Reader) awaitSound() {
+	const maxArrivals = 4096
+	for n := 0; n < maxArrivals && r.err == nil && len(r.tracks) == 1 && r.lastPTS < soundWait; n++ {
+		if paused := r.step(); paused {
+			return
+		}
+	}
+}
+
 // Info implements demux.Reader.
 func (r *Reader) Info() demux.Info {
-	info := demux.Info{Timing: demux.PresentationOnly, Sets: r.tracks[0].sets}
+	info := demux.Info{Timing: demux.PresentationOnly, Sets: r.tracks[0].Sets}
 	for _, t := range r.tracks {
 		info.Tracks = append(info.Tracks, t.Track)
 	}
@@ -89,18 +118,30 @@ func (r *Reader) UseArena(a *lend.Arena) { r.video.Arena = a }
 
 func (r *Reader) Read() (demux.Packet, error) {
 	for len(r.queue) == 0 {
-		switch a, err := r.next(); {
-		case errors.Is(err, demux.ErrIdle):
-			r.pictures(r.video.Pause(), r.lastAt)
-		case err != nil:
-			return demux.Packet{}, err
-		case a.Packet == nil:
-			r.tracks[a.Track].report = new(a.Report) // a copy, so that the arrival stays off the heap
-		default:
-			r.packet(a)
+		if r.err != nil {
+			return demux.Packet{}, r.err
 		}
+		r.step()
 	}
 	return r.queue.Pop(), nil
+}
+
+func (r *Reader) step() (paused bool) {
+	switch a, err := r.next(); {
+	case errors.Is(err, demux.ErrIdle):
+		r.pictures(r.video.Pause(), r.lastAt)
+		return true
+	case err != nil:
+		r.err = err
+	case a.Format != nil:
+		r.add(*a.Format)
+		r.queue = append(r.queue, demux.Packet{Tracks: r.Info().Tracks})
+	case a.Packet == nil:
+		r.tracks[a.Track].report = new(a.Report) // a copy, so that the arrival stays off the heap
+	default:
+		r.packet(a)
+	}
+	return false
 }
 
 func (r *Reader) packet(a Arrival) {
@@ -109,9 +150,14 @@ func (r *Reader) packet(a Arrival) {
 	if t.first.IsZero() {
 		t.first = a.At
 	}
+	t.numbering.reliable = a.Reliable
 	if a.Track == 0 {
+		r.renumber(a)
 		r.pictures(r.video.Push(a.Packet, pts), a.At)
 		return
+	}
+	if _, lost := t.numbering.judge(a.Packet, false); lost && t.numbering.run == tidyFrames && r.Warn != nil {
+		r.Warn("some " + string(t.Track.Codec) + " is left out, because " + missingPackets)
 	}
 	frames := t.Frames(a.Packet)
 	if r.tracks[0].first.IsZero() {
@@ -119,9 +165,27 @@ func (r *Reader) packet(a Arrival) {
 	}
 	pts += r.align(t)
 	for _, frame := range frames {
-		r.queue = append(r.queue, demux.Side(a.Track, pts, frame))
+		p := demux.Side(a.Track, pts, frame)
+		p.Realigned, t.moved = t.moved, false
+		r.queue = append(r.queue, p)
 		pts += codec.SoundDuration(t.Track, frame)
 	}
+}
+
+// renumber leaves a gap before a video packet only for a loss. Where in doubt, the next picture's header decides.
+func (r *Reader) renumber(a Arrival) {
+	gap, lost := r.tracks[0].numbering.judge(a.Packet, r.video.BetweenPictures())
+	switch {
+	case lost:
+		r.number++
+	case gap != demux.NoGap && r.video.BetweenPictures():
+		r.pictures(r.video.Pause(), a.At)
+		r.gap, r.gapFor = gap, 1
+	case gap != demux.NoGap: // it may be in this picture or before the next
+		r.gap, r.gapFor = gap, 2
+	}
+	r.number++
+	a.Packet.SequenceNumber = r.number
 }
 
 // align returns what puts a track's times on the video's timeline: the sender's word where there is
@@ -135,7 +199,7 @@ func (r *Reader) align(t *track) time.Duration {
 	if t.report != nil && video.report != nil && t.report.Initial == video.report.Initial {
 		told := video.clock.At(video.report.Timestamp) + t.report.Time - video.report.Time - t.clock.At(t.report.Timestamp)
 		if change := (told - t.shift).Abs(); change > minCorrection && change < maxCorrection {
-			t.shift = told
+			t.shift, t.moved = told, true
 		}
 	}
 	return t.shift + r.stuckFor
@@ -144,8 +208,11 @@ func (r *Reader) align(t *track) time.Duration {
 func (r *Reader) pictures(pictures []rtpin.Picture, at time.Time) {
 	for _, picture := range pictures {
 		p := demux.Picture(picture.AccessUnit)
-		p.Lost = picture.Lost
+		p.Lost, p.Cause = picture.Lost, missingPackets
 		if !p.Lost {
+			if r.gapFor > 0 {
+				p.Gap, r.gapFor = r.gap, r.gapFor-1
+			}
 			if p.PTS == r.lastPTS { // a sender with no clock: time the pictures by their arrival
 				r.stuckFor += at.Sub(r.lastAt)
 			}
@@ -154,32 +221,4 @@ func (r *Reader) pictures(pictures []rtpin.Picture, at time.Time) {
 		}
 		r.queue = append(r.queue, p)
 	}
-}
-
-// Payloads is the byte stream that RTP packets carry, such as MPEG-TS.
-type Payloads struct {
-	Next Next
-
-	gaps rtpin.Gaps
-	rest []byte
-}
-
-func (p *Payloads) Read(b []byte) (int, error) {
-	for len(p.rest) == 0 {
-		a, err := p.Next()
-		if err != nil {
-			return 0, err
-		}
-		if a.Packet == nil {
-			continue
-		}
-		// MPEG-TS counts only to 16, and would miss some losses. A stray byte makes it notice.
-		p.rest = a.Packet.Payload
-		if p.gaps.Before(a.Packet) {
-			p.rest = append([]byte{0}, p.rest...)
-		}
-	}
-	n := copy(b, p.rest)
-	p.rest = p.rest[n:]
-	return n, nil
 }

@@ -16,22 +16,21 @@ const (
 	clockRate = 90000
 	// maxSideBytes limits a PES packet of sound or KLV.
 	maxSideBytes = 1 << 20
+	klvKey       = "\x06\x0e\x2b\x34"
 )
 
 // stream is one track's state.
 type stream struct {
 	elementary
-	slot int // its track's place among those chosen
+	slot int
 
-	counter  byte
-	counted  bool
-	previous [packetBytes]byte
-	inPES    bool
-	header   []byte // until the PES header is whole
-	left     int    // bytes to the end of the PES packet, or negative if that is not stated
-	pts      time.Duration
-	data     []byte
-	carried  []byte // the start of a frame that goes on in the next PES packet
+	continuity continuity
+	inPES      bool
+	header     []byte // until the PES header is whole
+	left       int    // bytes to the end of the PES packet, or negative if that is not stated
+	pts        time.Duration
+	data       []byte
+	carried    []byte // the start of a frame that goes on in the next PES packet
 }
 
 // payload takes one transport packet's share of a PES packet (ISO/IEC 13818-1 2.4.3.6).
@@ -51,13 +50,13 @@ func (r *Reader) payload(s *stream, data []byte, start bool) {
 		}
 		s.header = nil
 		if !bytes.HasPrefix(h, codec.StartCode) {
-			r.lose(s)
+			r.lose(s, "a PES packet has no header")
 			return
 		}
 		s.left, data = int(binary.BigEndian.Uint16(h[4:]))-3-int(h[8]), h[9+int(h[8]):]
 		r.stamp(s, h[7]>>6, h[9:9+int(h[8])])
 	}
-	if s.slot == 0 {
+	if s.slot == videoSlot {
 		r.scanner.Add(data)
 		return
 	}
@@ -69,7 +68,7 @@ func (r *Reader) payload(s *stream, data []byte, start bool) {
 	if s.left == 0 {
 		r.endPES(s)
 	} else if len(s.data) > maxSideBytes {
-		r.lose(s)
+		r.lose(s, "a PES packet is over 1 MiB")
 	}
 }
 
@@ -81,7 +80,7 @@ func (r *Reader) stamp(s *stream, flags byte, fields []byte) {
 		return
 	}
 	s.pts = r.time(fields)
-	if dts := s.pts; s.slot == 0 {
+	if dts := s.pts; s.slot == videoSlot {
 		if flags == 3 && len(fields) >= 10 {
 			dts = r.time(fields[5:])
 		}
@@ -96,9 +95,11 @@ func (r *Reader) time(b []byte) time.Duration {
 	return codec.Duration(r.clock, clockRate)
 }
 
-func (r *Reader) lose(s *stream) {
-	if s.slot == 0 && s.inPES {
-		r.scanner.Lose("MPEG-TS packets are missing or damaged")
+func (r *Reader) lose(s *stream, cause string) {
+	if s.slot == videoSlot && s.inPES {
+		r.scanner.Lose(cause)
+	} else if s.slot != videoSlot && s.continuity.started {
+		r.warn("some " + string(s.Track.Codec) + " is left out, because " + cause)
 	}
 	s.inPES, s.data, s.carried = false, nil, nil
 }
@@ -113,7 +114,11 @@ func (r *Reader) endPES(s *stream) {
 	var frames [][]byte
 	switch s.Track.Codec {
 	case media.AAC:
+		had := s.Track.Config
 		frames = s.splitADTS(data)
+		if !bytes.Equal(had, s.Track.Config) {
+			r.relist()
+		}
 	case media.Opus:
 		frames = splitOpus(data)
 	case media.KLV:
@@ -125,7 +130,7 @@ func (r *Reader) endPES(s *stream) {
 	}
 }
 
-// splitADTS learns the track's configuration from its first frame, and drops frames with another.
+// splitADTS takes the track's format from a packet's first frame. Any later frame in another keeps its header.
 func (s *stream) splitADTS(data []byte) (frames [][]byte) {
 	if len(s.carried) > 0 { // the timestamp is that of the first frame to start in this packet
 		data, s.carried = append(s.carried, data...), nil
@@ -140,14 +145,19 @@ func (s *stream) splitADTS(data []byte) (frames [][]byte) {
 		if size > len(data) {
 			break
 		}
-		object, rate, channels := data[2]>>6+1, data[2]>>2&0xf, data[2]&1<<2|data[3]>>6
-		config := []byte{object<<3 | rate>>1, rate<<7 | channels<<3}
-		if track, err := codec.AACTrack(config); err == nil && s.Track.Config == nil {
-			s.Track = track
+		frame, config := data[headerBytes:size:size], codec.ADTSConfig(data)
+		if !bytes.Equal(config, s.Track.Config) {
+			own, err := codec.AACTrack(config)
+			if err != nil || size < len(data) && data[size] != 0xff { // it only looked like a header
+				data = data[1:]
+				continue
+			}
+			if len(frames) == 0 {
+				s.Track = own
+			}
+			frame = codec.RecastAAC(frame, own, s.Track)
 		}
-		if bytes.Equal(config, s.Track.Config) {
-			frames = append(frames, data[headerBytes:size:size])
-		}
+		frames = append(frames, frame)
 		data = data[size:]
 	}
 	s.carried = bytes.Clone(data)
@@ -168,7 +178,7 @@ func splitOpus(data []byte) (frames [][]byte) {
 
 // splitKLV unwraps metadata access unit cells (ISO/IEC 13818-1 2.12.4), if the stream has them.
 func (s *stream) splitKLV(data []byte) (frames [][]byte) {
-	if s.streamType != synchronousMetadata || bytes.HasPrefix(data, []byte("\x06\x0e\x2b\x34")) {
+	if s.streamType != synchronousMetadata || bytes.HasPrefix(data, []byte(klvKey)) {
 		return [][]byte{data}
 	}
 	const first, last = 0x80, 0x40

@@ -66,9 +66,11 @@ type elementary struct {
 
 var (
 	videoNames = map[byte]string{
-		1: "MPEG-1 video", 2: "MPEG-2 video", 0x10: "MPEG-4 part 2", 0x21: "JPEG 2000", 0x33: "H.266", 0xea: "VC-1",
+		1: "MPEG-1 video", 2: "MPEG-2 video", 0x10: "MPEG-4 part 2", 0x21: "JPEG 2000", 0x33: "H.266",
+		0x32: "JPEG XS", 0x42: "AVS", 0xd1: "Dirac", 0xd2: "AVS2", 0xd4: "AVS3", 0xea: "VC-1",
 	}
-	otherNames = map[byte]string{
+	videoFormats = map[string]string{"AV01": "AV1", "AV1G": "AV1", "VP09": "VP9", "VC-1": "VC-1", "drac": "Dirac"}
+	otherNames   = map[byte]string{
 		3: "MPEG audio", 4: "MPEG audio", 6: "private data", 0x11: "AAC in LATM",
 		0x81: "AC-3", 0x86: "SCTE 35 cues", 0x87: "E-AC-3",
 	}
@@ -107,7 +109,7 @@ func describe(streamType byte, descriptors []byte) demux.Candidate {
 	switch {
 	case streamType == 0x1b:
 		c.Track.Codec = media.H264
-	case streamType == 0x24:
+	case streamType == 0x24, format == "HEVC":
 		c.Track.Codec = media.H265
 	case streamType == 0x0f:
 		c.Track.Codec = media.AAC
@@ -115,6 +117,8 @@ func describe(streamType byte, descriptors []byte) demux.Candidate {
 		c.Track = media.Track{Codec: media.Opus, SampleRate: codec.OpusRate, Channels: channels}
 	case format == "KLVA", streamType == synchronousMetadata && format == "":
 		c.Track.Codec = media.KLV
+	case videoFormats[format] != "":
+		c.Name, c.Video = videoFormats[format], true
 	case format != "" && videoNames[streamType] == "":
 		c.Name = fmt.Sprintf("%q", format)
 	default:
