@@ -37,6 +37,7 @@ type Reader struct {
 	info    demux.Info
 	all     []*track
 	chosen  []*track
+	cropper cropper
 
 	lent []byte // the buffer of every picture, or nil if each has its own
 
@@ -47,7 +48,7 @@ type Reader struct {
 
 // NewReader reads the file's index. If the file is growing, it never reads ahead of need.
 func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error) {
-	r := &Reader{from: from, growing: growing}
+	r := &Reader{from: from, growing: growing, cropper: cropper{warn: warn}}
 	moov, _, err := r.seek("moov")
 	if errors.Is(err, io.EOF) || errors.Is(err, demux.ErrTruncated) {
 		return nil, ErrNoIndex
@@ -69,7 +70,9 @@ func NewReader(from io.ReaderAt, growing bool, warn demux.Warn) (*Reader, error)
 	for _, i := range places {
 		r.chosen = append(r.chosen, r.all[i])
 	}
-	r.info.Sets, r.info.Rotation = r.chosen[0].descriptions[0], r.chosen[0].rotation
+	video := r.chosen[0]
+	r.info.Sets, r.info.Rotation = slices.Clone(video.descriptions[0]), video.rotation
+	r.cropper.crop(video.Track.Codec, video.frames[0], r.info.Sets)
 	r.end = io.EOF
 	for name, trex := range boxes(find(moov, "mvex")) {
 		f, _, _ := full(trex)
@@ -258,7 +261,8 @@ func (r *Reader) packet(index int, s sample) (demux.Packet, error) {
 		if unit := f.bytes(int(f.number(t.lengthBytes))); len(unit) > 0 {
 			p.Units = append(p.Units, unit)
 		}
-		p.Lost = f.short
+		p.Lost, p.Cause = f.short, "a sample of the file is damaged"
 	}
+	r.cropper.crop(t.Track.Codec, t.frames[t.described-1], p.Units)
 	return p, nil
 }

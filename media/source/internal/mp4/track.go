@@ -13,6 +13,9 @@ import (
 	"sidecast/media/source/internal/demux"
 )
 
+// videoEntryBytes is the size of a video's sample description, before its boxes.
+const videoEntryBytes = 78
+
 type track struct {
 	demux.Candidate
 	id       int64
@@ -22,6 +25,7 @@ type track struct {
 
 	// descriptions holds the parameter sets of each sample description, and described is the one in use.
 	descriptions [][][]byte
+	frames       []frame // likewise
 	described    int64
 	lengthBytes  int
 
@@ -104,16 +108,17 @@ func (t *track) edit(elst []byte, movieRate int) {
 }
 
 func (t *track) describe(name string, entry []byte) {
-	const videoEntryBytes = 78
 	f := &fields{data: entry}
 	t.Name = cmp.Or(codecNames[name], fmt.Sprintf("%q", name))
 	switch name {
 	case "avc1", "avc3":
 		f.bytes(videoEntryBytes)
 		t.describeH264(&fields{data: find(f.data, "avcC")})
+		t.frames = append(t.frames, parseFrame(entry))
 	case "hvc1", "hev1", "dvh1", "dvhe":
 		f.bytes(videoEntryBytes)
 		t.describeH265(&fields{data: find(f.data, "hvcC")})
+		t.frames = append(t.frames, parseFrame(entry))
 	case "mp4v":
 		f.bytes(videoEntryBytes)
 		object, _ := parseESDS(find(f.data, "esds"))
