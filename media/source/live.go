@@ -26,9 +26,7 @@ const (
 	retryInterval = 500 * time.Millisecond
 	// loginInterval is longer, because cameras lock out those who keep trying a wrong password.
 	loginInterval = 30 * time.Second
-	// stallTime is how long a connection may go without a usable picture before it is made afresh.
-	stallTime = 30 * time.Second
-	// staleTime is the age from which the latest pictures are not shown to a new viewer.
+	// staleTime is how long overdue the next picture may be before the latest are not shown to a new viewer.
 	staleTime = 3 * time.Second
 )
 
@@ -40,11 +38,12 @@ var (
 
 // live keeps an input connected, and joins its connections into one stream whose time goes on.
 type live struct {
-	name  string
-	input *input
-	log   zerolog.Logger
-	warn  demux.Warn
-	gauge gauge.Gauge
+	name     string
+	input    *input
+	log      zerolog.Logger
+	warn     demux.Warn
+	gauge    gauge.Gauge
+	patience patience // used by run alone
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -63,6 +62,7 @@ type live struct {
 	hangUp    context.CancelFunc // ends the present attempt
 	latest    time.Duration      // the highest time handed on
 	written   time.Time          // when that was
+	interval  time.Duration      // between the last two pictures
 }
 
 func newLive(name string, in *input, log zerolog.Logger, warn demux.Warn) *live {
@@ -121,7 +121,7 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 	var stream media.Stream
 	var failure error
 	l.await(ctx, func() bool {
-		if l.outlets != nil && time.Since(l.written) > staleTime {
+		if l.outlets != nil && time.Since(l.written) > staleTime+l.interval {
 			l.fresh = l.latest + 1
 		}
 		failure = l.failure
@@ -246,7 +246,7 @@ func (l *live) attempt(parent context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	watchdog := time.AfterFunc(stallTime, cancel)
+	watchdog := time.AfterFunc(l.patience.limit(), cancel)
 	if l.input.final { // a pipe's header cannot be read again
 		watchdog.Stop()
 	}
@@ -254,6 +254,7 @@ func (l *live) attempt(parent context.Context) (err error) {
 		if !watchdog.Stop() && ctx.Err() != nil {
 			err = errNoPicture
 		}
+		l.patience.ended(errors.Is(err, errNoPicture))
 	}()
 	pace, connected := &throttle{ctx: ctx, ahead: c.ahead}, time.Now()
 	frames, err := feed.New(c.packets, feed.Options{
@@ -280,7 +281,8 @@ func (l *live) attempt(parent context.Context) (err error) {
 			pace.hold(f.DTS)
 		}
 		if f.Track == 0 && !l.input.final {
-			watchdog.Reset(stallTime)
+			l.patience.picture(time.Now())
+			watchdog.Reset(l.patience.limit())
 		}
 		if latest := frames.Info().Tracks; !slices.EqualFunc(latest, tracks, demux.SameTrack) {
 			tracks = latest
@@ -296,6 +298,7 @@ func (l *live) attempt(parent context.Context) (err error) {
 			break
 		}
 		l.latest, l.written = max(l.latest, f.PTS), now
+		l.interval = l.patience.gap
 		outlets := l.outlets
 		l.mu.Unlock()
 		l.distribute(outlets, tracks, f)

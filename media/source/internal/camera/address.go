@@ -70,6 +70,8 @@ func (a Address) Location() (location, transport string) {
 	return a.url.String(), "tcp"
 }
 
+func (a Address) withoutLogin() *base.URL { return a.url.CloneWithoutCredentials() }
+
 // tlsConfig trusts the pinned certificate alone, whatever the date, or else the system's authorities.
 func (a Address) tlsConfig() *tls.Config {
 	if a.pin == nil {
@@ -89,6 +91,8 @@ func (a Address) explain(err error) error {
 	var certificate *tls.CertificateVerificationError
 	var network *net.OpError
 	switch {
+	case errors.Is(err, errNotRTSP):
+		return errNotRTSP
 	case errors.As(err, &status) && (status.Code == base.StatusUnauthorized || status.Code == base.StatusForbidden):
 		return ErrLogin
 	case errors.As(err, &status) && status.Code == base.StatusUnsupportedTransport:
@@ -103,6 +107,8 @@ func (a Address) explain(err error) error {
 	case errors.As(err, &network) && network.Op == "dial":
 		return remedy.Add(fmt.Errorf("the camera cannot be reached (%w)", network.Err),
 			"check its address, port and power")
+	case errors.As(err, &network) && network.Timeout():
+		return remedy.New("the camera does not answer", "check that the port is its RTSP port")
 	}
 	password, _ := a.url.User.Password()
 	secrets := []string{password, url.QueryEscape(password), a.url.RawQuery, strings.TrimPrefix(a.url.Path, "/")}

@@ -1,236 +1,140 @@
 // Package camera plays RTSP cameras.
 //
-// gortsplib is the client, and parses the SDP once this package has cleaned it. Version 5.6.4 refuses a
-// whole description if one track is invalid, or if only some tracks have a=mid, and cameras send both.
+// gortsplib is the client, behind a connection that repairs what cameras say. Version 5.6.4 refuses much that ffmpeg
+// accepts: bare line feeds, a Content-Base that is no full URL, a request from the camera, a whole description for one
+// odd track. Its digest login lacks qop and never takes a second nonce. So the login and the description are handled
+// here, and the library keeps the session, RTCP and SRTP.
 package camera
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
-	"strings"
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5"
-	"github.com/bluenviron/gortsplib/v5/pkg/base"
-	"github.com/bluenviron/gortsplib/v5/pkg/description"
-	"github.com/bluenviron/gortsplib/v5/pkg/format"
-	"github.com/bluenviron/gortsplib/v5/pkg/headers"
-	"github.com/pion/rtcp"
-	"github.com/pion/rtp"
+	"github.com/bluenviron/gortsplib/v5/pkg/liberrors"
 
 	"sidecast/internal/alarm"
 	"sidecast/internal/rawread"
+	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/inlet"
 	"sidecast/media/source/internal/rtpdemux"
-	"sidecast/media/source/internal/ts"
 )
 
 const (
 	// dialTime is short, so that a camera that returns is not kept waiting by TCP's back-off.
 	dialTime = 2 * time.Second
-	// silenceTime is how long a camera that lost power or its link goes unnoticed.
-	silenceTime = 3 * time.Second
-	// startTime is how long a camera has to answer, and to send its first packet.
-	startTime  = 10 * time.Second
-	maxWaiting = 512
+	// answerTime is how long a camera has to answer a request.
+	answerTime = 10 * time.Second
 )
 
 type session struct {
 	ctx      context.Context
 	address  Address
+	warn     demux.Warn
 	client   *gortsplib.Client
+	dialogue *dialogue
+
+	settingUp        route
+	refusedTransport bool
+
 	arrivals chan rtpdemux.Arrival
 	failed   chan error
+	sorters  [media.MaxTracks]rtpdemux.Sorter
+	ready    []rtpdemux.Arrival
 	timer    *alarm.Timer
-	timeout  time.Duration // how much longer a camera that has paused may stay silent
-	idle     bool
+	liveness liveness
+	answers  int64 // the dialogue's count at the last probe
+	// idle means that the camera has paused, and paused that the reader is yet to be told.
+	idle, paused bool
 }
 
 // Connect starts the camera's stream. It lasts until ctx ends, and then wait returns once all is freed.
 func Connect(ctx context.Context, a Address, warn demux.Warn) (r demux.Reader, wait func(), err error) {
+	credentials := &login{user: a.url.User}
+	for redialled := false; ; {
+		s, stop, err := start(ctx, a, credentials, warn)
+		if err != nil {
+			return nil, func() {}, a.explain(err)
+		}
+		r, err = s.play()
+		switch {
+		case err == nil || errors.Is(err, ErrLogin):
+			return r, stop, err
+		case s.dialogue.hungUpAtLogin() && !redialled:
+			redialled = true
+		case s.dialogue.hungUpAtLogin():
+			return nil, stop, ErrLogin
+		case s.refusedTransport && !a.udp && a.url.Scheme == "rtsp":
+			a.udp = true
+		default:
+			return nil, stop, err
+		}
+		stop()
+	}
+}
+
+// start makes a client, which connects at its first request. Stop returns once all is freed.
+func start(ctx context.Context, a Address, credentials *login, warn demux.Warn) (_ *session, stop func(), _ error) {
+	ctx, cancel := context.WithCancel(ctx)
+	s := &session{
+		ctx: ctx, address: a, warn: warn, dialogue: &dialogue{login: credentials}, idle: true,
+		arrivals: make(chan rtpdemux.Arrival, maxWaiting), failed: make(chan error, 1),
+	}
+	for track := range s.sorters {
+		s.sorters[track].Warn = warn
+	}
 	protocol := gortsplib.ProtocolTCP
 	if a.udp {
 		protocol = gortsplib.ProtocolUDP
 	}
-	client := &gortsplib.Client{
-		Scheme: a.url.Scheme, Host: a.url.Host, Protocol: &protocol, TLSConfig: a.tlsConfig(), UserAgent: "Sidecast",
-		ReadTimeout: startTime, AnyPortEnable: true, DialContext: dial,
-		OnPacketsLost: func(uint64) {}, OnDecodeError: func(error) {}, OnTransportSwitch: func(error) {},
-		OnResponse: func(response *base.Response) {
-			if kind := response.Header["Content-Type"]; len(kind) > 0 && strings.Contains(strings.ToLower(kind[0]), "sdp") {
-				response.Header["Content-Type"] = base.HeaderValue{"application/sdp"}
-				response.Body = sanitise(response.Body, warn)
+	s.client = &gortsplib.Client{
+		Scheme: a.url.Scheme, Host: a.url.Host, Protocol: &protocol, UserAgent: "Sidecast", AnyPortEnable: true,
+		ReadTimeout: 2 * inlet.SlowestPace, // the dialogue and liveness keep shorter limits
+		DialContext: s.dialler(false), DialTLSContext: s.dialler(true), ListenPacket: s.listen,
+		OnRequest: s.dialogue.prepare, OnPacketsLost: func(uint64) {}, OnTransportSwitch: func(error) {},
+		OnDecodeError: func(err error) {
+			if unknown, ok := errors.AsType[liberrors.ErrClientRTPPacketUnknownPayloadType](err); ok {
+				s.warnOfType(unknown.PayloadType)
 			}
 		},
 	}
-	if err := client.Start(); err != nil {
-		return nil, func() {}, a.explain(err)
+	if err := s.client.Start(); err != nil {
+		cancel()
+		return nil, nil, err
 	}
-	s := &session{
-		ctx: ctx, address: a, client: client, arrivals: make(chan rtpdemux.Arrival, maxWaiting),
-		failed: make(chan error, 1), timer: alarm.NewTimer(), timeout: startTime, idle: true,
-	}
-	closed := make(chan struct{})
-	context.AfterFunc(ctx, client.Close)
+	s.timer = alarm.NewTimer()
+	context.AfterFunc(ctx, s.client.Close)
 	context.AfterFunc(ctx, s.timer.Close)
+	closed := make(chan struct{})
 	go func() {
 		defer close(closed)
-		s.failed <- client.Wait()
+		s.failed <- s.client.Wait()
 	}()
-	r, err = s.play(warn)
-	return r, func() { <-closed }, err
+	return s, func() {
+		cancel()
+		<-closed
+	}, nil
 }
 
-// connection is a camera's, on which its video may come.
-type connection struct {
-	net.Conn
-	reader io.Reader
-}
-
-func (c connection) Read(p []byte) (int, error) { return c.reader.Read(p) }
-
-func dial(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := (&net.Dialer{Timeout: dialTime}).DialContext(ctx, network, address)
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		return connection{conn, rawread.From(tcp)}, nil
-	}
-	return conn, err
-}
-
-type offer struct {
-	media  *description.Media
-	format format.Format
-}
-
-func (s *session) play(warn demux.Warn) (demux.Reader, error) {
-	described, _, err := s.client.Describe(s.address.url)
-	if err != nil {
-		return nil, s.address.explain(err)
-	}
-	var offers []offer
-	var formats []rtpdemux.Format
-	var candidates []demux.Candidate
-	for _, m := range described.Medias {
-		for i, f := range m.Formats {
-			if _, multiplexed := f.(*format.MPEGTS); multiplexed {
-				return s.playMultiplex(described.BaseURL, offer{m, f}, warn)
-			}
-			d := rtpdemux.Describe(f, m.Type == description.MediaTypeVideo)
-			if !m.IsBackChannel && (d.Track.Codec != "" || i == len(m.Formats)-1) {
-				offers, formats = append(offers, offer{m, f}), append(formats, d)
-				candidates = append(candidates, d.Candidate)
-				break
-			}
+func (s *session) dialler(secure bool) func(context.Context, string, string) (net.Conn, error) {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := (&net.Dialer{Timeout: dialTime}).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
 		}
-	}
-	_, places, err := demux.Choose(candidates, warn)
-	if err != nil {
-		return nil, err
-	}
-	var chosen []rtpdemux.Format
-	var controls []string
-	for _, i := range places {
-		if err := s.setUp(described.BaseURL, offers[i], len(chosen)); err == nil {
-			chosen, controls = append(chosen, formats[i]), append(controls, offers[i].media.Control)
-		} else if len(chosen) == 0 {
-			return nil, s.address.explain(err)
-		} else {
-			warn("skipping a track of " + string(formats[i].Track.Codec) + ": the camera will not send it")
+		var from io.Reader = conn
+		if tcp, ok := conn.(*net.TCPConn); ok && !secure {
+			from = rawread.From(tcp)
+		} else if secure {
+			conn = tls.Client(conn, s.address.tlsConfig())
+			from = conn
 		}
-	}
-	response, err := s.client.Play(nil)
-	if err != nil {
-		return nil, s.address.explain(err)
-	}
-	initial := initialReports(response, controls)
-	return rtpdemux.NewReader(chosen, func() (a rtpdemux.Arrival, _ error) {
-		if len(initial) == 0 {
-			return s.next()
-		}
-		a, initial = initial[0], initial[1:]
-		return a, nil
-	}), nil
-}
-
-func (s *session) playMultiplex(baseURL *base.URL, o offer, warn demux.Warn) (demux.Reader, error) {
-	err := s.setUp(baseURL, o, 0)
-	if err == nil {
-		_, err = s.client.Play(nil)
-	}
-	if err != nil {
-		return nil, s.address.explain(err)
-	}
-	return ts.NewReader(&rtpdemux.Payloads{Next: s.next}, 188, warn)
-}
-
-func (s *session) setUp(baseURL *base.URL, o offer, track int) error {
-	if _, err := s.client.Setup(baseURL, o.media, 0, 0); err != nil {
-		return err
-	}
-	deliver := func(a rtpdemux.Arrival) {
-		a.Track, a.At = track, time.Now()
-		select {
-		case s.arrivals <- a:
-		case <-s.ctx.Done():
-		}
-	}
-	s.client.OnPacketRTP(o.media, o.format, func(p *rtp.Packet) { deliver(rtpdemux.Arrival{Packet: p}) })
-	s.client.OnPacketRTCP(o.media, func(p rtcp.Packet) {
-		if report, ok := p.(*rtcp.SenderReport); ok && report.NTPTime != 0 {
-			seconds, fraction := time.Duration(report.NTPTime>>32), time.Duration(uint32(report.NTPTime))
-			at := seconds*time.Second + fraction*time.Second>>32
-			deliver(rtpdemux.Arrival{Report: rtpdemux.Report{Timestamp: report.RTPTime, Time: at}})
-		}
-	})
-	return nil
-}
-
-// initialReports reads the timestamps at which the tracks start together (RFC 2326 12.33).
-func initialReports(response *base.Response, controls []string) (reports []rtpdemux.Arrival) {
-	var info headers.RTPInfo
-	if info.Unmarshal(response.Header["RTP-Info"]) != nil {
-		return nil
-	}
-	for track, control := range controls {
-		for _, entry := range info {
-			if entry.Timestamp != nil && *entry.Timestamp != 0 && control != "" && strings.HasSuffix(entry.URL, control) {
-				report := rtpdemux.Report{Timestamp: *entry.Timestamp, Initial: true}
-				reports = append(reports, rtpdemux.Arrival{Track: track, Report: report})
-			}
-		}
-	}
-	return reports
-}
-
-var errSilent = errors.New("the camera has fallen silent")
-
-func (s *session) next() (rtpdemux.Arrival, error) {
-	var expired <-chan struct{}
-	var failed <-chan error
-	if len(s.arrivals) == 0 { // what has come is read before any ending
-		expired, failed = s.timer.C, s.failed
-		if s.idle {
-			s.timer.Set(s.timeout)
-		} else {
-			s.timer.Set(inlet.IdleTime)
-		}
-	}
-	select {
-	case a := <-s.arrivals:
-		if a.Packet != nil {
-			s.idle, s.timeout = false, silenceTime-inlet.IdleTime
-		}
-		return a, nil
-	case err := <-failed:
-		return rtpdemux.Arrival{}, s.address.explain(err)
-	case <-expired:
-		if s.idle {
-			return rtpdemux.Arrival{}, errSilent
-		}
-		s.idle = true
-		return rtpdemux.Arrival{}, demux.ErrIdle
+		s.dialogue.open(conn)
+		return newConnection(conn, from, s.dialogue), nil
 	}
 }

@@ -91,7 +91,8 @@ func NewReader(formats []Format, next Next) *Reader {
 }
 
 func (r *Reader) add(f Format) {
-	r.tracks = append(r.tracks, &track{Format: f, clock: rtpin.Clock{Rate: f.Rate}, numbering: numbering{shared: &r.counter}})
+	t := &track{Format: f, clock: rtpin.Clock{Rate: f.Rate}, numbering: numbering{shared: &r.counter}}
+	r.tracks = append(r.tracks, t)
 }
 
 // awaitSound reads a little way ahead, so that sound which nothing announces is among the first tracks.
