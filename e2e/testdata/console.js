@@ -18,6 +18,12 @@ window.probe = {
     return [x + width / 2, y + height / 2];
   },
 
+  /** Whether nothing hides the top or the bottom of an element. */
+  inView(element) {
+    const { left, top, bottom } = element?.getBoundingClientRect() ?? {};
+    return !!element && [top + 4, bottom - 4].every(y => element.contains(document.elementFromPoint(left + 30, y)));
+  },
+
   /** The newest tile's video, if it plays by the given path. */
   video: path => [...document.querySelectorAll('.tile video')].at(-1)?.closest(`[data-path="${path}"]`),
   decoded: video => video?.getVideoPlaybackQuality().totalVideoFrames ?? 0,

@@ -3,7 +3,7 @@
 import { post } from './api.js';
 import { h } from './dom.js';
 import { icon } from './icons.js';
-import { inform, warn, warnOfCall } from './notices.js';
+import { inform, retract, warn, warnOfCall } from './notices.js';
 import { refresh, state } from './store.js';
 
 /** @type {Set<string>} the requests under way, so that a double tap makes one call */
@@ -21,6 +21,7 @@ export async function act(failure, route, body) {
   underWay.add(key);
   try {
     await post(route, body);
+    retract(failure);
   } catch (error) {
     if (error.call?.failed) warnOfCall(error.call);
     else if (route !== 'release' || error.reason !== 'unknown-call') warn(failure, error.message);
@@ -29,7 +30,7 @@ export async function act(failure, route, body) {
   underWay.delete(key);
 }
 
-/** @type {(route: 'push'|'pull', body: object) => Promise<void>} */
+/** @type {(route: 'push'|'pull'|'call', body: object) => Promise<void>} */
 export const place = (route, body) => act('The call did not start', route, { ...body, detach: true });
 
 /** @param {import('./types.js').Call} call */

@@ -18,15 +18,25 @@ const signals = /** @type {typeof AbortSignal & {timeout(milliseconds: number): 
 
 let token = '';
 
+/** Whether the token came as a guest's. The node decides what it allows. */
+export let invited = false;
+
 /**
- * Takes the token from an address or from bare text, or with neither, from storage.
+ * Takes the token from an address or from bare text, or with neither, from storage. A guest's is kept
+ * apart, so that a user who tries the guests' address is a guest in that tab alone.
  * @param {string} text
  */
 export function adoptToken(text) {
-  token = text.trim().replace(/^.*#(token=)?/, '').replace(/[^!-~]/g, '');
+  invited = text.includes('#guest=');
+  token = text.trim().replace(/^.*#(token=|guest=)?/, '').replace(/[^!-~]/g, '');
   try {
-    if (token) localStorage.setItem('token', token);
-    else token = localStorage.getItem('token') ?? '';
+    if (token) {
+      localStorage.setItem(invited ? 'guest' : 'token', token);
+      sessionStorage.setItem('role', invited ? 'guest' : 'user');
+    } else {
+      invited = localStorage.getItem('guest') !== null && (sessionStorage.getItem('role') === 'guest' || !localStorage.getItem('token'));
+      token = localStorage.getItem(invited ? 'guest' : 'token') ?? '';
+    }
   } catch {
     // Storage is forbidden, so the token lasts as long as the page.
   }

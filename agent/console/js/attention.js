@@ -1,5 +1,6 @@
 // Ringing, buzzing, and keeping the screen awake.
 
+import { unanswered } from './alerts.js';
 import { camera } from './camera.js';
 import { incoming } from './ringing.js';
 import { onChange, onEvent, state } from './store.js';
@@ -27,8 +28,11 @@ function chime(pitches) {
 
 setInterval(() => incoming().length && chime([880, 1175, 880, 1175]), 1500);
 
+const siren = () => chime([1400, 900, 1400, 900, 1400, 900, 1400, 900]);
+setInterval(() => unanswered() && siren(), 5000);
+
 onEvent(event => {
-  if (event.type === 'alert' && event.peer !== state.status.name) chime([1400, 900, 1400, 900, 1400, 900, 1400, 900]);
+  if (event.type === 'alert' && event.peer !== state.status.name) siren();
   // In automatic mode a camera can start with nobody looking at the screen.
   const { call } = event;
   if (event.type === 'call' && call.state === 'active' && call.sending && call.requester !== state.status.name) chime([660, 990]);
@@ -39,7 +43,7 @@ let wakeLock;
 
 onChange(() => {
   // The browser drops the lock whenever the page is hidden.
-  const wanted = !document.hidden && (camera.state !== 'off' || state.calls.some(call => call.state !== 'left'));
+  const wanted = !document.hidden && (camera.state !== 'off' || unanswered() || state.calls.some(call => call.state !== 'left'));
   if (wanted) {
     wakeLock ??= navigator.wakeLock?.request('screen').catch(() => {});
   } else {

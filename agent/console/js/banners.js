@@ -1,7 +1,8 @@
 // What stays at the top whatever else happens: a live camera, emergencies and a lost link.
 
-import { act, release } from './actions.js';
-import { camera, stopCamera } from './camera.js';
+import { release } from './actions.js';
+import { alertBanners } from './alerts.js';
+import { camera, setMuted, stopCamera } from './camera.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 import { state } from './store.js';
@@ -16,7 +17,7 @@ const sendsOwnVideo = call => call.sending && !call.via && !(call.kind === 'pull
  */
 export const isOwnCamera = call => call.state === 'active' && sendsOwnVideo(call);
 
-/** @type {(kind: string, key: string, symbol: import('./icons.js').Icon|'', title: string, detail: import('./dom.js').Child, button?: HTMLElement) => HTMLElement} */
+/** @type {(kind: string, key: string, symbol: import('./icons.js').Icon|'', title: string, detail: import('./dom.js').Child, button?: import('./dom.js').Child) => HTMLElement} */
 const banner = (kind, key, symbol, title, detail, button) => h(`div.banner.${kind}`, { 'data-key': key },
   symbol && icon(symbol), h('p.grow', {}, h(kind === 'live' ? 'strong.mark' : 'strong', {}, title), detail), button);
 
@@ -28,12 +29,16 @@ export function drawBanners() {
     cameraBanner(live),
     link === 'offline' && banner('warning', 'link', 'alert', 'No connection to your node', h('small', {}, 'Reconnecting by itself…')),
     link === 'online' && !status.ready && banner('warning', 'link', 'alert', 'Your node has no radio link', h('small', {}, capital(forPeople(status.problem ?? '')))),
-    [...new Set(status?.alerts.map(alert => alert.from))].map(alertBanner));
+    alertBanners());
 }
 
 /** @param {import('./types.js').Call[]} live */
 function cameraBanner(live) {
-  const stop = h('button', { onclick: stopSending }, icon('stop'), 'Stop');
+  const muted = state.status?.muted;
+  const stop = [
+    h('button.mute', { onclick: () => setMuted(!muted) }, muted ? [icon('microphoneOff'), 'Unmute me'] : [icon('microphone'), 'Mute me']),
+    h('button.stop', { onclick: stopSending }, icon('stop'), 'Stop'),
+  ];
   if (live.length) {
     const { sent } = live.find(call => call.sent?.lowered) ?? live[0];
     // The figures change each second, which a screen reader is not to announce.
@@ -49,16 +54,4 @@ function stopSending() {
   const calls = state.calls.filter(call => sendsOwnVideo(call) && call.state !== 'incoming');
   calls.forEach(release);
   stopCamera();
-}
-
-/** @param {string} from */
-function alertBanner(from) {
-  const alerts = state.status.alerts.filter(alert => alert.from === from);
-  if (from !== state.status.name) {
-    const where = [alerts.map(alert => alert.group).join(', '), alerts[0].location].filter(Boolean).join(' · ');
-    return banner('alert', `alert ${from}`, 'alert', `EMERGENCY: ${from}`, h('small', {}, where));
-  }
-  const heard = [...new Set(alerts.flatMap(alert => alert.acknowledged ?? []))];
-  return banner('alert', 'own alert', 'alert', 'Your alert is on', h('small', {}, heard.length ? `Reached ${heard.join(', ')}` : 'It has reached nobody yet'),
-    h('button', { onclick: () => act('The alert is still on', 'alert', { cancel: true }) }, 'End alert'));
 }

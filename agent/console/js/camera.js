@@ -1,10 +1,12 @@
 // This device's camera and microphone, as one of the node's videos, through WHIP.
 
-import { warn } from './notices.js';
+import { act } from './actions.js';
+import { retract, warn } from './notices.js';
 import { changed, onChange, refresh, state } from './store.js';
 import { connected, ended, negotiate, newPeer } from './webrtc.js';
 
 const connectTime = 15_000;
+const [notStarted, stopped] = ['The camera did not start', 'Your camera has stopped'];
 
 export const camera = {
   /** @type {'off'|'starting'|'on'} */
@@ -53,7 +55,7 @@ export async function withCamera(work) {
   } catch (error) {
     if (signal.aborted) return;
     stopCamera();
-    warn('The camera did not start', problems[error.name] ?? error.message);
+    warn(notStarted, problems[error.name] ?? error.message);
   } finally {
     users--;
     changed();
@@ -80,7 +82,9 @@ async function start({ signal }) {
   await connected(peer, connectTime, signal);
   ended(peer, signal).then(() => signal.aborted || lose('the connection to the node was lost; share it again'));
   await refresh();
-  if (!signal.aborted) camera.state = 'on';
+  if (signal.aborted) return;
+  camera.state = 'on';
+  retract(notStarted, stopped);
 }
 
 function freeName() {
@@ -102,7 +106,7 @@ function watchTrack(track, signal) {
 /** @param {string} why */
 function lose(why) {
   stopCamera();
-  warn('Your camera has stopped', why);
+  warn(stopped, why);
 }
 
 /** Turns the camera off at once, whether or not the node can be reached. */
@@ -132,6 +136,12 @@ export async function flipCamera() {
     if (!signal.aborted) lose(problems[error.name] ?? error.message);
   }
 }
+
+/**
+ * Has the node send silence in place of the sound of all its own videos, this device's included.
+ * @param {boolean} muted
+ */
+export const setMuted = muted => act(muted ? 'You are NOT muted' : 'You are still muted', 'mute', { muted });
 
 onChange(() => camera.state === 'on' && !camera.standby && !users && !state.calls.some(uses) && stopCamera());
 addEventListener('pagehide', stopCamera);

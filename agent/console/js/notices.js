@@ -1,32 +1,54 @@
-// Short messages above the dock. A failure stays until it is dismissed or replaced.
+// Short messages above the dock. A failure stays until it is dismissed, replaced or over.
 
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 import { onEvent, state } from './store.js';
-import { describe, forPeople } from './words.js';
+import { audience, describe, forPeople, origin } from './words.js';
 
 const mostShown = 2;
 const passingTime = 6000;
 
-/** @typedef {{title: string, detail: string, lasting: boolean}} Notice */
+/** @typedef {import('./types.js').Call} Call */
+/** @typedef {{title: string, detail: string, lasting: boolean, call?: Call}} Notice */
 
 /** @type {Notice[]} */
 let notices = [];
 
-/** @type {(title: string, detail: string, lasting: boolean) => void} */
-function show(title, detail, lasting) {
-  const notice = { title, detail: forPeople(detail), lasting };
+/** @type {(title: string, detail: string, lasting: boolean, call?: Call) => void} */
+const show = (title, detail, lasting, call) => {
+  const notice = { title, detail: forPeople(detail), lasting, call };
   notices = [...notices.filter(other => other.title !== title), notice].slice(-mostShown);
   if (!lasting) setTimeout(() => dismiss(notice), passingTime);
   drawNotices();
-}
+};
 
 /** @type {(title: string, detail?: string) => void} */
 export const inform = (title, detail = '') => show(title, detail, false);
 /** @type {(title: string, detail: string) => void} */
 export const warn = (title, detail) => show(title, detail, true);
-/** @param {import('./types.js').Call} call */
-export const warnOfCall = call => warn(`${describe(call)} failed`, call.detail ?? '');
+/** @param {Call} call */
+export const warnOfCall = call => show(`${describe(call)} failed`, call.detail ?? '', true, call);
+
+/** @param {...string} titles of failures that are over */
+export const retract = (...titles) => notices.filter(notice => titles.includes(notice.title)).forEach(dismiss);
+
+/**
+ * Whether two calls bring the same video to the same eyes. For what this node watches, the way does not matter.
+ * @param {Call} a
+ * @param {Call} b
+ */
+function alike(a, b) {
+  /** @param {Call} call */
+  const viewer = call => call.receiving || !call.sending && !call.to ? '' : audience(call);
+  const sameVideo = !a.video || !b.video || a.video === b.video || [a.kind, b.kind].includes('two-way');
+  return origin(a) === origin(b) && viewer(a) === viewer(b) && sameVideo;
+}
+
+/** The node's warnings that one of its own videos is not going out. They are about no call. */
+const notGoingOut = /^(the video \S+ has stopped|a trigger could not push)/;
+
+/** @param {Call} call whose news outdates what was said of its video */
+const retractAbout = call => notices.filter(notice => notice.call ? alike(notice.call, call) : call.sending && notGoingOut.test(notice.detail)).forEach(dismiss);
 
 /** @param {Notice} notice */
 function dismiss(notice) {
@@ -43,9 +65,17 @@ function drawNotices() {
 
 /** @type {Set<string>} the calls that are ringing here */
 const ringing = new Set();
+/** @type {Set<string>} those that have been seen to begin */
+const active = new Set();
 
-/** @param {import('./types.js').Call} call */
+const noRoom = 'Not enough room on the link';
+
+/** @param {Call} call */
 function followCall(call) {
+  if (call.state === 'ended' && notices.some(notice => notice.title === noRoom && notice.call.id === call.id)) retract(noRoom);
+  if (call.state === 'active' && !active.has(call.id)) retractAbout(call);
+  if (call.state === 'active') active.add(call.id);
+  else active.delete(call.id);
   const rang = ringing.delete(call.id);
   if (call.state === 'incoming') ringing.add(call.id);
   if (call.state !== 'ended' && call.state !== 'left') return;
@@ -56,10 +86,19 @@ function followCall(call) {
   else if (call.kind !== 'group-call') inform(`${describe(call)} has ended`, call.detail);
 }
 
+/** @param {Call} call that another member asked to have sent to a group */
+function requestFailed(call) {
+  retractAbout(call);
+  show(`${call.requester}’s request for ${describe(call)} failed`, call.detail ?? '', true, call);
+}
+
 onEvent(event => {
   if (event.type === 'call') followCall(event.call);
+  else if (event.type === 'request') show(`${event.peer} asks for ${describe(event.call)}`, '', false, event.call);
+  else if (event.type === 'request-failed') requestFailed(event.call);
   else if (event.type === 'warning') warn('Warning', event.text);
-  else if (event.type === 'yield' && event.call.sending) warn('Not enough room on the link', event.text);
+  else if (event.type === 'yield' && event.call.sending) show(noRoom, event.text, true, event.call);
+  else if (event.type === 'yield-end' && event.call.sending) retractAbout(event.call);
   else if (event.type === 'passed-on') warn('Your video is being passed on', event.text);
   else if (event.type === 'refused') inform(`Refused a request from ${event.peer}`, event.call?.detail);
   else if (event.type === 'recording') inform('Recording', event.text.replace(/: \S+$/, ''));

@@ -2,8 +2,9 @@
 
 import { act, may, rights } from './actions.js';
 import { h } from './dom.js';
+import { showGuests } from './guests.js';
 import { icon } from './icons.js';
-import { openSheet } from './sheet.js';
+import { lines, openSheet } from './sheet.js';
 import { state } from './store.js';
 import { capital } from './words.js';
 
@@ -24,6 +25,7 @@ export const showSettings = () => openSheet('Settings', () => {
   return [
     switches('Your groups', groups, 'affiliate'),
     switches('Your aliases', aliases, 'alias'),
+    h('button.choice', { onclick: showGuests }, icon('group'), lines('Guests', 'Let others watch, or shut them out')),
     h('h2', {}, 'Your rights'),
     Object.entries(rights).map(([right, allows]) => may(/** @type {keyof typeof rights} */ (right))
       ? h('p.row', {}, icon('check'), capital(allows))

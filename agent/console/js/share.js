@@ -34,7 +34,7 @@ export const sourceSelector = () => selector(sources(), source, value => { sourc
  * Runs work with the name of the chosen video, which it first turns on if it is this device's.
  * @param {(video: string) => Promise<void>|Promise<void[]>|void} work
  */
-function withSource(work) {
+export function withSource(work) {
   if (!isDevice(source)) return work(source);
   if (camera.state === 'off') camera.facing = source === '@user' ? 'user' : 'environment';
   return withCamera(() => work(camera.name));

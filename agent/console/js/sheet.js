@@ -25,6 +25,17 @@ export function closeSheet() {
   dialog.replaceChildren();
 }
 
+/**
+ * Asks before something that cannot be undone. Cancel lies lowest, where a second tap would land.
+ * @param {{title: string, text: string, action: string}} question
+ * @param {() => void} proceed
+ */
+export const confirm = ({ title, text, action }, proceed) => openSheet(title, () => [
+  h('p', {}, text),
+  h('button.danger', { onclick: () => { closeSheet(); proceed(); } }, action),
+  h('button.cancel', { onclick: closeSheet }, 'Cancel'),
+]);
+
 export const sheetTitle = () => current?.title;
 
 export function drawSheet() {

@@ -12,6 +12,8 @@ export const state = {
   status: undefined,
   /** @type {import('./types.js').Peer[]} */
   peers: [],
+  /** @type {import('./types.js').Member[]} the roll call */
+  roll: [],
   /** @type {import('./types.js').Call[]} */
   calls: [],
 };
@@ -27,6 +29,7 @@ export const onChange = watcher => watchers.push(watcher);
 export const onEvent = listener => listeners.push(listener);
 export const changed = () => watchers.forEach(watcher => watcher());
 
+export const isGuest = () => !!state.status?.guest;
 export const myGroups = () => state.status.groups.filter(group => group.active).map(group => group.name);
 
 let latest = Promise.resolve();
@@ -44,9 +47,9 @@ export function refresh() {
 
 async function load() {
   try {
-    [state.status, state.peers, state.calls] = await Promise.all([get('status'), get('peers'), get('calls')]);
+    [state.status, state.peers, state.roll, state.calls] = await Promise.all(['status', 'peers', 'roll-call', 'calls'].map(route => get(route)));
     state.link = 'online';
-    if (!following) follow();
+    if (!following && !isGuest()) follow();
   } catch (error) {
     state.link = error.reason === 'no-token' ? 'locked' : 'offline';
     following?.abort();

@@ -1,12 +1,14 @@
 // A tile for each video that the node receives.
 
 import { guarded, release } from './actions.js';
+import { endForAllButton, leave } from './calling.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 import { Player } from './player.js';
 import { chooseRelay } from './share.js';
-import { state } from './store.js';
-import { age, codecName, origin, quality } from './words.js';
+import { snapshot } from './snapshot.js';
+import { changed, isGuest, state } from './store.js';
+import { age, codecName, origin, quality, sender } from './words.js';
 
 /** @typedef {import('./types.js').Call} Call */
 /** @typedef {{call: Call, player: Player, element: HTMLElement, overlay: HTMLElement, controls: HTMLElement, openedAt: number}} Tile */
@@ -43,7 +45,25 @@ export function drawTiles() {
  * Scrolls to the tile of a call.
  * @param {Call} call
  */
-export const reveal = call => tiles.get(call.id)?.element.scrollIntoView({ block: 'nearest' });
+export function reveal(call) {
+  const tile = tiles.get(call.id);
+  if (tile && enlarged) enlarge(tile);
+  tile?.element.scrollIntoView({ block: 'nearest' });
+}
+
+/**
+ * A call that shows a member's own camera, if there is one.
+ * @param {string} name
+ */
+export const tileFrom = name => state.calls.find(call => hasTile(call) && origin(call) === name && !call.url);
+
+/**
+ * Whether a picture that a member sends has stopped moving.
+ * @param {string} name
+ */
+export const stalled = name => [...tiles.values()].some(({ call, element }) => sender(call) === name && element.classList.contains('stale'));
+
+export const shrink = () => enlarge(undefined);
 
 /** @param {Call} call */
 function newTile(call) {
@@ -73,17 +93,25 @@ function drawTile(tile) {
   draw(tile.overlay,
     trouble && h('div.trouble', {}, h('p', {}, h('strong', {}, trouble[0]), trouble[1])),
     call.urgency && h('span.badge', {}, call.urgency.replace('-', ' ').toUpperCase()),
-    !trouble && h(call.received.lowered ? 'span.figures.lowered' : 'span.figures', { 'data-key': 'figures' }, quality(call.received)));
-  const via = [call.via && call.from, state.peers.find(peer => peer.name === call.from)?.via].filter(Boolean).join(', ');
-  const details = [call.url ? 'recording' : call.video, via && `via ${via}`, !call.to && `to ${call.group}`, shortage(call)];
+    !trouble && h(call.received.lowered ? 'span.figures.lowered' : 'span.figures', { 'data-key': 'figures' }, quality(call.received)),
+    !Number.isNaN(seconds) && h('button.round.snapshot', {
+      'aria-label': `Snapshot of ${origin(call)}`, onclick: () => snapshot(player.video, origin(call), seconds),
+    }, icon('snapshot')));
+  const via = [call.via && call.from, state.peers.find(peer => peer.name === sender(call))?.via].filter(Boolean).join(', ');
+  // A two-way call names the video that this node sends.
+  const what = call.kind === 'two-way' ? 'two-way call' : call.url ? 'recording' : call.video;
+  const details = [what, via && `via ${via}`, !call.to && `to ${call.group}`, shortage(call)];
   const { muted } = player.video;
   draw(tile.controls,
     h('p.grow', {}, h('strong.clip', {}, origin(call)), h('small.clip', {}, details.filter(Boolean).join(' · '))),
     call.codecs?.some(codec => soundCodecs.includes(codec)) &&
       h('button', { 'data-key': 'sound', onclick: () => player.setSound(muted) }, icon(muted ? 'muted' : 'sound'), muted ? 'Listen' : 'Mute'),
-    guarded('push', 'button', { onclick: () => chooseRelay(call) }, 'send', 'Send on'),
+    !isGuest() && guarded('push', 'button', { onclick: () => chooseRelay(call) }, 'send', 'Send on'),
     h('button', { onclick: () => enlarge(tile === enlarged ? undefined : tile) }, tile === enlarged ? [icon('shrink'), 'Back'] : [icon('enlarge'), 'Enlarge']),
-    h('button', { onclick: () => release(call) }, icon('close'), call.to ? 'End' : 'Leave'));
+    !isGuest() && [
+      h('button', { 'data-key': 'end', onclick: () => call.to ? release(call) : leave(call) }, icon('close'), call.to ? 'End' : 'Leave'),
+      endForAllButton(call),
+    ]);
 }
 
 /**
@@ -118,4 +146,9 @@ function enlarge(tile) {
 }
 
 document.addEventListener('fullscreenchange', () => document.fullscreenElement || enlarge(undefined));
-setInterval(() => tiles.forEach(drawTile), 250);
+setInterval(() => {
+  const stale = () => [...tiles.values()].map(({ element }) => element.classList.contains('stale')).join();
+  const before = stale();
+  tiles.forEach(drawTile);
+  if (stale() !== before) changed(); // the sender's card shows it too
+}, 250);

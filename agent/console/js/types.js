@@ -2,7 +2,32 @@
 
 /** @typedef {{name: string, active: boolean}} Membership */
 /** @typedef {{name: string, codec?: string}} Video */
-/** @typedef {{from: string, group: string, location?: string, acknowledged?: string[]}} Alert */
+/** @typedef {{lat: number, lon: number, age: string, stale?: boolean}} Position */
+
+/**
+ * @typedef {object} Alert
+ * @property {string} from
+ * @property {string} group
+ * @property {string} [location]
+ * @property {Position} [position]
+ * @property {string} time
+ * @property {string} [age]
+ * @property {string} [last_heard]
+ * @property {boolean} [at_least]
+ * @property {boolean} [silent]
+ * @property {string} [reported_by]
+ * @property {string[]} [acknowledged] the nodes that it has reached
+ * @property {string[]} [responders] the users who have acknowledged it
+ */
+
+/**
+ * @typedef {object} Member
+ * @property {string} name
+ * @property {'in-range'|'relayed'|'lost'|'stopped'} presence
+ * @property {string} last_heard
+ * @property {boolean} [at_least]
+ * @property {Position} [position]
+ */
 
 /**
  * @typedef {object} Status
@@ -17,6 +42,8 @@
  * @property {string[]} rights
  * @property {Video[]} videos
  * @property {Alert[]} alerts
+ * @property {boolean} [muted]
+ * @property {boolean} [guest]
  */
 
 /**
@@ -26,6 +53,7 @@
  * @property {string[]} aliases
  * @property {Video[]} videos
  * @property {boolean} recorder
+ * @property {string} last_heard
  * @property {number} quality
  * @property {number} hops 0 while there is no route
  * @property {string} [via] the next relay
@@ -60,7 +88,7 @@
 /** @typedef {{pictures: number, bitrate: number, width?: number, height?: number, yield?: string, lowered?: string}} MediaStats */
 
 /** @typedef {{url: string, recorder: string, owner: string, group?: string, video?: string, bytes: number, live: boolean, file?: string}} Recording */
-/** @typedef {{seq: number, type: string, text: string, peer?: string, call?: Call}} NodeEvent */
+/** @typedef {{seq: number, type: string, text: string, peer?: string, reason?: string, call?: Call}} NodeEvent */
 /** @typedef {{to?: string, group?: string, store?: boolean, urgency?: string}} Target */
 
 export {};
