@@ -107,7 +107,7 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	saved := must.Get(os.Open(must.Get(filepath.Glob(downloads + "/*.jpg"))(t)[0]))(t)
 	defer saved.Close()
 	if picture := must.Get(jpeg.Decode(saved))(t); picture.Bounds().Dx() != bob.call(id, isReceived).Received.Width ||
-		picture.At(10, 10) == picture.At(picture.Bounds().Dx()-10, 10) {
+		picture.At(5, 5) == picture.At(5, picture.Bounds().Dy()/2) {
 		t.Errorf("the snapshot is blank, or has the size %v", picture.Bounds())
 	}
 
