@@ -23,12 +23,20 @@ const (
 	Data = 'D'
 )
 
-// Write copies a stream until it ends. With sound, it includes a track of AAC or Opus.
+// Write copies a stream until it ends. With sound, it includes a track of AAC or Opus. One that is silent at
+// first is left out, and Write then returns when it begins, so that the reader asks again.
 func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) error {
 	tracks := slices.Clone(stream.Tracks())
+	var firstSound *media.Frame
+	silent := -1
 	for i, track := range tracks[1:] {
 		if !sound || track.Codec != media.AAC && track.Codec != media.Opus {
 			tracks[i+1].Codec = ""
+			continue
+		}
+		stream, firstSound = awaitSound(ctx, stream, i+1)
+		if firstSound == nil {
+			tracks[i+1].Codec, silent = "", i+1
 		}
 	}
 	var muxer *fmp4.Muxer
@@ -40,6 +48,9 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 			}
 			return err
 		}
+		if frame.Track == silent {
+			return finish(w, muxer)
+		}
 		entry := frame.Track == 0 && frame.Entry
 		first := entry && muxer == nil
 		if first {
@@ -47,6 +58,9 @@ func Write(ctx context.Context, stream media.Stream, sound bool, w io.Writer) er
 		}
 		if muxer == nil {
 			continue
+		}
+		if first && firstSound != nil {
+			muxer.AdoptSound(firstSound)
 		}
 		muxer.Add(frame)
 		// Durations must be exact: after a step of twice the last one, a browser drops every picture up to

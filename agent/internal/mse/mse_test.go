@@ -62,3 +62,16 @@ func TestANewFormatGetsANewHeaderOnTheSameTimeline(t *testing.T) {
 		}
 	}
 }
+
+func TestSilentSoundIsLeftOutUntilItBegins(t *testing.T) {
+	sps, _ := hex.DecodeString("6742c01ed900a02ff961000003000100000300320f162e48")
+	frames := []*media.Frame{{Entry: true, Units: [][]byte{sps, {0x68, 0xcb, 0x83, 0xcb, 0x20}, {0x65, 0x88}}}}
+	for range 80 {
+		frames = append(frames, &media.Frame{Units: [][]byte{{0x41, 0x9a}}})
+	}
+	frames[60] = &media.Frame{Track: 1, Units: [][]byte{{0xf8, 0}}}
+	got := summary(t, true, frames)
+	if !strings.HasPrefix(got, "avc1.42c01e ftyp 0 1800 ") || !strings.HasSuffix(got, fmt.Sprint(" ", 59*1800)) {
+		t.Error(got)
+	}
+}

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/inlet"
 	"sidecast/media/source/internal/rtpdemux"
@@ -107,7 +105,7 @@ func (s *session) next() (a rtpdemux.Arrival, _ error) {
 			if a.Packet == nil || !s.taps() {
 				return a, nil
 			}
-			s.queue(a.Track, s.sorters[a.Track].Push(a.Packet, a.At), a.At)
+			s.ready = s.sorters[a.Track].Push(s.ready, a.Packet, a.At)
 		case err := <-failed:
 			return a, s.address.explain(err)
 		case <-expired:
@@ -120,17 +118,11 @@ func (s *session) next() (a rtpdemux.Arrival, _ error) {
 	return a, nil
 }
 
-func (s *session) queue(track int, packets []*rtp.Packet, at time.Time) {
-	for _, p := range packets {
-		s.ready = append(s.ready, rtpdemux.Arrival{Track: track, At: at, Packet: p})
-	}
-}
-
 func (s *session) silence(now time.Time) error {
 	if !s.idle {
 		s.idle, s.paused = true, true
 		for track := range s.sorters {
-			s.queue(track, s.sorters[track].Flush(now), now)
+			s.ready = s.sorters[track].Flush(s.ready, now)
 		}
 		return nil
 	}

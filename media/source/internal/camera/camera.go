@@ -86,7 +86,7 @@ func start(ctx context.Context, a Address, credentials *login, warn demux.Warn) 
 		arrivals: make(chan rtpdemux.Arrival, maxWaiting), failed: make(chan error, 1),
 	}
 	for track := range s.sorters {
-		s.sorters[track].Warn = warn
+		s.sorters[track] = rtpdemux.Sorter{Track: track, Warn: warn}
 	}
 	protocol := gortsplib.ProtocolTCP
 	if a.udp {

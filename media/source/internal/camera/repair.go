@@ -85,7 +85,10 @@ func resolve(against *base.URL, text string) *base.URL {
 		if strings.EqualFold(given, "rtsp") || strings.EqualFold(given, "rtsps") {
 			scheme = strings.ToLower(given)
 		}
-		text = "//" + rest
+		text = rest
+		if !strings.HasPrefix(rest, "/") {
+			text = "//" + rest
+		}
 	} else if startsWithHost(against, text) {
 		text = "//" + text
 	}

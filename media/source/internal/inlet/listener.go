@@ -26,7 +26,7 @@ func (l *Listener) Close() { _ = l.socket.Close() }
 func (l *Listener) Session(ctx context.Context, limit time.Duration) *Session {
 	context.AfterFunc(ctx, func() { l.socket.SetDeadline(time.Now()) })
 	t := &turn{Listener: l, ctx: ctx, silence: silence{limit: limit, paused: true}}
-	return &Session{next: t.next}
+	return NewSession(t.next)
 }
 
 // turn follows one sender, and ignores any other but its companion: one more port of the same host, which sends RTP

@@ -52,6 +52,9 @@ type Session struct {
 	rest  []byte
 }
 
+// NewSession returns a session of the chunks that a function gives, as Chunk does.
+func NewSession(next func() ([]byte, error)) *Session { return &Session{next: next} }
+
 // PutBack has Chunk return these first.
 func (s *Session) PutBack(chunks ...[]byte) { s.ahead = chunks }
 

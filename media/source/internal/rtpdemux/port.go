@@ -45,7 +45,7 @@ func follow(c media.Codec, seen []*rtp.Packet, datagram func() ([]byte, error), 
 	last := seen[len(seen)-1]
 	s := &port{
 		datagram: datagram, warn: warn, codec: c, types: []uint8{last.PayloadType}, heard: time.Now(),
-		sorters: [2]Sorter{{Warn: warn}, {Warn: warn}}, strangers: map[uint8]*stranger{},
+		sorters: [2]Sorter{{Warn: warn}, {Track: 1, Warn: warn}}, strangers: map[uint8]*stranger{},
 	}
 	for _, p := range seen {
 		if p.PayloadType != last.PayloadType || p.SSRC == last.SSRC {
@@ -66,7 +66,7 @@ func (s *port) next() (Arrival, error) {
 		if err != nil {
 			now := time.Now()
 			for track := range s.types {
-				s.queue(track, s.sorters[track].Flush(now), now)
+				s.ready = s.sorters[track].Flush(s.ready, now)
 			}
 			s.pause = err
 		} else if parseInto(&s.packet, data) {
@@ -77,16 +77,10 @@ func (s *port) next() (Arrival, error) {
 	return s.ready[s.taken-1], nil
 }
 
-func (s *port) queue(track int, packets []*rtp.Packet, now time.Time) {
-	for _, p := range packets {
-		s.ready = append(s.ready, Arrival{Track: track, At: now, Packet: p})
-	}
-}
-
 func (s *port) take(p *rtp.Packet) {
 	now := time.Now()
 	if len(s.types) > 1 && p.PayloadType == s.types[1] {
-		s.queue(1, s.sorters[1].Push(p, now), now)
+		s.ready = s.sorters[1].Push(s.ready, p, now)
 		return
 	}
 	paused := now.Sub(s.heard) > restartTime
@@ -107,7 +101,7 @@ func (s *port) take(p *rtp.Packet) {
 		s.resumed = now
 	}
 	s.heard = now
-	s.queue(0, s.sorters[0].Push(p, now), now)
+	s.ready = s.sorters[0].Push(s.ready, p, now)
 }
 
 // meet takes a packet of a payload type that has no track, and starts one if it proves to be sound.
@@ -129,7 +123,7 @@ func (s *port) meet(p *rtp.Packet, now time.Time) {
 	if sound, ok := recogniseSound(other.latest); ok {
 		s.types, s.ready = append(s.types, p.PayloadType), append(s.ready, Arrival{Track: 1, Format: &sound})
 		for _, p := range other.latest {
-			s.queue(1, s.sorters[1].Push(p, now), now)
+			s.ready = s.sorters[1].Push(s.ready, p, now)
 		}
 		clear(s.strangers)
 	}

@@ -33,6 +33,9 @@ type Arrival struct {
 	Report Report
 	// Reliable says that the packet came over TCP.
 	Reliable bool
+	// Held makes the arrival a notice that the packet with this Number has come, and waits to be put in order.
+	Held   bool
+	Number uint16
 	// Format, if set, makes the arrival a notice of one more track.
 	Format *Format
 }
@@ -98,8 +101,8 @@ func (r *Reader) add(f Format) {
 // awaitSound reads a little way ahead, so that sound which nothing announces is among the first tracks.
 func (r *Reader) awaitSound() {
 	const maxArrivals = 4096
-	for n := 0; n < maxArrivals && r.err == nil && len(r.tracks) == 1 && r.lastPTS < soundWait; n++ {
-		if paused := r.step(); paused {
+	for n, start := 0, time.Now(); n < maxArrivals && r.err == nil && len(r.tracks) == 1; n++ {
+		if paused := r.step(); paused || time.Since(start) > soundWait {
 			return
 		}
 	}
@@ -137,6 +140,8 @@ func (r *Reader) step() (paused bool) {
 	case a.Format != nil:
 		r.add(*a.Format)
 		r.queue = append(r.queue, demux.Packet{Tracks: r.Info().Tracks})
+	case a.Held:
+		r.counter.note(a.Number, &r.tracks[a.Track].numbering)
 	case a.Packet == nil:
 		r.tracks[a.Track].report = new(a.Report) // a copy, so that the arrival stays off the heap
 	default:

@@ -23,7 +23,8 @@ const (
 // keyframe, and leaves out a second stream that runs beside the first. A packet that comes in order is neither
 // copied nor allocated.
 type Sorter struct {
-	Warn demux.Warn
+	Track int
+	Warn  demux.Warn
 
 	order         rtpin.Reorderer
 	ssrc, retired uint32
@@ -33,8 +34,23 @@ type Sorter struct {
 	fickle        bool          // the sender has changed its SSRC in mid-stream, and has no rival
 }
 
-// Push takes a packet and returns those that are now ready, in a list that is valid until the next call.
-func (s *Sorter) Push(p *rtp.Packet, now time.Time) []*rtp.Packet {
+// Push takes a packet and appends those that are now ready. One that is not a copy is the caller's own.
+func (s *Sorter) Push(ready []Arrival, p *rtp.Packet, now time.Time) []Arrival {
+	packets := s.sort(p, now)
+	if !slices.Contains(packets, p) {
+		ready = append(ready, Arrival{Track: s.Track, Held: true, Number: p.SequenceNumber})
+	}
+	return s.append(ready, packets, now)
+}
+
+func (s *Sorter) append(ready []Arrival, packets []*rtp.Packet, now time.Time) []Arrival {
+	for _, p := range packets {
+		ready = append(ready, Arrival{Track: s.Track, At: now, Packet: p})
+	}
+	return ready
+}
+
+func (s *Sorter) sort(p *rtp.Packet, now time.Time) []*rtp.Packet {
 	switch {
 	case s.heard.IsZero():
 		s.ssrc, s.order.Patience = p.SSRC, reorderWait
@@ -76,10 +92,10 @@ func (s *Sorter) change(now time.Time) (ready []*rtp.Packet) {
 	return ready
 }
 
-// Flush returns all that waits, now that the stream has paused.
-func (s *Sorter) Flush(now time.Time) (ready []*rtp.Packet) {
+// Flush appends all that waits, now that the stream has paused.
+func (s *Sorter) Flush(ready []Arrival, now time.Time) []Arrival {
 	if len(s.undecided) > 0 {
-		ready = s.change(now)
+		ready = s.append(ready, s.change(now), now)
 	}
-	return append(ready, s.order.Flush()...)
+	return s.append(ready, s.order.Flush(), now)
 }
