@@ -58,6 +58,7 @@ var rows = []row{
 
 	{"setup", "Call set-up at 20% loss", setUp},
 	{"first", "First picture", firstPicture},
+	{"publisher", "First picture of a pull from a running publisher", fromPublishers},
 	{"late", "Late join, 10 s between keyframes", lateJoin},
 	{"junk", "20,000 junk datagrams a second", delivery{receivers: 3, junk: true, intact: 99, percentile: 99}.run},
 	{"fade", "No packet for 10 s", fade.run},

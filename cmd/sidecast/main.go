@@ -63,7 +63,8 @@ func rootCommand() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	group("Getting started:", demoCommand(), teamCommand(), runCommand(), probeCommand(), doctorCommand(), labCommand())
+	group("Getting started:", demoCommand(), teamCommand(), runCommand(), camerasCommand(), probeCommand(),
+		doctorCommand(), labCommand())
 	group("Looking at a node:", statusCommand(), peersCommand(), rollCallCommand(),
 		callsCommand(), recordingsCommand(),
 		eventsCommand(), consoleCommand())

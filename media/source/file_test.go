@@ -302,7 +302,7 @@ func TestOpenNamesTheCauseAndTheRemedy(t *testing.T) {
 		t.TempDir():                                   {"directory", "name a video file"},
 		"no\nsuch.mp4":                                {"no?such.mp4", "check the path"},
 		"":                                            {"no video is named", "give a file"},
-		"srt://u:hunter2@host:1":                      {"srt://host:1", "exec:ffmpeg"},
+		"rist://u:hunter2@host:1":                     {"rist://host:1", "exec:ffmpeg"},
 		"rtsp://u:hunter2@":                           {"malformed", "write it as"},
 		"rtsp:/u:hunter2@host/a":                      {"...@host/a", "check the path"},
 		"rtsp://u:hunter2@host#tcp":                   {"rtsp://host", "#udp"},

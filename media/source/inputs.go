@@ -35,6 +35,8 @@ type input struct {
 	onDemand, final bool
 	// foreign, if set, is called in place of a warning when the input is of a kind that Sidecast does not carry.
 	foreign func()
+	// imminent, if set, reports whether a first connection is likely soon.
+	imminent func() bool
 }
 
 type connection struct {
@@ -74,8 +76,14 @@ func (o opener) liveInput(uri string) (*input, error) {
 		return cameraInput(uri, o.warn)
 	case isURL && (scheme == "udp" || scheme == "rtp"):
 		return portInput(uri, o.warn)
+	case isURL && scheme == "rtmp":
+		return o.rtmpInput(uri)
+	case isURL && scheme == "srt":
+		return o.srtInput(uri)
+	case isURL && scheme == "onvif":
+		return o.largestProfile(uri)
 	case isURL && scheme != "file" && scheme != "loop:file":
-		return nil, remedy.New("the URLs that Sidecast reads are rtsp://, rtsps://, rtp:// and udp://",
+		return nil, remedy.New("Sidecast reads rtsp://, rtsps://, onvif://, rtmp://, srt://, rtp:// and udp://",
 			"write encode: before http:// or https://, and for others use the source "+
 				"'exec:ffmpeg -i URL -c copy -f mpegts -'")
 	}

@@ -15,10 +15,10 @@ import (
 	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
 	"sidecast/media"
-	"sidecast/media/source/internal/camera"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
 	"sidecast/media/source/internal/gauge"
+	"sidecast/media/source/internal/inlet"
 )
 
 const (
@@ -109,7 +109,9 @@ func (l *live) tracks() []media.Track {
 
 func (l *live) isLive() bool { return true }
 
-func (l *live) expected() bool { return l.input.onDemand || l.tracks() != nil }
+func (l *live) expected() bool {
+	return l.input.onDemand || l.tracks() != nil || l.input.imminent != nil && l.input.imminent()
+}
 
 func (l *live) measure() error { return nil }
 
@@ -205,7 +207,7 @@ func (l *live) run() {
 func (l *live) fail(ctx context.Context, err error) time.Duration {
 	var unsupported demux.Unsupported
 	permanent := l.input.onDemand || errors.As(err, &unsupported) || errors.Is(err, demux.ErrNoVideo) ||
-		errors.Is(err, camera.ErrLogin) || errors.Is(err, camera.ErrCertificate)
+		isLogin(err) || isSetting(err)
 	if errors.Is(err, io.EOF) {
 		err = errors.New("it ended")
 	}
@@ -221,10 +223,12 @@ func (l *live) fail(ctx context.Context, err error) time.Duration {
 	})
 	if l.input.foreign != nil && isForeign(err) {
 		l.input.foreign()
+	} else if !repeated && errors.Is(err, inlet.ErrNoPublisher) {
+		l.log.Info().Msg("waiting for a publisher")
 	} else if !repeated {
 		l.warn(explainLive(l.name, err).Error() + " (trying again)")
 	}
-	if errors.Is(err, camera.ErrLogin) {
+	if isLogin(err) {
 		return loginInterval
 	}
 	return retryInterval
@@ -284,14 +288,14 @@ func (l *live) attempt(parent context.Context) (err error) {
 			l.patience.picture(time.Now())
 			watchdog.Reset(l.patience.limit())
 		}
+		f.PTS, f.DTS = f.PTS+offset, f.DTS+offset
+		now := time.Now()
+		l.gauge.Add(gauge.KindOf(frames.Info().Tracks[f.Track]), f, now) // first, so that a new stream finds a reading
 		if latest := frames.Info().Tracks; !slices.EqualFunc(latest, tracks, demux.SameTrack) {
 			tracks = latest
 			l.announce(ctx, tracks)
 			sole = nil
 		}
-		f.PTS, f.DTS = f.PTS+offset, f.DTS+offset
-		now := time.Now()
-		l.gauge.Add(gauge.KindOf(tracks[f.Track]), f, now)
 		l.mu.Lock()
 		if ctx.Err() != nil { // asked under the lock, so that no frame follows a restart
 			l.mu.Unlock()

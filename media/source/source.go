@@ -59,6 +59,9 @@ type Options struct {
 //	PATH                                  an MP4, MOV, MPEG-TS or Annex B file, or a named pipe
 //	loop:PATH                             a file played over and over, like a camera
 //	rtsp://USER:PASSWORD@HOST/PATH        a camera; also rtsps://, and with #udp or #sha256=PIN
+//	onvif://USER:PASSWORD@HOST            a camera whose profiles are renditions; also with #profile=NAME
+//	rtmp://ADDRESS:PORT/APP/KEY           where a publisher with this key connects
+//	srt://HOST:PORT?mode=listener&passphrase=...    a sender to call, or with that mode where one calls
 //	udp://ADDRESS:PORT, rtp://ADDRESS:PORT    where RTP, MPEG-TS or Annex B arrives
 //	exec:PROGRAM ARGUMENT...              a program's output, while someone watches
 //	encode:URI                            any of these or an http:// URL, through ffmpeg at the link's bitrate
@@ -90,11 +93,11 @@ func New(options Options) (_ *Source, err error) {
 		o.name = printable(inlet.Redact(uri))
 		o.log = options.Log.With().Str("source", o.name).Logger()
 		o.warn = warner(o.log)
-		opened, err := o.open(uri)
+		opened, err := o.openAll(uri)
 		if err != nil {
 			return nil, err
 		}
-		members, names = append(members, member{opened, o.name}), append(names, o.name)
+		members, names = append(members, opened...), append(names, o.name)
 	}
 	s := &Source{name: strings.Join(names, " and "), origin: members[0].encoding}
 	if len(members) > 1 {

@@ -37,6 +37,9 @@ func Redact(uri string) string {
 		return uri
 	}
 	_, host := SplitLogin(rest)
+	if strings.EqualFold(scheme, "rtmp") || strings.EqualFold(scheme, "srt") { // an @ is then in a key or a passphrase
+		host = rest
+	}
 	if end := strings.IndexAny(host, "/?#"); end >= 0 {
 		host = host[:end]
 	}
