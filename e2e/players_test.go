@@ -94,16 +94,19 @@ func (n *node) playOutputs(viewer testnet.Host, id string, with players) {
 	// These players decode on the thread that reads, so on a busy machine a GOP would overflow the usual buffer.
 	const udpsrc = "udpsrc buffer-size=4000000 "
 	const sdpInput = "-buffer_size 4000000 -protocol_whitelist file,rtp,udp -i "
+	rtspsrc := "rtspsrc latency=200 location=" + rtsp + " "
 	var playing sync.WaitGroup
 	for _, p := range []struct {
 		name, command, to string
 		sound             bool
 	}{
-		{"ffmpeg from RTSP", ffmpeg("-i " + rtsp), "", true},
+		{"ffmpeg from RTSP", ffmpeg("-rtsp_transport tcp -i " + rtsp), "", true},
+		{"ffmpeg from RTSP over UDP", ffmpeg("-rtsp_transport udp -buffer_size 4000000 -i " + rtsp), "", true},
 		{"ffmpeg from RTP", ffmpeg(sdpInput + sdp), "rtp://10.77.0.3:5600", false},
 		{"ffmpeg from UDP", ffmpeg("-i udp://:5602" + adts), "udp://10.77.0.3:5602", true},
 		{"ffmpeg from a pipe", ffmpeg("-i -" + adts), "-", true},
-		{"GStreamer from RTSP", gstreamer("rtspsrc latency=200 location=" + rtsp + depay), "", false},
+		{"GStreamer from RTSP", gstreamer(rtspsrc + "protocols=tcp" + depay), "", false},
+		{"GStreamer from RTSP over UDP", gstreamer(rtspsrc + "protocols=udp udp-buffer-size=4000000" + depay), "", false},
 		{"GStreamer from RTP", gstreamer(udpsrc + "port=5604" + fromRTP), "rtp://10.77.0.3:5604", false},
 		{"GStreamer from UDP", gstreamer(udpsrc + "port=5606 ! tsdemux"), "udp://10.77.0.3:5606", false},
 		{"GStreamer from a pipe", gstreamer("fdsrc ! tsdemux"), "-", false},

@@ -22,15 +22,19 @@ const (
 	tsStart = time.Second
 )
 
-// MPEGTS writes a stream as MPEG-TS, with one Write for each frame as soon as it comes. It keeps
-// KLV, and sound unless that is G.711, which MPEG-TS has no type for. It returns nil when the stream
-// or ctx ends.
+// MPEGTS writes a stream as MPEG-TS, with one Write for each frame as soon as it comes, and for each
+// clock reference between slow pictures. It keeps KLV, and sound unless that is G.711, which MPEG-TS
+// has no type for. It returns nil when the stream or ctx ends.
 func MPEGTS(ctx context.Context, s media.Stream, w io.Writer) error {
 	muxer, err := newTSMuxer(s.Tracks())
 	if err != nil {
 		return err
 	}
+	muxer.clock.write = func(packet []byte) { _, _ = w.Write(packet) } // a failure shows at the next frame
+	defer muxer.clock.stop()
 	return eachFrame(ctx, s, func(f *media.Frame) error {
+		muxer.clock.Lock()
+		defer muxer.clock.Unlock()
 		data, err := muxer.packets(f)
 		if err == nil && len(data) > 0 {
 			_, err = w.Write(data)
@@ -59,6 +63,7 @@ type tsMuxer struct {
 	buffer  bytes.Buffer
 	origin  time.Duration
 	started bool
+	clock   programClock
 }
 
 func newTSMuxer(tracks []media.Track) (*tsMuxer, error) {
@@ -102,7 +107,7 @@ func (m *tsMuxer) packets(f *media.Frame) ([]byte, error) {
 		m.origin, m.started = f.DTS-tsStart, true
 	}
 	track := m.tracks[f.Track]
-	if !m.started || track == nil || f.DTS < m.origin || len(f.Units) == 0 {
+	if !m.started || track == nil || f.DTS < m.origin || len(f.Units) == 0 || len(f.Units[0]) == 0 {
 		return nil, nil
 	}
 	m.buffer.Reset()
@@ -129,6 +134,22 @@ func (m *tsMuxer) packets(f *media.Frame) ([]byte, error) {
 		// Private data with a timestamp is the one form of KLV that both ffmpeg and GStreamer
 		// read in time. The library writes that form only under this name.
 		err = m.writer.WriteDVBSubtitle(track, pts, f.Units[0])
+		if err == nil {
+			markAligned(m.buffer.Bytes(), track.PID)
+		}
+	}
+	if err == nil && f.Track == 0 {
+		return m.clock.stamp(m.buffer.Bytes(), track.PID, dts), nil
 	}
 	return m.buffer.Bytes(), err
+}
+
+// markAligned sets the data_alignment_indicator of a PES packet, as MISB ST 1402 asks where one begins a KLV item.
+func markAligned(packets []byte, pid uint16) {
+	first := packets[indexOfPID(packets, pid):]
+	header := first[4:]
+	if first[3]&hasAdaptation != 0 {
+		header = header[1+int(header[0]):]
+	}
+	header[6] |= 0x04
 }

@@ -37,7 +37,7 @@ type RTSPOptions struct {
 	Log  zerolog.Logger
 }
 
-// RTSP serves streams to players, unencrypted and over TCP. Each player has a stream of its own, so
+// RTSP serves streams to players, unencrypted, over TCP or UDP. Each player has a stream of its own, so
 // it starts at once from the latest entry point and a slow one holds nothing up.
 type RTSP struct {
 	options RTSPOptions
@@ -70,6 +70,9 @@ func NewRTSP(listener *net.TCPListener, options RTSPOptions) (*RTSP, error) {
 		Listen: func(string, string) (net.Listener, error) {
 			return netutil.LimitListener(listener, maxConnections), nil
 		},
+	}
+	if err := offerUDP(r.server, r.address); err != nil {
+		options.Log.Warn().Msgf("RTSP is served over TCP alone, as no UDP ports can be opened (%v)", err)
 	}
 	if err := r.server.Start(); err != nil {
 		r.cancel()

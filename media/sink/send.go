@@ -34,10 +34,12 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 		return fmt.Errorf("cannot send to %q: %w; check the address, and that this node has a route to it", to, err)
 	}
 	defer conn.Close()
-	datagrams, err := packer(u.Scheme, s.Tracks())
+	datagrams, clock, err := packer(u.Scheme, s.Tracks())
 	if err != nil {
 		return err
 	}
+	clock.write = func(packet []byte) { _, _ = conn.WriteToUDP(packet, player) }
+	defer clock.stop()
 	pacer, write, pause := newPacer(), udp.NewBatchWriter(conn, player.AddrPort()), alarm.New()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -47,12 +49,16 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 			if ctx.Err() != nil || !pacer.AllowN(time.Now(), f.Size()) {
 				return false
 			}
+			clock.Lock()
+			defer clock.Unlock()
 			batch, err := datagrams(f)
 			_ = write(batch)
 			return err == nil
 		})
 	}
 	return unlessEnded(ctx, eachFrame(ctx, s, func(f *media.Frame) error {
+		clock.Lock()
+		defer clock.Unlock()
 		batch, err := datagrams(f)
 		for burst := range slices.Chunk(batch, burstDatagrams) {
 			size := 0
@@ -71,14 +77,18 @@ func Send(ctx context.Context, s media.Stream, to string) error {
 	}))
 }
 
-// packer returns a function that makes a frame's datagrams, which are valid until its next call.
-func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, error), error) {
+// packer returns a function that makes a frame's datagrams, which are valid until its next call, and the
+// clock of MPEG-TS, which RTP leaves idle.
+func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, error), *programClock, error) {
 	if scheme == "udp" {
 		muxer, err := newTSMuxer(tracks)
+		if err != nil {
+			return nil, nil, err
+		}
 		return func(f *media.Frame) ([][]byte, error) {
 			data, err := muxer.packets(f)
 			return slices.Collect(slices.Chunk(data, tsDatagramBytes)), err
-		}, err
+		}, &muxer.clock, nil
 	}
 	video, err := newRTPTrack(tracks[0], nil)
 	var datagrams [][]byte
@@ -98,5 +108,5 @@ func packer(scheme string, tracks []media.Track) (func(*media.Frame) ([][]byte, 
 			datagrams[i] = datagrams[i][:size]
 		}
 		return datagrams[:len(packets)], err
-	}, err
+	}, new(programClock), err
 }
