@@ -87,7 +87,7 @@ func TestConsoleAdmitsOnlyItsOwnPageWithTheToken(t *testing.T) {
 			}
 		}
 		for _, line := range []string{
-			"GET /api/", "GET /api/v2/x", "OPTIONS /api/v1/whip", "GET /%61pi/v1/status",
+			"GET /api/", "GET /api/v2/x", "OPTIONS /api/v1/status", "GET /%61pi/v1/status",
 			"GET /api/v1/status?token=" + v.token, "GET /api/v1/status?&ticket=",
 		} {
 			stranger.expect(401, line, "")

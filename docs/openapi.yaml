@@ -387,6 +387,14 @@ paths:
           content: {application/sdp: {}}
         default: {$ref: "#/components/responses/Refusal"}
   /whip:
+    get:
+      operationId: CheckWHIP
+      tags: [console]
+      summary: Check the address and the token. OPTIONS, here and at a session, answers CORS and needs no token.
+      responses:
+        "204":
+          description: They are right.
+        default: {$ref: "#/components/responses/Refusal"}
     post:
       operationId: WHIP
       tags: [console]
@@ -401,6 +409,28 @@ paths:
           content: {application/sdp: {}}
         default: {$ref: "#/components/responses/Refusal"}
   /sessions/{id}:
+    get:
+      operationId: CheckSession
+      tags: [console]
+      summary: Check that a WHEP or WHIP session exists
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}, description: From the Location header.}
+      responses:
+        "204":
+          description: It does.
+        default: {$ref: "#/components/responses/Refusal"}
+    patch:
+      operationId: Trickle
+      tags: [console]
+      summary: Trickle ICE candidates to a WHEP or WHIP session. An ICE restart gets 422.
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}, description: From the Location header.}
+      requestBody:
+        content: {application/trickle-ice-sdpfrag: {}}
+      responses:
+        "204":
+          description: They are accepted. The node learns the client's address from its ICE checks alone.
+        default: {$ref: "#/components/responses/Refusal"}
     delete:
       operationId: EndSession
       tags: [console]

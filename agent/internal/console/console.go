@@ -77,6 +77,7 @@ type Server struct {
 	pass        *web.Pass
 	api         http.Handler
 	gateway     rtc.Gateway
+	publishers  publishers
 	stopHTTP    func()
 	// guests is nil while none are invited. It changes under inviting.
 	guests   atomic.Pointer[guests]
@@ -110,7 +111,7 @@ func Start(ctx context.Context, listener *net.TCPListener, config Config) (*Serv
 	}
 	name, _, _ := net.SplitHostPort(config.Address)
 	guard := web.Guard{Name: name, Page: web.Page(config.Page), API: c.apiFor}
-	c.stopHTTP = serve.HTTP(served, guard.Handler())
+	c.stopHTTP = serve.HTTP(served, openWHIP(guard.Handler()))
 	config.Log.Info().Msgf(`the console is at %s; "sidecast console" prints the address with its token`, c.origins()[0])
 	return c, nil
 }
@@ -149,6 +150,9 @@ func (c *Server) Routes() []api.Route {
 		{Method: http.MethodGet, Path: "mse", Handler: c.serveMSE},
 		{Method: http.MethodPost, Path: "whep", Handler: c.serveWHEP},
 		{Method: http.MethodPost, Path: "whip", Handler: c.serveWHIP},
+		{Method: http.MethodGet, Path: "whip", Handler: serveNothing},
+		{Method: http.MethodGet, Path: "sessions/{id}", Handler: c.checkSession},
+		{Method: http.MethodPatch, Path: "sessions/{id}", Handler: c.patchSession},
 		{Method: http.MethodDelete, Path: "sessions/{id}", Handler: c.endSession},
 		{Method: http.MethodGet, Path: "invitation", Handler: api.Listing(c.Invitation)},
 		{Method: http.MethodPost, Path: "guest", Handler: api.Action(c.Guest)},

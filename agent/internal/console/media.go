@@ -22,9 +22,6 @@ import (
 	"sidecast/signalling/monp"
 )
 
-// defaultCamera names the video of a WHIP client that gives no name.
-const defaultCamera = "phone"
-
 // subscribe returns a received video in a form that a browser can start on.
 func (c *Server) subscribe(ctx context.Context, id string) (media.Stream, control.Call, error) {
 	stream, call, err := c.node.Subscribe(ctx, id)
@@ -80,29 +77,6 @@ func (c *Server) watcher(r *http.Request) answerer {
 	}
 }
 
-func (c *Server) serveWHIP(w http.ResponseWriter, r *http.Request) {
-	name := cmp.Or(r.URL.Query().Get("name"), defaultCamera)
-	negotiate(w, r, func(local netip.AddrPort, offer []byte) (*rtc.Session, error) {
-		camera, err := c.gateway.Publish(local, offer)
-		if err != nil {
-			return nil, err
-		}
-		withdraw, err := c.node.OfferVideo(name, camera)
-		if err != nil {
-			camera.Close()
-			return nil, err
-		}
-		go func() {
-			defer withdraw()
-			if err := camera.Run(); err != nil {
-				text := "the video " + name + " has stopped: " + err.Error()
-				c.node.Emit(control.Event{Type: control.EventWarning, Text: text})
-			}
-		}()
-		return camera.Session, nil
-	})
-}
-
 // answerer makes a session for an SDP offer that came to a local address.
 type answerer func(local netip.AddrPort, offer []byte) (*rtc.Session, error)
 
@@ -128,6 +102,7 @@ func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) *rtc.Ses
 		session.Close()
 	default:
 		w.Header().Set("Content-Type", "application/sdp")
+		w.Header().Set("Accept-Patch", trickleType)
 		w.Header().Set("Location", "/api/v1/sessions/"+session.ID)
 		w.WriteHeader(http.StatusCreated)
 		_, _ = io.WriteString(w, session.Answer)
@@ -138,7 +113,6 @@ func negotiate(w http.ResponseWriter, r *http.Request, answer answerer) *rtc.Ses
 
 func (c *Server) endSession(w http.ResponseWriter, r *http.Request) {
 	if !c.gateway.End(r.PathValue("id")) {
-		api.Fail(w, fault.Refuse(monp.UnknownCall, "there is no such WebRTC session").
-			WithRemedy("it may have ended already"))
+		api.Fail(w, unknownSession())
 	}
 }

@@ -34,7 +34,11 @@ const (
 	nackInterval     = 20 * time.Millisecond
 	// rembInterval is how often an unchanged bitrate is repeated, since RTCP may be lost.
 	rembInterval = time.Second
+	// takeoverTime is the silence after which a client gives way to another.
+	takeoverTime = time.Second
 )
+
+var errReplaced = remedy.New("its client has connected again", "start its calls again")
 
 // Camera is a video that a WHIP client sends. Its methods are safe for concurrent use.
 type Camera struct {
@@ -42,6 +46,8 @@ type Camera struct {
 	began time.Time
 	sets  [][]byte      // the parameter sets in the offer, if any
 	ssrc  atomic.Uint32 // of the video, or zero before its first packet
+	// frames counts those that have come.
+	frames atomic.Int64
 	// ladder is empty unless the client offers to follow REMB.
 	ladder adapt.Ladder
 	// These wake Run, so that a stream's Control never waits for the client's socket.
@@ -182,6 +188,7 @@ func (c *Camera) askForKeyframe() {
 
 // write hands on a frame, and reports whether a keyframe is overdue.
 func (c *Camera) write(frame *media.Frame, sequence *codec.Sequence) (overdue bool) {
+	c.frames.Add(1)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if frame.Entry && c.hub == nil && c.ctx.Err() == nil {
@@ -196,6 +203,20 @@ func (c *Camera) write(frame *media.Frame, sequence *codec.Sequence) (overdue bo
 		c.keyframe, c.entryAt = make(chan struct{}), time.Now()
 	}
 	return time.Since(c.entryAt) > keyframeInterval
+}
+
+// Yield ends the session in favour of another client's, unless frames still come. It reports whether it has ended.
+func (c *Camera) Yield(ctx context.Context) bool {
+	before := c.frames.Load()
+	select {
+	case <-ctx.Done():
+	case <-c.Done():
+	case <-time.After(takeoverTime):
+		if c.frames.Load() == before {
+			c.cancel(errReplaced)
+		}
+	}
+	return c.ctx.Err() != nil
 }
 
 // Tracks returns nil until the first picture has arrived.

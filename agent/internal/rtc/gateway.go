@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/ice/v4"
@@ -61,6 +62,7 @@ type Session struct {
 	ID, Answer string
 
 	peer      *webrtc.PeerConnection
+	offer     atomic.Pointer[offer]
 	ctx       context.Context
 	cancel    context.CancelCauseFunc
 	connected chan struct{}
@@ -201,6 +203,7 @@ func (s *Session) answer(o *offer) (err error) {
 			err = fmt.Errorf("%w (%.200s); send a complete WebRTC offer", ErrOffer, err.Error())
 		}
 	}()
+	s.offer.Store(o)
 	if err := s.peer.SetRemoteDescription(webrtc.SessionDescription{Type: webrtc.SDPTypeOffer, SDP: o.text}); err != nil {
 		return err
 	}

@@ -39,6 +39,7 @@ func parseOffer(text []byte) (*offer, error) {
 		return nil, fmt.Errorf("%w, as it is not SDP with 1 to %d media sections; send a WebRTC offer",
 			ErrOffer, maxSections)
 	}
+	dropAbsentMids(&description)
 	o := new(offer)
 	for _, section := range description.MediaDescriptions {
 		section.Attributes = slices.DeleteFunc(section.Attributes, sdp.Attribute.IsICECandidate)
@@ -63,6 +64,21 @@ func parseOffer(text []byte) (*offer, error) {
 	stripped, err := description.Marshal()
 	o.text = string(stripped)
 	return o, err
+}
+
+// dropAbsentMids takes out of a BUNDLE group the sections that the offer lacks. ffmpeg always names two.
+func dropAbsentMids(description *sdp.SessionDescription) {
+	absent := func(mid string) bool {
+		return !slices.ContainsFunc(description.MediaDescriptions, func(section *sdp.MediaDescription) bool {
+			own, _ := section.Attribute(sdp.AttrKeyMID)
+			return own == mid
+		})
+	}
+	for i, a := range description.Attributes {
+		if mids, isBundle := strings.CutPrefix(a.Value, "BUNDLE "); isBundle && a.Key == sdp.AttrKeyGroup {
+			description.Attributes[i].Value = "BUNDLE " + strings.Join(slices.DeleteFunc(strings.Fields(mids), absent), " ")
+		}
+	}
 }
 
 // format picks an offered format of a codec: the first of those that have most of the wanted
