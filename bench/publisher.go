@@ -57,10 +57,9 @@ func fromPublishers(r *rig) (figures []figure, _ error) {
 	var asked []time.Time
 	for i := range tries * len(publishers) {
 		// The length moves each pull to another moment between two keyframes.
-		options := control.CallOptions{For: control.Duration(700 * time.Millisecond)}
+		options := control.CallOptions{Video: publishers[i/tries].name, For: control.Duration(700 * time.Millisecond)}
 		asked = append(asked, time.Now())
-		call, err := viewer.Pull(r.ctx,
-			control.PullRequest{From: name(0), Video: publishers[i/tries].name, CallOptions: options})
+		call, err := viewer.Pull(r.ctx, control.PullRequest{From: name(0), CallOptions: options})
 		if err == nil {
 			_, err = viewer.Wait(r.ctx, call.ID)
 		}
