@@ -14,6 +14,7 @@ import (
 	"sidecast/internal/alarm"
 	"sidecast/internal/lend"
 	"sidecast/internal/remedy"
+	"sidecast/internal/uptime"
 	"sidecast/media"
 	"sidecast/media/source/internal/demux"
 	"sidecast/media/source/internal/feed"
@@ -63,11 +64,14 @@ type live struct {
 	latest    time.Duration      // the highest time handed on
 	written   time.Time          // when that was
 	interval  time.Duration      // between the last two pictures
+	// heard is the moment of written by uptime, which counts a suspend.
+	heard  time.Duration
+	uptime func() time.Duration
 }
 
 func newLive(name string, in *input, log zerolog.Logger, warn demux.Warn) *live {
 	l := &live{
-		name: name, input: in, log: log, warn: warn,
+		name: name, input: in, log: log, warn: warn, uptime: uptime.Start(nil),
 		done: make(chan struct{}), changed: make(chan struct{}), hangUp: func() {},
 	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
@@ -123,9 +127,7 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 	var stream media.Stream
 	var failure error
 	l.await(ctx, func() bool {
-		if l.outlets != nil && time.Since(l.written) > staleTime+l.interval {
-			l.fresh = l.latest + 1
-		}
+		l.expire(l.uptime())
 		failure = l.failure
 		if l.outlets != nil && !l.over {
 			stream = l.subscribe()
@@ -137,6 +139,13 @@ func (l *live) play(ctx context.Context) (media.Stream, error) {
 		return nil, explainLive(l.name, cmp.Or(failure, errNoPicture))
 	}
 	return stream, nil
+}
+
+// expire keeps the cached GOP from new viewers after a silence or a suspend. The caller holds the lock.
+func (l *live) expire(now time.Duration) {
+	if l.outlets != nil && now-l.heard > staleTime+l.interval {
+		l.fresh = l.latest + 1
+	}
 }
 
 func (l *live) leave() {
@@ -301,7 +310,11 @@ func (l *live) attempt(parent context.Context) (err error) {
 			l.mu.Unlock()
 			break
 		}
-		l.latest, l.written = max(l.latest, f.PTS), now
+		heard := l.uptime()
+		if f.Track != 0 || !f.Entry { // it would be added to the cached GOP
+			l.expire(heard)
+		}
+		l.latest, l.written, l.heard = max(l.latest, f.PTS), now, heard
 		l.interval = l.patience.gap
 		outlets := l.outlets
 		l.mu.Unlock()
