@@ -190,6 +190,7 @@ func (n *Node) openLink(
 	opened, err := link.Open(link.Config{
 		Credential: credential, Members: members, Handler: n.core, Log: config.Log,
 		Forward: config.Forward != ForwardOff, Uptime: n.core.Uptime,
+		Relayed: n.config.Harness.Relayed,
 		Network: network, Selection: settings.selection, Port: config.Port, WaitDown: config.WaitLink,
 		Services: map[string]func(team.Key, direct.Stream){
 			recordings.Protocol: local.Server(n.core.Vouch), update.Protocol: n.core.ServeUpdate,

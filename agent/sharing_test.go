@@ -225,6 +225,14 @@ func TestWhichCallsShareAKey(t *testing.T) {
 		forced := s.add("forced", func(c *Config) { c.Delivery = DeliveryMulticast })
 		oneWay := s.add("one-way", func(c *Config) { c.Parity = 20 })
 		file := control.PullRequest{From: "drone", CallOptions: shortClip}
+		base := s.add("base", recorder)
+		store := control.PushRequest{To: "base", Store: true, Group: "all", CallOptions: shortClip}
+		recording := control.PullRequest{URL: drone.pushes(store).URL}
+		twoWay := func(m *member) string { return must.Get(m.Call(m.ctx, control.CallRequest{To: "drone"}))(t).ID }
+		// The recording is still growing, which makes it the most like a camera.
+		if a, b := alice.pulls(recording).ID, bob.pulls(recording).ID; base.keyOf(a) == base.keyOf(b) {
+			t.Error("pulls of a recording share a key")
+		}
 		for what, c := range map[string]struct {
 			source *member
 			calls  func() (string, string)
@@ -234,6 +242,10 @@ func TestWhichCallsShareAKey(t *testing.T) {
 				return alice.pullFrom("drone"), bob.pullFrom("drone")
 			}, true},
 			"pulls of a file": {drone, func() (string, string) { return alice.pulls(file).ID, bob.pulls(file).ID }, false},
+			"two-way calls":   {drone, func() (string, string) { return twoWay(alice), twoWay(bob) }, false},
+			"pushes": {drone, func() (string, string) {
+				return drone.pushes(control.PushRequest{To: "alice"}).ID, drone.pushes(control.PushRequest{To: "bob"}).ID
+			}, false},
 			"a pull and a push": {drone, func() (string, string) {
 				return alice.pullFrom("drone"), drone.pushes(control.PushRequest{To: "bob"}).ID
 			}, false},

@@ -62,6 +62,7 @@ func TestANewMemberWithoutTheUpdateSaysSo(t *testing.T) {
 func TestTheFirstOfTwoDevicesOnOneCredentialIsKept(t *testing.T) {
 	onVirtualTime(t, func(t *testing.T, s *site) {
 		drone, alice := s.add("drone"), s.add("alice")
+		running := alice.pullFrom("drone")
 		time.Sleep(10 * time.Second)
 		clone := s.add("clone", func(c *Config) { c.Cred = drone.config.Cred })
 		time.Sleep(20 * time.Second)
@@ -81,6 +82,9 @@ func TestTheFirstOfTwoDevicesOnOneCredentialIsKept(t *testing.T) {
 			if id := m.pullFrom("drone"); m.gains(id, 10*time.Second) == 0 || drone.shows(id).State != "active" {
 				t.Errorf("%s's pull is %+v at the first device", m.name, drone.shows(id))
 			}
+		}
+		if call := alice.shows(running); call.State != "active" {
+			t.Errorf("the call that was running when the second device came is %+v", call)
 		}
 		if !strings.Contains(drone.warnings(), address(clone)) || !strings.Contains(clone.warnings(), address(drone)) {
 			t.Errorf("the two say %q and %q", drone.warnings(), clone.warnings())

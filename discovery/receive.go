@@ -52,6 +52,20 @@ func (t *Table) Vouch(now time.Duration, key team.Key) (Peer, bool) {
 	return r.Peer, true
 }
 
+// Timely reports whether a member's message on the one-to-one link, with these stamps, was made just now.
+// If not, it solicits the member, which may have restarted or had its clock stopped.
+func (t *Table) Timely(now time.Duration, key team.Key, session uint64, uptime time.Duration) bool {
+	r := t.byKey[key]
+	if r == nil {
+		return false
+	}
+	timely := r.session.timely(now, &seal.Envelope{Session: session, Uptime: uptime})
+	if !timely {
+		t.try(r.address(), now, tryCount)
+	}
+	return timely
+}
+
 func (t *Table) judge(now time.Duration, r *record, e *seal.Envelope) verdict {
 	switch {
 	case r == nil:
@@ -63,6 +77,7 @@ func (t *Table) judge(now time.Duration, r *record, e *seal.Envelope) verdict {
 	case r.stale || !r.session.timely(now, e):
 		return unverified
 	case r.session.novel(e):
+		r.noteSurvival()
 		return accepted
 	}
 	// A copy says which of the peer's addresses still works, and whether multicast does.
@@ -153,7 +168,7 @@ func (t *Table) authenticate(now time.Duration, c *contact, e *seal.Envelope, m 
 	if !proved && !resumed && !presumed {
 		return r, unverified
 	}
-	if proved && r != nil && r.session.id != e.Session && r.outlasts(now, e) {
+	if proved && r != nil && r.session.id != e.Session && t.keepsSession(now, r, e) {
 		c.want(false)
 		return r, repeated
 	}

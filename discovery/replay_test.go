@@ -137,7 +137,7 @@ func TestSessionsWithoutEndTakeBoundedMemory(t *testing.T) {
 		e.Payload = (&message{Challenge: 1, Interval: 25}).marshal()
 		alice.receive(e)
 	}
-	if len(alice.contacts.list) != maxContacts || len(alice.contacts.byID) != maxContacts {
+	if len(alice.contacts.list) != 512 || len(alice.contacts.byID) != 512 {
 		t.Errorf("alice holds %d contacts", len(alice.contacts.byID))
 	}
 	a.run(5 * time.Minute)

@@ -30,6 +30,8 @@ type Harness struct {
 	NoRelaying bool
 	// Relaying is given the way to read the node's routes, once, as it starts. Any goroutine may then read.
 	Relaying func(read func() mesh.View)
+	// Relayed sees each datagram that comes through relays, as the last of them saw it. It must not keep it.
+	Relayed func(datagram []byte)
 	// Suspended stands in for the total time for which the machine has been suspended.
 	Suspended func() time.Duration
 	// Sources stand in for the node's videos of these names.

@@ -97,6 +97,8 @@ var elements = []element{
 	{0x41, number("", 4, func(m *Message) *uint32 { return &m.Instance })},
 	{0x42, identity("by", func(m *Message) *ID { return &m.Blamed })},
 	{0x43, number("revision=%d", 4, func(m *Message) *uint32 { return &m.Revision })},
+	{0x4E, number("", 8, func(m *Message) *uint64 { return &m.Session })},
+	{0x4F, number("", 6, func(m *Message) *uint64 { return &m.Uptime })},
 	{0x71, sdp},
 	{0xE0, flag("automatic", 0, func(m *Message) *bool { return &m.Automatic })},
 	{0xE1, flag("ask-manual", 0, func(m *Message) *bool { return &m.AskManual })},

@@ -176,6 +176,9 @@ type Message struct {
 	// Revision counts the changes to the SDP of a pull's source. Beside an SDP it numbers that one, and
 	// alone it acknowledges one.
 	Revision uint32
+	// Session and Uptime, in milliseconds, say when a message on the one-to-one link was made. They are
+	// the stamps that a sealed datagram has in its header.
+	Session, Uptime uint64
 }
 
 // String gives the type and the fields that are set, in one line. It leaves out the SDP, which

@@ -121,7 +121,11 @@ func (s *State) mediaReported(report callmedia.Report) {
 }
 
 func (s *State) send(send signalling.Send) {
-	data, err := send.Message.Marshal()
+	stamped := *send.Message
+	if !send.Group {
+		stamped.Session, stamped.Uptime = s.link.Session(), uint64(s.Now().Milliseconds())
+	}
+	data, err := stamped.Marshal()
 	if err != nil {
 		s.log.Error().Err(err).Msg("message not sent")
 		return

@@ -107,6 +107,17 @@ func (s *State) warnOfTwin(from netip.AddrPort) {
 // is accepted from a presumed peer, whose messages may be replays.
 var displayOnly = []monp.Type{monp.GroupAnnouncement, monp.BroadcastEnd, monp.GroupFailed}
 
+// outcomes lists the private messages that only tell how something has turned out. They are accepted at any age.
+var outcomes = []monp.Type{
+	monp.PrivateReject, monp.PrivateRelease, monp.PrivateReleaseAck, monp.PushNotify, monp.RemoteReleaseResponse,
+}
+
+// tooLate is the age check of the one-to-one link. The first release stamps nothing, so its messages pass.
+func (s *State) tooLate(from team.Key, m *monp.Message) bool {
+	return m.Session != 0 && !s.Discovery.Timely(s.Now(), from, m.Session, time.Duration(m.Uptime)*time.Millisecond) &&
+		!slices.Contains(outcomes, m.Type)
+}
+
 // receiveMessage takes call control, from a group or with no group from the one-to-one link.
 func (s *State) receiveMessage(from discovery.Peer, group string, data []byte) {
 	s.Settle() // hearing the sender may have found it, or moved it
@@ -116,6 +127,10 @@ func (s *State) receiveMessage(from discovery.Peer, group string, data []byte) {
 		return
 	}
 	if from.Presumed && !slices.Contains(displayOnly, message.Type) {
+		return
+	}
+	if group == "" && s.tooLate(from.Key, message) {
+		s.log.Debug().Str("peer", from.Name).Stringer("type", message.Type).Msg("late message ignored")
 		return
 	}
 	names := s.core.Names

@@ -58,6 +58,9 @@ func (l *Link) deliver(origin bearer.Origin, packets []udp.Packet) {
 func (l *Link) deliverRelayed(deliveries []mesh.Delivery) {
 	var media []udp.Packet
 	for i, d := range deliveries {
+		if l.relayed != nil {
+			l.relayed(d.Data)
+		}
 		switch {
 		case isMedia(d.Packet):
 			media = append(media, d.Packet)

@@ -51,6 +51,8 @@ type Config struct {
 	Media    transport.Options
 	// Forward lets the node carry other members' traffic.
 	Forward bool
+	// Relayed is as in harness.Harness.
+	Relayed func(datagram []byte)
 	// Uptime is the node's clock.
 	Uptime func() time.Duration
 	Log    zerolog.Logger
@@ -80,6 +82,7 @@ type Link struct {
 	out       *output
 	repeats   repeats
 	relay     *Relay
+	relayed   func(datagram []byte)
 	// ownCopies is set if the node wants each group's video by unicast.
 	ownCopies bool
 	air       *airtime.Scheduler
@@ -91,7 +94,7 @@ type Link struct {
 func Open(config Config) (*Link, error) {
 	authority := config.Credential.Authority
 	l := &Link{
-		repeats: repeats{}, uptime: config.Uptime,
+		repeats: repeats{}, uptime: config.Uptime, relayed: config.Relayed,
 		members: config.Members, handler: config.Handler, log: config.Log,
 		groups: bearer.Groups{Authority: authority}, sealer: seal.New(config.Credential), gate: seal.NewGate(),
 		dns: discovery.NewDNS(authority), dnsLimit: rate.NewLimiter(dnsPacketsPerSecond, dnsPacketsPerSecond),

@@ -51,6 +51,9 @@ func (r repeats) relayedLately(now time.Duration, group string, message []byte, 
 	return false
 }
 
+// Session is the node's, as its sealed datagrams state it.
+func (l *Link) Session() uint64 { return l.sealer.Session() }
+
 // SendPrivate queues a call control message for one member.
 func (l *Link) SendPrivate(to team.Key, message []byte) { l.direct.Send(to, message) }
 

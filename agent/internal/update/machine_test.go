@@ -85,8 +85,8 @@ func TestAGrantIsRepeatedAtALimitedRate(t *testing.T) {
 	must.Get(alice.Apply(r.file))(t)
 	expect(t, alice.HeardBehind(1, oldMessage(r.lost, 1, 1, home)), "")
 	expect(t, alice.HeardBehind(1, oldMessage(r.bob, 1, 2, home)), "SendGrant")
-	expect(t, alice.HeardBehind(grantInterval, oldMessage(r.bob, 1, 3, home)), "")
-	expect(t, alice.HeardBehind(1+grantInterval, oldMessage(r.bob, 1, 4, home)), "SendGrant")
+	expect(t, alice.HeardBehind(300*time.Millisecond, oldMessage(r.bob, 1, 3, home)), "")
+	expect(t, alice.HeardBehind(1+300*time.Millisecond, oldMessage(r.bob, 1, 4, home)), "SendGrant")
 }
 
 func TestAReplayDoesNotTakeAReturningMembersTurn(t *testing.T) {
@@ -120,7 +120,7 @@ func TestOldSessionsTakeBoundedMemoryAndShutNobodyOut(t *testing.T) {
 	for id := range uint64(3 * maxSessions) {
 		expect(t, alice.HeardBehind(1, oldMessage(r.bob, id, 1, home)), "SendGrant")
 	}
-	if kept := len(alice.behind[r.bob.Key]); kept != maxSessions {
+	if kept := len(alice.behind[r.bob.Key]); kept != 64 {
 		t.Errorf("%d sessions are kept", kept)
 	}
 }

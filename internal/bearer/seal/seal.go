@@ -126,6 +126,9 @@ func New(credential *team.Credential) *Sealer {
 	return s
 }
 
+// Session is that of the sealer's messages.
+func (s *Sealer) Session() uint64 { return s.session }
+
 // Rekey changes to the keys of another epoch.
 func (s *Sealer) Rekey(credential *team.Credential) {
 	ring := &keyring{credential: credential}

@@ -141,14 +141,14 @@ func TestGateBoundsAFloodAndLetsNewsThrough(t *testing.T) {
 			}
 			return count
 		}
-		if first := passed(captured...); first != checksPerSecond {
+		if first := passed(captured...); first != 4000 {
 			t.Errorf("%d new messages were checked in a second", first)
 		}
 		time.Sleep(time.Second)
 		passed(captured[checksPerSecond:]...)
 		time.Sleep(time.Second)
 		replayed, revoked := passed(captured...), passed(fromLost...)
-		if replayed != repeatsPerSecond || revoked != behindPerSecond {
+		if replayed != 200 || revoked != 300 {
 			t.Errorf("%d replays, and %d messages of a revoked device, were checked in a second", replayed, revoked)
 		}
 		forged := hear(alice)
