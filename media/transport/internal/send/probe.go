@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"sidecast/internal/airtime"
-	"sidecast/internal/reach"
 )
 
 const (
@@ -97,8 +96,7 @@ func (s *Sender) probe(now time.Duration) {
 		s.sendTrain(now, nil, multicastTrain)
 	}
 	unmeasured := slices.ContainsFunc(s.peers, func(p *peer) bool {
-		return p.Follows && !p.lossy && !reach.IsRelayed(p.path.to) && p.ByMulticast.Cost == 0 &&
-			(s.started || s.air.multicast == 0)
+		return p.Follows && !p.lossy && p.inRange() && p.ByMulticast.Cost == 0 && (s.started || s.air.multicast == 0)
 	})
 	// For one member, multicast cannot be cheaper.
 	worthwhile := unmeasured || s.started && len(s.delivery.members) > 1
@@ -113,7 +111,7 @@ func (s *Sender) probeUnicast(now time.Duration) {
 	var oldest *peer
 	timed := 0
 	for _, p := range s.peers {
-		if !s.live(now, p) || !p.Follows || p.MulticastOnly || p.delivery == airtime.Relayed {
+		if !s.live(now, p) || !p.Follows || p.MulticastOnly || !p.inRange() {
 			continue
 		}
 		if p.ByUnicast.Cost > 0 {
@@ -200,8 +198,8 @@ func (s *Sender) inDoubt(now time.Duration) *peer {
 			p.lossProbes = 0
 		}
 		known := p.unicastLossAt > 0 && now-p.unicastLossAt < lossProbeLife
-		if s.live(now, p) && !p.lossy && !p.MulticastOnly && s.losesMulticast(p) && !known && p.lossProbes < maxLossProbes &&
-			p.delivery != airtime.Relayed {
+		if s.live(now, p) && p.inRange() && !p.lossy && !p.MulticastOnly && s.losesMulticast(p) &&
+			!known && p.lossProbes < maxLossProbes {
 			return p
 		}
 	}

@@ -17,6 +17,9 @@ type tree struct {
 	best *peer
 }
 
+// inRange reports whether a member is reached without relays. Only then do probes say anything of its delivery.
+func (p *peer) inRange() bool { return p.delivery != airtime.Relayed && !reach.IsRelayed(p.path.to) }
+
 // placeOnTree serves a member by the tree if its reports come through relays, and reports whether it does. That does
 // not wait for the replay check, so that the first picture is in the relays' caches. Only those who join get a copy.
 func (s *Sender) placeOnTree(now time.Duration, p *peer) bool {
