@@ -15,7 +15,7 @@ import (
 func onWiFi(t *testing.T, stations int, unicastRate, multicastRate float64, run func(*channel)) {
 	t.Helper()
 	t.Parallel()
-	for seed := range *seeds {
+	for seed := range eachSeed(t, 1) {
 		run(newChannel(t, seed, stations, unicastRate, multicastRate))
 	}
 }
@@ -76,7 +76,7 @@ func TestDeliveryFollowsAirtime(t *testing.T) {
 				name := fmt.Sprintf("%v and %v to %d, access point %t", c.unicast, c.multicast, receivers, accessPoint)
 				t.Run(name, func(t *testing.T) {
 					t.Parallel()
-					for seed := range *seeds {
+					for seed := range eachSeed(t, 1) {
 						air := func(delivery Delivery) (float64, float64) {
 							ch := newChannel(t, seed, receivers+1, c.unicast, c.multicast)
 							if accessPoint {
@@ -205,7 +205,7 @@ func TestPullsOfOneCameraShareItsStream(t *testing.T) {
 // People pull a camera one after another, at any point of its GOP, where one stream takes 40% of the air.
 func TestLatecomersOnATightChannelLoseNoPicture(t *testing.T) {
 	t.Parallel()
-	for seed := range 12 * *seeds {
+	for seed := range eachSeed(t, 12) {
 		c := newChannel(t, seed, 8, 6, 6)
 		s := c.call(0, through(3+c.random.IntN(5))...)
 		s.private, s.cached = true, time.Duration(c.random.IntN(2000))*ms

@@ -116,7 +116,7 @@ func TestVideosThatFitAreWhole(t *testing.T) {
 			t.Error("the draws do not reach each of the three cases")
 		}
 	})
-	for seed := range 24 * *seeds {
+	for seed := range eachSeed(t, 24) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			drawLayout(seed).judge(t, &judged)

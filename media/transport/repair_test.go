@@ -2,6 +2,7 @@ package transport
 
 import (
 	"flag"
+	"iter"
 	"math"
 	"net/netip"
 	"reflect"
@@ -15,13 +16,30 @@ import (
 	"sidecast/media/transport/internal/wire"
 )
 
-var seeds = flag.Uint64("seeds", 1, "the number of seeds that each simulated case runs with")
+var (
+	seeds     = flag.Uint64("seeds", 1, "the number of seeds that each simulated case runs with")
+	firstSeed = flag.Uint64("seed", 0, "the first of those seeds")
+)
+
+// eachSeed yields so many draws for each seed, and logs which seed the results that follow are of.
+func eachSeed(t *testing.T, draws uint64) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for draw := *firstSeed * draws; draw < (*firstSeed+*seeds)*draws; draw++ {
+			if draw%draws == 0 {
+				t.Logf("-seed %d", draw/draws)
+			}
+			if !yield(draw) {
+				return
+			}
+		}
+	}
+}
 
 // simulate runs a case once for each seed.
 func simulate(t *testing.T, receivers int, group bool, run func(*sim)) {
 	t.Helper()
 	t.Parallel()
-	for seed := range *seeds {
+	for seed := range eachSeed(t, 1) {
 		run(newSim(t, seed, receivers, group))
 	}
 }
