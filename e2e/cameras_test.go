@@ -79,13 +79,19 @@ func shape(t *testing.T, path string) string {
 	return strings.Join(summary, " ")
 }
 
-func TestFullKLVArrivesByteForByte(t *testing.T) {
-	t.Parallel()
-	packet, flight := corpus(t, "DynamicConstantMISMMSPacketData.bin"), filepath.Join(t.TempDir(), "flight.ts")
+// klvFlight returns the public KLV packet, and half a second of MPEG-TS that has it.
+func klvFlight(t *testing.T) (packet []byte, flight string) {
+	path, flight := corpus(t, "DynamicConstantMISMMSPacketData.bin"), filepath.Join(t.TempDir(), "flight.ts")
 	pipeline := "-q mpegtsmux name=mux ! filesink location=" + flight +
 		" videotestsrc num-buffers=15 ! x264enc tune=zerolatency ! mux." +
-		" filesrc location=" + packet + " ! meta/x-klv,parsed=true ! mux."
+		" filesrc location=" + path + " ! meta/x-klv,parsed=true ! mux."
 	must.Get(testnet.Output(exec.Command("gst-launch-1.0", strings.Fields(pipeline)...)))(t)
+	return must.Get(os.ReadFile(path))(t), flight
+}
+
+func TestFullKLVArrivesByteForByte(t *testing.T) {
+	t.Parallel()
+	want, flight := klvFlight(t)
 	f := newField(t, 2)
 	drone, alice := f.start("drone", "--source", "cam=loop:"+flight), f.start("alice")
 	f.meet()
@@ -102,7 +108,6 @@ func TestFullKLVArrivesByteForByte(t *testing.T) {
 		must.Succeed(t, watch.Wait())
 		extract := exec.Command("ffmpeg", "-v", "error", "-i", watched, "-map", "0:d", "-c", "copy", "-f", "data", "-")
 		got := must.Get(testnet.Output(extract))(t)
-		want := must.Get(os.ReadFile(packet))(t)
 		if n := len(got) / len(want); n < 2 || got != string(bytes.Repeat(want, n)) {
 			t.Errorf("%v: the KLV is %x", target, got)
 		}

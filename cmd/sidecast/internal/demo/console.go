@@ -6,19 +6,32 @@ import (
 
 	"sidecast/agent"
 	"sidecast/agent/control"
+	"sidecast/internal/flight"
+	"sidecast/internal/harness"
+	"sidecast/media/source"
 )
 
-var roles = map[string]string{"drone": "has a camera", "alice": "answers by itself", "bob": "rings"}
+var roles = map[string]string{"drone": "flies, and has a camera", "alice": "answers by itself", "bob": "rings"}
 
-// equip fits a node to be driven by hand.
-func (d *demo) equip(name string, config *agent.Config) {
+// equip fits a node to be driven by hand. The drone says where it is as a real one would, in its video's KLV.
+func (d *demo) equip(name string, config *agent.Config) (unequip func(), err error) {
 	config.HTTP = "127.0.0.1:0"
 	switch name {
 	case "drone":
-		config.Sources = []string{"cam=loop:" + d.clip}
+		config.Sources, config.Position = []string{"cam=loop:" + d.clip}, "klv"
+		video, err := source.Open("loop:"+d.clip, config.Log)
+		if err != nil {
+			return nil, err
+		}
+		camera := flight.Camera{Video: video, TakeOff: d.began}
+		config.Harness = &harness.Harness{Sources: map[string]harness.Source{"cam": camera}}
+		return video.Close, nil
+	case "alice":
+		config.Position = flight.Near(-300, -110).String()
 	case "bob":
-		config.Answer = control.AnswerManual
+		config.Position, config.Answer = flight.Near(270, 70).String(), control.AnswerManual
 	}
+	return func() {}, nil
 }
 
 // standBy prints where the consoles are, and narrates until ctx ends.
@@ -34,7 +47,7 @@ func (d *demo) standBy(ctx context.Context) error {
 		}
 		d.say(fmt.Sprintf("  %-5s  %s  (%s)", name, console.URLs[0], roles[name]))
 	}
-	d.say("\nAs alice, tap the drone's camera, then send it on to bob. Ctrl-C ends the demo.")
+	d.say("\nAs alice, tap the drone on the map, then send its video on to bob. Ctrl-C ends the demo.")
 	defer d.narrateAll(ctx)()
 	<-ctx.Done()
 	d.say("\nThe recordings are in " + d.dir)

@@ -98,9 +98,13 @@ func loopback() (string, error) {
 // start runs the nodes. stop is valid even with an error.
 func (d *demo) start(consoles bool) (stop func(), err error) {
 	var running []*agent.Node
+	var equipment []func()
 	stop = func() {
 		for _, node := range running {
 			_ = node.Close()
+		}
+		for _, unequip := range equipment {
+			unequip()
 		}
 	}
 	iface, err := loopback()
@@ -123,7 +127,11 @@ func (d *demo) start(consoles bool) (stop func(), err error) {
 			config.Sources, config.Record = []string{"cam=" + d.clip}, ""
 		}
 		if consoles {
-			d.equip(name, &config)
+			unequip, err := d.equip(name, &config)
+			if err != nil {
+				return stop, err
+			}
+			equipment = append(equipment, unequip)
 		}
 		node, err := agent.Start(config)
 		if err != nil {
@@ -200,7 +208,7 @@ func (d *demo) say(text string) {
 func (d *demo) narrate(name string, e control.Event) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if e.Seq > d.printed[name] {
+	if e.Seq > d.printed[name] && e.Type != control.EventPosition {
 		d.printed[name] = e.Seq
 		fmt.Fprintf(d.out, "  %5.2fs  %-5s  %s\n", e.Time.Sub(d.began).Seconds(), name, e.Text)
 	}
