@@ -109,7 +109,8 @@ func TestAPositionIsOnlyForThoseWhoShareAGroupNow(t *testing.T) {
 		if !red.positionOf("lead").Stale || lead.positionOf("ann").Stale {
 			t.Error("a position that is not renewed stays fresh, or a fixed one does not")
 		}
-		if status := must.Get(lead.Geo.SetPosition(lead.ctx, control.PositionRequest{Clear: true}))(t); status.Position != nil {
+		status := must.Get(lead.Geo.SetPosition(lead.ctx, control.PositionRequest{Clear: true}))(t)
+		if status.Position != nil {
 			t.Errorf("after clearing it has %+v", status.Position)
 		}
 		_, err := lead.Geo.SetPosition(lead.ctx, control.PositionRequest{Lat: new(0.0), Lon: new(0.0)})
@@ -131,7 +132,8 @@ func TestAnAlertBringsThePositionAtOnceAlsoToALateComer(t *testing.T) {
 		must.Get(drone.Alert(drone.ctx, control.AlertRequest{}))(t)
 		expect := func(m *relayer) {
 			t.Helper()
-			within(t, 10*time.Second, m.name+" is alerted", func() bool { return len(must.Get(m.Status(m.ctx))(t).Alerts) > 0 })
+			alerted := func() bool { return len(must.Get(m.Status(m.ctx))(t).Alerts) > 0 }
+			within(t, 10*time.Second, m.name+" is alerted", alerted)
 			if p := m.positionOf("drone"); p == nil || pointOf(p).Distance(here) > 0.1 {
 				t.Errorf("with the alert %s has %+v", m.name, p)
 			}
@@ -260,7 +262,7 @@ func TestMovingMembersAddUnder30Kilobits(t *testing.T) {
 				if moving-idle >= 30_000 || moving-idle < 5000 || len(ages) < pairs*9/10 {
 					t.Fatalf("positions add %.0f bit/s, and %d of %d are fresh", moving-idle, len(ages), pairs)
 				}
-				t.Logf("%d members add %.1f kbit/s to %.1f; %d of %d positions are fresh, with ages of %v (median) and %v (90%%)",
+				t.Logf("%d members add %.1f kbit/s to %.1f; %d of %d are fresh, aged %v (median) and %v (90%%)",
 					*movers, (moving-idle)/1e3, idle/1e3, len(ages), pairs, ages[len(ages)/2], ages[len(ages)*9/10])
 			})
 		})

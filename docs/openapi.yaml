@@ -623,6 +623,7 @@ components:
         accuracy: {type: number, description: The horizontal error that the source states.}
         age: {$ref: "#/components/schemas/Duration", description: How long ago the member was there.}
         stale: {type: boolean, description: "The member has lost its fix, or its reports are overdue."}
+        reported_by: {type: string, description: "The member who retold it, unless the member itself was heard."}
         look: {$ref: "#/components/schemas/Look"}
     PositionRequest:
       type: object

@@ -18,8 +18,10 @@ type Position struct {
 	// Age is how long ago the member was there. It depends on no wall clock.
 	Age Duration `json:"age"`
 	// Stale means that the member has lost its fix, or that its reports are overdue.
-	Stale bool  `json:"stale,omitempty"`
-	Look  *Look `json:"look,omitempty"`
+	Stale bool `json:"stale,omitempty"`
+	// ReportedBy is the member who retold it, unless the member itself was heard. Only a large team retells.
+	ReportedBy string `json:"reported_by,omitempty"`
+	Look       *Look  `json:"look,omitempty"`
 }
 
 // Look is where a member's camera points, as its KLV says.

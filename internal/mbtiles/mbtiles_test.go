@@ -20,7 +20,8 @@ const (
 	// png is the signature of one, which is all that is looked at.
 	png = `x'89504E470D0A1A0A'`
 	// northEast has that quarter of the world, at two zooms.
-	northEast = schema + `INSERT INTO tiles VALUES (1, 1, 1, ` + png + `), (2, 3, 2, x'FFD8FF00'), (2, 2, 2, '<svg onload=x>');`
+	northEast = schema + `INSERT INTO tiles VALUES (1, 1, 1, ` + png + `), (2, 3, 2, x'FFD8FF00'),
+		(2, 2, 2, '<svg onload=x>');`
 )
 
 func build(t testing.TB, script string) string {
@@ -34,7 +35,8 @@ func build(t testing.TB, script string) string {
 }
 
 func TestTilesCountFromTheNorthAndOnlyPicturesAreServed(t *testing.T) {
-	path := build(t, northEast+`INSERT INTO metadata VALUES ('attribution', '<a href="x">&copy; A`+"\x1b"+`</a> &lt;b&gt;');`)
+	const credit = "<a href=x>&copy; A\x1b</a> &lt;b&gt;"
+	path := build(t, northEast+`INSERT INTO metadata VALUES ('attribution', '`+credit+`');`)
 	f := must.Get(Open(path))(t)
 	defer f.Close()
 	if f.Name != "hills #1 100%" || f.Attribution != "© A <b>" || f.MinZoom != 1 || f.MaxZoom != 2 ||
@@ -61,8 +63,9 @@ func TestAFileThatCannotBeUsedSaysWhy(t *testing.T) {
 	text := filepath.Join(t.TempDir(), "text.mbtiles")
 	must.Succeed(t, os.WriteFile(text, []byte("<html>Not found</html>"), 0o600))
 	tile := func(data string) string { return build(t, schema+`INSERT INTO tiles VALUES (0, 0, 0, `+data+`);`) }
+	vector := build(t, northEast+`INSERT INTO metadata VALUES ('format', 'pbf');`)
 	for path, want := range map[string]string{
-		build(t, northEast+`INSERT INTO metadata VALUES ('format', 'pbf');`): "vector tiles",
+		vector:              "vector tiles",
 		tile(`x'1F8B0800'`): "vector tiles", tile(`zeroblob(5000000)`): "over 4 MiB", build(t, schema): "has no tiles",
 		build(t, `CREATE TABLE other (a);`): "without MBTiles' table",
 		cut:                                 "damaged or cut short", text: "not an MBTiles file", text + "x": "check the path", t.TempDir(): "not a file",

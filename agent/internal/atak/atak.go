@@ -103,7 +103,7 @@ func (f *Feed) look(ctx context.Context, host net.IP) (map[string]cot.Event, err
 		}
 	}
 	for _, a := range status.Alerts {
-		event := alert(status, a, positions[a.From])
+		event := alert(status, a)
 		wanted[event.UID] = event
 	}
 	return wanted, err

@@ -61,7 +61,7 @@ func TestMarkersAndAlertsFollowTheTeam(t *testing.T) {
 	expect(time.Second, []string{`hae="170" ce="4" le="9999999"`})
 	expect(markerInterval, []string{"a-f-G-U-C"})
 
-	node.status.Alerts = []control.Alert{{From: "drone", Location: "<ridge>"}}
+	node.status.Alerts = []control.Alert{{From: "drone", Location: "<ridge>", Position: drone}}
 	expect(time.Second, []string{
 		`uid="sidecast:drone@crew-9-1-1" type="b-a-o-tbl"`, `lon="-3.5"`, `<remarks>&lt;ridge&gt;</remarks>`,
 		`<link uid="sidecast:drone@crew" type="a-f-G-U-C" relation="p-p">`, `<emergency type="911 Alert">drone</emergency>`,

@@ -73,8 +73,8 @@ func marker(status control.Status, name string, p *control.Position, video *cot.
 	return event
 }
 
-func alert(status control.Status, a control.Alert, p *control.Position) cot.Event {
-	sender := memberUID(status, a.From)
+func alert(status control.Status, a control.Alert) cot.Event {
+	sender, p := memberUID(status, a.From), a.Position
 	event := cot.Event{UID: sender + "-9-1-1", Type: typeAlert, Point: Point(p), Detail: cot.Detail{
 		Contact:   &cot.Contact{Callsign: a.From + "-Alert"},
 		Link:      &cot.Link{UID: sender, Type: typeMember, Relation: "p-p"},

@@ -100,6 +100,17 @@ func (p *Positions) receive(from discovery.Peer, e *seal.Envelope) {
 	if p.table.Hear(s.Now(), from.Name, how, report) {
 		p.tell(from.Name)
 	}
+	if len(report.Others) == 0 || from.Presumed {
+		return
+	}
+	for _, peer := range s.Discovery.Peers() {
+		id := reach.IDOf(peer.Key)
+		i := slices.IndexFunc(report.Others, func(other position.Retold) bool { return other.ID == id })
+		if i >= 0 && peer.Capabilities.Has(capability.ReportsPosition) && slices.Contains(peer.Affiliated, e.Group) &&
+			p.table.HearRetold(s.Now(), peer.Name, peer.Affiliated, report.Others[i], from.Name, report) {
+			p.tell(peer.Name)
+		}
+	}
 }
 
 func (p *Positions) tick() { p.send(p.sender.Tick(p.state.Now(), p.team)) }
@@ -137,7 +148,7 @@ func (p *Positions) team() (t position.Team) {
 	for _, peer := range s.Discovery.Peers() {
 		m := position.Member{
 			Reports: peer.Capabilities.Has(capability.ReportsPosition), Still: p.table.Still(peer.Name),
-			Follows: followers[peer.Name],
+			Follows: followers[peer.Name], Retell: p.table.ToRetell(s.Now(), peer.Name, reach.IDOf(peer.Key)),
 		}
 		for _, group := range groups {
 			if peer.Capabilities.Has(capability.Positions) && slices.Contains(peer.Affiliated, group) {

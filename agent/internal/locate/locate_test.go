@@ -38,7 +38,8 @@ func TestSourcesAreReadAsPeopleWriteThem(t *testing.T) {
 		"gpsd://a:0": "gpsd's address", "gpsd://a#system=1": "gpsd's address", "mavlink://drone:14550": "local address",
 		"mavlink://:99999": "local address", "mavlink://:1#system=0": "#system=ID", "mavlink:///dev/ttyS0": "local address",
 	} {
-		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "; ") {
+		_, err := Parse(text)
+		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "; ") {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}

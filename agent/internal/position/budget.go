@@ -43,6 +43,8 @@ type Member struct {
 	Via  string
 	// Follows means that it is in a private call with this node, and so gets every report.
 	Follows bool
+	// Retell is its position, if that is to be retold.
+	Retell *Retold
 }
 
 // Team is who may hear a report.
@@ -57,6 +59,8 @@ type audience struct {
 	group     string
 	multicast bool
 	copies    []Member
+	// others are retold in the multicast to those near.
+	others []Retold
 }
 
 // audiences picks few groups that cover every listener (greedy set cover), since each costs a datagram.
@@ -118,12 +122,12 @@ func (a audience) bits(payload, members int) float64 {
 	return 8 * float64(bytes+min(links+len(firstHops), members)*(datagram+hopBytes))
 }
 
-// pace is the time between the reports to those near, and between those to all.
+// pace is the time between the reports to those near, and between those to all. With no near, all are to all.
 type pace struct{ near, all time.Duration }
 
 // pace divides the budget among those that report. A member whose reports this node cannot read counts as
-// moving, so the shares never add up to more than the whole.
-func (t Team) pace(audiences []audience, payload int, moving bool) pace {
+// moving, so the shares never add up to more than the whole. retold is the bytes of what the node retells.
+func (t Team) pace(audiences []audience, payload, retold int, moving bool) pace {
 	weight, floor := 1.0, movingInterval
 	if !moving {
 		weight, floor = stillWeight, stillInterval
@@ -146,8 +150,11 @@ func (t Team) pace(audiences []audience, payload int, moving bool) pace {
 		return max(floor, time.Duration(bits/rate*float64(time.Second)))
 	}
 	together, near := every(allBits, share), every(nearBits, share*nearShare)
-	if together <= near {
-		return pace{together, together}
+	if retold > 0 {
+		nearBits += 8 * float64(retold)
+		near = every(nearBits, share*retellShare)
+	} else if together <= near {
+		return pace{all: together}
 	}
 	return pace{near, every(allBits, share-nearBits/near.Seconds())}
 }

@@ -19,7 +19,11 @@ var full = Report{
 		Point: geo.Point{Lat: -35.3629904, Lon: -179.9999999}, Alt: new(-12.25), HAE: new(587.85), Heading: new(140.37),
 		Speed: new(3.5), Accuracy: new(0.5), Look: geo.Look{Bearing: new(359.9), FOV: new(35.0), Centre: &geo.Point{Lat: 1}},
 	},
-	Age: time.Hour, Moving: true, Next: time.Second, NextCopy: time.Minute,
+	Age: time.Hour, Moving: true, Next: time.Second, NextCopy: time.Minute, Retell: true,
+	Others: []Retold{
+		{ID: 7, Fix: geo.Fix{Point: geo.Point{Lat: -35.363, Lon: 179.5}, Alt: new(20.0)}, Age: time.Minute},
+		{ID: 1 << 31, Fix: geo.Fix{Point: geo.Point{Lat: 1, Lon: 1}}, Moving: true},
+	},
 }
 
 func TestAReportSurvivesTheWireAndLaterAdditions(t *testing.T) {

@@ -19,6 +19,9 @@ type Report struct {
 	Moving bool
 	// Next is when the next report is due for those that hear its multicast, and NextCopy for the others.
 	Next, NextCopy time.Duration
+	// Retell asks the group to retell this position, and Others are those that the sender retells.
+	Retell bool
+	Others []Retold
 }
 
 const (
@@ -34,6 +37,8 @@ const (
 	flagMoving = 1 << iota
 	flagCentre
 	firstNumber
+	flagRetell = 1 << 9
+	flagOthers = 1 << 10
 )
 
 // number is an optional field, which travels as a count of 1/scale.
@@ -51,23 +56,38 @@ func (r *Report) numbers() []number {
 
 // Marshal encodes a report whose fix is clean.
 func (r Report) Marshal() []byte {
-	var flags uint64
-	if r.Moving {
-		flags |= flagMoving
-	}
 	body := appendPoint(nil, r.Point)
+	teller := (&reader{rest: body}).point() // as the receiver will have it
 	for _, d := range []time.Duration{r.Age, r.Next, r.NextCopy} {
 		body = binary.AppendUvarint(body, uint64(min(max(d, 0)/tick, maxTicks)))
 	}
 	if r.Look.Centre != nil {
-		flags, body = flags|flagCentre, appendPoint(body, *r.Look.Centre)
+		body = appendPoint(body, *r.Look.Centre)
 	}
-	for i, n := range r.numbers() {
-		if *n.value != nil {
-			flags, body = flags|firstNumber<<i, binary.AppendVarint(body, int64(math.Round(**n.value*n.scale)))
+	flags, body := appendNumbers(body, r.numbers())
+	if len(r.Others) > 0 {
+		body = append(body, byte(len(r.Others)))
+	}
+	for _, other := range r.Others {
+		body = other.append(body, teller)
+	}
+	for flag, set := range map[uint64]bool{
+		flagMoving: r.Moving, flagCentre: r.Look.Centre != nil, flagRetell: r.Retell, flagOthers: len(r.Others) > 0,
+	} {
+		if set {
+			flags |= flag
 		}
 	}
 	return append(binary.AppendUvarint(nil, flags), body...)
+}
+
+func appendNumbers(b []byte, numbers []number) (flags uint64, _ []byte) {
+	for i, n := range numbers {
+		if *n.value != nil {
+			flags, b = flags|firstNumber<<i, binary.AppendVarint(b, int64(math.Round(**n.value*n.scale)))
+		}
+	}
+	return flags, b
 }
 
 func appendPoint(b []byte, p geo.Point) []byte {
@@ -79,16 +99,19 @@ func appendPoint(b []byte, p geo.Point) []byte {
 func Parse(data []byte) (r Report, ok bool) {
 	in := reader{rest: data}
 	flags := read(&in, binary.Uvarint)
-	r.Moving, r.Point = flags&flagMoving != 0, in.point()
+	r.Moving, r.Retell, r.Point = flags&flagMoving != 0, flags&flagRetell != 0, in.point()
 	for _, d := range []*time.Duration{&r.Age, &r.Next, &r.NextCopy} {
 		*d = time.Duration(min(read(&in, binary.Uvarint), maxTicks)) * tick
 	}
 	if flags&flagCentre != 0 {
 		r.Look.Centre = new(in.point())
 	}
-	for i, n := range r.numbers() {
-		if flags&(firstNumber<<i) != 0 {
-			*n.value = new(float64(read(&in, binary.Varint)) / n.scale)
+	in.numbers(flags, r.numbers())
+	if flags&flagOthers != 0 {
+		for range min(read(&in, binary.Uvarint), maxRetold) {
+			if other, ok := in.retold(r.Point); ok {
+				r.Others = append(r.Others, other)
+			}
 		}
 	}
 	r.Fix, ok = r.Clean()
@@ -106,12 +129,23 @@ func read[T any](in *reader, decode func([]byte) (T, int)) T {
 	return value
 }
 
-func (in *reader) point() geo.Point {
-	return read(in, func(b []byte) (geo.Point, int) {
-		if len(b) < 8 {
-			return geo.Point{}, 0
+func (in *reader) uint32() uint32 {
+	return read(in, func(b []byte) (uint32, int) {
+		if len(b) < 4 {
+			return 0, 0
 		}
-		lat, lon := int32(binary.BigEndian.Uint32(b)), int32(binary.BigEndian.Uint32(b[4:]))
-		return geo.Point{Lat: float64(lat) / perDegree, Lon: float64(lon) / perDegree}, 8
+		return binary.BigEndian.Uint32(b), 4
 	})
+}
+
+func (in *reader) point() geo.Point {
+	return geo.Point{Lat: float64(int32(in.uint32())) / perDegree, Lon: float64(int32(in.uint32())) / perDegree}
+}
+
+func (in *reader) numbers(flags uint64, numbers []number) {
+	for i, n := range numbers {
+		if flags&(firstNumber<<i) != 0 {
+			*n.value = new(float64(read(in, binary.Varint)) / n.scale)
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package position
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -131,28 +132,39 @@ func (s *Sender) Tick(now time.Duration, team func() Team) (sends []Send) {
 		return nil
 	}
 	t := team()
-	audiences, fix := t.audiences(), s.own.Fix
+	audiences := t.audiences()
 	if len(audiences) == 0 {
 		return nil // Greet follows when there is someone
 	}
-	r := s.report(now, t, audiences)
-	toAll := now >= s.all.due(r.NextCopy)
-	if toAll || r.Next < r.NextCopy && now >= s.near.due(r.Next) {
-		s.near.note(now, fix, s.random)
-		if toAll {
-			s.all.note(now, fix, s.random)
-		}
-		r = s.report(now, t, audiences)
-		for _, a := range audiences {
-			if !toAll {
-				a = a.near()
-			}
-			sends = a.appendSend(sends, r)
+	retells := false
+	for i, a := range audiences {
+		if a.multicast {
+			audiences[i].others = t.toRetell(a.group, s.random)
+			retells = retells || len(audiences[i].others) > 0
 		}
 	}
-	s.wake = min(s.all.due(r.NextCopy), now+stillInterval)
-	if r.Next < r.NextCopy {
-		s.wake = min(s.wake, s.near.due(r.Next))
+	_, p := s.report(now, t, audiences)
+	if toAll := now >= s.all.due(p.all); toAll || p.near > 0 && now >= s.near.due(p.near) {
+		if toAll {
+			s.all.note(now, s.own.Fix, s.random)
+		}
+		if !toAll || !retells {
+			s.near.note(now, s.own.Fix, s.random)
+		}
+		var r Report
+		r, p = s.report(now, t, audiences)
+		for _, a := range audiences {
+			if toAll {
+				a.others = nil
+			} else {
+				a = a.near()
+			}
+			sends = append(sends, a.sends(r)...)
+		}
+	}
+	s.wake = min(s.all.due(p.all), now+stillInterval)
+	if p.near > 0 {
+		s.wake = min(s.wake, s.near.due(p.near))
 	}
 	s.wake = max(s.wake, now+planGap)
 	return sends
@@ -171,28 +183,41 @@ func (s *Sender) WithAlert(now time.Duration, group string, team func() Team) []
 			a.copies = append(a.copies, m)
 		}
 	}
-	return a.appendSend(nil, s.report(now, t, t.audiences()))
+	r, _ := s.report(now, t, t.audiences())
+	return a.sends(r)
 }
 
-func (s *Sender) report(now time.Duration, t Team, audiences []audience) Report {
+func (s *Sender) report(now time.Duration, t Team, audiences []audience) (Report, pace) {
 	// The intervals are first filled with values that take as many bytes as they are likely to.
 	r := Report{Fix: s.own.Fix, Age: s.own.age(now), Next: time.Minute, NextCopy: time.Minute}
-	size := len(r.Marshal())
+	size, retold, relayed := len(r.Marshal()), 0, false
+	for _, a := range audiences {
+		with := r
+		with.Others = a.others
+		retold += len(with.Marshal()) - size
+		relayed = relayed || slices.ContainsFunc(a.copies, func(m Member) bool { return m.Hops > 1 })
+	}
 	r.Moving = s.near.moving(r.Fix) || s.all.moving(r.Fix)
-	p := t.pace(audiences, size, r.Moving)
-	r.Next, r.NextCopy = p.near, p.all
-	return r
+	r.Retell = relayed && t.pace(audiences, size, 0, true).all > retellAbove
+	p := t.pace(audiences, size, retold, r.Moving)
+	r.Next, r.NextCopy = min(cmp.Or(p.near, p.all), p.all), p.all
+	return r, p
 }
 
-func (a audience) appendSend(sends []Send, r Report) []Send {
+// sends addresses a report. What is retold goes by multicast alone.
+func (a audience) sends(r Report) (sends []Send) {
 	send := Send{Group: a.group, Payload: r.Marshal(), Multicast: a.multicast}
 	for _, m := range a.copies {
 		send.Copies = append(send.Copies, m.Copy)
 	}
-	if !send.Multicast && len(send.Copies) == 0 {
-		return sends
+	if len(a.others) > 0 {
+		r.Others, send.Multicast = a.others, false
+		sends = append(sends, Send{Group: a.group, Payload: r.Marshal(), Multicast: true})
 	}
-	return append(sends, send)
+	if send.Multicast || len(send.Copies) > 0 {
+		sends = append(sends, send)
+	}
+	return sends
 }
 
 // moved reports whether a fix differs enough from an earlier one for a viewer to care.

@@ -35,7 +35,10 @@ type Hearing struct {
 
 type entry struct {
 	Own
-	heard   Hearing
+	heard Hearing
+	// retell is set if the member has asked to be retold. teller is who retold this position, if anyone.
+	retell  bool
+	teller  string
 	still   bool
 	staleAt time.Duration
 	trail   []geo.Point
@@ -58,6 +61,7 @@ func (t *Table) Hear(now time.Duration, name string, how Hearing, r Report) bool
 		next = r.Next
 	}
 	e.heard, e.still, e.staleAt = how, !r.Moving, now+max(fixLife, time.Duration(missedReports*(1+jitter)*float64(next)))
+	e.retell, e.teller = r.Retell, ""
 	if r.Age > fixLife {
 		e.staleAt = now
 	}
@@ -124,7 +128,7 @@ func (t *Table) Of(now time.Duration, name string) *control.Position {
 	}
 	p := &control.Position{
 		Lat: e.Lat, Lon: e.Lon, Alt: e.Alt, HAE: e.HAE, Heading: e.Heading, Speed: e.Speed, Accuracy: e.Accuracy,
-		Age: control.Duration(e.age(now).Round(tick)), Stale: now >= e.staleAt,
+		Age: control.Duration(e.age(now).Round(tick)), Stale: now >= e.staleAt, ReportedBy: e.teller,
 	}
 	if e.Look != (geo.Look{}) {
 		p.Look = &control.Look{Bearing: e.Look.Bearing, FOV: e.Look.FOV}
