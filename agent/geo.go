@@ -28,26 +28,22 @@ func (c Config) parseGeo() (locate.Source, error) {
 		return source, errors.New("position klv is read from the node's own video, and it has none; add --source URI")
 	case len(c.Maps) > maxMaps:
 		return source, fmt.Errorf("%d maps are over the limit of %d; remove some", len(c.Maps), maxMaps)
+	case c.CoT != "":
+		return source, cot.CheckAddress(c.CoT)
 	}
 	return source, nil
 }
 
-// openGeo opens the map files, and completes the service.
-func (n *Node) openGeo(source locate.Source) error {
-	var maps []*mbtiles.File
+func (n *Node) openMaps() (maps []*mbtiles.File, err error) {
 	for _, path := range n.config.Maps {
 		file, err := mbtiles.Open(path)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		n.onClose(file.Close)
 		maps = append(maps, file)
 	}
-	n.service.SetGeo(string(source.Kind), maps)
-	if n.config.CoT == "" {
-		return nil
-	}
-	return cot.CheckAddress(n.config.CoT)
+	return maps, nil
 }
 
 // startGeo follows the position's source, and feeds ATAK, until the node stops.

@@ -89,6 +89,10 @@ func (n *Node) start(settings settings) error {
 	if err != nil {
 		return err
 	}
+	maps, err := n.openMaps()
+	if err != nil {
+		return err
+	}
 	rules, err := parseTriggers(config.Triggers, triggerContext{names, self, offered, credential != issued})
 	if err != nil {
 		return err
@@ -104,9 +108,7 @@ func (n *Node) start(settings settings) error {
 		config.Harness.Relaying(bearers.Relaying)
 	}
 	n.service = service.New(n.core, bearers, local, cmp.Or(config.Answer, control.AnswerAuto))
-	if err := n.openGeo(settings.position); err != nil {
-		return err
-	}
+	n.service.SetGeo(string(settings.position.Kind), maps)
 	rtsp, err := n.openRTSP()
 	if err != nil {
 		return err

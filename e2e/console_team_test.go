@@ -186,7 +186,7 @@ func TestFullConsoleLetsAGuestWatch(t *testing.T) {
 	drone.do("alert")
 	b.says("EMERGENCY: drone")
 	b.inspect("guest")
-	controls := evaluate[[]string](b, "probe.controls().filter(e => !e.closest('#map')).map(probe.name)")
+	controls := evaluate[[]string](b, "probe.controls().filter(e => !e.closest('#map, [data-key=place]')).map(probe.name)")
 	if want := []string{"Camera of drone", "Snapshot of drone", "Enlarge"}; !slices.Equal(controls, want) {
 		t.Errorf("a guest has the controls %q", controls)
 	}

@@ -3,6 +3,7 @@
 import { act, guarded, place } from './actions.js';
 import { h } from './dom.js';
 import { icon } from './icons.js';
+import { placeButton } from './map.js';
 import { confirm } from './sheet.js';
 import { isGuest, state } from './store.js';
 import { reveal, tileFrom } from './tiles.js';
@@ -77,6 +78,7 @@ function memberBanner(alerts) {
       acknowledgements(alerts)),
     h('div.answers', {},
       cameraButton(from),
+      placeButton(from, alert.position, 'Place'),
       alerts.some(needsAnswer) && h('button.first', {
         'data-key': 'acknowledge', 'aria-label': `Acknowledge ${from}`, onclick: () => act('The alert was not acknowledged', 'alert', { acknowledge: from }),
       }, icon('check'), 'Acknowledge'),

@@ -14,7 +14,7 @@ export class Refusal extends Error {
 }
 
 /** TypeScript 4.8 does not know AbortSignal.timeout, and it cannot be declared afterwards. */
-const signals = /** @type {typeof AbortSignal & {timeout(milliseconds: number): AbortSignal}} */ (AbortSignal);
+export const signals = /** @type {typeof AbortSignal & {timeout(milliseconds: number): AbortSignal}} */ (AbortSignal);
 
 let token = '';
 

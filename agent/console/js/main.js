@@ -10,6 +10,7 @@ import { camera, stopCamera } from './camera.js';
 import { byId, draw, h } from './dom.js';
 import { chooseEmergency } from './emergency.js';
 import { icon } from './icons.js';
+import { drawMap } from './map.js';
 import { drawPeers } from './peers.js';
 import { listRecordings } from './recordings.js';
 import { drawRinging } from './ringing.js';
@@ -58,7 +59,7 @@ onChange(() => {
     closeSheet();
     if (camera.state !== 'off') stopCamera();
   }
-  for (const drawPart of [drawFrame, drawBanners, drawTiles, drawViewfinder, drawCalls, drawPeers, drawRollCall, drawRinging, drawSheet]) drawPart();
+  for (const drawPart of [drawFrame, drawBanners, drawTiles, drawMap, drawViewfinder, drawCalls, drawPeers, drawRollCall, drawRinging, drawSheet]) drawPart();
 });
 
 /** The token comes in the fragment, which is never sent. It then leaves the address bar. */

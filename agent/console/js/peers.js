@@ -3,6 +3,7 @@
 import { guarded, may, place } from './actions.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
+import { placeButton } from './map.js';
 import { chooseRemotePush } from './share.js';
 import { isGuest, state } from './store.js';
 import { hasTile, reveal, stalled } from './tiles.js';
@@ -35,6 +36,7 @@ function card(peer) {
       h('div.grow', {},
         h('h3', {}, peer.name, peer.aliases.map(alias => [' ', h('span.alias', {}, alias)])),
         h('small.soft', {}, facts.filter(Boolean).join(' · '))),
+      placeButton(peer.name, peer.position),
       quality(peer)),
     peer.videos.length > 0 && h('div.row.offers', {},
       h('div.wrap.grow', {}, peer.videos.map(video => watchButton(peer, video.name))),

@@ -72,10 +72,21 @@ async function play(recording) {
     openSheet(title(recording), () => [
       failed ? h('p', {}, `It is out of reach, or in a codec that this browser lacks, such as H.265. “sidecast fetch ${recording.url}” saves it for another player.`)
         : h('video', { src, controls: true, autoplay: true, playsinline: true, onerror }),
+      recording.track && h('button', { 'data-key': 'track', onclick: () => saveTrack(recording.track) }, icon('place'), 'Save its track as GPX'),
       h('button', { onclick: listRecordings }, 'All recordings'),
     ]);
   } catch (error) {
     closeSheet();
     warn('The recording did not open', error.message);
+  }
+}
+
+/** @param {string} url */
+async function saveTrack(url) {
+  try {
+    h('a', { href: await ticket({ recording: url }), download: url.replace(/.*\//, '') }).click();
+  } catch (error) {
+    closeSheet();
+    warn('The track was not saved', error.message);
   }
 }

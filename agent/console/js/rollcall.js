@@ -3,6 +3,7 @@
 import { act } from './actions.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
+import { placeButton } from './map.js';
 import { confirm } from './sheet.js';
 import { isGuest, state } from './store.js';
 import { whereabouts } from './whereabouts.js';
@@ -33,5 +34,6 @@ function card(member) {
       h('h3', {}, name),
       h(`small.state.${presence}`, {}, presence === 'lost' ? lastHeard(member) : `Switched off ${ago(member.last_heard, member.at_least)}`),
       h('small.soft', {}, whereabouts(position) ?? 'No position known')),
+    placeButton(name, position),
     !isGuest() && h('button', { 'data-key': 'remove', 'aria-label': `Remove ${name}`, onclick: remove }, icon('close'), 'Remove')));
 }

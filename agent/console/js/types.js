@@ -2,7 +2,20 @@
 
 /** @typedef {{name: string, active: boolean}} Membership */
 /** @typedef {{name: string, codec?: string}} Video */
-/** @typedef {{lat: number, lon: number, age: string, stale?: boolean}} Position */
+
+/**
+ * @typedef {object} Position
+ * @property {number} lat
+ * @property {number} lon
+ * @property {number} [alt]
+ * @property {number} [heading]
+ * @property {number} [speed]
+ * @property {number} [accuracy]
+ * @property {string} age
+ * @property {boolean} [stale]
+ * @property {string} [reported_by]
+ * @property {{bearing?: number, fov?: number, lat?: number, lon?: number}} [look]
+ */
 
 /**
  * @typedef {object} Alert
@@ -44,6 +57,7 @@
  * @property {Alert[]} alerts
  * @property {boolean} [muted]
  * @property {boolean} [guest]
+ * @property {Position} [position]
  */
 
 /**
@@ -57,6 +71,7 @@
  * @property {number} quality
  * @property {number} hops 0 while there is no route
  * @property {string} [via] the next relay
+ * @property {Position} [position]
  */
 
 /**
@@ -87,7 +102,7 @@
 
 /** @typedef {{pictures: number, bitrate: number, width?: number, height?: number, yield?: string, lowered?: string}} MediaStats */
 
-/** @typedef {{url: string, recorder: string, owner: string, group?: string, video?: string, bytes: number, live: boolean, file?: string}} Recording */
+/** @typedef {{url: string, recorder: string, owner: string, group?: string, video?: string, bytes: number, live: boolean, file?: string, track?: string}} Recording */
 /** @typedef {{seq: number, type: string, text: string, peer?: string, reason?: string, call?: Call}} NodeEvent */
 /** @typedef {{to?: string, group?: string, store?: boolean, urgency?: string}} Target */
 
