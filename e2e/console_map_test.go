@@ -128,6 +128,7 @@ func TestFullConsoleMapLocatesMeasuresAndWatches(t *testing.T) {
 	b.until(`/This spot · 2[45]\d m at (359|00[01])° N/.test(document.body.innerText)`)
 
 	// One finger drags, two pinch, and the buttons and keys do the same.
+	b.tap("Clear the choice", "Everyone")
 	x, y := b.spot(here)
 	farX, farY := b.spot(there)
 	span, scale := math.Hypot(farX-x, farY-y), evaluate[string](b, "probe.map.scale()")

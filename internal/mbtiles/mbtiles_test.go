@@ -65,10 +65,15 @@ func TestAFileThatCannotBeUsedSaysWhy(t *testing.T) {
 	tile := func(data string) string { return build(t, schema+`INSERT INTO tiles VALUES (0, 0, 0, `+data+`);`) }
 	vector := build(t, northEast+`INSERT INTO metadata VALUES ('format', 'pbf');`)
 	for path, want := range map[string]string{
-		vector:              "vector tiles",
-		tile(`x'1F8B0800'`): "vector tiles", tile(`zeroblob(5000000)`): "over 4 MiB", build(t, schema): "has no tiles",
+		vector:                              "vector tiles",
+		tile(`x'1F8B0800'`):                 "vector tiles",
+		tile(`zeroblob(5000000)`):           "over 4 MiB",
+		build(t, schema):                    "has no tiles",
 		build(t, `CREATE TABLE other (a);`): "without MBTiles' table",
-		cut:                                 "damaged or cut short", text: "not an MBTiles file", text + "x": "check the path", t.TempDir(): "not a file",
+		cut:                                 "damaged or cut short",
+		text:                                "not an MBTiles file",
+		text + "x":                          "check the path",
+		t.TempDir():                         "not a file",
 	} {
 		_, err := Open(path)
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "; ") ||

@@ -7,7 +7,7 @@ import { apart, followGestures } from './map-gestures.js';
 import { ageOf, atlas, markers } from './map-members.js';
 import { paint, spotOf } from './map-paint.js';
 import { resumePosition, sharingPosition, togglePosition } from './map-phone.js';
-import { boxOf, course, direction, fit, fromScreen, inView, length, project, toScreen, view, zoomBy, zoomFor } from './map-view.js';
+import { boxOf, course, direction, fit, fromScreen, inView, length, pan, project, toScreen, view, zoomBy, zoomFor } from './map-view.js';
 import { closeSheet, lines, openSheet } from './sheet.js';
 import { state } from './store.js';
 import { reveal, shrink, tileFrom } from './tiles.js';
@@ -25,9 +25,9 @@ const fittedTrail = 40;
 const closeZoom = 15;
 
 const canvas = /** @type {HTMLCanvasElement} */ (h('canvas', { tabindex: '0', role: 'img' }));
-const [overlay, credit, tools] = [h('div'), h('div'), h('div.tools')];
-const ground = h('div.ground', {}, canvas, overlay, credit);
-byId('map').append(ground, tools);
+const [card, credit, tools] = [h('div'), h('div'), h('div.tools')];
+const ground = h('div.ground', {}, canvas, credit);
+byId('map').append(ground, card, tools);
 
 /** @type {Marker[]} */
 let shown = [];
@@ -61,7 +61,7 @@ export function drawMap() {
     h('button', { onclick: () => zoom(-1) }, icon('minus'), 'Further'),
     h('button', { onclick: () => zoom(1) }, icon('plus'), 'Closer'),
     h('button', { onclick: () => enlarge(!enlarged) }, enlarged ? [icon('shrink'), 'Small map'] : [icon('enlarge'), 'Full map']));
-  draw(overlay, describeChoice());
+  draw(card, describeChoice());
   repaint();
 }
 
@@ -141,11 +141,11 @@ function repaint() {
     const [width, height] = [ground.clientWidth, ground.clientHeight];
     if (!width || !height) return;
     refit ||= width !== view.width || height !== view.height;
+    if (view.height) pan(0, (view.height - height) / 2); // what is drawn stays where it is as the card comes and goes
     Object.assign(view, { width, height });
     follow();
     const [marker, target] = [chosenMarker(), chosenPlace()];
     const layers = paint(canvas, { markers: shown, layers: atlas.layers, chosen: marker?.name, target }, repaint);
-    if (target) overlay.classList.toggle('low', toScreen(target).y < height * 0.4); // its card must not hide it
     const credits = [...new Set(layers.map(layer => layer.attribution).filter(Boolean))].join(' · ');
     draw(credit, credits && h('p.credit.soft.clip', { title: credits }, credits));
   });
