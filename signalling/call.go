@@ -127,6 +127,9 @@ type Outcome struct {
 	Detail string
 	// By is the node that decided, or the one that fell silent.
 	By monp.ID
+	// Lacked holds the rights for want of which Lacker was refused. The first release sends neither.
+	Lacked team.Rights
+	Lacker monp.ID
 }
 
 // Call is a call as this node sees it. Its slices are never changed.
@@ -261,6 +264,7 @@ func described(id CallID, m *monp.Message) Call {
 
 func (o Outcome) into(m *monp.Message) *monp.Message {
 	m.Reason, m.Detail = o.Reason, monp.Clean(o.Detail)
+	m.Lacker, m.Lacked = o.Lacker, uint32(o.Lacked)
 	return m
 }
 
@@ -269,7 +273,7 @@ func outcomeOf(m *monp.Message, by monp.ID, unsaid monp.Reason) Outcome {
 	if m.Reason != monp.NoReason {
 		unsaid = m.Reason
 	}
-	return Outcome{Reason: unsaid, Detail: m.Detail, By: by}
+	return Outcome{Reason: unsaid, Detail: m.Detail, By: by, Lacked: team.Rights(m.Lacked), Lacker: m.Lacker}
 }
 
 // with returns the list with id in it, and whether id was added. It never changes the list.

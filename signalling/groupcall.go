@@ -248,7 +248,7 @@ func (m *Machine) ReleaseGroupCall(now time.Duration, id CallID) Outcome {
 	case !ok:
 		return m.outcome(monp.UnknownCall, id.String()+" is not a group call")
 	case !mayRelease(m.self.Party, id):
-		return m.outcome(monp.NotAuthorised, m.self.ID.Name()+" did not start the call and lacks the priority right")
+		return m.lacking(m.self.ID, team.Priority, m.self.ID.Name()+" did not start the call and lacks the priority right")
 	}
 	m.repeat(subject{topic: topicGroupCall, id: id}, groupRelease(id, g.Group), endGaps)
 	g.releasedBy(m.self.ID)

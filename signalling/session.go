@@ -108,12 +108,19 @@ func (m *Machine) authorise(asker Party, needed team.Rights, call *Call, alias m
 	}
 	if missing := needed &^ asker.Rights; missing != 0 {
 		rights := strings.Join(missing.Names(), " and the ")
-		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s lacks the %s right", asker.ID.Name(), rights))
+		return m.lacking(asker.ID, missing, fmt.Sprintf("%s lacks the %s right", asker.ID.Name(), rights))
 	}
 	if alias != "" && !slices.Contains(asker.Aliases, alias) {
 		return m.outcome(monp.NotAuthorised, fmt.Sprintf("%s may not use the alias %s", asker.ID.Name(), alias.Name()))
 	}
 	return Outcome{}
+}
+
+// lacking refuses a member for want of some rights.
+func (m *Machine) lacking(member monp.ID, rights team.Rights, detail string) Outcome {
+	o := m.outcome(monp.NotAuthorised, detail)
+	o.Lacker, o.Lacked = member, rights
+	return o
 }
 
 // admit decides on a call that this node is asked to take under ownAlias, if any.

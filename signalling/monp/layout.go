@@ -97,6 +97,8 @@ var elements = []element{
 	{0x41, number("", 4, func(m *Message) *uint32 { return &m.Instance })},
 	{0x42, identity("by", func(m *Message) *ID { return &m.Blamed })},
 	{0x43, number("revision=%d", 4, func(m *Message) *uint32 { return &m.Revision })},
+	{0x48, bytesField(validID, func(ID) string { return "" }, func(m *Message) *ID { return &m.Lacker })},
+	{0x49, number("", 4, func(m *Message) *uint32 { return &m.Lacked })},
 	{0x4E, number("", 8, func(m *Message) *uint64 { return &m.Session })},
 	{0x4F, number("", 6, func(m *Message) *uint64 { return &m.Uptime })},
 	{0x71, sdp},

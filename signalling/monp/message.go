@@ -162,6 +162,9 @@ type Message struct {
 	Detail string
 	// Blamed is the party that caused an end, where that is not the one who reports it.
 	Blamed ID
+	// Lacker is the member that was refused for want of some rights, and Lacked has their bits in a certificate.
+	Lacker ID
+	Lacked uint32
 	// InCall marks a transmission that is part of its group's call.
 	InCall bool
 	// Standing marks the repeat of a request that has been granted. In a remote release, it asks for

@@ -2,6 +2,7 @@ package calls
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"sidecast/agent/internal/fault"
 	"sidecast/internal/must"
 	"sidecast/internal/remedy"
+	"sidecast/internal/team"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -38,6 +40,21 @@ func TestAnEndingHasOneCauseAndOneRemedy(t *testing.T) {
 		}
 		if got := c.Ending(); got.Error() != test.want || got.Reason != test.reason {
 			t.Errorf("got %v: %q, want %q", got.Reason, got, test.want)
+		}
+	}
+}
+
+func TestTheRemedyForARightDoesNotDependOnTheRefusalsWords(t *testing.T) {
+	const general = "--add-rights, --add-aliases or --barred"
+	for outcome, want := range map[signalling.Outcome]string{
+		{Detail: "any words", Lacker: alice, Lacked: team.Push | team.Remote}: `TEAM alice --add-rights push,remote"`,
+		{Detail: "alice lacks the push right"}:                                general,
+		{Lacker: "sip:$(x)@test", Lacked: team.Push}:                          general,
+		{Lacker: alice, Lacked: 1 << 20}:                                      general,
+	} {
+		outcome.Reason, outcome.By = monp.NotAuthorised, bob
+		if got := explain(outcome, nil).Remedy; !strings.Contains(got, want) {
+			t.Errorf("%+v has the remedy %q, want %s", outcome, got, want)
 		}
 	}
 }

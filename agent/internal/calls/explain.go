@@ -2,7 +2,6 @@ package calls
 
 import (
 	"cmp"
-	"regexp"
 	"strings"
 
 	"sidecast/agent/internal/fault"
@@ -38,7 +37,8 @@ var wordings = map[monp.Reason]wording{
 	monp.NotInGroup:          {"WHO is not in the group", "choose a group that both are in"},
 	monp.Unsupported:         {"WHO cannot do that", "change the request"},
 	monp.NotAuthorised: {
-		"WHO refused for lack of a right", `the team's owner can give it with "sidecast team set --add-rights"`,
+		"WHO refused for lack of a right",
+		`the team's owner can allow it with "sidecast team set" and --add-rights, --add-aliases or --barred`,
 	},
 	monp.Unreachable: {
 		"WHO did not answer", "check that it is running and in range, and that this node has not been revoked",
@@ -91,11 +91,10 @@ func explain(outcome signalling.Outcome, own *fault.Error) *fault.Error {
 	default:
 		cause = said.Cause
 	}
-	if lack := lacksRights.FindStringSubmatch(cause); lack != nil && outcome.Reason == monp.NotAuthorised {
-		usual.remedy = team.HowToAdd(lack[1], "rights", strings.ReplaceAll(lack[2], " and the ", ","))
+	// The name is a peer's word, and goes into a command.
+	lacker, lacked := outcome.Lacker.Name(), outcome.Lacked.Names()
+	if outcome.Reason == monp.NotAuthorised && len(lacked) > 0 && team.CheckName("member", lacker) == nil {
+		usual.remedy = team.HowToAdd(lacker, "rights", strings.Join(lacked, ","))
 	}
 	return &fault.Error{Reason: outcome.Reason, Cause: cause, Remedy: usual.remedy}
 }
-
-// lacksRights matches the detail with which every release refuses a member. It admits only what is safe in a command.
-var lacksRights = regexp.MustCompile(`^([a-z0-9][a-z0-9._-]*) lacks the ([a-z]+(?: and the [a-z]+)*) right$`)
