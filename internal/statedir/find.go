@@ -2,8 +2,6 @@ package statedir
 
 import (
 	"context"
-	"errors"
-	"io/fs"
 	"os"
 )
 
@@ -21,15 +19,14 @@ func Find(ctx context.Context) string { return find(ctx, Default(), Packaged, pa
 
 func find(ctx context.Context, own, packaged, runtime string) string {
 	for _, dir := range []string{own, packaged} {
-		conn, err := Dial(ctx, dir)
-		if err == nil {
+		if conn, err := Dial(ctx, dir); err == nil {
 			_ = conn.Close()
 			return dir
 		}
-		// The command then says whose node it is.
-		if _, stopped := os.Stat(runtime); dir == packaged && stopped == nil && errors.Is(err, fs.ErrPermission) {
-			return dir
-		}
+	}
+	// The service's node is starting, or is not this user's to ask. The command then waits, or says so.
+	if _, stopped := os.Stat(runtime); stopped == nil {
+		return packaged
 	}
 	return own
 }

@@ -108,3 +108,25 @@ klv_clip() {
 hears() {
 	timeout 60 gst-launch-1.0 -q udpsrc address="$1" port="$2" multicast-iface=wlan0 num-buffers=1 ! fdsink | tr -d '\n'
 }
+
+# boot: starts a machine with systemd on this host. The page's commands are then typed there, in the folder ~/device.
+boot() {
+	background unshare --mount "$TESTDATA/boot" ~/boot && eventually first_process || return
+	device=/proc/$(first_process)/root/srv
+	printf '#!/bin/sh\nexec nsenter --all --target %d env -i -C /srv HOME=/root PATH=/usr/sbin:/usr/bin "$@"\n' \
+		"$(first_process)" >~/enter
+	chmod +x ~/enter && ln -s "$device" ~/device && eventually ~/enter systemctl is-active multi-user.target
+}
+first_process() { pgrep --ns $$ --nslist net --exact systemd; }
+
+# halt: stops that machine, and waits until its control group has gone.
+halt() { kill -KILL "$(first_process)" && eventually test ! -e ~/boot; }
+
+# package: puts the .deb on that machine, under the name that a drone's has, and an editor that adds a camera.
+package() {
+	local binary
+	binary=$(command -v sidecast)
+	DPKG_DEB_COMPRESSOR_LEVEL=0 "$CHECKOUT/scripts/deb" "$binary" "$(dpkg --print-architecture)" 0 "$binary" ~ &&
+		cp ~/sidecast_0_*.deb ~/device/sidecast_0_arm64.deb && cp "$clip" drone.cred ~/device &&
+		install "$TESTDATA/editor" ~/device/../usr/sbin && install "$TESTDATA/confined" ~/device
+}
