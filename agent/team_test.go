@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"sidecast/agent/control"
 	"sidecast/internal/must"
 	"sidecast/internal/team"
 	"sidecast/internal/teamtest"
@@ -26,6 +27,8 @@ func TestALoneNodeSaysThatAnotherTeamIsInRange(t *testing.T) {
 			len(alice.events()) != 0 {
 			t.Errorf("alice has %+v and the events %+v, and bob %+v", ours, alice.events(), theirs)
 		}
+		_, err := alice.Pull(alice.ctx, control.PullRequest{From: "bob"})
+		expectRefusal(t, err, "unknown-peer", "another team is in range")
 		s.add("carol")
 		time.Sleep(5 * time.Second)
 		if alice.warnings() != "" {

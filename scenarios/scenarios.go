@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
 	"sidecast/internal/textfile"
@@ -50,6 +51,9 @@ func Load(name string) (*Scenario, error) {
 	if err != nil {
 		path = name
 		text, err = textfile.Read(path, yamlfile.MaxBytes)
+	}
+	if lower := strings.ToLower(name); errors.Is(err, fs.ErrNotExist) && slices.Contains(Names(), lower) {
+		return Load(lower)
 	}
 	var unreadable *fs.PathError
 	switch {

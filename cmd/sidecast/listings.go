@@ -151,8 +151,13 @@ func peersCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		none := []string{"No peer is in range."}
+		if len(peers) == 0 {
+			status, _ := in.node.Status(in.ctx) // The listing stands without the reasons.
+			none = append(none, status.Warnings...)
+		}
 		heading := []string{"NAME", "GROUPS", "ALIASES", "VIDEOS", "ADDRESS", "HEARD", "HOPS", "VIA", "QUALITY", "POSITION"}
-		return printList(in, peers, "No peer is in range.", heading, func(p control.Peer) []string {
+		return printList(in, peers, strings.Join(none, "\n"), heading, func(p control.Peer) []string {
 			if p.Recorder {
 				p.Name += " (recorder)"
 			}

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/spf13/cobra"
 )
 
 const noBreakSpace = "\u00A0"
@@ -52,7 +54,7 @@ func (p paths) file(path string) string {
 		return literal
 	}
 	expanded := filepath.Join(home, path[1:])
-	if _, err := os.Stat(literal); err == nil {
+	if exists(literal) {
 		p.warn(fmt.Sprintf("%s is in a folder called ~, and stays in use; move it to %s", literal, expanded))
 		return literal
 	}
@@ -61,17 +63,64 @@ func (p paths) file(path string) string {
 
 var hasScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+:`)
 
-// source resolves the file in a source's URI, if it has one, or a ~ before its program.
+// sourceKeywords matches the words with which a source's URI may start, in any letter case.
+var sourceKeywords = regexp.MustCompile(`^(?i)(encode:)?(loop:|exec:|stdin:$)?`)
+
+// source resolves the file in a source's URI, if it has one, or each ~ in its command.
 func (p paths) source(uri string) string {
-	file := strings.TrimPrefix(strings.TrimPrefix(uri, "encode:"), "loop:")
-	prefix := strings.TrimSuffix(uri, file)
-	if command, ok := strings.CutPrefix(file, "exec:~/"); ok {
-		if home, err := os.UserHomeDir(); err == nil {
-			return prefix + "exec:" + home + "/" + command
+	prefix := sourceKeywords.FindString(uri)
+	rest, keywords := uri[len(prefix):], strings.ToLower(prefix)
+	switch {
+	case prefix != keywords && exists(uri): // a file's name, as the first release took it
+		return uri
+	case strings.HasSuffix(keywords, "exec:"):
+		return keywords + expandWords(rest)
+	case rest == "-" || hasScheme.MatchString(rest):
+		return keywords + rest
+	}
+	return keywords + p.file(rest)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// homeWord matches quoted text, which is left alone, and an unquoted word that starts with ~/.
+var homeWord = regexp.MustCompile(`'[^']*'|"[^"]*"|(^|\s)~/[^\s'"]*`)
+
+// expandWords expands the ~ before a program, and before each argument that then names a file. Another argument
+// may be meant for a shell further on, as with ssh.
+func expandWords(command string) string {
+	home, err := os.UserHomeDir()
+	if err != nil {
+		return command
+	}
+	return homeWord.ReplaceAllStringFunc(command, func(match string) string {
+		space, path, _ := strings.Cut(match, "~")
+		if strings.TrimSpace(space) != "" || space != "" && (!exists(home+path) || exists("~"+path)) {
+			return match
+		}
+		if strings.Contains(home, " ") {
+			return space + `"` + home + path + `"`
+		}
+		return space + home + path
+	})
+}
+
+// expandTildes resolves the paths among a command's arguments and flags. A shell leaves the ~ in --out=~/x, and
+// in whatever is quoted. The settings of run and doctor are resolved as they are loaded.
+func expandTildes(cmd *cobra.Command, args []string) {
+	p := typedPaths(cmd)
+	for i := range args {
+		parent := cmd.Parent().Name() // The root takes no arguments.
+		if parent == "lab" || parent == "team" && i == 0 || cmd.Name() == "fetch" && i == 1 {
+			args[i] = p.file(args[i])
 		}
 	}
-	if file == "-" || hasScheme.MatchString(file) {
-		return uri
+	for _, name := range []string{"out", "binary"} {
+		if flag := cmd.Flags().Lookup(name); flag != nil {
+			_ = flag.Value.Set(p.file(flag.Value.String())) // A string flag takes any text.
+		}
 	}
-	return prefix + p.file(file)
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"sidecast/internal/clip"
 	"sidecast/internal/must"
 )
 
@@ -64,6 +65,41 @@ func TestATildeIsTheHomeFolderUnlessAFolderOfThatNameIsInUse(t *testing.T) {
 	must.Succeed(t, got.load(filepath.Join(dir, "node.yaml")))
 	if got.State != old || len(got.warnings) != 1 {
 		t.Errorf("with %s there, the state is %s and the warnings are %q", old, got.State, got.warnings)
+	}
+}
+
+func TestASourceIsReadAsItIsTyped(t *testing.T) {
+	home := t.TempDir()
+	t.Setenv("HOME", home)
+	t.Chdir(home)
+	for _, name := range []string{"cam.py", "LOOP:old.mp4"} {
+		must.Succeed(t, os.WriteFile(name, nil, 0o644))
+	}
+	for typed, want := range map[string]string{
+		"LOOP:~/a.mp4": "loop:HOME/a.mp4", "Encode:Loop:A.mp4": "encode:loop:A.mp4", "STDIN:": "stdin:",
+		"LOOP:old.mp4": "LOOP:old.mp4", "encode:RTSP://Cam/~/a": "encode:RTSP://Cam/~/a",
+		"Exec:python3 ~/cam.py {control}":   "exec:python3 HOME/cam.py {control}",
+		"exec:ssh pi cat ~/far.ts":          "exec:ssh pi cat ~/far.ts",
+		"exec:sh -c 'cat ~/cam.py' '~/a' x": "exec:sh -c 'cat ~/cam.py' '~/a' x",
+	} {
+		if got := (paths{}).source(typed); got != strings.Replace(want, "HOME", home, 1) {
+			t.Errorf("%s became %s, want %s", typed, got, want)
+		}
+	}
+}
+
+func TestNoCommandMakesAFolderCalledTilde(t *testing.T) {
+	home := t.TempDir()
+	t.Setenv("HOME", home)
+	t.Chdir(t.TempDir())
+	must.Succeed(t, os.WriteFile(filepath.Join(home, "v.mp4"), clip.MP4(), 0o644))
+	must.Succeed(t, os.WriteFile(filepath.Join(home, "s.yaml"), []byte("nodes: {a: {source: ~/v.mp4}}"), 0o644))
+	expect(t, "Made a team", "team init ~/crew")
+	expect(t, regexp.QuoteMeta(home), "team add ~/crew bob")
+	expect(t, "passed", "lab run ~/s.yaml --out=~/results")
+	expect(t, "about:", "lab show Late-Join")
+	if exists("~") || !exists(filepath.Join(home, "results", "report.html")) {
+		t.Error("the results are not in the home folder")
 	}
 }
 

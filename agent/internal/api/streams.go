@@ -35,7 +35,7 @@ func (s streams) events(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s streams) watch(w http.ResponseWriter, r *http.Request) {
-	stream, _, err := s.node.Subscribe(r.Context(), r.FormValue("call"))
+	stream, _, err := service.Watch(r.Context(), s.node, r.FormValue("call"))
 	if err != nil {
 		Fail(w, err)
 		return

@@ -87,6 +87,12 @@ func (s *State) LookUp(text string) (identity.Target, error) {
 	target, err := names.LookUp(s.Discovery.Peers(), text)
 	if cause, remedy := pathEnd(s.link.Relay(), names.Self(), names.Short(text)); cause != "" && err != nil {
 		err = fault.Refuse(monp.UnknownPeer, "%s", cause).WithRemedy("%s", remedy)
+	} else if fault.Has(err, monp.UnknownPeer) && len(s.Discovery.Peers()) == 0 {
+		if warnings := s.Warnings(); len(warnings) > 0 {
+			why := fault.Decode(monp.UnknownPeer, warnings[0])
+			err = fault.Refuse(monp.UnknownPeer, "%s knows no peer %.40q: %s", names.Self(), text, why.Cause).
+				WithRemedy("%s", why.Remedy)
+		}
 	}
 	return target, err
 }

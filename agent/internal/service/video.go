@@ -10,6 +10,7 @@ import (
 	"sidecast/agent/internal/videos"
 	"sidecast/media"
 	"sidecast/media/sink"
+	"sidecast/signalling/monp"
 )
 
 func isReceiving(c *calls.Call) bool { return c.Media.Receiving() }
@@ -45,9 +46,24 @@ func (s *Service) Subscribe(ctx context.Context, id string) (stream media.Stream
 	return stream, view, err
 }
 
+// Watch is Subscribe for a player. Given the name of a peer that is in reach, it waits for a call with that peer.
+func Watch(ctx context.Context, s *Service, id string) (media.Stream, control.Call, error) {
+	isPeer := false
+	err := s.core.Await(ctx, func(state *core.State) bool {
+		_, unknown := state.LookUp(id)
+		isPeer = isPeer || id != "" && unknown == nil
+		_, none := pickReceived(state, id)
+		return !isPeer || !fault.Has(none, monp.UnknownCall)
+	})
+	if err != nil {
+		return nil, control.Call{}, err
+	}
+	return s.Subscribe(ctx, id)
+}
+
 // WatchTo sends a received video to a player, until the call or ctx ends.
 func (s *Service) WatchTo(ctx context.Context, r control.WatchRequest) (control.Call, error) {
-	stream, view, err := s.Subscribe(ctx, r.Call)
+	stream, view, err := Watch(ctx, s, r.Call)
 	if err != nil {
 		return view, err
 	}

@@ -164,7 +164,7 @@ func (c *checker) checkSources(path string, sources []Source) {
 			continue
 		}
 		if !s.IsFile() {
-			s.Video, _ = filepath.Abs(filepath.Join(filepath.Dir(c.File), s.Video))
+			s.Video = c.locate(s.Video)
 		}
 		if info, err := os.Stat(s.Video); err != nil || !info.Mode().IsRegular() {
 			c.fail(at, "there is no video file %s; give its path from the scenario's folder", s.Video)
@@ -218,4 +218,15 @@ func (c *checker) checkAnswer(path string, answer control.Answer) {
 // checkPeer accepts a node, an alias or a full ID.
 func (c *checker) checkPeer(path, name string) {
 	c.oneOf(path, "node or alias", monp.ID(name).Name(), append(c.Names(), c.aliases...)...)
+}
+
+// locate makes a path absolute. It starts from the scenario's folder, or with ~ from the home folder, unless there
+// is such a file under a folder called ~.
+func (c *checker) locate(path string) string {
+	beside, _ := filepath.Abs(filepath.Join(filepath.Dir(c.File), path))
+	home, err := os.UserHomeDir()
+	if _, missing := os.Stat(beside); missing != nil && err == nil && strings.HasPrefix(path, "~/") {
+		return filepath.Join(home, path[1:])
+	}
+	return beside
 }

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -69,6 +70,13 @@ func (e Examination) Run(ctx context.Context) {
 			status.Name, e.Config.State, status.Peers)
 		for _, text := range status.Warnings {
 			e.say("node", Warn, "%s", text)
+		}
+		// The later checks may find the same for themselves.
+		report := e.Report
+		e.Report = func(f Finding) {
+			if !slices.Contains(status.Warnings, f.Text) {
+				report(f)
+			}
 		}
 	}
 	e.link(ctx, credential, running)
