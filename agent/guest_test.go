@@ -149,3 +149,24 @@ func TestAWithdrawalCutsGuestsOffAtOnce(t *testing.T) {
 		t.Errorf("a restart brought back %s", answer)
 	}
 }
+
+func TestGuestsCannotCrowdOutTheUser(t *testing.T) {
+	t.Parallel()
+	alice := newSite(t).add("alice", withConsole)
+	guest, answers := invite(t, alice), make(chan int, 200)
+	for range cap(answers) { // each that is let in waits for a video
+		go func() {
+			status, _, _ := guest.ask("GET /api/v1/mse", "")
+			answers <- status
+		}()
+	}
+	for range cap(answers) - 128 {
+		if status := <-answers; status != http.StatusConflict {
+			t.Fatalf("a guest too many got %d", status)
+		}
+	}
+	visit(t, alice).expect(200, "POST /api/v1/guest", `{"withdraw":true}`)
+	for range 128 {
+		<-answers
+	}
+}

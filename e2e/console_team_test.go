@@ -48,11 +48,13 @@ func TestFullConsoleKeepsAnAlertAndTheRollCall(t *testing.T) {
 	b.says("Acknowledged by you")
 	bob.prints("acknowledged by alice", "status")
 
-	bob.Kill()
+	must.Succeed(t, alice.host.Filter("meta l4proto udp @th,64,2 2 drop")) // RTP alone, so that the call and bob stay
 	b.says("s old Waiting for bob")
 	b.until("probe.says('Stalled') && !document.querySelector('.quality .lit')")
-	b.says("1 missing")
 	b.tap("End")
+	b.until("!document.querySelector('.tile') && document.querySelector('.quality .lit')")
+	bob.Kill()
+	b.says("1 missing")
 	alice.Kill()
 	alice.start(flags...)
 	b.says("Last heard at least")
@@ -79,11 +81,11 @@ func TestFullConsoleKeepsAnAlertAndTheRollCall(t *testing.T) {
 func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	f := newField(t, 3)
 	alice := f.startAs("alice", "", "all", "--http", "127.0.0.1:0", "--answer", "manual")
-	bob := f.startAs("bob", "", "push pull", "--source", "helmet=loop:"+smallClip)
+	bob := f.startAs("bob", "", "push pull", encoded(t, "helmet", "-f lavfi -i sine -c:v libx264 -bf 0 -g 30 -c:a libopus"))
 	drone := f.startAs("drone", "", "push", "--source", "cam=loop:"+smallClip, "--answer", "manual")
 	f.meet()
 	b := openBrowser(t, alice.host, alice.do("console"))
-	b.says("NEARBY · 2")
+	b.until("probe.following")
 	ringing := func(c control.Call) bool { return c.State == control.StateIncoming }
 
 	// Another member's request to the group fails, and the notice goes when the video comes after all.
@@ -124,9 +126,12 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	b.tap("End for all", "End for everyone")
 	expectEnd(id, "released", bob, drone)
 
-	// Two-way calls in each direction. The first starts with the page scrolled away from the video.
-	b.resize(screen{"short", 360, 480})
+	// Two-way calls in each direction. Each starts with the page scrolled away from the video.
 	for _, outgoing := range []bool{true, false} {
+		b.resize(screen{"short", 360, 480})
+		eventually(t, "the camera's withdrawal", func() bool {
+			return len(must.Get(alice.Status(t.Context()))(t).Videos) == 0
+		})
 		b.until("!document.querySelector('.tile') && (document.querySelector('main').scrollTo(0, 9999) ?? true)")
 		if outgoing {
 			b.tap("Call", "bob")
@@ -138,6 +143,7 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 		b.says("CAMERA LIVE to bob")
 		b.plays("webrtc")
 		b.inView(".tile.own")
+		b.until("!probe.video('webrtc').muted")
 		b.until("/^bob\\s+two-way call/.test(document.querySelector('.tile:not(.own) .controls').innerText)")
 		id = bob.callThat(isReceived).ID
 		bob.sees(id, 15)

@@ -75,6 +75,7 @@ func TestFullEachReleaseWorksWithTodaysCode(t *testing.T) {
 			run("new to old/"+name, today, old, situation)
 		}
 		run("later features", today, old, (*mixed).laterFeatures)
+		run("lasting alerts", today, old, (*mixed).lastingAlerts)
 		run("upgrade", old, today, (*mixed).upgrade)
 	}
 }

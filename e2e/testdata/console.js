@@ -2,6 +2,8 @@
 window.probe = {
   errors: [],
   wakeLocks: 0,
+  /** Whether the node has begun to send the page its events. */
+  following: false,
 
   /** The controls that a user can reach now. */
   controls: () => [...(document.querySelector('dialog[open]') ?? document).querySelectorAll('button, input')].filter(e => e.checkVisibility()),
@@ -81,6 +83,13 @@ addEventListener('click', event => {
   if (!probe.hit) event.stopImmediatePropagation();
   probe.aimed = undefined;
 }, { capture: true });
+
+const realFetch = fetch;
+window.fetch = async (...request) => {
+  const response = await realFetch(...request);
+  probe.following ||= response.url.includes('/events?');
+  return response;
+};
 
 // Viewing must not rest on WebCodecs, which a page without TLS lacks.
 delete window.VideoDecoder;

@@ -21,10 +21,10 @@ const needsAnswer = alert => !isGuest() && alert.from !== state.status.name && !
 /** Whether some member's alert waits for this user to acknowledge or dismiss it. */
 export const unanswered = () => state.link === 'online' && state.status.alerts.some(needsAnswer);
 
-/** One banner for each sender, whatever the number of its groups. */
+/** One banner for each sender, whatever the number of its groups, and the newest first. */
 export function alertBanners() {
   const alerts = state.status?.alerts ?? [];
-  return [...new Set(alerts.map(alert => alert.from))].map(from => {
+  return [...new Set(alerts.map(alert => alert.from))].reverse().map(from => {
     const theirs = alerts.filter(alert => alert.from === from).sort((a, b) => durationSeconds(a.last_heard) - durationSeconds(b.last_heard));
     return from === state.status.name && !isGuest() ? ownBanner(theirs) : memberBanner(theirs);
   });
@@ -73,7 +73,7 @@ function memberBanner(alerts) {
       h('strong', {}, icon('alert'), `EMERGENCY: ${from}`),
       h('small', {}, [alerts.map(({ group }) => group).join(', '), alert.location].filter(Boolean).join(' · ')),
       // These change each second, which a screen reader is not to announce.
-      h('small', { 'aria-live': 'off' }, [`Raised ${clock}, ${ago(alert.age, alert.at_least)}`, whereabouts(alert.position)].filter(Boolean).join(' · ')),
+      h('small', { 'aria-live': 'off' }, [`Raised ${clock}, ${ago(alert.age, alert.at_least)}`, whereabouts(alert.position, alert.at_least)].filter(Boolean).join(' · ')),
       quiet && h('small.lost', { 'aria-live': 'off' }, lastHeard(alert), alert.reported_by && `, says ${alert.reported_by}`),
       acknowledgements(alerts)),
     h('div.answers', {},

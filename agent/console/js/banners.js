@@ -24,12 +24,16 @@ const banner = (kind, key, symbol, title, detail, button) => h(`div.banner.${kin
 export function drawBanners() {
   const { status, link } = state;
   const live = state.calls.filter(isOwnCamera);
+  const alerts = alertBanners();
+  const fresh = alerts.length > 0 && alerts[0].dataset.key !== byId('banners').querySelector('.alert')?.getAttribute('data-key');
   document.body.classList.toggle('on-air', live.length > 0);
   draw(byId('banners'),
     cameraBanner(live),
     link === 'offline' && banner('warning', 'link', 'alert', 'No connection to your node', h('small', {}, 'Reconnecting by itself…')),
     link === 'online' && !status.ready && banner('warning', 'link', 'alert', 'Your node has no radio link', h('small', {}, capital(forPeople(status.problem ?? '')))),
-    alertBanners());
+    alerts);
+  // The banners scroll if there are many, and a new alert must not open out of sight.
+  if (fresh) byId('banners').querySelector('.alert').scrollIntoView({ block: 'nearest' });
 }
 
 /** @param {import('./types.js').Call[]} live */

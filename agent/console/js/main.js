@@ -26,7 +26,8 @@ import { drawViewfinder } from './viewfinder.js';
 function condition() {
   const { status, link } = state;
   if (link !== 'online') return 'Offline';
-  if (status.alerts.length) return 'Emergency';
+  const alerting = new Set(status.alerts.map(alert => alert.from)).size;
+  if (alerting) return alerting > 1 ? `${alerting} alerts` : 'Emergency';
   return status.ready ? 'Ready' : 'No link';
 }
 
@@ -34,7 +35,7 @@ function drawFrame() {
   const { status } = state;
   const [word, lost, user] = [condition(), missing().length, status && !isGuest()];
   const tags = isGuest() ? ['guest'] : status?.aliases.filter(alias => alias.active).map(alias => alias.name) ?? [];
-  document.title = [word === 'Emergency' && 'EMERGENCY', status?.name, 'Sidecast'].filter(Boolean).join(' · ');
+  document.title = [status?.alerts.length && 'EMERGENCY', status?.name, 'Sidecast'].filter(Boolean).join(' · ');
   document.body.classList.toggle('guest', isGuest());
   draw(byId('bar'),
     h('h1.grow.clip', {}, status?.name ?? 'Sidecast', tags.map(tag => [' ', h('span.alias', {}, tag)])),

@@ -7,6 +7,8 @@ import { audience, describe, forPeople, origin } from './words.js';
 
 const mostShown = 2;
 const passingTime = 6000;
+/** A request to a group can ring and then wait for its camera this long. */
+const requestTime = 45_000;
 
 /** @typedef {import('./types.js').Call} Call */
 /** @typedef {{title: string, detail: string, lasting: boolean, call?: Call}} Notice */
@@ -18,7 +20,7 @@ let notices = [];
 const show = (title, detail, lasting, call) => {
   const notice = { title, detail: forPeople(detail), lasting, call };
   notices = [...notices.filter(other => other.title !== title), notice].slice(-mostShown);
-  if (!lasting) setTimeout(() => dismiss(notice), passingTime);
+  if (!lasting) setTimeout(() => dismiss(notice), call?.state === 'calling' ? requestTime : passingTime);
   drawNotices();
 };
 
@@ -89,7 +91,7 @@ function followCall(call) {
 /** @param {Call} call that another member asked to have sent to a group */
 function requestFailed(call) {
   retractAbout(call);
-  show(`${call.requester}’s request for ${describe(call)} failed`, call.detail ?? '', true, call);
+  show(`${call.requester}’s request for ${describe(call)} ${call.failed ? 'failed' : 'has ended'}`, call.detail ?? '', !!call.failed, call);
 }
 
 onEvent(event => {

@@ -20,7 +20,7 @@ export function drawPeers() {
   const rank = peer => peer.videos.length ? 0 : 1; // cameras first, then as the node lists them
   const peers = online ? [...state.peers].sort((a, b) => rank(a) - rank(b)) : [];
   const [heading, hint] = online
-    ? ['Nobody in range yet', 'Team members appear here by themselves once they are in range of you or of another member.']
+    ? [state.roll.length ? 'Nobody in range' : 'Nobody in range yet', 'Team members appear here by themselves once they are in range of you or of another member.']
     : ['Not known just now', 'The list comes back when your node does.'];
   draw(byId('peers'),
     h('h2', {}, peers.length ? `Nearby · ${peers.length}` : 'Nearby'),

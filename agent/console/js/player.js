@@ -35,8 +35,12 @@ export class Player {
   #shown = 0;
   #received = 0;
 
-  /** @param {import('./types.js').Call} call */
-  constructor(call) {
+  /**
+   * @param {import('./types.js').Call} call
+   * @param {boolean} sound whether to start with it
+   */
+  constructor(call, sound) {
+    this.video.muted = !sound;
     this.#call = call.id;
     this.#soundNeedsMSE = call.codecs?.includes('AAC');
     document.addEventListener('visibilitychange', () => this.video.muted && this.#restart(), { signal: this.#closed.signal });

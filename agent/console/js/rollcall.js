@@ -33,7 +33,7 @@ function card(member) {
     h('div.grow', {},
       h('h3', {}, name),
       h(`small.state.${presence}`, {}, presence === 'lost' ? lastHeard(member) : `Switched off ${ago(member.last_heard, member.at_least)}`),
-      h('small.soft', {}, whereabouts(position) ?? 'No position known')),
+      h('small.soft', {}, whereabouts(position, member.at_least) ?? 'No position known')),
     placeButton(name, position),
     !isGuest() && h('button', { 'data-key': 'remove', 'aria-label': `Remove ${name}`, onclick: remove }, icon('close'), 'Remove')));
 }

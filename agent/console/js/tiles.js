@@ -2,6 +2,7 @@
 
 import { guarded, release } from './actions.js';
 import { endForAllButton, leave } from './calling.js';
+import { camera } from './camera.js';
 import { byId, draw, h } from './dom.js';
 import { icon } from './icons.js';
 import { Player } from './player.js';
@@ -17,6 +18,9 @@ const staleSeconds = 2;
 /** How long, in milliseconds, a first picture may take before the tile suggests a way out. */
 const patience = 15_000;
 const soundCodecs = ['Opus', 'AAC', 'PCMU', 'PCMA'];
+
+/** @param {Call} call */
+const hasSound = call => !!call.codecs?.some(codec => soundCodecs.includes(codec));
 
 /** @type {Map<string, Tile>} */
 const tiles = new Map();
@@ -67,7 +71,9 @@ export const shrink = () => enlarge(undefined);
 
 /** @param {Call} call */
 function newTile(call) {
-  const [player, overlay, controls] = [new Player(call), h('div'), h('div.controls')];
+  // One who is speaking in a call expects to hear. With its camera in use, a page may play sound.
+  const conversing = camera.state !== 'off' && (call.kind === 'two-way' || !!call.parent) && hasSound(call);
+  const [player, overlay, controls] = [new Player(call, conversing), h('div'), h('div.controls')];
   const element = h('article.tile', { 'aria-label': `Video from ${origin(call)}` }, h('div.picture', {}, player.video, overlay), controls);
   byId('tiles').append(element);
   // Moving the list under the user's finger is right only for what they asked for, or an emergency.
@@ -104,7 +110,7 @@ function drawTile(tile) {
   const { muted } = player.video;
   draw(tile.controls,
     h('p.grow', {}, h('strong.clip', {}, origin(call)), h('small.clip', {}, details.filter(Boolean).join(' · '))),
-    call.codecs?.some(codec => soundCodecs.includes(codec)) &&
+    hasSound(call) &&
       h('button', { 'data-key': 'sound', onclick: () => player.setSound(muted) }, icon(muted ? 'muted' : 'sound'), muted ? 'Listen' : 'Mute'),
     !isGuest() && guarded('push', 'button', { onclick: () => chooseRelay(call) }, 'send', 'Send on'),
     h('button', { onclick: () => enlarge(tile === enlarged ? undefined : tile) }, tile === enlarged ? [icon('shrink'), 'Back'] : [icon('enlarge'), 'Enlarge']),
