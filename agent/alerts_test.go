@@ -13,6 +13,7 @@ import (
 	"sidecast/agent/internal/alerts"
 	"sidecast/internal/must"
 	"sidecast/internal/radio"
+	"sidecast/internal/team"
 )
 
 func at(position string) func(*Config) { return func(c *Config) { c.Position = position } }
@@ -196,7 +197,7 @@ func TestTheRollCallKeepsWhoIsLost(t *testing.T) {
 			heard := time.Duration(lost.LastHeard)
 			if got := alice.roll(); got != "bob lost, carol stopped, dave in-range" || lost.AtLeast != restarted ||
 				lost.Position == nil || lost.Position.Lon != 8.5 || !lost.Position.Stale ||
-				heard > 185*time.Second || !restarted && heard < 3*time.Minute {
+				heard > 185*time.Second || heard < 2*time.Minute || !restarted && heard < 3*time.Minute {
 				t.Errorf("restarted %t: the roll call is %q, with %+v", restarted, got, lost)
 			}
 			alice.powerCut()
@@ -207,6 +208,8 @@ func TestTheRollCallKeepsWhoIsLost(t *testing.T) {
 		must.Get(alice.Forget(alice.ctx, control.ForgetRequest{Name: "carol"}))(t)
 		bob.boot()
 		within(t, 2*time.Second, "bob is back", func() bool { return alice.roll() == "bob in-range, dave in-range" })
+		must.Get(alice.Apply(s.team.Update(team.Revoke(s.team.Dir, "dave"))))(t)
+		within(t, 20*time.Second, "dave is gone", func() bool { return alice.roll() == "bob in-range" })
 	})
 }
 

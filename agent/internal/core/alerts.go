@@ -1,6 +1,7 @@
 package core
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"sidecast/discovery"
 	"sidecast/internal/bearer/seal"
 	"sidecast/internal/capability"
+	"sidecast/internal/reach"
 	"sidecast/signalling"
 	"sidecast/signalling/monp"
 )
@@ -121,13 +123,16 @@ func (a *Alerts) receive(from discovery.Peer, e *seal.Envelope) {
 	}
 }
 
-// send spends no air unless a member that reads reports is there.
+// send spends no air on members that read no reports.
 func (a *Alerts) send(group string, report []byte) {
-	s := a.state
-	reads := func(p discovery.Peer) bool {
-		return p.Capabilities.Has(capability.AlertReports) && slices.Contains(p.Affiliated, group)
+	s, readers := a.state, map[netip.AddrPort]bool{}
+	for _, p := range s.Discovery.Peers() {
+		if p.Capabilities.Has(capability.AlertReports) && slices.Contains(p.Affiliated, group) {
+			readers[p.Address], readers[reach.Relayed(reach.IDOf(p.Key))] = true, true
+		}
 	}
-	if slices.Contains(s.Identity.Groups(), group) && slices.ContainsFunc(s.Discovery.Peers(), reads) {
-		s.link.SendAlertReport(s.Now(), group, report, s.Discovery.Copies(s.Now(), group))
+	if len(readers) > 0 && slices.Contains(s.Identity.Groups(), group) {
+		unread := func(to netip.AddrPort) bool { return !readers[to] }
+		s.link.SendAlertReport(s.Now(), group, report, slices.DeleteFunc(s.Discovery.Copies(s.Now(), group), unread))
 	}
 }

@@ -24,8 +24,10 @@ const (
 	maxMembers = 1024
 	// storeDelay gathers the changes of an arriving crowd into one write.
 	storeDelay = 5 * time.Second
-	// storeInterval keeps the stored positions of members in reach recent, in case the power fails.
+	// storeInterval keeps what is stored recent, in case the power fails: the positions of members in reach, and
+	// the ages of those that were lost within recentLoss.
 	storeInterval = time.Minute
+	recentLoss    = time.Hour
 	never         = time.Duration(math.MaxInt64)
 )
 
@@ -42,7 +44,8 @@ type Config struct {
 type List struct {
 	config  Config
 	members map[string]*member
-	storeAt time.Duration
+	// storeAt is never while nothing has changed. refreshAt is when positions are next looked at.
+	storeAt, refreshAt time.Duration
 }
 
 type member struct {
@@ -58,7 +61,7 @@ func (m *member) present() bool { return m.presence == control.PresenceInRange }
 
 // New returns a list in which every stored member is lost, or has stopped, until it is heard.
 func New(now time.Duration, config Config) *List {
-	l := &List{config: config, members: map[string]*member{}, storeAt: never}
+	l := &List{config: config, members: map[string]*member{}, storeAt: never, refreshAt: now + storeInterval}
 	for _, stored := range config.Stored[:min(len(config.Stored), maxMembers)] {
 		if team.CheckName("member", stored.Name) != nil {
 			continue
@@ -137,10 +140,14 @@ func (l *List) Members(now time.Duration) []control.Member {
 
 // Tick stores the list if that is due. A delay of a second does no harm.
 func (l *List) Tick(now time.Duration) {
+	if now >= l.refreshAt {
+		l.refreshAt = now + storeInterval
+		if l.needsRefresh(now) {
+			l.storeAt = now
+		}
+	}
 	if now >= l.storeAt {
 		l.Flush(now)
-	} else if l.storeAt == never && l.locatesAny() {
-		l.storeAt = now + storeInterval
 	}
 }
 
@@ -154,9 +161,10 @@ func (l *List) Flush(now time.Duration) {
 
 func (l *List) changed(now time.Duration) { l.storeAt = min(l.storeAt, now+storeDelay) }
 
-func (l *List) locatesAny() bool {
+func (l *List) needsRefresh(now time.Duration) bool {
 	for _, m := range l.members {
-		if m.present() && l.config.Locate(m.name) != nil {
+		lately := m.presence == control.PresenceLost && now-m.heard < recentLoss
+		if lately || m.present() && l.config.Locate(m.name) != nil {
 			return true
 		}
 	}

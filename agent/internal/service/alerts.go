@@ -38,6 +38,9 @@ func (s *Service) alert(state *core.State, r control.AlertRequest) error {
 	names := s.core.Names
 	switch group := names.Short(r.Group); {
 	case r.Cancel:
+		if _, err := state.Identity.CertifiedGroup(r.Group); r.Group != "" && err != nil {
+			return err
+		}
 		return state.Alerts.Cancel(group)
 	case r.Acknowledge != "":
 		return state.Alerts.Board.Acknowledge(state.Now(), names.Short(r.Acknowledge), group)
