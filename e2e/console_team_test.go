@@ -30,7 +30,7 @@ func (b *browser) inView(selector string) {
 }
 
 func TestFullConsoleKeepsAnAlertAndTheRollCall(t *testing.T) {
-	f := newField(t, 2)
+	f := newField(t, 3)
 	flags := []string{"--http", "127.0.0.1:8080", "--position", "47.3980,8.5460"} // the host is new, so the port is free
 	alice := f.startAs("alice", "lead", "all", flags...)
 	bobFlags := []string{"--source", "helmet=loop:" + smallClip, "--position", "47.4007,8.5460"}
@@ -38,12 +38,10 @@ func TestFullConsoleKeepsAnAlertAndTheRollCall(t *testing.T) {
 	b := openBrowser(t, alice.host, alice.do("console"))
 	b.says("NEARBY · 1")
 	bob.do("alert", "--location", "north stairwell")
-	b.says("EMERGENCY: bob rescue · north stairwell Raised")
-	b.says("47.40070, 8.54600")
+	b.says("EMERGENCY: bob rescue · north stairwell · 300 m at 000° N Raised")
 	b.until("!probe.says('Ready') && document.title.startsWith('EMERGENCY')")
 	b.tap("Camera of bob")
 	b.plays("webrtc")
-	b.inspect("mayday")
 	b.tap("Acknowledge bob")
 	b.says("Acknowledged by you")
 	bob.prints("acknowledged by alice", "status")
@@ -76,6 +74,15 @@ func TestFullConsoleKeepsAnAlertAndTheRollCall(t *testing.T) {
 	bob.do("alert", "--acknowledge", "alice")
 	b.says("Your alert is on Reached bob Acknowledged by bob")
 	b.until("!probe.says('EMERGENCY: bob')")
+
+	bob.do("alert", "--location", "cellar") // a new location brings a dismissed alert back
+	b.says("cellar")
+	f.startAs("carol", "", "push").do("alert")
+	b.says("3 alerts")
+	b.says("EMERGENCY: bob Show")
+	b.inspect("alerts")
+	b.tap("EMERGENCY: bob")
+	b.until("probe.says('cellar') && probe.says('EMERGENCY: carol Show')")
 }
 
 func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
@@ -94,7 +101,6 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	b.says("bob asks for drone’s video to group rescue")
 	drone.do("reject", drone.callThat(ringing).ID)
 	b.says("bob’s request for drone’s video to group rescue failed")
-	b.inspect("request")
 	b.tap("Send to… from drone", "rescue")
 	id := drone.callThat(ringing).ID
 	drone.do("accept", id)
@@ -120,7 +126,6 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	b.tap("Rejoin")
 	b.plays("webrtc")
 	b.tap("End for all")
-	b.inspect("confirm")
 	b.tap("Cancel")
 	bob.sees(id, 15)
 	b.tap("End for all", "End for everyone")
@@ -166,7 +171,6 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	bob.sees(bob.callThat(func(c control.Call) bool { return isReceived(c) && c.Parent != "" }).ID, 15)
 	id = bob.do("call", "--group", "rescue")
 	b.plays("webrtc")
-	b.inspect("group-call")
 	b.tap("Leave the call in rescue")
 	b.until("!document.querySelector('.tile') && probe.says('Call in group rescue Going on without you')")
 	b.tap("Call", "Watch only", "rescue")

@@ -5,7 +5,7 @@ import { h } from './dom.js';
 import { icon } from './icons.js';
 import { placeButton } from './map.js';
 import { confirm } from './sheet.js';
-import { isGuest, state } from './store.js';
+import { changed, isGuest, state } from './store.js';
 import { reveal, tileFrom } from './tiles.js';
 import { whereabouts } from './whereabouts.js';
 import { ago, durationSeconds, lastHeard } from './words.js';
@@ -21,13 +21,32 @@ const needsAnswer = alert => !isGuest() && alert.from !== state.status.name && !
 /** Whether some member's alert waits for this user to acknowledge or dismiss it. */
 export const unanswered = () => state.link === 'online' && state.status.alerts.some(needsAnswer);
 
+/** Of several members' alerts one is open: the newest, until the user opens another. */
+let [newest, open] = ['', ''];
+
 /** One banner for each sender, whatever the number of its groups, and the newest first. */
 export function alertBanners() {
   const alerts = state.status?.alerts ?? [];
-  return [...new Set(alerts.map(alert => alert.from))].reverse().map(from => {
+  /** @param {string} from */
+  const isOwn = from => from === state.status.name && !isGuest();
+  const senders = [...new Set(alerts.map(alert => alert.from))].reverse();
+  const first = senders.find(from => !isOwn(from));
+  if (first !== newest || !senders.includes(open)) newest = open = first;
+  return senders.map(from => {
     const theirs = alerts.filter(alert => alert.from === from).sort((a, b) => durationSeconds(a.last_heard) - durationSeconds(b.last_heard));
-    return from === state.status.name && !isGuest() ? ownBanner(theirs) : memberBanner(theirs);
+    return (isOwn(from) ? ownBanner : from === open ? memberBanner : foldedBanner)(theirs);
   });
+}
+
+/** @param {Alert[]} alerts */
+function foldedBanner(alerts) {
+  const [{ from }] = alerts;
+  const unfold = () => {
+    open = from;
+    changed();
+  };
+  return h('button.banner.alert.folded', { 'data-key': `alert ${from}`, 'aria-expanded': 'false', onclick: unfold },
+    icon(isGuest() || alerts.some(needsAnswer) ? 'alert' : 'check'), h('strong.grow.clip', {}, `EMERGENCY: ${from}`), h('small', {}, 'Show'));
 }
 
 /**
@@ -36,26 +55,25 @@ export function alertBanners() {
  */
 const everyone = (alerts, list) => [...new Set(alerts.flatMap(alert => alert[list] ?? []))];
 
-/** @param {string[]} names */
-function some(names) {
-  const shown = names.map(name => name === state.status.name ? 'you' : name).sort((a, b) => Number(b === 'you') - Number(a === 'you'));
-  return shown.length > 5 ? `${shown.slice(0, 4).join(', ')} and ${shown.length - 4} more` : shown.join(', ');
-}
-
-/** @param {Alert[]} alerts */
-function acknowledgements(alerts) {
-  const names = everyone(alerts, 'responders');
-  return names.length > 0 && h('small.answered', {}, icon('check'), `Acknowledged by ${some(names)}`);
+/**
+ * @param {Alert[]} alerts
+ * @param {number} most how many to name
+ */
+function acknowledgements(alerts, most) {
+  const all = everyone(alerts, 'responders');
+  const names = [...all.includes(state.status.name) ? ['you'] : [], ...all.filter(name => name !== state.status.name)];
+  return names.length > 0 && h('small.answered', {}, icon('check'),
+    `Acknowledged by ${names.slice(0, most).join(', ')}`, names.length > most && ` and ${names.length - most} more`);
 }
 
 /** @param {Alert[]} alerts */
 function ownBanner(alerts) {
   const reached = everyone(alerts, 'acknowledged');
   const progress = alerts.every(alert => alert.silent) ? 'It is not being sent, since you have left its group'
-    : reached.length ? `Reached ${some(reached)}` : 'It has reached nobody yet';
-  return h('div.banner.alert', { 'data-key': 'own alert' }, icon('alert'),
-    h('p.grow', {}, h('strong', {}, 'Your alert is on'), h('small', {}, progress), acknowledgements(alerts)),
-    h('button', { onclick: () => act('The alert is still on', 'alert', { cancel: true }) }, 'End alert'));
+    : reached.length ? `Reached ${reached.length > 3 ? `${reached.length} members` : reached.join(', ')}` : 'It has reached nobody yet';
+  return h('div.banner.alert', { 'data-key': 'own alert' },
+    h('p.grow', {}, h('strong', {}, icon('alert'), 'Your alert is on'), h('small', {}, progress), acknowledgements(alerts, Infinity)),
+    h('button.stop', { onclick: () => act('The alert is still on', 'alert', { cancel: true }) }, icon('stop'), 'End alert'));
 }
 
 /** @param {Alert[]} alerts of one member, the most recently heard first */
@@ -71,11 +89,11 @@ function memberBanner(alerts) {
   return h('div.banner.alert.member', { 'data-key': `alert ${from}` },
     h('p.grow', {},
       h('strong', {}, icon('alert'), `EMERGENCY: ${from}`),
-      h('small', {}, [alerts.map(({ group }) => group).join(', '), alert.location].filter(Boolean).join(' · ')),
       // These change each second, which a screen reader is not to announce.
-      h('small', { 'aria-live': 'off' }, [`Raised ${clock}, ${ago(alert.age, alert.at_least)}`, whereabouts(alert.position, alert.at_least)].filter(Boolean).join(' · ')),
+      h('small', { 'aria-live': 'off' }, [alerts.map(({ group }) => group).join(', '), alert.location, whereabouts(alert.position, alert.at_least)].filter(Boolean).join(' · ')),
+      h('small', { 'aria-live': 'off' }, `Raised ${clock}, ${ago(alert.age, alert.at_least)}`),
       quiet && h('small.lost', { 'aria-live': 'off' }, lastHeard(alert), alert.reported_by && `, says ${alert.reported_by}`),
-      acknowledgements(alerts)),
+      acknowledgements(alerts, 2)),
     h('div.answers', {},
       cameraButton(from),
       placeButton(from, alert.position, 'Place'),

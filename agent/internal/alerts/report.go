@@ -86,5 +86,5 @@ func (r *report) position() *control.Position {
 		return nil
 	}
 	age := control.Duration(duration(r.Place.Age))
-	return &control.Position{Lat: fix.Lat, Lon: fix.Lon, Accuracy: fix.Accuracy, Age: age}
+	return &control.Position{Lat: fix.Lat, Lon: fix.Lon, Accuracy: fix.Accuracy, Age: age, Stale: true}
 }

@@ -36,15 +36,15 @@ func (p Place) Position(now time.Duration) *control.Position {
 	return &position
 }
 
-// Newer returns a position that may be nil, unless the place is more recent.
+// Newer returns a position that may be nil, unless it is stale and the place is more recent.
 func (p Place) Newer(now time.Duration, position *control.Position) *control.Position {
-	if position == nil || p.position != nil && now-time.Duration(position.Age) < p.at-time.Second {
+	if position == nil || position.Stale && p.position != nil && now-time.Duration(position.Age) < p.at-time.Second {
 		return p.Position(now)
 	}
 	return position
 }
 
-// Update takes a position that may be nil, unless the place is more recent.
+// Update keeps a position that may be nil, if Newer prefers it.
 func (p *Place) Update(now time.Duration, position *control.Position) {
 	if position != nil && p.Newer(now, position) == position {
 		*p = PlaceOf(now, position)
