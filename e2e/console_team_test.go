@@ -106,6 +106,7 @@ func TestFullConsoleCallsLeavesAndEnds(t *testing.T) {
 	drone.do("accept", id)
 	b.plays("webrtc")
 	b.stopsSaying("failed")
+	b.stopsSaying("No live video")
 
 	downloads := t.TempDir()
 	must.Get(chromedp.Call(b.ctx, cdpbrowser.SetDownloadBehavior,
