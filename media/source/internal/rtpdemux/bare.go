@@ -69,7 +69,8 @@ func OpenBare(datagram func() ([]byte, error), warn demux.Warn) (demux.Reader, e
 		}
 		if time.Since(start) > setsOverdue {
 			warn("RTP is arriving with no H.264 or H.265 parameter sets: " + demux.RepeatSets +
-				", or encode with ffmpeg -c:v libx264")
+				". Another codec needs its SDP file: use the source " +
+				"'encode:exec:ffmpeg -protocol_whitelist file,udp,rtp -i FILE.sdp -c copy -f matroska -'")
 		}
 	}
 }
