@@ -230,11 +230,13 @@ func (l *live) fail(ctx context.Context, err error) time.Duration {
 			l.failure, l.permanent = err, permanent
 		}
 	})
-	if l.input.foreign != nil && isForeign(err) {
+	switch {
+	case l.input.foreign != nil && isForeign(err):
 		l.input.foreign()
-	} else if !repeated && errors.Is(err, inlet.ErrNoPublisher) {
+	case repeated:
+	case errors.Is(err, inlet.ErrNoPublisher):
 		l.log.Info().Msg("waiting for a publisher")
-	} else if !repeated {
+	default:
 		l.warn(explainLive(l.name, err).Error() + " (trying again)")
 	}
 	if isLogin(err) {
@@ -336,8 +338,10 @@ func (l *live) attempt(parent context.Context) (err error) {
 func (l *live) announce(ctx context.Context, tracks []media.Track) {
 	l.update(func() {
 		if ctx.Err() == nil {
+			now := l.uptime()
+			l.expire(now)
 			l.adopt(tracks)
-			l.written = time.Now()
+			l.heard = now // or those who waited long would take the first picture for a stale one
 		}
 	})
 	l.await(ctx, func() bool { return l.waiting == 0 })

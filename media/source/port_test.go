@@ -226,14 +226,16 @@ func TestSoundMayComeFromAnotherPortOfTheSender(t *testing.T) {
 	want := load("bframes.mp4").pictures()[:20]
 	packets, count := withSound(want, 98, 960, opusFrame)
 	// All is sent before any is read, so that no pause can come between.
-	address := must.OrPanic(net.ListenPacket("udp", "127.0.0.1:0"))
-	address.Close()
-	in, err := must.OrPanic(inlet.ParsePort("udp://" + address.LocalAddr().String())).Listen()
-	if err != nil {
-		t.Fatal(err)
+	var in *inlet.Listener
+	var address string
+	for try := 0; in == nil && try < 100; try++ {
+		free := must.OrPanic(net.ListenPacket("udp", "127.0.0.1:0"))
+		free.Close()
+		address = free.LocalAddr().String()
+		in, _ = must.OrPanic(inlet.ParsePort("udp://" + address)).Listen()
 	}
 	defer in.Close()
-	senders := map[uint8]net.Conn{96: dial(t, address.LocalAddr().String()), 98: dial(t, address.LocalAddr().String())}
+	senders := map[uint8]net.Conn{96: dial(t, address), 98: dial(t, address)}
 	for _, p := range packets {
 		must.OrPanic(senders[p.PayloadType].Write(must.OrPanic(p.Marshal())))
 	}

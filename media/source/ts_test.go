@@ -246,12 +246,14 @@ func TestACameraOfOnePictureAMinuteIsNotCutOffForEver(t *testing.T) {
 		s, _ := fixedCamera(t, 70*time.Second)
 		stream := must.OrPanic(s.Play(t.Context()))
 		defer stream.Close()
+		want := load("refresh.h264").pictures()
+		entry := entries(want)[1]
 		var got []*media.Frame
-		for range 10 {
+		for range entry + 5 {
 			got = append(got, must.OrPanic(stream.Next(t.Context())))
 		}
-		expectSame(t, media.H264, got, load("refresh.h264").pictures()[:10])
+		expectSame(t, media.H264, got, want[:entry+5])
 		time.Sleep(time.Minute)
-		expectSame(t, media.H264, take(t, play(t, s), 10), got) // what it took last is not stale
+		expectSame(t, media.H264, take(t, play(t, s), 5), got[entry:]) // what it took last is not stale
 	})
 }
