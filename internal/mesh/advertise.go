@@ -218,7 +218,7 @@ func (n *Node) correct(now time.Duration, nb *neighbour) {
 // tell queues a message for a neighbour's mesh.
 func (n *Node) tell(now time.Duration, nb *neighbour, message []byte) {
 	if nb != nil && nb.quality.State != route.Failed {
-		n.enqueue(now, nb, queued{newPacket(toNeighbour, Control, n.config.Self, 0, message), now})
+		n.enqueue(now, &nb.outlet, queued{newPacket(toNeighbour, Control, n.config.Self, 0, message), now})
 	}
 }
 
@@ -230,5 +230,9 @@ func (n *Node) told(now time.Duration, nb *neighbour, message []byte) {
 		n.tendAt = 0
 	} else if j, ok := parseJoin(message); ok {
 		n.hearJoin(now, nb, &j)
+	} else if m, ok := parseInvitation(message); ok {
+		n.hearInvitation(now, nb, &m)
+	} else if m, ok := parseNACK(message); ok {
+		n.hearNACK(now, nb, &m)
 	}
 }

@@ -93,9 +93,10 @@ func (c *channel) rank(priority Priority) *rankAir {
 	return r
 }
 
-// demand counts a packet that has been queued for a neighbour on another member's behalf.
-func (n *Node) demand(now time.Duration, nb *neighbour, p packet) {
-	r, needed := n.channel(nb).rank(p.priority()), airtimeOf(nb, p)
+// demand counts a packet that has been queued on another member's behalf.
+func (n *Node) demand(now time.Duration, o *outlet, p packet) {
+	nb := o.to
+	r, needed := n.channel(nb).rank(p.priority()), o.airtime(p)
 	if sender := n.byID[p.origin()]; sender != nil && sender.Interface == nb.Interface && p.relays() == 1 {
 		needed = 0
 	}
@@ -119,8 +120,12 @@ func (c *channel) readyAt(now time.Duration, priority Priority) time.Duration {
 	return max(now, at, c.rank(priority).readyAt())
 }
 
-// airtimeOf is what a packet takes on a link, with the repeats that are to be expected.
-func airtimeOf(nb *neighbour, p packet) time.Duration {
+// airtime is what a packet takes, with the repeats that are to be expected on a link.
+func (o *outlet) airtime(p packet) time.Duration {
+	if o.shared != nil {
+		return o.shared.airtimeOf(p)
+	}
+	nb := o.to
 	if nb.link == nil {
 		return 0
 	}

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"math"
 	"time"
 
 	"sidecast/internal/mesh/route"
@@ -8,17 +9,18 @@ import (
 
 // A link's cost is its expected transmission time (ETT): the airtime of a full datagram, over the share of tries
 // that succeed. Wi-Fi hides loss behind its own retries, so at the edge of range a link is dear long before it
-// loses much, and only its slow answers show that. But delay grows with load too, and a cost that follows load
-// makes routes oscillate. So slow answers never set a cost. They only say how to read the loss, and mark an idle link.
+// loses much. Hellos show that (fade.go). So do slow answers, but delay grows with load too, and a cost that follows
+// load makes routes oscillate.
 
 const (
-	// A link is good enough up to goodAirtime for a datagram, which is about 5 Mbit/s, unless a radio's retries
-	// have stretched that by goodStretch, or its delivery is below goodDelivery times what is usual.
+	// A link is good enough up to goodAirtime for a datagram, which is about 5 Mbit/s, unless it is fading or its
+	// delivery is below goodDelivery times what is usual.
 	goodAirtime  = 2500 * time.Microsecond
-	goodStretch  = 2
 	goodDelivery = 0.4
 	// A link's cost changes only once its measure has moved by costChange, so that noise moves no route.
 	costChange = 0.25
+	// maxStretch bounds the factor by which a radio's retries are taken to lengthen each frame.
+	maxStretch = 30
 
 	// A link is sluggish once each frame waits for sluggishWait times its airtime, until that has been below
 	// promptWait times for promptTime.
@@ -28,21 +30,12 @@ const (
 	// answers on its channel mean only a queue.
 	bareLoss = 0.08
 	bareLife = time.Minute
-	// On a sluggish link, each share of loss beyond collisionLoss adds retryCost times the airtime. With 802.11's
-	// seven tries and doubling backoff, a loss of 8% takes about ten times as long as none.
-	collisionLoss = 0.02
-	retryCost     = 100
-	maxStretch    = 30
-	// In a team of more than crowd, a group's video alone can fill the air. Only crowdedCollisionLoss then shows a fade.
-	crowd                = 16
-	crowdedCollisionLoss = 0.08
-	// One that waits for stalledWait times its airtime passes too few frames to count their loss. Any that is sure
-	// stretches it by stalledStretch.
-	stalledWait, stalledStretch = 8, 4
-	// One that has carried no video for idleAfter has too few frames to show loss, and costs idlePenalty more.
-	// That is less than a hop, so that a spare route of the same length stays feasible.
+	// A sluggish link that has carried no video for idleAfter may have no hellos to show a fade, and costs idlePenalty
+	// more. That is less than a hop, so that a spare route of the same length stays feasible. In a team of more than
+	// crowd, a group's video alone makes every link sluggish.
 	idleAfter   = 2 * time.Second
 	idlePenalty = route.HopCost * 3 / 4
+	crowd       = 16
 )
 
 // signs are what a link's cost is judged by, besides its own measures.
@@ -63,9 +56,6 @@ func (nb *neighbour) airtime() time.Duration {
 	return max(nb.link.Airtime(), route.HopCost)
 }
 
-// stretchOf is the factor by which a radio's retries have lengthened each frame, if a share is lost all the same.
-func stretchOf(loss float64) float64 { return min(1+retryCost*max(0, loss), maxStretch) }
-
 // surprises reports whether the last answer of a link that is not sluggish was slow, which is worth another poll.
 func (nb *neighbour) surprises() bool {
 	return nb.link.Wait() <= sluggishWait*nb.airtime() && nb.link.LastWait() > sluggishWait*nb.airtime()
@@ -82,24 +72,15 @@ func (nb *neighbour) measure(now time.Duration, c *channel, crowded bool) route.
 	}
 	nb.sluggish = (wait > sluggishWait || nb.sluggish && !prompt) && now-c.bareAt > bareLife
 
-	delivery, stretch, penalty := max(nb.link.Delivery(), 0.01), 1.0, time.Duration(0)
-	switch {
-	case !nb.sluggish:
-	case crowded:
-		stretch = stretchOf(nb.link.Loss() - crowdedCollisionLoss)
-	case wait > stalledWait && nb.link.Loss() > 0:
-		stretch = max(stretchOf(nb.link.Loss()-collisionLoss), stalledStretch)
-	default:
-		stretch = stretchOf(nb.link.Loss() - collisionLoss)
-	}
+	delivery, fading := max(nb.link.Delivery(), 0.01), nb.fade > 0
+	// Each further try of a radio's also waits for twice as long.
+	cost := float64(nb.airtime()) * max(1/delivery, min(math.Pow(1-nb.fade, -2), maxStretch))
 	if nb.sluggish && !crowded && now-nb.videoAt > idleAfter {
-		penalty = idlePenalty
+		cost += float64(idlePenalty)
 	}
 	return route.Link{
-		State: route.Confirmed, Tentative: !nb.link.Settled(), Delivery: delivery,
-		Cost: time.Duration(float64(nb.airtime())*stretch/delivery) + penalty,
-		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && (nb.airtime() <= goodAirtime || !nb.link.Settled()) &&
-			stretch <= goodStretch,
+		State: route.Confirmed, Tentative: !nb.link.Settled(), Fading: fading, Delivery: delivery, Cost: time.Duration(cost),
+		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && (nb.airtime() <= goodAirtime || !nb.link.Settled()) && !fading,
 	}
 }
 
@@ -108,13 +89,15 @@ func (n *Node) remeasure(now time.Duration, nb *neighbour) {
 	if !nb.link.Confirmed() {
 		return
 	}
+	n.followFade(now, nb)
 	was, is := nb.quality, nb.measure(now, n.channel(nb), len(n.neighbours)+len(n.routed) > crowd)
 	if r, ok := n.table.Lookup(nb.id); was.State != route.Confirmed && ok && r.Relayed() {
 		nb.doubtedAt = now // it is probably at the edge of range, and is measured well before it is used
 	}
 	moved := float64((is.Cost - was.Cost).Abs()) > costChange*float64(min(is.Cost, was.Cost))
 	switch {
-	case was.State != route.Confirmed, moved, is.Tentative != was.Tentative, is.Good && !was.Good && !nb.link.Lossy():
+	case was.State != route.Confirmed, moved, is.Tentative != was.Tentative, is.Fading != was.Fading,
+		is.Good && !was.Good && !nb.link.Lossy():
 		n.setQuality(nb, is)
 	case is.Delivery != was.Delivery:
 		nb.quality.Delivery = is.Delivery

@@ -68,7 +68,7 @@ func (n *Node) sentPlain(now time.Duration, nb *neighbour, priority Priority) {
 	}
 	nb.unanswered++
 	ignored := float64(nb.unanswered) >= doubtAfter/math.Pow(nb.usual(), 4) &&
-		now-nb.askedAt >= answerTime && now-nb.unicastAt >= unicastLife
+		now-nb.askedAt >= answerTime && now-max(nb.unicastAt, nb.linkHeardAt()) >= unicastLife
 	silent := false
 	if priority == Feedback {
 		if now-nb.reportedAt > unicastLife { // a call begins
@@ -101,7 +101,7 @@ func (n *Node) doubt(now time.Duration, id reach.ID) {
 // station that is going out of range, it would fill the driver's queue, and hold up the search for that route.
 func (n *Node) guardsVideo(now time.Duration, nb *neighbour) bool {
 	if nb.quality.State == route.Confirmed {
-		return nb.sluggish || n.meshed && nb.link.Airtime() >= time.Duration(airtime.Radio)
+		return nb.sluggish || nb.fade > 0 || n.meshed && nb.link.Airtime() >= time.Duration(airtime.Radio)
 	}
 	return now-nb.troubledAt < routeWait
 }
@@ -112,7 +112,7 @@ func (nb *neighbour) doubted(now time.Duration) bool { return now-nb.doubtedAt <
 func (n *Node) Measured(now time.Duration, from reach.ID, cost time.Duration) {
 	if nb := n.byID[from]; nb != nil && cost > 0 && n.nextHop(from) == nb {
 		nb.leastCost = min(nb.leastCost, max(cost, route.HopCost*3/4))
-		known := nb.quality.State == route.Confirmed && !nb.quality.Good && now-nb.doubtedAt < complaintGap
+		known := nb.quality.State == route.Confirmed && now-nb.doubtedAt < complaintGap
 		if float64(cost) > slowedFactor*float64(nb.leastCost) && !known {
 			n.doubt(now, from)
 		}

@@ -185,7 +185,7 @@ func (n *Node) dispatch(now time.Duration, q queued) {
 
 func (n *Node) enqueueOrHold(now time.Duration, nb *neighbour, q queued) {
 	if nb != nil {
-		n.enqueue(now, nb, q)
+		n.enqueue(now, &nb.outlet, q)
 		return
 	}
 	n.hold(q)
@@ -226,11 +226,7 @@ func (n *Node) evacuate(now time.Duration, nb *neighbour, unacknowledged [][]byt
 		repeat.markRepaired()
 		packets = append(packets, queued{repeat, now})
 	}
-	for _, l := range nb.lanes {
-		packets = append(packets, l.packets...)
-		n.queued -= len(l.packets)
-	}
-	nb.lanes, nb.shed = nil, nil
+	packets, nb.shed = append(packets, n.withdraw(&nb.outlet, func(packet) bool { return true })...), nil
 	for _, q := range packets {
 		if q.kind() == toMember || q.kind() == toList {
 			n.hold(q)

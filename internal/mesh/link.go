@@ -104,7 +104,7 @@ func (n *Node) keepAlive(now time.Duration, nb *neighbour, interval time.Duratio
 		return at
 	}
 	suspect := nb.link.Lossy() || nb.link.Airtime() > route.HopCost || nb.sluggish
-	if suspect && now >= nb.probedAt+n.trainGap(nb.link.Airtime(), idleShare/float64(len(n.neighbours))) {
+	if suspect && !nb.quality.Fading && now >= nb.probedAt+n.trainGap(nb.link.Airtime(), idleShare/float64(len(n.neighbours))) {
 		nb.probe(now)
 	} else {
 		nb.link.Poll()
@@ -114,7 +114,7 @@ func (n *Node) keepAlive(now time.Duration, nb *neighbour, interval time.Duratio
 
 // watch measures a link again and again while it is in doubt or not settled, and returns when it next will.
 func (n *Node) watch(now time.Duration, nb *neighbour) time.Duration {
-	if !nb.doubted(now) && nb.link.Settled() {
+	if !nb.doubted(now) && nb.link.Settled() || nb.quality.Fading { // its trains would take many tries
 		return Never
 	}
 	gap := max(minProbeGap, n.trainGap(nb.link.Airtime(), doubtShare))
@@ -224,6 +224,17 @@ func (n *Node) shakeHands(now time.Duration, nb *neighbour, from netip.AddrPort,
 
 // Receive takes a datagram for which hop.IsFrame holds.
 func (n *Node) Receive(now time.Duration, p udp.Packet) {
+	switch {
+	case hop.IsHello(p.Data):
+		n.receiveHello(now, p)
+	case hop.IsFanOut(p.Data):
+		n.receiveFanOut(now, p)
+	default:
+		n.receiveOnLink(now, p)
+	}
+}
+
+func (n *Node) receiveOnLink(now time.Duration, p udp.Packet) {
 	nb := n.byAddress[p.From]
 	if nb == nil {
 		return
@@ -245,6 +256,7 @@ func (n *Node) Receive(now time.Duration, p udp.Packet) {
 		}
 		if received.priority().isVideo() {
 			nb.videoAt = now
+			n.PassedVideo(now, len(received))
 		}
 		n.accept(now, nb, queued{received, now - p.Waited})
 	}

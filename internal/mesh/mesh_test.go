@@ -11,6 +11,7 @@ import (
 	"sidecast/internal/mesh/hop"
 	"sidecast/internal/mesh/route"
 	"sidecast/internal/reach"
+	"sidecast/internal/team"
 	"sidecast/internal/udp"
 )
 
@@ -215,7 +216,7 @@ func TestARelayForwardsNoReplayAndNoForgery(t *testing.T) {
 func TestANeighbourLosesItsLinkWithoutANewCertificate(t *testing.T) {
 	w := line(t, 3)
 	revoked, relay, last := w.stations[0], w.stations[1], w.stations[2]
-	relay.do(func() { relay.Rekey(w.now) })
+	relay.do(func() { relay.Rekey(w.now, team.Secret{1}) })
 	revoked.revoked = true
 	revoked.play(reach.Handle(last.key), 0, 0, 1200)
 	w.run(7 * time.Second)
@@ -355,6 +356,8 @@ func FuzzMessages(f *testing.F) {
 		(&handshake{to: ids[1].id(), ours: hop.NewSecret().Public()}).marshal(),
 		marshalRequest(route.Request{To: to, Seqno: 3}),
 		(&join{treeID: treeOf(to, group), resume: resume{true, 7}}).marshal(),
+		(&invitation{treeID: treeOf(from, group), served: true, counter: 9}).marshal(),
+		(&nack{treeID: treeOf(from, group), gap: time.Millisecond, runs: []run{{1, 5}, {9, 0}}}).marshal(),
 	} {
 		f.Add([]byte(newPacket(toNeighbour, Control, from, 0, message)))
 	}

@@ -2,6 +2,9 @@ package mesh
 
 import (
 	"encoding/binary"
+	"math"
+	"slices"
+	"time"
 
 	"sidecast/internal/mesh/hop"
 	"sidecast/internal/mesh/route"
@@ -15,6 +18,8 @@ const (
 	typeHandshake
 	typeRequest
 	typeJoin
+	typeInvitation
+	typeNACK
 )
 
 // update holds all of a node's routes.
@@ -99,11 +104,21 @@ type resume struct {
 	from    uint16
 }
 
-const joinBytes = 1 + idBytes + 4 + 1 + 2
+// treeMessageBytes are the type and the tree, with which each message about a tree begins.
+const treeMessageBytes = 1 + idBytes + 4
+
+func (id treeID) begin(messageType byte) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32([]byte{messageType}, uint32(id.source)), id.group)
+}
+
+func parseTreeID(data []byte) treeID {
+	return treeID{reach.ID(binary.BigEndian.Uint32(data[1:])), binary.BigEndian.Uint32(data[5:])}
+}
+
+const joinBytes = treeMessageBytes + 1 + 2
 
 func (j *join) marshal() []byte {
-	data := binary.BigEndian.AppendUint32([]byte{typeJoin}, uint32(j.source))
-	data = append(binary.BigEndian.AppendUint32(data, j.group), octetOf(j.leaves)|octetOf(j.resumes)<<1)
+	data := append(j.begin(typeJoin), octetOf(j.leaves)|octetOf(j.resumes)<<1)
 	return binary.BigEndian.AppendUint16(data, j.from)
 }
 
@@ -111,7 +126,68 @@ func parseJoin(data []byte) (j join, ok bool) {
 	if len(data) < joinBytes || data[0] != typeJoin {
 		return j, false
 	}
-	j.source, j.group = reach.ID(binary.BigEndian.Uint32(data[1:])), binary.BigEndian.Uint32(data[5:])
+	j.treeID = parseTreeID(data)
 	j.leaves, j.resumes, j.from = data[9]&1 != 0, data[9]&2 != 0, binary.BigEndian.Uint16(data[10:])
 	return j, true
+}
+
+// invitation gives a child the key of its parent's fan-out, and says whether the frames after counter serve it.
+type invitation struct {
+	treeID
+	served  bool
+	counter uint32
+	secret  [32]byte
+}
+
+const invitationBytes = treeMessageBytes + 1 + 4 + 32
+
+func (m *invitation) marshal() []byte {
+	return append(binary.BigEndian.AppendUint32(append(m.begin(typeInvitation), octetOf(m.served)), m.counter), m.secret[:]...)
+}
+
+func parseInvitation(data []byte) (m invitation, ok bool) {
+	if len(data) < invitationBytes || data[0] != typeInvitation {
+		return m, false
+	}
+	return invitation{parseTreeID(data), data[9]&1 != 0, binary.BigEndian.Uint32(data[10:]), [32]byte(data[14:])}, true
+}
+
+// nack names the frames of a fan-out that a child has missed, in rising order, and the spacing at which it hears trains.
+type nack struct {
+	treeID
+	gap  time.Duration
+	runs []run
+}
+
+// run is so many frames, or with a count of zero, all from the first on.
+type run struct {
+	first uint32
+	count uint16
+}
+
+const (
+	nackHeaderBytes = treeMessageBytes + 2
+	runBytes        = 4 + 2
+	maxRuns         = 64
+	gapUnit         = 10 * time.Microsecond
+)
+
+func (m *nack) marshal() []byte {
+	data := binary.BigEndian.AppendUint16(m.begin(typeNACK), uint16(min((m.gap+gapUnit-1)/gapUnit, math.MaxUint16)))
+	for _, r := range m.runs {
+		data = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint32(data, r.first), r.count)
+	}
+	return data
+}
+
+func parseNACK(data []byte) (m nack, ok bool) {
+	size := len(data) - nackHeaderBytes
+	if size < 0 || data[0] != typeNACK || size%runBytes != 0 || size > maxRuns*runBytes {
+		return m, false
+	}
+	m.treeID, m.gap = parseTreeID(data), time.Duration(binary.BigEndian.Uint16(data[treeMessageBytes:]))*gapUnit
+	for r := range slices.Chunk(data[nackHeaderBytes:], runBytes) {
+		m.runs = append(m.runs, run{binary.BigEndian.Uint32(r), binary.BigEndian.Uint16(r[4:])})
+	}
+	return m, true
 }

@@ -56,11 +56,11 @@ type neighbour struct {
 
 	quality route.Link
 	pairing
-	turn  time.Duration
-	lanes []*lane
-	shed  map[shedID]bool
+	outlet
 	signs
 	suspicion
+	hellos
+	fading
 }
 
 // Heard takes news of a member in range.
@@ -73,7 +73,8 @@ func (n *Node) Heard(now time.Duration, h Hearing) {
 	}
 	if nb == nil && h.Digest != 0 && id != n.config.Self && len(n.neighbours) < team.MaxMembers {
 		nb = &neighbour{Hearing: h, id: id, suspicion: suspicion{leastCost: Never}}
-		nb.videoAt, nb.troubledAt = -Never, -Never
+		nb.to = nb
+		nb.videoAt, nb.troubledAt, nb.lateAt = -Never, -Never, -Never
 		nb.unicastAt, nb.reportedAt, nb.doubtedAt, nb.complainedAt = -Never, -Never, -Never, -Never
 		n.neighbours, n.byID[id] = append(n.neighbours, nb), nb
 		n.setUnconfirmed(nb, route.Untried)
@@ -96,6 +97,7 @@ func (n *Node) Heard(now time.Duration, h Hearing) {
 func (n *Node) Forget(now time.Duration, key team.Key) {
 	if nb := n.byID[reach.IDOf(key)]; nb != nil && nb.Key == key {
 		n.closeLink(now, nb)
+		n.rekeyFanOuts(now)
 		n.table.RemoveLink(now, nb.id)
 		delete(n.byID, nb.id)
 		n.neighbours = slices.DeleteFunc(n.neighbours, func(other *neighbour) bool { return other == nb })
@@ -103,8 +105,12 @@ func (n *Node) Forget(now time.Duration, key team.Key) {
 }
 
 // Rekey says that the team has a new epoch. Each neighbour must be heard in it soon.
-func (n *Node) Rekey(now time.Duration) {
+func (n *Node) Rekey(now time.Duration, secret team.Secret) {
+	n.config.Secret = secret
+	n.greeter.multicast.Rekey(secret)
+	n.rekeyFanOuts(now)
 	for _, nb := range n.neighbours {
+		nb.hellos = hellos{}
 		nb.expelAt = min(nb.expelAt, now+reverifyTime)
 	}
 	n.Restamp()

@@ -30,7 +30,28 @@ type queued struct {
 	at time.Duration
 }
 
-// lane is a neighbour's queue for one priority, of this node's own packets or of those that it carries.
+// outlet is where packets wait for the link to a neighbour, or for a fan-out.
+type outlet struct {
+	// to is that neighbour, or if shared is set, one of those that it reaches.
+	to     *neighbour
+	shared *fanOut
+	turn   time.Duration
+	lanes  []*lane
+	shed   map[shedID]bool
+}
+
+// readyAt is when the outlet can take a packet, as far as time alone decides that.
+func (o *outlet) readyAt() time.Duration {
+	switch {
+	case o.shared != nil:
+		return o.shared.freeAt - fanOutBurst
+	case o.to.quality.State == route.Confirmed && o.to.link.HasRoom():
+		return 0
+	}
+	return Never
+}
+
+// lane is an outlet's queue for one priority, of this node's own packets or of those that it carries.
 type lane struct {
 	priority Priority
 	carried  bool
@@ -45,56 +66,71 @@ func (l *lane) compare(other *lane) int {
 		cmp.Compare(octetOf(l.carried), octetOf(other.carried)))
 }
 
-func (n *Node) enqueue(now time.Duration, nb *neighbour, q queued) {
+func (n *Node) enqueue(now time.Duration, o *outlet, q queued) {
 	if n.queued >= maxQueued && !n.makeRoom(now, q.priority()) {
 		n.dropped(now, q.packet)
 		return
 	}
-	if nb.quality.State != route.Confirmed && len(nb.lanes) == 0 {
+	if o.to.quality.State != route.Confirmed && len(o.lanes) == 0 {
 		n.tendAt = 0
 	}
 	wanted := lane{priority: q.priority(), carried: q.origin() != n.config.Self}
-	wanted.behind = q.kind() == toMember && q.priority().isVideo() && n.feeds(now, nb, q.origin())
+	wanted.behind = q.kind() == toMember && q.priority().isVideo() && n.feeds(now, o.to, q.origin())
 	i := 0
-	for i < len(nb.lanes) && nb.lanes[i].compare(&wanted) < 0 {
+	for i < len(o.lanes) && o.lanes[i].compare(&wanted) < 0 {
 		i++
 	}
-	if i == len(nb.lanes) || nb.lanes[i].compare(&wanted) != 0 {
-		nb.lanes = slices.Insert(nb.lanes, i, new(wanted))
+	if i == len(o.lanes) || o.lanes[i].compare(&wanted) != 0 {
+		o.lanes = slices.Insert(o.lanes, i, new(wanted))
 	}
-	nb.lanes[i].packets = append(nb.lanes[i].packets, q)
+	o.lanes[i].packets = append(o.lanes[i].packets, q)
 	n.queued++
 	if wanted.carried {
-		n.demand(now, nb, q.packet)
+		n.demand(now, o, q.packet)
 	}
 }
 
 // makeRoom drops the oldest packet of the lowest lane, unless that is above a priority.
 func (n *Node) makeRoom(now time.Duration, priority Priority) bool {
-	var victim *neighbour
+	var victim *outlet
 	var lowest *lane
-	for _, nb := range n.neighbours {
-		for _, l := range nb.lanes {
+	for _, o := range n.outlets {
+		for _, l := range o.lanes {
 			if lowest == nil || cmp.Or(l.compare(lowest), len(l.packets)-len(lowest.packets)) > 0 {
-				victim, lowest = nb, l
+				victim, lowest = o, l
 			}
 		}
 	}
-	if lowest.priority > priority {
+	if lowest == nil || lowest.priority > priority {
 		return false
 	}
 	n.dropped(now, n.pop(victim, lowest).packet)
 	return true
 }
 
-func (n *Node) pop(nb *neighbour, l *lane) queued {
+func (n *Node) pop(o *outlet, l *lane) queued {
 	q := l.packets[0]
 	l.packets[0], l.packets = queued{}, l.packets[1:]
 	n.queued--
 	if len(l.packets) == 0 {
-		nb.lanes = slices.DeleteFunc(nb.lanes, func(other *lane) bool { return other == l })
+		o.lanes = slices.DeleteFunc(o.lanes, func(other *lane) bool { return other == l })
 	}
 	return q
+}
+
+// withdraw takes some packets out of an outlet's lanes.
+func (n *Node) withdraw(o *outlet, which func(packet) bool) (taken []queued) {
+	o.lanes = slices.DeleteFunc(o.lanes, func(l *lane) bool {
+		l.packets = slices.DeleteFunc(l.packets, func(q queued) bool {
+			if which(q.packet) {
+				taken = append(taken, q)
+			}
+			return which(q.packet)
+		})
+		return len(l.packets) == 0
+	})
+	n.queued -= len(taken)
+	return taken
 }
 
 // serve feeds the links from their lanes: the highest priority first, and among equals the neighbour that has had
@@ -102,13 +138,13 @@ func (n *Node) pop(nb *neighbour, l *lane) queued {
 func (n *Node) serve(now time.Duration) time.Duration {
 	for n.queued > 0 {
 		var best *lane
-		var to *neighbour
+		var to *outlet
 		next := Never
-		for _, nb := range n.busy {
-			l, readyAt := n.firstReady(now, nb)
+		for _, o := range n.outlets {
+			l, readyAt := n.firstReady(now, o)
 			next = min(next, readyAt)
-			if l != nil && (best == nil || cmp.Or(l.compare(best), cmp.Compare(nb.turn, to.turn)) < 0) {
-				best, to = l, nb
+			if l != nil && (best == nil || cmp.Or(l.compare(best), cmp.Compare(o.turn, to.turn)) < 0) {
+				best, to = l, o
 			}
 		}
 		if best == nil {
@@ -116,37 +152,48 @@ func (n *Node) serve(now time.Duration) time.Duration {
 		}
 		q := n.pop(to, best)
 		if best.carried && now-q.at > standingWait {
-			n.channel(to).rank(q.priority()).congestedAt = now
+			n.channel(to.to).rank(q.priority()).congestedAt = now
 		}
 		if to.sheds(now, q) {
 			n.dropped(now, q.packet)
 			continue
 		}
-		to.link.Send(q.packet)
-		if q.priority().isVideo() {
-			to.videoAt = now
-		}
-		airtime := airtimeOf(to, q.packet)
+		n.transmit(now, to, q)
+		airtime := to.airtime(q.packet)
 		n.turn = max(n.turn, to.turn)
 		to.turn = n.turn + airtime
 		if best.carried {
-			n.channel(to).spend(now, q.priority(), airtime)
+			n.channel(to.to).spend(now, q.priority(), airtime)
 			n.tally.forwarded(now, q.packet, airtime)
 		}
 	}
 	return Never
 }
 
-// firstReady returns the first of a neighbour's lanes that may send, or else when one may.
-func (n *Node) firstReady(now time.Duration, nb *neighbour) (ready *lane, readyAt time.Duration) {
+func (n *Node) transmit(now time.Duration, o *outlet, q queued) {
+	if o.shared != nil {
+		n.sendFanOut(now, o.shared, q)
+		return
+	}
+	o.to.link.Send(q.packet)
+	if q.priority().isVideo() {
+		o.to.videoAt = now
+	}
+}
+
+// firstReady returns the first of an outlet's lanes that may send, or else when one may.
+func (n *Node) firstReady(now time.Duration, o *outlet) (ready *lane, readyAt time.Duration) {
 	readyAt = Never
-	if len(nb.lanes) == 0 || nb.quality.State != route.Confirmed || !nb.link.HasRoom() {
+	if len(o.lanes) == 0 {
 		return nil, readyAt
 	}
-	for _, l := range nb.lanes {
+	if at := o.readyAt(); at > now {
+		return nil, at
+	}
+	for _, l := range o.lanes {
 		at := now
 		if l.carried {
-			at = min(n.channel(nb).readyAt(now, l.priority), l.packets[0].expiresAt())
+			at = min(n.channel(o.to).readyAt(now, l.priority), l.packets[0].expiresAt())
 		}
 		if at <= now {
 			return l, Never
@@ -171,9 +218,9 @@ type shedID struct {
 
 // sheds reports whether a packet that has reached the head of its lane is dropped. A sender slows down for one
 // receiver, but not for one branch of a group. So a branch sheds by itself, and whole pictures that can be spared.
-func (nb *neighbour) sheds(now time.Duration, q queued) bool {
+func (o *outlet) sheds(now time.Duration, q queued) bool {
 	expired, waited := now >= q.expiresAt(), now-q.at
-	if !q.priority().isVideo() || len(nb.shed) == 0 && waited < disposableWait {
+	if !q.priority().isVideo() || len(o.shed) == 0 && waited < disposableWait {
 		return expired
 	}
 	picture, ok := pictureOf(q.payload())
@@ -181,7 +228,7 @@ func (nb *neighbour) sheds(now time.Duration, q queued) bool {
 		return expired
 	}
 	id := shedID{q.origin(), picture.ssrc}
-	untilEntry, shedding := nb.shed[id]
+	untilEntry, shedding := o.shed[id]
 	if q.kind() != toTree { // a receiver has asked its sender for what this branch has no room for
 		return expired || shedding
 	}
@@ -193,13 +240,13 @@ func (nb *neighbour) sheds(now time.Duration, q queued) bool {
 		shedding, untilEntry = true, untilEntry || !picture.disposable
 	}
 	if !shedding {
-		delete(nb.shed, id)
+		delete(o.shed, id)
 		return false
 	}
-	if nb.shed == nil || len(nb.shed) > maxTrees {
-		nb.shed = map[shedID]bool{}
+	if o.shed == nil || len(o.shed) > maxTrees {
+		o.shed = map[shedID]bool{}
 	}
-	nb.shed[id] = untilEntry
+	o.shed[id] = untilEntry
 	return true
 }
 

@@ -54,6 +54,8 @@ func (n *Node) resequence(now time.Duration, id streamID, q queued) {
 	n.putInOrder(now, &n.streams[i].resequencer, q)
 }
 
+func inSequence(a, b queued) int { return int(int16(a.sequence() - b.sequence())) }
+
 func (n *Node) putInOrder(now time.Duration, r *resequencer, q queued) {
 	ahead := int16(q.sequence() - r.next)
 	if r.heardAt == 0 || now-r.heardAt > streamLife || ahead > maxHeld || ahead < -maxHeld {
@@ -65,9 +67,7 @@ func (n *Node) putInOrder(now time.Duration, r *resequencer, q queued) {
 		n.deliver(now, q)
 		return
 	}
-	at, duplicate := slices.BinarySearchFunc(r.held, q, func(a, b queued) int {
-		return int(int16(a.sequence() - b.sequence()))
-	})
+	at, duplicate := slices.BinarySearchFunc(r.held, q, inSequence)
 	if duplicate {
 		return
 	}

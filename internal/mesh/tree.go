@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"sidecast/internal/airtime"
+	"sidecast/internal/mesh/hop"
 	"sidecast/internal/mesh/route"
 	"sidecast/internal/reach"
 )
@@ -39,6 +41,8 @@ func treeOf(source reach.ID, group netip.AddrPort) treeID {
 	return treeID{source, uint32(reach.IDAt(reach.Tree(group)))}
 }
 
+func treeOfPacket(p packet) treeID { return treeID{p.origin(), p.target()} }
+
 // tree is this node's place in a source's tree. Each node's parent is its next hop to the source, so the tree
 // has no loop, and a node joins only while it or a child wants the video.
 type tree struct {
@@ -55,11 +59,17 @@ type tree struct {
 	// Packets have flowed from beganAt to heardAt.
 	beganAt, heardAt time.Duration
 	order            resequencer
+	// frames counts the full datagrams that the packets amount to.
+	frames rate
+	// fanOuts lead to children, and feed, unless it is nil, from the parent.
+	fanOuts []*fanOut
+	feed    *feed
 }
 
 type child struct {
 	*neighbour
 	until time.Duration
+	listener
 }
 
 func (t *tree) flowing(now time.Duration) bool { return t.cache != nil && now-t.heardAt < cacheLife }
@@ -149,7 +159,7 @@ func (n *Node) sendDownTree(now time.Duration, datagrams [][]byte, group uint32,
 }
 
 func (n *Node) acceptFromTree(now time.Duration, from *neighbour, q queued) {
-	t := n.tree(treeID{q.origin(), q.target()})
+	t := n.tree(treeOfPacket(q.packet))
 	if t == nil || t.parent != from {
 		return
 	}
@@ -176,9 +186,18 @@ func (n *Node) spread(now time.Duration, t *tree, q queued) {
 		t.newest = q.sequence()
 	}
 	t.cache[q.sequence()%cachePackets], t.heardAt = q, now
-	for _, c := range t.children {
-		if c.neighbour != t.parent {
-			n.enqueue(now, c.neighbour, q)
+	if len(t.children) > 1 {
+		t.frames.add(now, airtime.Radio.Of(1, float64(len(q.packet))).Seconds()/time.Duration(airtime.Radio).Seconds())
+	}
+	whole := len(q.packet) <= hop.MaxWhole
+	for i := range t.children {
+		if c := &t.children[i]; c.neighbour != t.parent && (!c.served || !whole) {
+			n.enqueue(now, &c.outlet, q)
+		}
+	}
+	for _, f := range t.fanOuts {
+		if f.serving && whole {
+			n.enqueue(now, &f.outlet, q)
 		}
 	}
 }
@@ -201,7 +220,7 @@ func (n *Node) hearJoin(now time.Duration, from *neighbour, j *join) {
 		c.until = now + joinLife
 		return
 	}
-	t.children, n.tendAt = append(t.children, child{from, now + joinLife}), 0
+	t.children, n.tendAt = append(t.children, child{neighbour: from, until: now + joinLife}), 0
 	if !t.flowing(now) {
 		t.inherited = j.resume
 	} else if j.resumes || now-t.beganAt < cacheLife {
@@ -217,11 +236,15 @@ func (n *Node) catchUp(now time.Duration, t *tree, nb *neighbour, r resume) {
 	}
 	for back := count - 1; back >= 0; back-- {
 		if q, ok := t.cached(now, t.newest-uint16(back)); ok {
-			repeat := slices.Clone(q.packet)
-			repeat.markRepaired()
-			n.enqueue(now, nb, queued{repeat, now})
+			n.repeat(now, nb, q.packet)
 		}
 	}
+}
+
+func (n *Node) repeat(now time.Duration, nb *neighbour, p packet) {
+	p = slices.Clone(p)
+	p.markRepaired()
+	n.enqueue(now, &nb.outlet, queued{p, now})
 }
 
 // resumePoint is the first packet that this node lacks, or else what a child asked for.
@@ -248,6 +271,7 @@ func (n *Node) tendTrees(now time.Duration) time.Duration {
 	}
 	for _, t := range n.trees {
 		n.chooseParent(now, t)
+		next = min(next, n.tendFanOuts(now, t))
 		if t.parent != nil {
 			next = min(next, t.joinAt)
 		}
@@ -271,7 +295,7 @@ func (n *Node) chooseParent(now time.Duration, t *tree) {
 	}
 	if parent != t.parent {
 		n.tell(now, t.parent, (&join{treeID: t.treeID, leaves: true}).marshal())
-		t.parent, t.joinAt = parent, now
+		t.parent, t.feed, t.joinAt = parent, nil, now
 	}
 	if parent != nil && now >= t.joinAt {
 		t.joinAt = now + joinInterval
@@ -284,7 +308,7 @@ func (n *Node) prune(nb *neighbour) {
 	for _, t := range n.trees {
 		t.children = slices.DeleteFunc(t.children, func(c child) bool { return c.neighbour == nb })
 		if t.parent == nb {
-			t.parent = nil
+			t.parent, t.feed = nil, nil
 		}
 	}
 }
@@ -293,12 +317,15 @@ func (n *Node) prune(nb *neighbour) {
 func (n *Node) watchParents(now time.Duration) time.Duration {
 	next := Never
 	for _, t := range n.trees {
+		if t.feed != nil {
+			next = min(next, n.tendFeed(now, t))
+		}
 		if t.parent == nil || t.parent.quality.State != route.Confirmed || !t.flowing(now) {
 			continue
 		}
 		link := t.parent.link
 		silence := max(parentSilence, 10*link.Airtime())
-		at := link.HeardAt + silence
+		at := max(link.HeardAt, t.heardAt) + silence
 		if now >= at {
 			link.Poll()
 			at = now + silence

@@ -28,6 +28,11 @@ type wire struct {
 	// airtime is what a datagram takes, or zero for no limit.
 	airtime, freeAt time.Duration
 	delay           time.Duration
+	// Multicast loses multicastLoss if that is more, and takes multicastFactor times as long.
+	multicastLoss   float64
+	multicastFactor int
+	// tries is how often a radio sends a unicast datagram that meets multicastLoss. The last always arrives.
+	tries int
 }
 
 // world runs nodes on a clock of its own. It stands in for discovery, which verifies every member at once.
@@ -40,8 +45,8 @@ type world struct {
 	stations []*station
 	wires    map[[2]int]*wire
 	// frames counts the datagrams of links by sender and receiver, and signals the signed messages.
-	frames  map[[2]int]int
-	signals int
+	frames              map[[2]int]int
+	signals, multicasts int
 	// tap sees each frame, and afterEvent runs after each event, unless they are nil.
 	tap        func(from, to int, frame []byte)
 	afterEvent func()
@@ -137,6 +142,9 @@ func (w *world) run(d time.Duration) {
 func (w *world) carry(from, to *station, size int, arrive func()) {
 	link := w.wire(from.index, to.index)
 	link.freeAt = max(link.freeAt, w.now) + link.airtime*time.Duration(size)/udp.MaxPayload
+	for try := 1; try < link.tries && w.random.Float64() < link.multicastLoss; try++ {
+		link.freeAt += link.airtime << (try - 1)
+	}
 	if link.up && w.random.Float64() >= link.loss && (link.longest == 0 || size <= link.longest) {
 		w.after(link.freeAt-w.now+hopTime+link.delay, func() { to.do(arrive) })
 	}
@@ -159,7 +167,7 @@ func (s *station) boot() {
 	w := s.world
 	s.session++
 	s.Node, s.wakeAt = New(Config{
-		Self: s.id(), Forward: s.forward, Random: w.random, Signal: s.signal,
+		Self: s.id(), Forward: s.forward, Random: w.random, Signal: s.signal, Session: s.session, Multicast: s.multicast,
 		Write: func(frames [][]byte, to netip.AddrPort) {
 			for _, frame := range frames {
 				if len(frame) > udp.MaxPayload {
@@ -229,6 +237,26 @@ func (s *station) signal(message []byte, multicast bool, to []netip.AddrPort) {
 	}
 }
 
+// multicast sends frames to all in range. A wire loses and times them as it does any other, unless it says otherwise.
+func (s *station) multicast(frames [][]byte, _ string) {
+	w := s.world
+	for _, frame := range frames {
+		w.multicasts++
+		p := udp.Packet{Data: slices.Clone(frame), From: s.address()}
+		for _, other := range w.stations {
+			if link := w.wire(s.index, other.index); other != s && link.up {
+				if w.tap != nil {
+					w.tap(s.index, other.index, p.Data)
+				}
+				loss, tries := link.loss, link.tries
+				link.loss, link.tries = max(loss, link.multicastLoss), 0
+				w.carry(s, other, len(frame)*max(link.multicastFactor, 1), func() { other.Receive(w.now, p) })
+				link.loss, link.tries = loss, tries
+			}
+		}
+	}
+}
+
 // do runs an event at the station, as its owner would.
 func (s *station) do(event func()) {
 	w := s.world
@@ -251,7 +279,12 @@ func (s *station) do(event func()) {
 }
 
 func (s *station) send(to netip.AddrPort, priority Priority, datagrams ...[]byte) {
-	s.do(func() { s.Send(s.world.now, datagrams, to, priority) })
+	s.do(func() {
+		s.Send(s.world.now, datagrams, to, priority)
+		if priority.isVideo() {
+			s.PassedVideo(s.world.now, len(datagrams[0]))
+		}
+	})
 }
 
 func (s *station) view() View {

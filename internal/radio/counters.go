@@ -84,7 +84,7 @@ func classify(data []byte, from, to netip.AddrPort) Class {
 		return MDNS
 	case len(data) < 2:
 		return QUIC
-	case data[0] == 0x12, data[0] == 0x13:
+	case data[0] >= 0x12 && data[0] <= 0x15:
 		return Relayed
 	case data[0]&0xF0 == 0x10:
 		return Sealed

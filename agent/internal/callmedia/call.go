@@ -78,6 +78,9 @@ func (c *Call) Summary() Summary {
 	return summary
 }
 
+// ReceivedStats is the cheap part of the figures, for a call that is Receiving.
+func (c *Call) ReceivedStats() media.Stats { return c.session.receivedStats() }
+
 // final is the figures that media keeps once it has stopped, when it no longer yields.
 func final(figures Figures) *Figures {
 	figures.Air.Yield, figures.Air.YieldsTo = airtime.NotYielding, ""

@@ -136,11 +136,11 @@ func (s *State) send(send signalling.Send) {
 		if send.Message.Type == monp.Alert {
 			s.Positions.precedeAlert(to)
 		}
-		s.link.SendGroup(s.Now(), to, data, s.Discovery.Copies(s.Now(), to))
+		times := 1
 		if send.Announces != (signalling.CallID{}) && s.multicastIsLossy() {
-			// A member that misses the first announcements misses the start of the video.
-			s.link.SendGroup(s.Now(), to, data, nil)
+			times = 2 // a member that misses the first announcements misses the start of the video
 		}
+		s.link.SendGroup(s.Now(), to, data, times, s.groupCopies(to))
 	} else if member, known := s.members.ByName(to); known && send.To == s.core.Names.UserID(to) {
 		s.link.SendPrivate(member.Key, data)
 	}

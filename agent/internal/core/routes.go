@@ -3,6 +3,8 @@ package core
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
+	"slices"
 	"time"
 
 	"sidecast/agent/internal/calls"
@@ -66,7 +68,22 @@ func (s *State) explainLoss(call *signalling.Call) {
 func (s *State) reportReception() {
 	for _, c := range s.Calls.Matching(func(c *calls.Call) bool { return c.Media.Receiving() }) {
 		if sender, known := s.members.ByName(c.Peer(s.core.Names.SelfID()).Name()); known {
-			s.link.Relay().Receiving(sender.Key, &c.Media.Summary().Received.Stats)
+			s.link.Relay().Receiving(sender.Key, new(c.Media.ReceivedStats()))
 		}
 	}
+}
+
+// groupCopies lists where a group's call control goes besides its multicast. Among relays that is to each neighbour
+// over its link too. It would else be the only member to miss a message, which the relays' own copies collide with.
+func (s *State) groupCopies(group string) []netip.AddrPort {
+	copies, linked := s.Discovery.Copies(s.Now(), group), s.link.Relay().Linked()
+	if len(linked) == 0 {
+		return copies
+	}
+	for _, p := range s.Discovery.Peers() {
+		if id := reach.IDOf(p.Key); slices.Contains(linked, id) && slices.Contains(p.Affiliated, group) {
+			copies = append(copies, reach.Relayed(id))
+		}
+	}
+	return copies
 }

@@ -30,7 +30,7 @@ func (l *Link) deliver(origin bearer.Origin, packets []udp.Packet) {
 				taken++
 			}
 			nameSource(l.members, packets[:taken])
-			if from := packets[0].From; !reach.IsHandle(from) || l.relay.heardPlain(from, origin.Group) {
+			if from := packets[0].From; !reach.IsHandle(from) || l.relay.heardPlain(from, origin.Group, taken*len(p.Data)) {
 				l.transport.Deliver(packets[:taken], multicast)
 			}
 		case hop.IsFrame(p.Data):
@@ -46,7 +46,7 @@ func (l *Link) deliver(origin bearer.Origin, packets []udp.Packet) {
 			}
 		case !multicast:
 			if member, known := l.members.ByAddress(p.From); known {
-				l.relay.heardPlain(reach.Handle(member.Key), netip.AddrPort{})
+				l.relay.heardPlain(reach.Handle(member.Key), netip.AddrPort{}, 0)
 				l.direct.Deliver(p)
 			}
 		}

@@ -118,7 +118,7 @@ func Open(config Config) (*Link, error) {
 	}
 	l.sockets, l.ownCopies = sockets, config.Media.Delivery == transport.Unicast
 	l.relay = newRelay(l, config)
-	l.out = &output{sockets: sockets, members: config.Members, relay: l.relay.send}
+	l.out = &output{sockets: sockets, members: config.Members, relay: l.relay.send, passedVideo: l.relay.passedVideo}
 	l.air = airtime.New(airtime.Config{
 		Name: config.Credential.Name, Write: l.out.send, WriteVideo: l.out.sendVideo, Interface: l.interfaceFor,
 		Announce: config.Handler.ClaimsDue, Yielded: config.Handler.Yielded, Measured: l.relay.measured,
@@ -159,7 +159,7 @@ func (l *Link) OtherTeamHeard() time.Duration { return time.Duration(l.otherTeam
 // Rekey seals with the keys of a later epoch.
 func (l *Link) Rekey(credential *team.Credential) {
 	l.sealer.Rekey(credential)
-	l.relay.do(l.relay.node.Rekey)
+	l.relay.do(func(now time.Duration) { l.relay.node.Rekey(now, credential.DiscoveryKeys[0]) })
 }
 
 // Transport carries media. Its senders and receivers name a member by its handle.

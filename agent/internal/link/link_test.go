@@ -30,7 +30,7 @@ func noRelay([][]byte, netip.AddrPort, mesh.Priority) bool { return false }
 func TestAHandleIsResolvedAtEachSendAndNeverLeaves(t *testing.T) {
 	var members reach.Table
 	var written destinations
-	out, group := output{&written, &members, noRelay}, netip.MustParseAddrPort("239.192.128.1:8812")
+	out, group := output{&written, &members, noRelay, func([][]byte) {}}, netip.MustParseAddrPort("239.192.128.1:8812")
 	for _, address := range []netip.AddrPort{here, there} {
 		members.Set(reach.Member{Key: bob, Address: address})
 		_ = out.send(nil, reach.Handle(bob), udp.Video)

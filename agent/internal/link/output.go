@@ -23,6 +23,8 @@ type output struct {
 	members *reach.Table
 	// relay takes what is for a member that needs relays, and reports whether it was.
 	relay func(datagrams [][]byte, to netip.AddrPort, priority mesh.Priority) bool
+	// passedVideo is told of each video that has left.
+	passedVideo func(datagrams [][]byte)
 }
 
 // send writes datagrams to a member's handle, to a multicast group or to an address on the link. It keeps
@@ -41,6 +43,7 @@ func (o *output) send(datagrams [][]byte, to netip.AddrPort, class udp.Class) er
 // sendVideo is send for a video of some rank. It loses what a link that is down refuses.
 func (o *output) sendVideo(datagrams [][]byte, to netip.AddrPort, rank int) {
 	_ = o.write(datagrams, to, udp.Video, mesh.Video(rank))
+	o.passedVideo(datagrams)
 }
 
 func (o *output) write(datagrams [][]byte, to netip.AddrPort, class udp.Class, priority mesh.Priority) error {

@@ -41,7 +41,8 @@ func newRelay(l *Link, config Config) *Relay {
 	}
 	r.node = mesh.New(mesh.Config{
 		Self: reach.IDOf(config.Credential.Key), Forward: config.Forward,
-		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Signal: r.signal,
+		Session: l.sealer.Session(), Secret: config.Credential.DiscoveryKeys[0],
+		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Signal: r.signal, Multicast: r.multicast,
 		// Frames share one class, since one that overtook another in the driver would make that look lost.
 		Write: func(frames [][]byte, to netip.AddrPort) { _ = l.sockets.SendClass(frames, to, udp.Video) },
 	})
@@ -124,6 +125,14 @@ func (r *Relay) look(read func(now time.Duration)) {
 	read(r.uptime())
 }
 
+func (r *Relay) multicast(frames [][]byte, iface string) {
+	if iface == "" {
+		_ = r.link.sockets.SendClass(frames, r.link.groups.Discovery(), udp.Video)
+	} else {
+		_ = r.link.sockets.SendOn(iface, frames, r.link.groups.Discovery(), udp.Video)
+	}
+}
+
 func (r *Relay) signal(message []byte, multicast bool, to []netip.AddrPort) {
 	if multicast {
 		to = append(to, r.link.groups.Discovery())
@@ -140,6 +149,18 @@ func (r *Relay) send(datagrams [][]byte, to netip.AddrPort, priority mesh.Priori
 	return taken
 }
 
+func (r *Relay) passedVideo(datagrams [][]byte) {
+	bytes := 0
+	for _, datagram := range datagrams {
+		bytes += len(datagram)
+	}
+	r.look(func(now time.Duration) {
+		if r.node.PassedVideo(now, bytes) {
+			r.wakeBy(now, r.flush(now))
+		}
+	})
+}
+
 func (r *Relay) receive(frames []udp.Packet) {
 	r.link.deliverRelayed(r.take(func(now time.Duration) {
 		for _, frame := range frames {
@@ -148,10 +169,13 @@ func (r *Relay) receive(frames []udp.Packet) {
 	}))
 }
 
-// heardPlain notes a datagram from a member's own address, sent to a group or with none to this node. It
-// reports false if the datagram is needless, because the group's tree brings the same.
-func (r *Relay) heardPlain(handle, group netip.AddrPort) (needed bool) {
+// heardPlain notes datagrams from a member's own address, sent to a group or with none to this node, which had so
+// many bytes of media. It reports false if they are needless, because the group's tree brings the same.
+func (r *Relay) heardPlain(handle, group netip.AddrPort, mediaBytes int) (needed bool) {
 	r.look(func(now time.Duration) {
+		if mediaBytes > 0 && r.node.HeardVideo(now, mediaBytes) {
+			r.wakeBy(now, r.flush(now))
+		}
 		r.node.HeardPlain(now, reach.IDAt(handle), group.IsValid())
 		needed = !group.IsValid() || !r.node.TakesFromTree(now, reach.IDAt(handle), group)
 	})

@@ -74,6 +74,12 @@ func (r *Relay) Routed() (routes []reach.Route) {
 	return routes
 }
 
+// Linked is mesh.Node.Linked.
+func (r *Relay) Linked() (linked []reach.ID) {
+	r.look(func(time.Duration) { linked = r.node.Linked() })
+	return linked
+}
+
 // Path is the way to a member through relays.
 type Path struct {
 	// Via names the first of them.

@@ -21,12 +21,12 @@ func (l *Link) SendDiscovery(now time.Duration, d discovery.Datagram) {
 	l.sendSealed(now, seal.Scope{}, seal.Discovery, d.Payload, d.To...)
 }
 
-// SendGroup sends a call control message to a group, and a copy by unicast to each of some addresses.
-func (l *Link) SendGroup(now time.Duration, group string, message []byte, copies []netip.AddrPort) {
+// SendGroup sends a call control message to a group so many times, and a copy to each of some addresses.
+func (l *Link) SendGroup(now time.Duration, group string, message []byte, times int, copies []netip.AddrPort) {
 	if len(copies) > 0 && l.repeats.relayedLately(now, group, message, len(copies)) {
 		copies = slices.DeleteFunc(copies, reach.IsRelayed)
 	}
-	to := slices.Insert(copies, 0, l.groups.Control(group))
+	to := append(slices.Repeat([]netip.AddrPort{l.groups.Control(group)}, times), copies...)
 	l.sendSealed(now, seal.Scope{Group: group}, seal.CallControl, message, to...)
 }
 

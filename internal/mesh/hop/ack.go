@@ -9,7 +9,7 @@ import (
 const (
 	// span is how far apart the counters of the frames in flight may be, and so the size of the replay window.
 	span     = 1024
-	ackBytes = 4 + 4 + 4 + 2 + 1
+	ackBytes = 4 + 4 + 4 + 2 + 1 + 1
 	gapUnit  = 10 * time.Microsecond
 )
 
@@ -26,6 +26,9 @@ type ack struct {
 	// gap is the spacing at which probes reach it, and loss the share of its own frames that are lost.
 	gap  time.Duration
 	loss float64
+	// helloLoss is the share of the other end's hellos that it misses, or unknown. Its octet is a percentage
+	// plus one, or zero.
+	helloLoss float64
 }
 
 func (a *ack) append(body []byte) []byte {
@@ -37,7 +40,7 @@ func (a *ack) append(body []byte) []byte {
 	for end > 0 && a.missing[end-1] == 0 {
 		end--
 	}
-	return append(append(body, byte(a.loss*math.MaxUint8)), a.missing[:end]...)
+	return append(append(body, byte(a.loss*math.MaxUint8), byte(max(100*a.helloLoss+1, 0))), a.missing[:end]...)
 }
 
 func parseAck(body []byte) (a ack, ok bool) {
@@ -46,7 +49,10 @@ func parseAck(body []byte) (a ack, ok bool) {
 	}
 	a.next, a.top = binary.BigEndian.Uint32(body), binary.BigEndian.Uint32(body[4:])
 	a.echo, a.gap = binary.BigEndian.Uint32(body[8:]), time.Duration(binary.BigEndian.Uint16(body[12:]))*gapUnit
-	a.loss = float64(body[14]) / math.MaxUint8
+	a.loss, a.helloLoss = float64(body[14])/math.MaxUint8, unknown
+	if body[15] > 0 {
+		a.helloLoss = min(float64(body[15]-1)/100, 1)
+	}
 	copy(a.missing[:], body[ackBytes:])
 	return a, true
 }

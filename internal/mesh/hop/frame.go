@@ -20,8 +20,10 @@ import (
 
 // The first octets. Each kind of frame has its own counter.
 const (
-	dataFormat = 0x12
-	ackFormat  = 0x13
+	dataFormat   = 0x12
+	ackFormat    = 0x13
+	helloFormat  = 0x14
+	fanOutFormat = 0x15
 )
 
 const (
@@ -49,7 +51,7 @@ const (
 
 // IsFrame reports whether a datagram claims to be one of this package's.
 func IsFrame(datagram []byte) bool {
-	return len(datagram) >= Overhead && (datagram[0] == dataFormat || datagram[0] == ackFormat)
+	return len(datagram) >= Overhead && datagram[0] >= dataFormat && datagram[0] <= fanOutFormat
 }
 
 // Public is an X25519 public key.
@@ -75,7 +77,11 @@ func (s *Secret) Open(theirs Public) (*Link, bool) {
 	if err != nil || ours == theirs {
 		return nil, false
 	}
-	return &Link{sealer: newCipher(shared, ours, theirs), opener: newCipher(shared, theirs, ours)}, true
+	const label = "sidecast hop 1"
+	return &Link{
+		sealer: newCipher(shared, slices.Concat(ours[:], theirs[:]), label),
+		opener: newCipher(shared, slices.Concat(theirs[:], ours[:]), label),
+	}, true
 }
 
 // frameCipher protects one direction.
@@ -84,9 +90,9 @@ type frameCipher struct {
 	nonce [12]byte
 }
 
-func newCipher(shared []byte, from, to Public) frameCipher {
+func newCipher(secret, salt []byte, label string) frameCipher {
 	// These calls fail only for wrong sizes, and the sizes are constants.
-	key, _ := hkdf.Key(sha256.New, shared, slices.Concat(from[:], to[:]), "sidecast hop 1", 32)
+	key, _ := hkdf.Key(sha256.New, secret, salt, label, 32)
 	block, _ := aes.NewCipher(key)
 	aead, _ := cipher.NewGCMWithTagSize(block, tagBytes)
 	return frameCipher{aead: aead}

@@ -100,6 +100,14 @@ func FuzzFrames(f *testing.F) {
 		if message, _ := b.Receive(time.Second, 0, body); message != nil {
 			t.Errorf("%q is taken without a seal", message)
 		}
+		sender, child := NewFanOut([32]byte{1}), NewFanOut([32]byte{1})
+		frame := sender.cipher.seal(nil, fanOutFormat, counter, flags, body)
+		child.Open(frame)
+		for _, refused := range [][]byte{frame, body} {
+			if _, ok := child.Open(refused); ok {
+				t.Errorf("%q is taken as multicast", refused)
+			}
+		}
 		for i := range uint32(3) {
 			frame := a.sealer.seal(nil, format, counter+i, flags>>i, body)
 			b.Receive(2*time.Second, 0, frame)

@@ -48,6 +48,28 @@ type Link struct {
 	// These are what the other end last said: the spacing of this end's probes, and the loss of its own frames.
 	gap         time.Duration
 	reverseLoss float64
+	// These are the shares of the other's hellos that each end misses.
+	missedHere, missedThere reading
+}
+
+// SetHelloLoss takes the share of the other end's hellos that this one misses, which its acknowledgements pass on.
+func (l *Link) SetHelloLoss(now time.Duration, share float64) {
+	l.missedHere = reading{share, now + readingLife}
+}
+
+// MissesHellos reports whether either end misses some of the other's hellos.
+func (l *Link) MissesHellos(now time.Duration) bool {
+	return max(l.missedHere.at(now), l.missedThere.at(now)) > 0
+}
+
+// HelloLoss is the share of hellos that is missed in the better direction, if both ends send them. Distance takes them
+// both ways, and a hidden station only one way.
+func (l *Link) HelloLoss(now time.Duration) (share float64, bothWays bool) {
+	here, there := l.missedHere.at(now), l.missedThere.at(now)
+	if here == unknown || there == unknown {
+		return max(here, there, 0), false
+	}
+	return min(here, there), true
 }
 
 // Confirmed reports whether full datagrams have crossed in both directions.
@@ -66,8 +88,10 @@ func (l *Link) RoundTrip() time.Duration { return l.trips.least }
 func (l *Link) Lossy() bool { return l.loss.lost > lossyShare*l.loss.sent || l.reverseLoss > 0 }
 
 // Airtime is what one try of a full datagram takes, in the slower direction. It is zero until measured.
-func (l *Link) Airtime() time.Duration {
-	gap := max(l.gap, l.train.gap())
+func (l *Link) Airtime() time.Duration { return AirtimeOf(max(l.gap, l.train.gap())) }
+
+// AirtimeOf is what a full frame takes, given the least gap between two of a train.
+func AirtimeOf(gap time.Duration) time.Duration {
 	if gap < meanBackoff { // a cable
 		return gap
 	}

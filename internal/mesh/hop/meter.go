@@ -14,6 +14,8 @@ const (
 	lossPrior  = 4
 	// keptGaps is how many of the latest gaps between probes are kept.
 	keptGaps = 8
+	// readingLife is how long a share of hellos stands without another.
+	readingLife = 3 * time.Second
 )
 
 // lossMeter is a fading count of the transmissions of data frames.
@@ -29,6 +31,22 @@ func (m *lossMeter) add(now time.Duration, lost float64) {
 
 // sure is the share that is lost, less what may be chance among few frames.
 func (m *lossMeter) sure() float64 { return max(0, m.lost-1.5) / (m.sent + lossPrior) }
+
+// unknown stands for a share that has not been measured lately.
+const unknown = -1
+
+// reading is a share that stands for some time.
+type reading struct {
+	share float64
+	until time.Duration
+}
+
+func (r reading) at(now time.Duration) float64 {
+	if now >= r.until {
+		return unknown
+	}
+	return r.share
+}
 
 // train times probes (packet dispersion). Other stations' frames only lengthen a gap, so the least is the link's own.
 type train struct {

@@ -30,7 +30,7 @@ type fragment struct {
 // completes, if any, which is the caller's. late says that an earlier try was lost or overtaken. A forgery
 // or a replay changes nothing.
 func (l *Link) Receive(now, waited time.Duration, datagram []byte) (message []byte, late bool) {
-	if !IsFrame(datagram) || len(datagram) > udp.MaxPayload {
+	if !IsFrame(datagram) || datagram[0] > ackFormat || len(datagram) > udp.MaxPayload {
 		return nil, false
 	}
 	counter := binary.BigEndian.Uint32(datagram[1:])

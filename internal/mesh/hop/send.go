@@ -226,7 +226,7 @@ func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
 		l.asked(now)
 	}
 	a := l.acknowledgement()
-	a.next, a.loss = l.next, l.loss.sure()
+	a.next, a.loss, a.helloLoss = l.next, l.loss.sure(), l.missedHere.at(now)
 	var body [ackBytes + span/8]byte
 	out.add(&l.sealer, ackFormat, l.ackCounter, flags, a.append(body[:0]))
 	l.ackDue, l.wantPoll = false, false
@@ -234,7 +234,7 @@ func (l *Link) sendAck(now time.Duration, poll bool, out *Batch) {
 
 // acknowledged drops the frames that have arrived, and marks those that are lost as due.
 func (l *Link) acknowledged(now time.Duration, a *ack) {
-	l.gap, l.reverseLoss = a.gap, a.loss
+	l.gap, l.reverseLoss, l.missedThere = a.gap, a.loss, reading{a.helloLoss, now + readingLife}
 	var latest transmission
 	unambiguous := true
 	if poll := &l.recentPolls[a.echo%uint32(len(l.recentPolls))]; poll.counter == a.echo {

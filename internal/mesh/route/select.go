@@ -142,6 +142,8 @@ func (t *Table) withHysteresis(now time.Duration, d *destination, current, best 
 	// A direct link is left only for a path that has been measured, and is better by a good part.
 	doubtful := current.valid && !current.Relayed() && (t.links[best.Via].Tentative || best.Metric > current.Metric*3/4)
 	switch {
+	case best.beats(current) && d.inUse(now) && t.links[current.Via].Fading && !t.links[best.Via].Fading:
+		return best
 	case !best.beats(current), doubtful:
 		d.rivalSince = 0
 		return current

@@ -38,7 +38,9 @@ const (
 
 // Link is the way to a neighbour.
 type Link struct {
-	State LinkState
+	// Fading is set if it is at the edge of range, and may soon fail.
+	Fading bool
+	State  LinkState
 	// Cost is the airtime of a full datagram with its repeats, and Delivery the share of tries that succeed.
 	Cost     time.Duration
 	Delivery float64
@@ -177,6 +179,15 @@ func (t *Table) Use(now time.Duration, to reach.ID) {
 	if d := t.byID[to]; d != nil {
 		d.usedAt = now
 	}
+}
+
+// HasChoice reports whether a neighbour other than the next hop is no further from some member than this node is.
+func (t *Table) HasChoice() bool {
+	return slices.ContainsFunc(t.list, func(d *destination) bool {
+		return d.selected && slices.ContainsFunc(d.offers, func(o offer) bool {
+			return o.from != d.route.Via && o.Hops <= d.route.Hops
+		})
+	})
 }
 
 // Relayed lists the selected routes that lead through relays, by ID.

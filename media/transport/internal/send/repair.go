@@ -78,7 +78,7 @@ func (s *Sender) withinBudget(now time.Duration, p *peer, d *debt, allowance flo
 // answerNACK answers a receiver's NACK at once: with fresh parity while a block is young, since one
 // row repairs a different loss at each receiver, and by retransmission after that.
 func (s *Sender) answerNACK(now time.Duration, p *peer, runs []wire.Run) {
-	if len(runs) == 0 {
+	if len(runs) == 0 || s.sheddingBranch(p) {
 		return
 	}
 	s.fillPacer(now)

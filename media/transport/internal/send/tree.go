@@ -66,6 +66,13 @@ func (s *Sender) speaksForLink(p *peer) bool {
 	return p.delivery != airtime.Relayed || p == s.tree.best && len(s.delivery.members) == 0
 }
 
+// sheddingBranch reports whether a member's branch is too slow for the video. Its relay then chooses what it gets,
+// and repair would only make that late.
+func (s *Sender) sheddingBranch(p *peer) bool {
+	load := p.multicastCost.cost.Of(s.source.packetRate(), s.source.rate())
+	return !s.speaksForLink(p) && load.Seconds() > airtime.Usable
+}
+
 // sendTreeStatus sends the routine status down the tree, if that has members.
 func (s *Sender) sendTreeStatus(now time.Duration) {
 	if s.tree.best != nil {
