@@ -4,6 +4,7 @@ package source
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +17,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -24,6 +26,7 @@ import (
 	"sidecast/internal/mediatest"
 	"sidecast/internal/must"
 	"sidecast/media"
+	"sidecast/media/source/internal/encode"
 )
 
 const pattern = "ffmpeg -nostdin -v error -f lavfi -i testsrc2=s=640x360:r=25"
@@ -63,15 +66,69 @@ func heights(c media.Codec, frames []*media.Frame) (all []int) {
 	return slices.Compact(all)
 }
 
+// takeUntil reads up to the first entry point of some height, and a few pictures more.
+func takeUntil(t *testing.T, stream media.Stream, height int) (frames []*media.Frame) {
+	t.Helper()
+	for !slices.Contains(heights(stream.Tracks()[0].Codec, frames), height) {
+		frames = append(frames, take(t, stream, 1)...)
+	}
+	return append(frames, take(t, stream, 5)...)
+}
+
+// lockstep is an input that never runs more than a few pictures ahead of the output, nor faster than real time. So
+// an encoder never has to leave one out, however busy the machine is.
+type lockstep struct {
+	media.Stream
+	ahead chan struct{}
+	// cut ends the input at its next entry point, after so many frames as given counts.
+	cut   atomic.Bool
+	given int
+}
+
+func (l *lockstep) Next(ctx context.Context) (*media.Frame, error) {
+	f, err := l.Stream.Next(ctx)
+	if err == nil && f.Track == 0 {
+		if f.Entry && l.cut.Load() {
+			return nil, io.EOF
+		}
+		select {
+		case l.ahead <- struct{}{}:
+			time.Sleep(40 * time.Millisecond)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	l.given++
+	return f, err
+}
+
+// lockstepOutput lets the input go on by one picture for each that is read.
+type lockstepOutput struct {
+	media.Stream
+	input *lockstep
+}
+
+func (o lockstepOutput) Next(ctx context.Context) (*media.Frame, error) {
+	f, err := o.Stream.Next(ctx)
+	if err == nil && f.Track == 0 {
+		<-o.input.ahead
+	}
+	return f, err
+}
+
 func TestFullEncodingFollowsItsTargetOnTheInputsTimeline(t *testing.T) {
 	for c, options := range map[media.Codec]string{
 		media.H264: "-c:v libx264 -preset veryfast -g 25 -sc_threshold 0",
 		media.H265: "-c:v libx265 -preset ultrafast -x265-params log-level=none:keyint=25:open-gop=0",
 	} {
-		path := made(t, "in.mp4", "-f lavfi -i sine -t 9 -b:v 1M -b:a 32k "+options)
+		path := made(t, "in.mp4", "-f lavfi -i sine -t 14 -b:v 1M -b:a 32k "+options)
 		want := must.Get(decode(must.Get(os.ReadFile(path))(t)))(t)
-		stream := play(t, openAll(t, "encode:"+path))
-		control := adapt.Of(stream)
+		in := must.Get(openAll(t, "encode:"+path).origin.(*encoded).input(patiently(t)))(t)
+		input := &lockstep{Stream: in.Stream, ahead: make(chan struct{}, 12)}
+		in.Stream = input
+		encoding := encode.Play(in)
+		t.Cleanup(encoding.Close)
+		stream, control := lockstepOutput{encoding, input}, adapt.Of(encoding)
 		control.SetTarget(5e5)
 		got := take(t, stream, 100)
 		size, largest := 0, 0
@@ -85,6 +142,8 @@ func TestFullEncodingFollowsItsTargetOnTheInputsTimeline(t *testing.T) {
 		got = append(got, take(t, stream, 75)...)
 		expectSame(t, c, track(got, 0)[170:], want.pictures()[170:175])
 		control.SetTarget(2e5)
+		got = append(got, takeUntil(t, stream, 240)...)
+		input.cut.Store(true)
 		rest, err := mediatest.Drain(stream)
 		got = append(got, rest...)
 		expectContract(t, stream.Tracks(), got)
@@ -95,9 +154,9 @@ func TestFullEncodingFollowsItsTargetOnTheInputsTimeline(t *testing.T) {
 			}
 			return slices.Sorted(slices.Values(all))
 		}
-		whole := errors.Is(err, io.EOF) && slices.Equal(times(got), times(want.frames))
+		whole := errors.Is(err, io.EOF) && slices.Equal(times(got), times(want.frames[:input.given]))
 		if !whole || fmt.Sprint(heights(c, got)) != "[360 240]" {
-			t.Errorf("%s: %d frames of %d, at the heights %v, then %v", c, len(got), len(want.frames), heights(c, got), err)
+			t.Errorf("%s: %d frames of %d, at the heights %v, then %v", c, len(got), input.given, heights(c, got), err)
 		}
 	}
 }
@@ -107,12 +166,13 @@ func TestFullRenditionsWithOpenGOPsDecodeThroughEachChange(t *testing.T) {
 		media.H264: "-c:v libx264 -preset veryfast -x264-params open-gop=1:scenecut=0:keyint=",
 		media.H265: "-c:v libx265 -preset ultrafast -x265-params log-level=none:scenecut=0:keyint=",
 	} {
-		stream := play(t, openAll(t, made(t, "main.mp4", "-t 4 -b:v 1M "+options+"12"),
-			made(t, "sub.mp4", "-t 4 -s 320x180 -b:v 100k "+options+"10")))
+		stream := play(t, openAll(t, made(t, "main.mp4", "-t 8 -b:v 1M "+options+"12"),
+			made(t, "sub.mp4", "-t 8 -s 320x180 -b:v 100k "+options+"10")))
 		var got []*media.Frame
-		for _, target := range []float64{adapt.Unlimited, 0, adapt.Unlimited, 0} {
+		for i, target := range []float64{adapt.Unlimited, 0, adapt.Unlimited, 0} {
 			adapt.Of(stream).SetTarget(target)
-			got = append(got, take(t, stream, 20)...)
+			got = append(got, takeUntil(t, stream, 360>>(i%2))...)
+			got = append(got, take(t, stream, 8)...)
 		}
 		expectContract(t, stream.Tracks(), got)
 		expectDecodable(t, c, got)
@@ -147,7 +207,7 @@ func TestFullWhatIsNotCarriedIsConvertedAndAdapts(t *testing.T) {
 		}
 	}))
 	t.Cleanup(web.Close)
-	avi := made(t, "in.avi", "-f lavfi -i sine -t 6 -c:v mjpeg")
+	avi := made(t, "in.avi", "-f lavfi -i sine -t 12 -c:v mjpeg")
 	for name, uri := range map[string]func() string{
 		"a file":            func() string { return avi },
 		"a loop":            func() string { return "loop:" + avi },
@@ -160,7 +220,7 @@ func TestFullWhatIsNotCarriedIsConvertedAndAdapts(t *testing.T) {
 			stream := play(t, openAll(t, "encode:"+uri()))
 			got := take(t, stream, 5)
 			adapt.Of(stream).SetTarget(6e4)
-			got = append(got, take(t, stream, 25)...)
+			got = append(got, takeUntil(t, stream, 240)...)
 			expectContract(t, stream.Tracks(), got)
 			expectDecodable(t, media.H264, got)
 			if fmt.Sprint(heights(media.H264, got)) != "[360 240]" {
