@@ -14,7 +14,5 @@ steps:
   - finish: video
 expect:
   - {at: everyone, busy: 5%, since: settled, till: video}
-  # Routes follow measured airtime, so this one has 7 hops or, now and then, 8.
-  - {at: drone, route: {to: post49, via: [post1, post8]}}
-  # The centre and the far corners.
-  - {call: video, at: [post25, post7, post43, post49], pictures: 100}
+  - {at: drone, route: {to: post49, via: [post1, post8], hops: 7}}
+  - {call: video, at: post, intact: 99%}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"sidecast/internal/mesh/hop"
-	"sidecast/internal/reach"
 	"sidecast/internal/udp"
 )
 
@@ -62,7 +61,7 @@ func TestARelayMulticastsOnlyWhereThatTakesLessAir(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w, source, _, crowd := crowdBehindRelay(t, c.wire)
 			copies := countCopies(w)
-			source.play(reach.Tree(group), 0, 0, 1000)
+			source.play(group, 0, 0, 1000)
 			w.run(7 * time.Second)
 			expectAll(t, crowd, 1000)
 			for _, s := range crowd {
@@ -76,7 +75,7 @@ func TestARelayMulticastsOnlyWhereThatTakesLessAir(t *testing.T) {
 
 func TestAChildThatStopsHearingMulticastGetsCopiesAndLosesNothing(t *testing.T) {
 	w, source, _, crowd := crowdBehindRelay(t, wire{up: true, airtime: time.Millisecond})
-	source.play(reach.Tree(group), 0, 0, 1000)
+	source.play(group, 0, 0, 1000)
 	w.run(2 * time.Second)
 	copies := countCopies(w)
 	w.wire(1, 2).multicastLoss = 1
@@ -95,7 +94,7 @@ func TestAFanOutTakesNoReplayAndRepeatsEachFrameOnce(t *testing.T) {
 			captured = append(captured, frame)
 		}
 	}
-	source.play(reach.Tree(group), 0, 0, 200)
+	source.play(group, 0, 0, 200)
 	w.run(1100 * time.Millisecond)
 	copies, child := countCopies(w), crowd[0]
 	for range 10 {
@@ -116,7 +115,7 @@ func TestAFanOutTakesNoReplayAndRepeatsEachFrameOnce(t *testing.T) {
 
 func TestAChildThatIsExpelledLosesTheKeyOfTheFanOut(t *testing.T) {
 	w, source, relay, crowd := crowdBehindRelay(t, wire{up: true, airtime: time.Millisecond})
-	source.play(reach.Tree(group), 0, 0, 800)
+	source.play(group, 0, 0, 800)
 	w.run(2 * time.Second)
 	expelled := crowd[0]
 	key, opened, heard := *expelled.trees[0].feed.multicast, 0, 0

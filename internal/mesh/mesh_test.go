@@ -15,7 +15,7 @@ import (
 	"sidecast/internal/udp"
 )
 
-var group = netip.MustParseAddrPort("239.192.128.1:8812")
+var group = reach.Tree(netip.MustParseAddrPort("239.192.128.1:8812"), false)
 
 // mediaPacket is the one packet of a picture, numbered in its last octets.
 func mediaPacket(number int, flags byte) []byte {
@@ -149,7 +149,7 @@ func TestALongRoundTripDoesNotSlowALink(t *testing.T) {
 	source, last := w.stations[0], w.stations[2]
 	last.subscribe(source, 1)
 	w.run(2 * time.Second)
-	source.play(reach.Tree(group), 0, 0, 3000)
+	source.play(group, 0, 0, 3000)
 	most := 0
 	w.afterEvent = func() { most = max(most, source.queued, w.stations[1].queued) }
 	w.run(18 * time.Second)
@@ -254,7 +254,7 @@ func TestANewParentCatchesUpFromItsCache(t *testing.T) {
 	}
 	w.run(8 * time.Second)
 	source, watcher := w.stations[0], w.stations[3]
-	source.play(reach.Tree(group), 0, 0, 800)
+	source.play(group, 0, 0, 800)
 	w.run(200 * time.Millisecond) // a member that joins at the start misses nothing either
 	watcher.subscribe(source, 1)
 	w.run(2 * time.Second)
@@ -290,7 +290,7 @@ func TestASlowBranchShedsWholeGOPsByItself(t *testing.T) {
 	source, fast, slow := w.stations[0], w.stations[2], w.stations[3]
 	fast.subscribe(source, 1)
 	slow.subscribe(source, 1)
-	source.play(reach.Tree(group), 0, 0, 1000)
+	source.play(group, 0, 0, 1000)
 	w.run(7 * time.Second)
 	if !slices.Equal(fast.numbers(), upTo(1000)) {
 		t.Errorf("the fast branch gets %d", len(fast.got))

@@ -37,8 +37,8 @@ type treeID struct {
 	group  uint32
 }
 
-func treeOf(source reach.ID, group netip.AddrPort) treeID {
-	return treeID{source, uint32(reach.IDAt(reach.Tree(group)))}
+func treeOf(source reach.ID, tree netip.AddrPort) treeID {
+	return treeID{source, uint32(reach.IDAt(tree))}
 }
 
 func treeOfPacket(p packet) treeID { return treeID{p.origin(), p.target()} }
@@ -100,16 +100,16 @@ func (n *Node) addTree(id treeID) *tree {
 	return t
 }
 
-// Subscribe counts a receiver of a source's video to a group, or with a change of -1 discounts one. The node
+// Subscribe counts a receiver of a source's video to a reach.Tree address, or with a change of -1 discounts one. The node
 // joins the tree while the source is out of range.
-func (n *Node) Subscribe(source reach.ID, group netip.AddrPort, change int) {
-	n.addTree(treeOf(source, group)).subscribers += change
+func (n *Node) Subscribe(source reach.ID, tree netip.AddrPort, change int) {
+	n.addTree(treeOf(source, tree)).subscribers += change
 	n.tendAt = 0
 }
 
 // TakesFromTree reports whether a source's video to a group comes down its tree, which makes its multicast needless.
 func (n *Node) TakesFromTree(now time.Duration, source reach.ID, group netip.AddrPort) bool {
-	t := n.tree(treeOf(source, group))
+	t := n.tree(treeOf(source, reach.Tree(group, false)))
 	return t != nil && t.parent != nil && t.flowing(now)
 }
 

@@ -42,9 +42,13 @@ func IsRelayed(address netip.AddrPort) bool {
 	return address.Port() == relayedPort && IsHandle(address)
 }
 
-// Tree is the address of those who take this node's video to an IPv4 multicast group through relays.
-func Tree(group netip.AddrPort) netip.AddrPort {
+// Tree is the address of those who take this node's video to an IPv4 multicast group through relays, or its lower
+// rendition. That is named by the group's address without its top bit.
+func Tree(group netip.AddrPort, lower bool) netip.AddrPort {
 	octets := group.Addr().As16()
+	if lower {
+		octets[12] &^= 0x80
+	}
 	return standIn(binary.BigEndian.Uint32(octets[12:]), treePort)
 }
 

@@ -134,6 +134,9 @@ func (l *lowerReceiver) addTo(stats *media.Stats) {
 	if l.running != nil {
 		*stats = lower
 		stats.Air.Delivery, stats.Air.Reason = airtime.LowerRendition, airtime.NoRoom
+		if best.Air.Delivery == airtime.Relayed { // it is on its way back, and needs that tree for it
+			stats.Air.Delivery = airtime.Relayed
+		}
 		stats.Air.Lowered = airtime.SlowLink
 	}
 	stats.Dropped, stats.Bytes = best.Dropped+lower.Dropped, best.Bytes+lower.Bytes

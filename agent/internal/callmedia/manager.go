@@ -26,7 +26,7 @@ import (
 type Link interface {
 	Transport() *transport.Transport
 	MediaAddress(group string) netip.AddrPort
-	JoinMedia(group string, source netip.AddrPort) (leave func())
+	JoinMedia(group string, source netip.AddrPort, lowered func() bool) (leave func())
 	Attachments() []bearer.Attachment
 }
 

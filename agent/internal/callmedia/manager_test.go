@@ -40,10 +40,10 @@ type station struct {
 	media   Call
 }
 
-func (s *station) Transport() *transport.Transport       { return s.transport }
-func (*station) MediaAddress(string) netip.AddrPort      { return netip.AddrPort{} }
-func (*station) JoinMedia(string, netip.AddrPort) func() { return func() {} }
-func (*station) Attachments() []bearer.Attachment        { return nil }
+func (s *station) Transport() *transport.Transport                    { return s.transport }
+func (*station) MediaAddress(string) netip.AddrPort                   { return netip.AddrPort{} }
+func (*station) JoinMedia(string, netip.AddrPort, func() bool) func() { return func() {} }
+func (*station) Attachments() []bearer.Attachment                     { return nil }
 
 func (s *station) Send(datagrams [][]byte, to netip.AddrPort) error {
 	if to != s.other.handle {

@@ -7,6 +7,7 @@ import (
 
 	"sidecast/agent/internal/fault"
 	"sidecast/agent/internal/library"
+	"sidecast/internal/airtime"
 	"sidecast/media"
 	"sidecast/media/transport"
 	"sidecast/signalling"
@@ -30,6 +31,8 @@ func (in *incoming) rekey(description transport.Description) {
 		in.receiver.Rekey(description)
 	}
 }
+
+func (in *incoming) lowered() bool { return in.receiver.Stats().Air.Delivery == airtime.LowerRendition }
 
 // Listen starts a call's receiver and its sinks, or gives a running receiver a new key.
 func (m *Manager) Listen(c *Call, call signalling.Call, text string) {
@@ -106,7 +109,7 @@ func (c carrier) receive(s *session, call signalling.Call, group string) (player
 		playerURL, unpublish = c.Sinks.RTSP.PublishAt(call.Peer(c.Self).Name(), s.subscribe, c.placeOf(camera))
 	}
 	if group != "" {
-		leave = c.Link.JoinMedia(group, s.in.from)
+		leave = c.Link.JoinMedia(group, s.in.from, s.in.lowered)
 	}
 	s.in.receiver.Start()
 	c.Go(func() {

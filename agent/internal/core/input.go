@@ -55,7 +55,12 @@ func (c *Core) ClaimsDue(iface string, claims []byte) {
 }
 
 // Yielded implements link.Handler. If the loop is behind, its next Tick looks instead.
-func (c *Core) Yielded() { c.loop.Offer(func(s *State) { s.Calls.NoteYields() }) }
+func (c *Core) Yielded() {
+	c.loop.Offer(func(s *State) {
+		s.Calls.NoteYields()
+		s.link.FollowRenditions()
+	})
+}
 
 func (s *State) receiveSealed(e *seal.Envelope) {
 	s.noticeWake()

@@ -142,6 +142,7 @@ func (s *State) Tick() {
 		s.link.SendDNSQuery()
 	}
 	s.Calls.NoteYields()
+	s.link.FollowRenditions()
 	s.reportReception()
 	s.PublishProfile() // a camera may have come up since
 }

@@ -77,12 +77,13 @@ type Link struct {
 	dnsLimit *rate.Limiter
 	uptime   func() time.Duration
 	// otherTeam is the uptime at the last answer from another team. It is all that such answers leave.
-	otherTeam atomic.Int64
-	sockets   *bearer.Link
-	out       *output
-	repeats   repeats
-	relay     *Relay
-	relayed   func(datagram []byte)
+	otherTeam     atomic.Int64
+	sockets       *bearer.Link
+	out           *output
+	repeats       repeats
+	relay         *Relay
+	relayed       func(datagram []byte)
+	subscriptions subscriptions
 	// ownCopies is set if the node wants each group's video by unicast.
 	ownCopies bool
 	air       *airtime.Scheduler
@@ -167,20 +168,6 @@ func (l *Link) Transport() *transport.Transport { return l.transport }
 
 // MediaAddress is where a group's video goes.
 func (l *Link) MediaAddress(group string) netip.AddrPort { return l.groups.Media(group) }
-
-// JoinMedia hears the video that the member with a handle sends to a group, until leave is called.
-func (l *Link) JoinMedia(group string, source netip.AddrPort) (leave func()) {
-	address := l.groups.Media(group)
-	leaveGroup := l.sockets.Join(address)
-	if l.ownCopies || !source.IsValid() {
-		return leaveGroup
-	}
-	leaveTree := l.relay.subscribe(source, address)
-	return func() {
-		leaveTree()
-		leaveGroup()
-	}
-}
 
 // JoinControl hears a group's call control until leave is called.
 func (l *Link) JoinControl(group string) (leave func()) {

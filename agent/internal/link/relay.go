@@ -186,10 +186,3 @@ func (r *Relay) nextHop(to netip.AddrPort) (address netip.AddrPort) {
 	r.look(func(time.Duration) { address = r.node.NextHop(to) })
 	return address
 }
-
-// subscribe takes a source's video to a group from its tree, while it is out of range, until leave is called.
-func (r *Relay) subscribe(source, group netip.AddrPort) (leave func()) {
-	change := func(by int) { r.do(func(time.Duration) { r.node.Subscribe(reach.IDAt(source), group, by) }) }
-	change(1)
-	return sync.OnceFunc(func() { change(-1) })
-}

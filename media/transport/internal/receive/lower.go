@@ -17,10 +17,10 @@ func (r *Receiver) standBy(head int64) {
 	r.assembly.rewoundTo, r.assembly.handed, r.assembly.decodable = head, 0, false
 }
 
-// AdoptMeasures takes the cost of unicast from the lower rendition's receiver, which has traffic to time.
+// AdoptMeasures takes the cost of unicast, or of a branch, from the lower rendition's receiver, which has traffic to time.
 func (r *Receiver) AdoptMeasures(lower *Receiver) {
-	m, theirs := &r.link.unicast, &lower.link.unicast.dispersion
-	if lower.link.onUnicast && theirs.taken > firstReports && theirs.taken != r.link.adopted {
+	m, theirs := &r.link.unicast, &lower.link.current().dispersion
+	if (lower.link.onUnicast || lower.link.delivery == airtime.Relayed) && theirs.taken > firstReports && theirs.taken != r.link.adopted {
 		m.dispersion.trains, m.dispersion.pairs, r.link.adopted = theirs.trains, theirs.pairs, theirs.taken
 		m.dispersion.trains.shift(r.wall - lower.wall)
 		m.dispersion.pairs.shift(r.wall - lower.wall)

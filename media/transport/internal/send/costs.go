@@ -146,8 +146,8 @@ func (s *Sender) measureCosts(now time.Duration) {
 	}
 	for _, p := range s.peers {
 		p.path.cost = cmp.Or(p.unicastCost.cost, a.unicast)
-		if p.delivery == airtime.Relayed {
-			p.path.cost = p.multicastCost.cost
+		if p.behindRelays {
+			p.path.cost = s.localCost(p)
 		}
 	}
 	inUse := unicast
@@ -186,7 +186,7 @@ func (a *air) multicastForChoice() airtime.Cost {
 func (s *Sender) typicalEstimate(now time.Duration, quantile float64, of func(*peer) estimate) estimate {
 	all := s.air.estimates[:0]
 	for _, p := range s.peers {
-		if e := of(p); e.cost > 0 && s.live(now, p) && p.delivery != airtime.Relayed {
+		if e := of(p); e.cost > 0 && s.live(now, p) && !p.behindRelays {
 			all = append(all, e)
 		}
 	}

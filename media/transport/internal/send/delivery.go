@@ -43,7 +43,10 @@ func (s *Sender) chooseDelivery(now time.Duration) {
 			d.members = append(d.members, s.asMember(p))
 		}
 	}
-	s.priceTree()
+	s.lowerSlowBranches(now)
+	if s.tree.best != nil {
+		s.tree.cost = s.localCost(s.tree.best)
+	}
 	packets := s.source.packetRate()
 	if s.steering.adapts() {
 		packets, _ = s.wireRatesAt(s.steering.best()) // or a weak member would seem to fit, and slow the rest

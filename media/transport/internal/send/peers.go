@@ -40,6 +40,9 @@ type peer struct {
 	delivery airtime.Delivery
 	reason   airtime.Reason
 	placed   bool // a delivery has been chosen for it
+	// behindRelays is set while it is served by the tree, or by the lower rendition since its branch cost leftAtCost.
+	behindRelays bool
+	leftAtCost   airtime.Cost
 	// lossy is set while it needs a copy because it loses too much multicast.
 	lossy            bool
 	holdDown, heldTo time.Duration

@@ -24,33 +24,35 @@ func (p *peer) inRange() bool { return p.delivery != airtime.Relayed && !reach.I
 // not wait for the replay check, so that the first picture is in the relays' caches. Only those who join get a copy.
 func (s *Sender) placeOnTree(now time.Duration, p *peer) bool {
 	if now-p.heardAt > unicastTimeout || !reach.IsRelayed(p.path.to) || !s.Multicast || p.Unicast || s.lonePull() {
-		if p.delivery == airtime.Relayed && p.placed {
-			p.placed, p.multicastCost = false, estimate{}
+		if p.behindRelays {
+			p.behindRelays, p.placed, p.delivery, p.multicastCost = false, false, airtime.Relayed, estimate{}
 		}
 		return false
 	}
-	if p.delivery != airtime.Relayed {
+	if !p.behindRelays {
 		p.delivery, p.reason, p.lossy, p.multicastCost = airtime.Relayed, airtime.Cheapest, false, estimate{}
 		if p.proven {
 			s.answer(now, p, 0)
 		}
 	}
-	p.placed = true
+	p.behindRelays, p.placed = true, true
 	if best := s.tree.best; best == nil || p.branchTime(now) < best.branchTime(now) {
-		s.tree.best, s.tree.to = p, reach.Tree(s.main.to)
+		s.tree.best, s.tree.to = p, reach.Tree(s.main.to, s.isLower)
 	}
 	return true
 }
 
-// priceTree gives the tree the cost of its best branch. Beside members in range, whom no branch may slow, it costs
-// what a copy for one of them does.
-func (s *Sender) priceTree() {
-	if best := s.tree.best; best != nil {
-		s.tree.cost = best.multicastCost.cost
-		if len(s.delivery.members) > 0 {
-			s.tree.cost = min(s.tree.cost, cmp.Or(s.air.unicast, s.air.multicast))
-		}
+// localCost is what a datagram for a member behind relays counts for at this node. That is the cost of the best branch,
+// or beside members in range no more than a copy for one of them, so that a slow branch slows nobody else.
+func (s *Sender) localCost(p *peer) airtime.Cost {
+	cost := p.branchCost()
+	if best := s.tree.best; best != nil && best.branchCost() > 0 {
+		cost = min(cost, best.branchCost())
 	}
+	if len(s.delivery.members) > 0 {
+		cost = min(cost, cmp.Or(s.air.unicast, s.air.multicast))
+	}
+	return cost
 }
 
 // branchTime orders the members on a tree by speed. One that has measured nothing, or is silent, comes last.
@@ -58,19 +60,12 @@ func (p *peer) branchTime(now time.Duration) time.Duration {
 	if now-p.heardAt > reportLife {
 		return 2 * maxCost
 	}
-	return cmp.Or(time.Duration(p.multicastCost.cost), maxCost) + p.Delay/100
+	return cmp.Or(time.Duration(p.branchCost()), maxCost) + p.Delay/100
 }
 
 // speaksForLink reports whether a member's reports bear on how fast the video is sent.
 func (s *Sender) speaksForLink(p *peer) bool {
-	return p.delivery != airtime.Relayed || p == s.tree.best && len(s.delivery.members) == 0
-}
-
-// sheddingBranch reports whether a member's branch is too slow for the video. Its relay then chooses what it gets,
-// and repair would only make that late.
-func (s *Sender) sheddingBranch(p *peer) bool {
-	load := p.multicastCost.cost.Of(s.source.packetRate(), s.source.rate())
-	return !s.speaksForLink(p) && load.Seconds() > airtime.Usable
+	return !p.behindRelays || p == s.tree.best && len(s.delivery.members) == 0
 }
 
 // sendTreeStatus sends the routine status down the tree, if that has members.
