@@ -1,6 +1,6 @@
 about: Ten members watch a drone from behind one relay. Their copies would not fit, so the relay multicasts, and repairs what each one misses.
 relaying: true
-radio: {wifi: {unicast: 24 Mbit/s, multicast: 12 Mbit/s}, range: 100, loss: 2%}
+radio: {wifi: {unicast: 54 Mbit/s, multicast: 12 Mbit/s}, range: 100, loss: 2%}
 videos:
   hd: {bitrate: 2 Mbit/s, length: 5s, keyframe-size: 2.6}
 nodes:
@@ -15,4 +15,4 @@ steps:
   - finish: video
 expect:
   - {call: video, at: crew, intact: 99%, delay: 400ms, since: settled}
-  - {traffic: 2.5 x video, from: ridge, since: settled}
+  - {traffic: 2 x video, from: ridge, since: settled}

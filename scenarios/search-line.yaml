@@ -17,7 +17,7 @@ steps:
   - {move: {node: scout, path: [[160, -20], [260, 0]], speed: 4 m/s}, name: spread}
   - move: {node: everyone, by: [0, 20], speed: 1.4 m/s}
 expect:
-  # A link that fades slowly can freeze the picture for a few seconds before a relay takes over.
+  # A link that fades slowly now and then freezes the picture for a few seconds before a relay takes over.
   - {call: video, at: [leader, searcher], intact: 80%}
   - {call: video, at: [leader, searcher], intact: 99%, freeze: 1s, delay: 400ms, since: spread}
   - {at: leader, route: {to: scout, hops: 1}, till: together}

@@ -80,7 +80,8 @@ func (nb *neighbour) measure(now time.Duration, c *channel, crowded bool) route.
 	}
 	return route.Link{
 		State: route.Confirmed, Tentative: !nb.link.Settled(), Fading: fading, Delivery: delivery, Cost: time.Duration(cost),
-		Good: delivery >= goodDelivery*nb.usual()*nb.usual() && (nb.airtime() <= goodAirtime || !nb.link.Settled()) && !fading,
+		Good: !fading && delivery >= goodDelivery*nb.usual()*nb.usual() &&
+			(nb.airtime() <= goodAirtime || !nb.link.Settled()),
 	}
 }
 

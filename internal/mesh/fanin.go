@@ -71,6 +71,7 @@ func (n *Node) receiveFanOut(now time.Duration, p udp.Packet) {
 		if !ok {
 			continue
 		}
+		t.parent.plainAt = now // its answers on the link may be waiting behind these frames
 		t.feed.note(now, now-p.Waited, frame)
 		if q, ok := parsePacket(frame.Message); ok && q.kind() == toTree && t.treeID == treeOfPacket(q) {
 			t.parent.videoAt = now

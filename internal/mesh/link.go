@@ -103,8 +103,8 @@ func (n *Node) keepAlive(now time.Duration, nb *neighbour, interval time.Duratio
 	if at := nb.link.ProvedAt + interval; now < at {
 		return at
 	}
-	suspect := nb.link.Lossy() || nb.link.Airtime() > route.HopCost || nb.sluggish
-	if suspect && !nb.quality.Fading && now >= nb.probedAt+n.trainGap(nb.link.Airtime(), idleShare/float64(len(n.neighbours))) {
+	suspect := !nb.quality.Fading && (nb.link.Lossy() || nb.link.Airtime() > route.HopCost || nb.sluggish)
+	if suspect && now >= nb.probedAt+n.trainGap(nb.link.Airtime(), idleShare/float64(len(n.neighbours))) {
 		nb.probe(now)
 	} else {
 		nb.link.Poll()

@@ -142,7 +142,8 @@ type invitation struct {
 const invitationBytes = treeMessageBytes + 1 + 4 + 32
 
 func (m *invitation) marshal() []byte {
-	return append(binary.BigEndian.AppendUint32(append(m.begin(typeInvitation), octetOf(m.served)), m.counter), m.secret[:]...)
+	data := append(m.begin(typeInvitation), octetOf(m.served))
+	return append(binary.BigEndian.AppendUint32(data, m.counter), m.secret[:]...)
 }
 
 func parseInvitation(data []byte) (m invitation, ok bool) {

@@ -20,7 +20,8 @@ func (r *Receiver) standBy(head int64) {
 // AdoptMeasures takes the cost of unicast, or of a branch, from the lower rendition's receiver, which has traffic to time.
 func (r *Receiver) AdoptMeasures(lower *Receiver) {
 	m, theirs := &r.link.unicast, &lower.link.current().dispersion
-	if (lower.link.onUnicast || lower.link.delivery == airtime.Relayed) && theirs.taken > firstReports && theirs.taken != r.link.adopted {
+	ownPath := lower.link.onUnicast || lower.link.delivery == airtime.Relayed
+	if ownPath && theirs.taken > firstReports && theirs.taken != r.link.adopted {
 		m.dispersion.trains, m.dispersion.pairs, r.link.adopted = theirs.trains, theirs.pairs, theirs.taken
 		m.dispersion.trains.shift(r.wall - lower.wall)
 		m.dispersion.pairs.shift(r.wall - lower.wall)
