@@ -133,6 +133,6 @@ func (a *Alerts) send(group string, report []byte) {
 	}
 	if len(readers) > 0 && slices.Contains(s.Identity.Groups(), group) {
 		unread := func(to netip.AddrPort) bool { return !readers[to] }
-		s.link.SendAlertReport(s.Now(), group, report, slices.DeleteFunc(s.Discovery.Copies(s.Now(), group), unread))
+		s.link.SendAlertReport(s.Now(), group, report, slices.DeleteFunc(s.groupCopies(group), unread))
 	}
 }
