@@ -341,7 +341,8 @@ func (l *live) announce(ctx context.Context, tracks []media.Track) {
 			now := l.uptime()
 			l.expire(now)
 			l.adopt(tracks)
-			l.heard = now // or those who waited long would take the first picture for a stale one
+			// The connection counts as begun: its first picture is not stale, and one that replaces it starts later.
+			l.heard, l.written = now, time.Now()
 		}
 	})
 	l.await(ctx, func() bool { return l.waiting == 0 })
