@@ -134,7 +134,7 @@ func TestAnAlertBringsThePositionAtOnceAlsoToALateComer(t *testing.T) {
 			t.Helper()
 			alerted := func() bool { return len(must.Get(m.Status(m.ctx))(t).Alerts) > 0 }
 			within(t, 10*time.Second, m.name+" is alerted", alerted)
-			if p := m.positionOf("drone"); p == nil || pointOf(p).Distance(here) > 0.1 {
+			if p := must.Get(m.Status(m.ctx))(t).Alerts[0].Position; p == nil || pointOf(p).Distance(here) > 0.1 {
 				t.Errorf("with the alert %s has %+v", m.name, p)
 			}
 		}

@@ -242,6 +242,12 @@ func TestFullTheDemoShowsAMovingDroneOnTheMap(t *testing.T) {
 	b.until("probe.map.shows('drone') && probe.map.shows('bob') && probe.map.shows('You')")
 	b.tap("Place of drone")
 	b.until(`(probe.seen ??= new Set()).add(document.querySelector('.chosen-place strong').innerText).size > 3`)
-	b.tap("Clear the choice", "Everyone", "Watch cam of drone")
+	b.tap("Watch cam of drone")
 	b.plays("webrtc")
+
+	// Its recording has KLV, which the browser must pass over.
+	b.tap("End")
+	b.until("await import('/js/api.js').then(({ get }) => get('recordings')).then(([first]) => first?.live === false)")
+	b.tap("Recordings", "drone · cam")
+	b.until("probe.decoded(document.querySelector('#sheet video')) > 10")
 }

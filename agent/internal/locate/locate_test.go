@@ -16,7 +16,7 @@ import (
 
 var accepted = map[string]string{
 	"":                                 "  0.00000, 0.00000 0",
-	" -35.36, 149.16 ":                 "fixed  -35.36000, 149.16000 0",
+	"-35.36, 149.16":                   "fixed  -35.36000, 149.16000 0",
 	"−0.5°,0,12":                       "fixed  -0.50000, 0.00000 0",
 	"KLV":                              "klv  0.00000, 0.00000 0",
 	"gpsd://":                          "gpsd 127.0.0.1:2947 0.00000, 0.00000 0",
@@ -27,7 +27,7 @@ var accepted = map[string]string{
 
 func TestSourcesAreReadAsPeopleWriteThem(t *testing.T) {
 	for text, want := range accepted {
-		s := must.Get(Parse(text))(t)
+		s := must.Get(Parse(" " + text + " "))(t)
 		if got := fmt.Sprint(s.Kind, " ", s.address, " ", s.place.Point, " ", s.system); got != want {
 			t.Errorf("%q is %q", text, got)
 		}

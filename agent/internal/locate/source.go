@@ -58,15 +58,15 @@ func Parse(text string) (Source, error) {
 }
 
 func parsePlace(text string) (Source, error) {
-	refuse := func(cause string) (Source, error) {
-		return Source{}, fmt.Errorf("the position %.60q %s; give LAT,LON in decimal degrees, with south and west negative, "+
+	refuse := func(cause string) error {
+		return fmt.Errorf("the position %.60q %s; give LAT,LON in decimal degrees, with south and west negative, "+
 			"such as -35.3629,149.1649", text, cause)
 	}
 	var numbers []float64
 	for part := range strings.SplitSeq(strings.ReplaceAll(text, "−", "-"), ",") {
 		n, err := strconv.ParseFloat(strings.TrimSuffix(strings.TrimSpace(part), "°"), 64)
 		if err != nil || len(numbers) == 3 {
-			return refuse("is not two numbers, or three with the altitude in metres")
+			return Source{}, refuse("is not two numbers, or three with the altitude in metres")
 		}
 		numbers = append(numbers, n)
 	}
@@ -76,9 +76,9 @@ func parsePlace(text string) (Source, error) {
 	}
 	switch clean, ok := place.Clean(); {
 	case place.Point == geo.Point{}:
-		return refuse("is what a receiver says when it has no fix")
+		return Source{}, refuse("is what a receiver says when it has no fix")
 	case !ok || clean.Alt != place.Alt:
-		return refuse("is not on the earth")
+		return Source{}, refuse("is not on the earth")
 	}
 	return Source{Kind: Fixed, place: place}, nil
 }

@@ -12,7 +12,7 @@ import (
 
 // packet wraps some items with a long length and a right checksum.
 func packet(items ...byte) []byte {
-	set := append(items, tagChecksum, 2, 0, 0)
+	set := slices.Concat(items, []byte{tagChecksum, 2, 0, 0})
 	p := slices.Concat(key, []byte{0x82, byte(len(set) >> 8), byte(len(set))}, set)
 	binary.BigEndian.PutUint16(p[len(p)-2:], checksum(p))
 	return p
@@ -88,7 +88,7 @@ func FuzzDecode(f *testing.F) {
 	f.Add(packet(place...))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var d Decoder
-		for _, unit := range [][]byte{data, packet(slices.Clone(data)...)} {
+		for _, unit := range [][]byte{data, packet(data...)} {
 			if fix, ok := d.Decode(0, unit); ok && !fix.Valid() || len(d.items) > len(scales) {
 				t.Errorf("%+v, with %d items", fix, len(d.items))
 			}

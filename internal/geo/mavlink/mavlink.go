@@ -47,7 +47,8 @@ type receiver struct {
 
 // Decode takes the next bytes of the stream at a monotonic time, and returns the fixes that they complete.
 func (d *Decoder) Decode(now time.Duration, data []byte) (fixes []geo.Fix) {
-	rest := append(d.pending, data...)
+	d.pending = append(d.pending, data...)
+	rest := d.pending
 	for {
 		var m *message
 		m, rest = nextMessage(rest)
