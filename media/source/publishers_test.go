@@ -45,7 +45,11 @@ func awaitLog(t *testing.T, log *testLog, texts ...string) {
 func playFromTheStart(t *testing.T, s *Source, publish func()) media.Stream {
 	t.Helper()
 	var stream media.Stream
-	ctx, l, played := patiently(t), s.origin.(*live), make(chan error, 1)
+	first := s.origin
+	if r, several := first.(*renditions); several {
+		first = r.members[0].encoding
+	}
+	ctx, l, played := patiently(t), first.(*live), make(chan error, 1)
 	go func() {
 		var err error
 		stream, err = s.Play(ctx)
@@ -104,6 +108,14 @@ func TestAStreamOutlivesItsRTMPPublishers(t *testing.T) {
 	if said := log.String() + s.String(); strings.Contains(said, "s3cre") {
 		t.Errorf("the key is shown: %s", said)
 	}
+}
+
+func TestRenditionsThatAreAwaitedPlayOnFromTheirFirstPicture(t *testing.T) {
+	t.Parallel()
+	want, uri := load("bframes.mp4").pictures()[:10], "rtmp://"+freeAddress(t)+"/live/key"
+	s := openAll(t, uri, "srt://"+freeAddress(t)+"?mode=listener")
+	stream := playFromTheStart(t, s, func() { must.Get(publishRTMP(t, uri, want))(t) })
+	expectSame(t, media.H264, take(t, stream, len(want)), want)
 }
 
 func TestBadPublisherAndONVIFURIsAreExplainedWithoutTheirSecrets(t *testing.T) {
