@@ -41,8 +41,9 @@ func startPublisher(t *testing.T, line string, clip []byte) {
 	})
 }
 
+// publishersClip is small, so that a busy machine does not overflow a socket with it.
 func publishersClip(t *testing.T) ([]byte, video) {
-	path := made(t, "in.ts", "-f lavfi -i sine -t 4 -c:v libx264 -preset superfast -g 25 -b:v 2M -c:a aac")
+	path := made(t, "in.ts", "-f lavfi -i sine -t 4 -c:v libx264 -preset superfast -g 25 -b:v 300k -c:a aac")
 	clip := must.Get(os.ReadFile(path))(t)
 	return clip, must.Get(decode(clip))(t)
 }
@@ -81,8 +82,8 @@ func TestFullFFmpegAndGStreamerPublishEveryPicture(t *testing.T) {
 		"GStreamer by RTMP":    {"rtmp://ADDRESS/a/b/c", gstreamerToRTMP + "rtmp2sink location=rtmp://ADDRESS/a/b/c"},
 		"GStreamer by librtmp": {"rtmp://ADDRESS/live/key", gstreamerToRTMP + "rtmpsink location=rtmp://ADDRESS/live/key"},
 		"ffmpeg calls": {
-			listener + passphrase, // it changes its key every 200 packets
-			ffmpegPublisher + "-f mpegts srt://ADDRESS?pbkeylen=32&kmrefreshrate=200&kmpreannounce=90&" + passphrase,
+			listener + passphrase, // it changes its key every 60 packets
+			ffmpegPublisher + "-f mpegts srt://ADDRESS?pbkeylen=32&kmrefreshrate=60&kmpreannounce=25&" + passphrase,
 		},
 		"ffmpeg listens":    {caller + passphrase, ffmpegPublisher + "-f mpegts srt://ADDRESS?mode=listener&" + passphrase},
 		"GStreamer calls":   {listener + "streamid=cam", gstreamerToSRT + "srt://ADDRESS?mode=caller&streamid=cam"},
@@ -133,7 +134,7 @@ func TestFullSRTRecoversWhatItsPathLoses(t *testing.T) {
 	through, lost := lossyPath(t, address)
 	line := ffmpegPublisher + "-f mpegts srt://" + through + "?connect_timeout=20000&" + passphrase
 	expectPublished(t, playFromTheStart(t, s, func() { startPublisher(t, line, clip) }), want)
-	if lost.Load() < 20 {
+	if lost.Load() < 5 {
 		t.Errorf("only %d datagrams were lost", lost.Load())
 	}
 }

@@ -189,7 +189,7 @@ func TestOnlyASilentPublisherIsReplaced(t *testing.T) {
 			return p, s.admit(p)
 		}
 		first := must.Get(arrive())(t)
-		time.AfterFunc(900*time.Millisecond, func() { first.reads.Add(1) })
+		time.AfterFunc(900*time.Millisecond, func() { first.received.Add(1) })
 		if _, err := arrive(); !errors.Is(err, errOccupied) || first.ctx.Err() != nil {
 			t.Errorf("while the first sends, a second gets %v", err)
 		}

@@ -139,11 +139,11 @@ func (s *Server) admit(p *Publisher) error {
 	earlier := s.current
 	s.mu.Unlock()
 	if earlier != nil {
-		reads := earlier.reads.Load()
+		before := earlier.received.Load()
 		select {
 		case <-earlier.ctx.Done():
 		case <-time.After(inlet.TakeoverTime):
-			if earlier.reads.Load() != reads {
+			if earlier.received.Load() != before {
 				return errOccupied
 			}
 		}
@@ -179,18 +179,19 @@ func (s *Server) refuse(p *Publisher, err error) {
 
 // Publisher is a client that has given the key.
 type Publisher struct {
-	conn   *conn
-	ctx    context.Context // ends when it is closed or replaced
-	hangUp context.CancelFunc
-	reads  atomic.Int64
-	pipe   *inlet.Pipe
+	conn     *conn
+	ctx      context.Context // ends when it is closed or replaced
+	hangUp   context.CancelFunc
+	received atomic.Int64 // bytes
+	pipe     *inlet.Pipe
 }
 
 type countedReads struct{ *Publisher }
 
 func (c countedReads) Read(p []byte) (int, error) {
-	defer c.reads.Add(1)
-	return c.conn.socket.Read(p)
+	n, err := c.conn.socket.Read(p)
+	c.received.Add(int64(n))
+	return n, err
 }
 
 // Open reads until the tracks are known. The reader lasts until ctx ends.

@@ -160,7 +160,9 @@ func serve(t *testing.T, l *Listener) <-chan string {
 				all, _ := io.ReadAll(c)
 				stop()
 				c.Close()
-				streams <- string(all)
+				if len(all) > 0 { // a caller may give up as it is accepted, and call again
+					streams <- string(all)
+				}
 			}
 		}
 	}()
