@@ -21,9 +21,9 @@ var ffmpegOffer = strings.Join([]string{
 	"a=fmtp:106 level-asymmetry-allowed=1;packetization-mode=1;profile-level-id=42001e", "a=ssrc:7 cname:FFmpeg", "",
 }, "\r\n")
 
-func (v visitor) publish(name string) (session, answer string) {
+func (v visitor) publish() (session, answer string) {
 	v.t.Helper()
-	status, header, answer := v.ask("POST /api/v1/whip?name="+name, ffmpegOffer, "Origin", "http://other.example")
+	status, header, answer := v.ask("POST /api/v1/whip?name=drone", ffmpegOffer, "Origin", "http://other.example")
 	if status != 201 || !strings.Contains(header.Get("Access-Control-Expose-Headers"), "Location") {
 		v.t.Fatalf("the offer gets %d %v %s", status, header, answer)
 	}
@@ -33,7 +33,7 @@ func (v visitor) publish(name string) (session, answer string) {
 // ffmpeg's ICE is a bare check with no role or priority. It then waits as the DTLS server.
 func TestWHIPGetsAsFarAsDTLSWithAClientLikeFFmpeg(t *testing.T) {
 	t.Parallel()
-	_, answer := visit(t, newSite(t).add("alice", withConsole)).publish("drone")
+	_, answer := visit(t, newSite(t).add("alice", withConsole)).publish()
 	field := func(pattern string) string { return regexp.MustCompile(pattern).FindStringSubmatch(answer)[1] }
 	if field(`a=group:BUNDLE (.*)\r`) != "1" || field(`a=setup:(\w+)`) != "active" {
 		t.Fatalf("the answer is\n%s", answer)
@@ -60,7 +60,7 @@ func TestWHIPGetsAsFarAsDTLSWithAClientLikeFFmpeg(t *testing.T) {
 func TestWHIPAnswersAsItsSpecificationAsks(t *testing.T) {
 	t.Parallel()
 	v := visit(t, newSite(t).add("alice", withConsole))
-	session, _ := v.publish("drone")
+	session, _ := v.publish()
 	stranger := visitor{t, v.origin, ""}
 	for path, want := range map[string][2]string{
 		"/api/v1/whip?name=x": {"Accept-Post", "application/sdp"},
@@ -89,10 +89,10 @@ func TestAWHIPClientThatConnectsAgainGetsItsName(t *testing.T) {
 	t.Parallel()
 	alice := newSite(t).add("alice", withConsole)
 	v := visit(t, alice)
-	v.publish("drone")
-	session, _ := v.publish("drone")
+	v.publish()
+	session, _ := v.publish()
 	v.expect(200, "DELETE "+session, "")
-	v.publish("drone")
+	v.publish()
 	if status := v.expect(200, "GET /api/v1/status", ""); strings.Count(status, `"drone"`) != 1 {
 		t.Errorf("the status is %s", status)
 	}

@@ -141,12 +141,13 @@ func (d *Directory) list(ctx context.Context) (streams []camera.Address, _ error
 	var failure error
 	for _, p := range chosen {
 		u, err := c.Stream(ctx, p)
-		if errors.Is(err, onvif.ErrUnreachable) || errors.Is(err, onvif.ErrLogin) {
+		switch {
+		case errors.Is(err, onvif.ErrUnreachable), errors.Is(err, onvif.ErrLogin):
 			return nil, err
-		} else if err != nil {
+		case err != nil:
 			d.warn(fmt.Sprintf("skipping the profile %.40q: %v", p.Name, err))
 			failure = err
-		} else if !slices.Contains(seen, u.String()) {
+		case !slices.Contains(seen, u.String()):
 			seen = append(seen, u.String())
 			address, err := camera.Parse(u.String() + "#" + strings.Join(d.options, "&"))
 			if err != nil {

@@ -158,9 +158,9 @@ func announcesSound(body []byte) (sound, isMetadata bool) {
 	values := parseValues(body)
 	for i := 1; i < len(values); i++ {
 		if name, _ := values[i-1].(string); name == "onMetaData" {
-			_, named := asObject(values[i]).Get("audiocodecid")
-			_, sampled := asObject(values[i]).Get("audiosamplerate")
-			return named || sampled, true
+			format, named := asObject(values[i]).Get("audiocodecid")
+			rate, _ := asObject(values[i]).GetFloat64("audiosamplerate")
+			return named && format != 0.0 || rate > 0, true // some write zero for none
 		}
 	}
 	return false, false
