@@ -73,6 +73,8 @@ type Config struct {
 	RTSPPassword string `json:"rtsp-password"`
 	// RTSPOpen serves RTSP beyond loopback without a password.
 	RTSPOpen bool `json:"rtsp-open"`
+	// RTSPAllow lists the IP addresses of players, such as ATAK, that are asked for no password.
+	RTSPAllow []string `json:"rtsp-allow"`
 	// CoT is the UDP address to which members, alerts and RTSP streams are sent as Cursor-on-Target events.
 	CoT string `json:"cot"`
 	// Metrics is the address of the Prometheus endpoint.

@@ -43,6 +43,7 @@ func (n *Node) openRTSP() (*sink.RTSP, error) {
 		return nil, err
 	}
 	options := sink.RTSPOptions{Password: config.RTSPPassword, CoT: config.CoT, Node: n.core.Names.Self(), Log: config.Log}
+	options.Allow, _ = config.allowedPlayers() // they have been checked
 	if options.Password == "" && !config.RTSPOpen && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		path := filepath.Join(config.State, rtspPasswordFile)
 		options.Password, err = serve.Secret(path)
@@ -50,6 +51,9 @@ func (n *Node) openRTSP() (*sink.RTSP, error) {
 			return nil, err
 		}
 		config.Log.Info().Msg("players need the RTSP password in " + path)
+	}
+	if options.Password != "" && options.CoT != "" && len(options.Allow) == 0 {
+		config.Log.Info().Msg("ATAK cannot log in to an announced stream: give its address with --rtsp-allow")
 	}
 	server, err := sink.NewRTSP(listener, options)
 	if err == nil {

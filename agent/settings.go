@@ -19,6 +19,7 @@ import (
 const (
 	maxPeers    = 64
 	maxTriggers = 32
+	maxPlayers  = 64
 	minLatency  = 20 * time.Millisecond
 	maxLatency  = 5 * time.Second
 	maxQuota    = 1_000_000_000 // megabytes
@@ -89,11 +90,29 @@ func (c Config) parse() (s settings, err error) {
 		}
 		s.peers = append(s.peers, address)
 	}
+	if _, err := c.allowedPlayers(); err != nil {
+		return s, err
+	}
 	s.position, err = c.parseGeo()
 	if err != nil {
 		return s, err
 	}
 	return s, checkSources(c.Sources)
+}
+
+func (c Config) allowedPlayers() (allowed []netip.Addr, _ error) {
+	if len(c.RTSPAllow) > maxPlayers {
+		return nil, fmt.Errorf("%d addresses in rtsp-allow are over the limit of %d; remove some",
+			len(c.RTSPAllow), maxPlayers)
+	}
+	for _, text := range c.RTSPAllow {
+		address, err := netip.ParseAddr(text)
+		if err != nil || address.IsMulticast() || address.IsUnspecified() {
+			return nil, fmt.Errorf("rtsp-allow cannot be %.60q; give one player's IP address, such as 10.0.0.9", text)
+		}
+		allowed = append(allowed, address)
+	}
+	return allowed, nil
 }
 
 func checkSources(entries []string) error {

@@ -74,6 +74,8 @@
 # Beyond loopback, players need this password, or else one that the node keeps in its folder.
 #rtsp-password: ""
 #rtsp-open: false
+# The IP addresses of players, such as ATAK, that are asked for no password.
+#rtsp-allow: []
 # The UDP address at which to give ATAK the members, the alerts and the RTSP streams, unencrypted.
 #cot: ""
 

@@ -68,6 +68,7 @@ func (c *runConfig) flags() *pflag.FlagSet {
 	text(&c.RTSP, "rtsp", "serve received videos to players at `ADDR`, unencrypted")
 	text(&c.RTSPPassword, "rtsp-password", "the players' password (default, beyond loopback, one kept in the state folder)")
 	toggle(&c.RTSPOpen, "rtsp-open", "ask players beyond loopback for no password")
+	f.StringSliceVar(&c.RTSPAllow, "rtsp-allow", c.RTSPAllow, "ask the player at `IP` for no password; may be repeated")
 	text(&c.CoT, "cot", "send members, alerts and RTSP streams to ATAK at the UDP address `ADDR`, unencrypted")
 	text(&c.Metrics, "metrics", "serve Prometheus metrics at `ADDR`")
 	toggle(&c.Recorder, "recorder", "let members store videos on this node, and fetch its --record-sent ones")

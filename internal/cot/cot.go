@@ -55,6 +55,8 @@ type Detail struct {
 	Link      *Link      `xml:"link"`
 	Emergency *Emergency `xml:"emergency"`
 	Remarks   string     `xml:"remarks,omitempty"`
+	// ForceDelete has a deletion remove its marker, which would otherwise only go stale.
+	ForceDelete *struct{} `xml:"__forcedelete"`
 }
 
 // Contact labels a marker.
@@ -121,6 +123,19 @@ func CheckAddress(address string) error {
 
 // VideoUID names the entry of the video that a node serves at a path.
 func VideoUID(node, path string) string { return "sidecast." + node + "." + path }
+
+// VideoRemoval returns the events that take an entry off ATAK's list of videos, where it is never stale. ATAK removes an
+// entry when a marker links to it with no address. So the first event is such a marker, and the second deletes that.
+func VideoRemoval(uid string) []Event {
+	const sensor = "b-m-p-s-p-loc"
+	marker := uid + ".end"
+	return []Event{
+		{UID: marker, Type: sensor, Point: Nowhere, Detail: Detail{Video: &Video{UID: uid}}},
+		{UID: marker + ".delete", Type: "t-x-d-d", Point: Nowhere, Detail: Detail{
+			Link: &Link{UID: marker, Type: sensor, Relation: "none"}, ForceDelete: &struct{}{},
+		}},
+	}
+}
 
 // Marshal returns the datagram of an event that is made now, and goes stale after its life.
 func (e Event) Marshal(now time.Time, life time.Duration) []byte {

@@ -2,6 +2,8 @@ package sink
 
 import (
 	"context"
+	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -95,7 +97,7 @@ func (h rtspHandler) OnConnClose(c *gortsplib.ServerHandlerOnConnCloseCtx) {
 func (h rtspHandler) admit(
 	conn *gortsplib.ServerConn, request *base.Request, path string,
 ) (*base.Response, *gortsplib.ServerStream, error) {
-	if h.options.Password != "" && !conn.VerifyCredentials(request, rtspUser, h.options.Password) {
+	if h.needsPassword(conn) && !conn.VerifyCredentials(request, rtspUser, h.options.Password) {
 		return status(base.StatusUnauthorized), nil, liberrors.ErrServerAuth{}
 	}
 	h.mu.Lock()
@@ -185,4 +187,11 @@ func (p *player) pump(ctx context.Context) error {
 		return err
 	}
 	return eachFrame(ctx, p.stream, send)
+}
+
+func (h rtspHandler) needsPassword(conn *gortsplib.ServerConn) bool {
+	from, _ := netip.ParseAddrPort(conn.NetConn().RemoteAddr().String())
+	return h.options.Password != "" && !slices.ContainsFunc(h.options.Allow, func(allowed netip.Addr) bool {
+		return allowed.IsValid() && allowed.Unmap().WithZone("") == from.Addr().Unmap().WithZone("")
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"net/url"
 	"strings"
 	"sync"
@@ -29,6 +30,8 @@ const (
 type RTSPOptions struct {
 	// Password is asked of players, with the name "sidecast". With none, anyone may watch.
 	Password string
+	// Allow lists the addresses of players that are asked for no password.
+	Allow []netip.Addr
 	// CoT, if set, is the UDP address to which streams are announced as Cursor-on-Target events.
 	// They never hold the password.
 	CoT string
