@@ -56,6 +56,18 @@ func commandsOf(body []string) (commands []Command) {
 	return commands
 }
 
+var (
+	optional = regexp.MustCompile(` \[[^]]*\]`)
+	// placeholder is longer than a letter, since a member or a group can be given a letter's name.
+	placeholder = regexp.MustCompile(`\b[A-Z]{2,}\b`)
+)
+
+// commandOf makes a command of a form such as "pull URL [--wait]". A placeholder becomes a variable in lower case.
+func commandOf(form string) Command {
+	variable := func(word string) string { return `"$` + strings.ToLower(word) + `"` }
+	return Command{Text: "sidecast " + placeholder.ReplaceAllStringFunc(optional.ReplaceAllString(form, ""), variable)}
+}
+
 var markLine = regexp.MustCompile(`^([a-z]+)(?: "([^"]+)")?: (.+)$`)
 
 func (e *Example) apply(mark []string) error {

@@ -57,22 +57,31 @@ func TestAPageGivesItsExamples(t *testing.T) {
 func TestNoExampleIsLeftOutByMistake(t *testing.T) {
 	const block = "\n'''sh\nls\n'''\n"
 	for page, want := range map[string]string{
-		block:                                    "p.md:2: this block needs a mark",
-		"- item\n  '''yaml\n  a: b\n  '''":       "p.md:2: this block needs a mark",
-		"'''text\nsidecast peers\n'''":           "this block needs a mark",
-		"<!-- example -->\n" + block:             "directly above",
-		"<!-- example\nskip: x":                  "directly above",
-		"<!-- example skip: -->" + block:         "is not KEY: VALUE",
-		"<!-- example skp: why -->" + block:      `"skp" is not a key`,
-		`<!-- example on "cp": bob -->` + block:  `names "cp", which no command holds`,
-		"<!-- example on: mars -->" + block:      "the host must be one of",
-		"<!-- example file: a.yaml -->" + block:  "nothing would be run",
-		"<!-- example -->\nOnly 'words' follow.": "nothing would be run",
-		"<!-- example continues -->" + block:     "no earlier example",
+		block:                                     "p.md:2: this block needs a mark",
+		"- item\n  '''yaml\n  a: b\n  '''":        "p.md:2: this block needs a mark",
+		"'''text\nsidecast peers\n'''":            "this block needs a mark",
+		"<!-- example -->\n" + block:              "directly above",
+		"<!-- example\nskip: x":                   "directly above",
+		"<!-- example skip: -->" + block:          "is not KEY: VALUE",
+		"<!-- example skp: why -->" + block:       `"skp" is not a key`,
+		`<!-- example on "cp": bob -->` + block:   `names "cp", which no command holds`,
+		"<!-- example on: mars -->" + block:       "the host must be one of",
+		"<!-- example file: a.yaml -->" + block:   "nothing would be run",
+		"<!-- example -->\nOnly 'words' follow.":  "nothing would be run",
+		"<!-- example form: pull P -->\n'pull Q'": "which the text does not have",
+		"<!-- example continues -->" + block:      "no earlier example",
 	} {
 		if _, err := Parse("p.md", markdown(page)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %s", page, err, want)
 		}
+	}
+}
+
+func TestAFormBecomesACommand(t *testing.T) {
+	const form = "push --call ID --to P [--for D]"
+	page := must.Get(Parse("p.md", "<!-- example form: "+form+" -->\n| `"+form+"` | `other` |"))(t)
+	if got, want := page.Examples[0].Commands, `sidecast push --call "$id" --to P`; len(got) != 1 || got[0].Text != want {
+		t.Errorf("got %+v, want %s", got, want)
 	}
 }
 

@@ -103,9 +103,11 @@ var codeSpan = regexp.MustCompile("`[^`]+`")
 
 func (p *Page) addParagraph(line int, text string, mark []string) error {
 	var commands []Command
+	var spans []string
 	for _, at := range codeSpan.FindAllStringIndex(text, -1) {
 		code := strings.Join(strings.Fields(text[at[0]+1:at[1]-1]), " ")
 		p.Spans = append(p.Spans, Span{line + strings.Count(text[:at[0]], "\n"), code})
+		spans = append(spans, code)
 		if isCommand(code) {
 			commands = append(commands, Command{Text: code})
 		}
@@ -113,7 +115,19 @@ func (p *Page) addParagraph(line int, text string, mark []string) error {
 	if mark == nil {
 		return nil
 	}
-	return p.add(line, "", commands, mark)
+	var rest []string
+	for _, line := range mark {
+		form, isForm := strings.CutPrefix(strings.TrimSpace(line), "form: ")
+		switch {
+		case !isForm:
+			rest = append(rest, line)
+		case slices.Contains(spans, form):
+			commands = append(commands, commandOf(form))
+		default:
+			return fmt.Errorf("the mark names the form %q, which the text does not have", form)
+		}
+	}
+	return p.add(line, "", commands, rest)
 }
 
 func (p *Page) add(line int, text string, commands []Command, mark []string) error {

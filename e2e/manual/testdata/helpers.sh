@@ -130,3 +130,18 @@ package() {
 		cp ~/sidecast_0_*.deb ~/device/sidecast_0_arm64.deb && cp "$clip" drone.cred ~/device &&
 		install "$TESTDATA/editor" ~/device/../usr/sbin && install "$TESTDATA/confined" ~/device
 }
+
+# lettered_team: runs alice, the cameras p and q and the recorder r, all in the group g. Alice has the alias a.
+lettered_team() {
+	sidecast team init crew && sidecast team add crew alice --groups g --rights all --aliases a || return
+	for member in p q r; do sidecast team add crew $member --groups g --rights all || return; done
+	share crew/*.cred && node alice --source "loop:$clip" &&
+		node drone --cred p.cred --source "loop:$clip" && node bob --cred q.cred --source "loop:$clip" &&
+		node base --cred r.cred --recorder && meets p && meets q && meets r && at drone meets q && at drone meets r
+}
+
+# hang_up: ends this node's calls, and waits until the drone's host has none either.
+hang_up() {
+	for call in $(sidecast calls 2>/dev/null | grep -o '^alice-[0-9a-f]*'); do sidecast release "$call"; done
+	eventually says 'No call' sidecast calls && eventually says 'No call' sidecast calls --state ../drone/.local/state/sidecast
+}
