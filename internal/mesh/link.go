@@ -258,7 +258,11 @@ func (n *Node) receiveOnLink(now time.Duration, p udp.Packet) {
 			nb.videoAt = now
 			n.PassedVideo(now, len(received))
 		}
+		waiting := n.queued
 		n.accept(now, nb, queued{received, now - p.Waited})
+		if n.queued > waiting && received.priority().isVideo() {
+			nb.noteCarried(now)
+		}
 	}
 }
 

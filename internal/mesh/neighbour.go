@@ -61,6 +61,7 @@ type neighbour struct {
 	suspicion
 	hellos
 	fading
+	bursts
 }
 
 // Heard takes news of a member in range.

@@ -29,14 +29,11 @@ const (
 // short one it waits on the socket, and so wakes at once for the next.
 type intake struct {
 	*socket
-	descriptor int // of the socket, for use while the watcher is held open
-	sleep      alarm.Alarm
-	hold       time.Duration
+	holdTime time.Duration
 
 	lastSize int
 	inBurst  bool
 	woken    bool // the last read waited on the socket
-	muted    bool // the watcher ignores the socket
 
 	// The deadline is kept by an alarm, because it moves with each read and a runtime timer would wake
 	// several threads to follow it. The watcher is given one only once it has passed.
@@ -74,7 +71,7 @@ func joinIntake(iface Interface, group netip.AddrPort) (Intake, error) {
 func newIntake(s *socket) *intake {
 	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 0)
 	granted, _ := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
-	in := &intake{socket: s, descriptor: s.fd, sleep: alarm.New(), hold: min(time.Duration(granted)*holdPerByte, maxHold)}
+	in := &intake{socket: s, holdTime: min(time.Duration(granted)*holdPerByte, maxHold)}
 	in.expiry = alarm.NewCaller(in.expire)
 	return in
 }
@@ -101,7 +98,6 @@ func (in *intake) expire() {
 }
 
 func (in *intake) Close() error {
-	in.sleep.Close()
 	in.expiry.Close()
 	return in.socket.Close()
 }
@@ -126,9 +122,7 @@ func (in *intake) followBurst() bool {
 	if look && in.poll() {
 		return true
 	}
-	in.mute(true)
-	in.sleep.Set(in.hold)
-	in.sleep.Wait()
+	in.sleepMuted(in.holdTime)
 	return in.poll()
 }
 
@@ -150,18 +144,4 @@ func (in *intake) await() error {
 func (in *intake) poll() (got bool) {
 	_ = in.conn.Control(func(watcher uintptr) { got = in.reader.call(watcher) })
 	return got
-}
-
-func (in *intake) mute(muted bool) {
-	if muted == in.muted {
-		return
-	}
-	in.muted = muted
-	_ = in.conn.Control(func(watcher uintptr) {
-		event := unix.EpollEvent{Events: unix.EPOLLIN}
-		if muted {
-			event.Events = 0
-		}
-		_ = unix.EpollCtl(int(watcher), unix.EPOLL_CTL_MOD, in.descriptor, &event)
-	})
 }

@@ -13,6 +13,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"sidecast/internal/alarm"
 )
 
 type socket struct {
@@ -23,10 +25,14 @@ type socket struct {
 	iface   Interface
 	local   netip.AddrPort
 	reader  reader
-	mu      sync.Mutex // guards the fields below
-	fd      int        // -1 once closed
-	writer  writer
-	flows   flows
+	// descriptor is the socket's, for use while the watcher is held open. muted is set while that ignores it.
+	descriptor int
+	muted      bool
+	mu         sync.Mutex // guards the fields below
+	fd         int        // -1 once closed
+	writer     writer
+	flows      flows
+	sleep      alarm.Alarm // nil until it is needed
 }
 
 func (s *socket) LocalAddr() netip.AddrPort { return s.local }
@@ -36,6 +42,7 @@ func (s *socket) watch() error {
 	if err != nil {
 		return err
 	}
+	s.descriptor = s.fd
 	readable := &unix.EpollEvent{Events: unix.EPOLLIN}
 	err = errors.Join(unix.SetNonblock(poll, true), unix.EpollCtl(poll, unix.EPOLL_CTL_ADD, s.fd, readable))
 	s.watcher = os.NewFile(uintptr(poll), "udp")
@@ -55,6 +62,9 @@ func (s *socket) Close() error {
 	}
 	s.fd = -1
 	s.flows.close()
+	if s.sleep != nil {
+		s.sleep.Close()
+	}
 	_ = s.watcher.Close() // waits for a Read to leave the socket alone
 	return unix.Close(fd)
 }

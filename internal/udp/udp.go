@@ -78,6 +78,21 @@ type Socket interface {
 	Close() error
 }
 
+// Hold has a socket's reader sleep, so that the rest of a burst is read at one wake-up. The packets that it has
+// just read have then waited for that much longer.
+func Hold(socket Socket, read []Packet, d time.Duration) {
+	began := time.Now()
+	if s, ok := socket.(interface{ hold(time.Duration) }); ok {
+		s.hold(d)
+	} else {
+		time.Sleep(d)
+	}
+	slept := time.Since(began)
+	for i := range read {
+		read[i].Waited += slept
+	}
+}
+
 // OnLinkWriter is a Socket that can bypass its interface's gateway.
 type OnLinkWriter interface {
 	// WriteOnLink is Write for a destination that is known to be on the link, whatever its subnet.

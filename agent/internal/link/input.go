@@ -19,6 +19,11 @@ func isMedia(p udp.Packet) bool { return len(p.Data) > 0 && p.Data[0]&0xC0 == 0x
 // deliver sorts packets by their first octet, on the goroutine that read them.
 func (l *Link) deliver(origin bearer.Origin, packets []udp.Packet) {
 	multicast := origin.Group.IsValid()
+	if !multicast && len(packets) > 0 && hop.IsFrame(packets[0].Data) {
+		if wait := l.relay.burstTime(packets[0]); wait > 0 {
+			udp.Hold(origin.Socket, packets, wait)
+		}
+	}
 	for len(packets) > 0 {
 		p, taken := packets[0], 1
 		switch {

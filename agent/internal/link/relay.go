@@ -161,6 +161,11 @@ func (r *Relay) passedVideo(datagrams [][]byte) {
 	})
 }
 
+func (r *Relay) burstTime(first udp.Packet) (wait time.Duration) {
+	r.look(func(now time.Duration) { wait = r.node.BurstTime(now, first) })
+	return wait
+}
+
 func (r *Relay) receive(frames []udp.Packet) {
 	r.link.deliverRelayed(r.take(func(now time.Duration) {
 		for _, frame := range frames {
