@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"sidecast/agent/control"
@@ -37,7 +38,7 @@ func isSilent(a control.Alert) bool { return a.Silent }
 
 // powerCut restarts a member on its state folder as it is now, with nothing that a clean stop would add.
 func (m *member) powerCut() {
-	time.Sleep(time.Millisecond) // for the writes that are under way
+	synctest.Wait() // for the writes that are under way
 	copied := m.site.t.TempDir()
 	must.Succeed(m.site.t, os.CopyFS(copied, os.DirFS(m.config.State)))
 	m.kill()

@@ -51,24 +51,24 @@ func (c *Server) newGuests(token string) *guests {
 // handler is a guest's form of one of the user's routes. A route that is not named here is refused.
 func (g *guests) handler(route api.Route) http.HandlerFunc {
 	views := guestViews{g.server.node}
-	switch name := route.Method + " " + route.Path; {
-	case name == "GET status":
+	switch route.Method + " " + route.Path {
+	case "GET status":
 		return api.Listing(views.status)
-	case name == "GET peers":
+	case "GET peers":
 		return api.Listing(views.peers)
-	case name == "GET roll-call":
+	case "GET roll-call":
 		return api.Listing(views.rollCall)
-	case name == "GET calls":
+	case "GET calls":
 		return api.Listing(views.calls)
-	case name == "GET map", name == "GET map/{layer}/{z}/{x}/{y}":
+	case "GET map", "GET map/{layer}/{z}/{x}/{y}":
 		return route.Handler
-	case name == "POST ticket":
+	case "POST ticket":
 		return api.Action(g.ticket)
-	case name == "GET mse":
+	case "GET mse":
 		return func(w http.ResponseWriter, r *http.Request) { g.server.writeMSE(g.ctx, w, r) }
-	case name == "POST whep":
+	case "POST whep":
 		return g.serveWHEP
-	case name == "DELETE sessions/{id}":
+	case "DELETE sessions/{id}":
 		return g.endSession
 	}
 	return func(w http.ResponseWriter, _ *http.Request) { api.Fail(w, errGuest) }
