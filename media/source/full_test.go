@@ -44,7 +44,8 @@ func made(t *testing.T, name, options string) string {
 func expectDecodable(t *testing.T, c media.Codec, frames []*media.Frame) {
 	t.Helper()
 	pictures := track(frames, 0)
-	command := exec.Command("ffmpeg", "-v", "error", "-f", map[media.Codec]string{media.H264: "h264", media.H265: "hevc"}[c],
+	format := map[media.Codec]string{media.H264: "h264", media.H265: "hevc"}[c]
+	command := exec.Command("ffmpeg", "-v", "repeat+error", "-f", format, // a repeated message is then spelt out
 		"-i", "-", "-fps_mode", "passthrough", "-enc_time_base", "1:90000", "-f", "framecrc", "-")
 	var complaints bytes.Buffer
 	command.Stdin, command.Stderr = bytes.NewReader(annexB(pictures)), &complaints
