@@ -84,7 +84,7 @@ func TestAGuestReadsOnlyWhatItWatchesAndTheMap(t *testing.T) {
 	bob.pullFrom("alice")
 	within(t, time.Minute, "the call is recorded, served and placed", func() bool {
 		c := alice.shows(call)
-		return c.File != "" && c.Player != "" && c.Position != nil
+		return c.File != "" && c.Player != "" && c.Position != nil && must.Get(alice.Status(alice.ctx))(t).Position != nil
 	})
 	for route, want := range map[string]string{
 		"status":    "answer forwarding guest name position ready",
