@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"os"
+	"sync"
 	"time"
 
 	"sidecast/internal/udp"
@@ -13,7 +14,10 @@ import (
 
 // Listener is an open port. Its user's goroutine reads the socket, in batches and without copying.
 type Listener struct {
+	mu     sync.Mutex // guards socket against all but the user, who alone replaces it
 	socket udp.Intake
+	// rejoin, for a multicast group, opens another socket.
+	rejoin func() (udp.Intake, error)
 	batch  []udp.Packet // what is left of the last read
 	readAt time.Time
 }
@@ -24,7 +28,11 @@ func (l *Listener) Close() { _ = l.socket.Close() }
 // Session begins a turn, which ends with ErrSilent after the given silence, or as soon as the sender
 // has paused and another speaks.
 func (l *Listener) Session(ctx context.Context, limit time.Duration) *Session {
-	context.AfterFunc(ctx, func() { l.socket.SetDeadline(time.Now()) })
+	context.AfterFunc(ctx, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.socket.SetDeadline(time.Now())
+	})
 	t := &turn{Listener: l, ctx: ctx, silence: silence{limit: limit, paused: true}}
 	return NewSession(t.next)
 }
@@ -91,7 +99,11 @@ func (t *turn) fill() (err error) {
 	}
 	// An earlier session that ends late can cut a wait short, so the clock has the last word.
 	for deadline := time.Now().Add(t.timeout()); ; {
-		t.socket.SetDeadline(deadline)
+		wake := deadline
+		if soon := time.Now().Add(t.limit); t.paused && t.rejoin != nil && soon.Before(deadline) {
+			wake = soon
+		}
+		t.socket.SetDeadline(wake)
 		if t.ctx.Err() != nil { // asked after setting the deadline, which may have undone the context's
 			return t.ctx.Err()
 		}
@@ -103,5 +115,21 @@ func (t *turn) fill() (err error) {
 		if !t.readAt.Before(deadline) {
 			return t.expired()
 		}
+		if !t.readAt.Before(wake) && !t.renew() {
+			return ErrSilent
+		}
 	}
+}
+
+// renew joins the group again while a sender that may only be slow is awaited: a membership goes with its interface.
+func (l *Listener) renew() bool {
+	socket, err := l.rejoin()
+	if err != nil {
+		return false
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_ = l.socket.Close()
+	l.socket = socket
+	return true
 }

@@ -52,7 +52,7 @@ func (p Port) Listen() (*Listener, error) {
 		if err != nil {
 			return nil, remedy.Add(err, "name the interface on which the group is heard with #iface=NAME")
 		}
-		return &Listener{socket: socket}, nil
+		return &Listener{socket: socket, rejoin: p.join}, nil
 	}
 	socket, err := udp.ListenIntake(p.address)
 	if err != nil {
