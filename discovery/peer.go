@@ -128,6 +128,9 @@ type record struct {
 	copiesRequested time.Duration // when it was last told whether to send copies by unicast
 	copyUntil       time.Duration // it wants such copies until then
 	introduced      time.Duration
+	// unanswered counts the solicitations since it was last heard, which reached minProbes at probedAt.
+	unanswered int
+	probedAt   time.Duration
 }
 
 func (r *record) noteBeacon(number uint16) {

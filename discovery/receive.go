@@ -111,7 +111,7 @@ func (t *Table) hear(now time.Duration, r *record, e *seal.Envelope, moved bool)
 }
 
 func (t *Table) mark(now time.Duration, r *record) {
-	r.Heard = now
+	r.Heard, r.unanswered = now, 0
 	if !r.present {
 		r.present = true
 		t.report(Found, r)

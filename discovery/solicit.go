@@ -162,7 +162,10 @@ func (t *Table) solicitAll(now time.Duration) {
 }
 
 func (t *Table) solicit(now time.Duration, r *record) {
-	r.solicited = now
+	r.solicited, r.unanswered = now, r.unanswered+1
+	if r.unanswered == minProbes {
+		r.probedAt = now
+	}
 	if r.present && !r.stale && !reach.IsRelayed(r.Address) {
 		t.meter.Solicited(now)
 	}

@@ -35,15 +35,19 @@ const (
 	// smallTeam is the most nodes that are not a crowd.
 	smallTeam   = 16
 	maxInterval = 5 * time.Minute
-	// The interval shrinks by a second in no fewer than shrinkDivisor seconds, so that no peer is lost
-	// for keeping to a longer one.
+	// The interval and the patience shrink by a second in no fewer than shrinkDivisor seconds, so that no
+	// peer is lost for keeping to a longer one, or before it has been solicited.
 	shrinkDivisor = 2
 	// idleDivisor gives announcements and renewals one part in this many of the budget.
 	idleDivisor = 2
+	// tripDivisor gives renewals at most one part in this many of a link that has been full.
+	tripDivisor = 3
 	// A fallback to unicast waits until chance alone would cause no more than strayShare of one for
 	// each node, which keeps their number linear in the team's size. It waits for maxMisses at most.
 	strayShare = 0.25
 	maxMisses  = 12
+	// In a crowd, a peer that has not left minProbes solicitations unanswered may miss one more announcement.
+	minProbes = 3
 	// spareRequests allows for loss that has not been measured yet.
 	spareRequests = 2
 	// reverifyRounds is how many rounds a crowd is given to show its certificates, through loss.
@@ -77,8 +81,8 @@ type timing struct {
 	interval time.Duration
 	// round is the time in which every node can make one brief exchange. It is zero in a small team.
 	round time.Duration
-	// misses is how many announcements a peer may miss before it is solicited.
-	misses int
+	// patience is how much longer than in a small team a peer may be quiet before it is solicited.
+	patience time.Duration
 	// batchedRequests is how many requests a contact gets by multicast before they go by unicast.
 	batchedRequests int
 }
@@ -92,13 +96,14 @@ func (t *Table) retime(now time.Duration) {
 	size, loss, before := t.teamSize(), t.meter.Loss(), t.timing
 	t.timing = timing{
 		at: now, rate: t.meter.Rate(now), interval: announceInterval,
-		misses: quietMisses, batchedRequests: missesByChance(size, 1-(1-loss)*(1-loss)) + spareRequests,
+		batchedRequests: missesByChance(size, t.exchangeLoss()) + spareRequests,
 	}
 	if t.crowded() {
 		t.timing.round = t.timing.rate.Time(2 * size * linkBytes(briefBytes))
-		t.timing.misses = missesByChance(size, loss)
+		t.timing.patience = time.Duration(missesByChance(size, loss)-quietMisses) * announceInterval
 		t.timing.interval = t.budgetedInterval(now)
 	}
+	t.timing.patience = max(t.timing.patience, before.patience-(now-before.at)/shrinkDivisor)
 	// A node of the first release solicits each peer that it has not heard for quietAfter, which costs
 	// more than the announcements that a longer interval would save.
 	if slices.ContainsFunc(t.contacts.list, func(c *contact) bool { return !c.batches }) {
@@ -115,9 +120,16 @@ func (t *Table) budgetedInterval(now time.Duration) time.Duration {
 	if t.config.MayBeDeaf {
 		announcement += t.profileBytes
 	}
-	idleBytes := t.teamSize() * (linkBytes(announcement) + len(t.Copies(now, ""))*linkBytes(briefBytes))
-	return min(max(t.timing.rate.Time(idleDivisor*idleBytes), announceInterval), maxInterval)
+	renewals := t.teamSize() * len(t.Copies(now, ""))
+	idleBytes := t.teamSize()*linkBytes(announcement) + renewals*linkBytes(briefBytes)
+	// Without multicast nothing shows the capacity, and the rate recovers until the link is full again.
+	// An exchange renews both ways, and takes no more air than its round trip.
+	byTrips := tripDivisor * time.Duration(renewals/2) * t.meter.TripOnFullLink(now)
+	return min(max(t.timing.rate.Time(idleDivisor*idleBytes), byTrips, announceInterval), maxInterval)
 }
+
+// exchangeLoss is the chance that a request or its answer is lost.
+func (t *Table) exchangeLoss() float64 { return 1 - math.Pow(1-t.meter.Loss(), 2) }
 
 // missesByChance is the shortest run of failures that few of a node's peers have by chance.
 func missesByChance(peers int, failure float64) int {
@@ -137,8 +149,7 @@ func (t *Table) stretch(r *record, timer time.Duration) time.Duration {
 // quietTime is how long a peer may go unheard before it is solicited. Each node of a crowd adds its
 // own part of a round, so that they do not all solicit a silent peer at once.
 func (t *Table) quietTime(r *record) time.Duration {
-	extra := time.Duration(t.timing.misses-quietMisses) * announceInterval
-	return t.stretch(r, quietAfter+extra) + time.Duration(t.phase*float64(t.timing.round))
+	return t.stretch(r, quietAfter+t.timing.patience) + time.Duration(t.phase*float64(t.timing.round))
 }
 
 // lostTime is how long a peer may go unheard before it is lost.
@@ -160,6 +171,12 @@ func (t *Table) expiresAt(r *record) time.Duration {
 	switch {
 	case r.stale:
 		return t.reverifyBy(r)
+	case r.present && t.crowded(): // the budget may hold its solicitations back
+		soonest, probed := r.Heard+t.lostTime(r), never
+		if r.unanswered >= minProbes {
+			probed = r.probedAt + solicitInterval
+		}
+		return min(max(probed, soonest), soonest+t.stretch(r, announceInterval))
 	case r.present:
 		return r.Heard + t.lostTime(r)
 	}

@@ -23,6 +23,8 @@ const (
 	// small team may do so maxHaste times over, which is still within the link's capacity.
 	hasteBelow = 2 * smallTeam
 	maxHaste   = 4
+	// minRepeaters bounds the haste of a repeated request, in case its loss is no chance.
+	minRepeaters = 0.25
 	// maxUnicasts is how many contacts one turn may serve by unicast.
 	maxUnicasts = 4
 	// batchHeaderBytes is kept free in a batch for the fields other than the profile and the lists.
@@ -66,17 +68,35 @@ type plan struct {
 // one-way link or in a replay, is in the end asked only once for each time that it is heard, or a few
 // times if the link is lossy.
 func (t *Table) requestAt(c *contact) time.Duration {
-	unanswered := c.requests >= t.timing.batchedRequests+tryCount
 	switch {
 	case !c.wanted:
 		return never
-	case !unanswered, t.meter.Loss() > lossyShare && c.heard <= c.requested && c.requested < c.heard+retryTime:
+	case !t.unanswered(c), t.meter.Loss() > lossyShare && c.heard <= c.requested && c.requested < c.heard+retryTime:
 	case c.heard <= c.requested:
 		return never
 	default:
 		return c.requested + max(t.timing.interval/2, t.window(t.turn.lastBytes))
 	}
-	return c.requested + max(requestInterval, t.window(t.turn.lastBytes))
+	gap := requestInterval
+	if t.crowded() && c.requests > t.timing.batchedRequests {
+		gap = solicitInterval // a unicast that comes sooner is taken for a repeat
+	}
+	return c.requested + max(gap, t.window(t.turn.lastBytes))
+}
+
+// meetsThroughLoss reports whether a contact has yet to be verified, on a lossy link. One that was verified
+// and is silent may have been revoked, and then the whole team is asking for it.
+func (t *Table) meetsThroughLoss(c *contact) bool {
+	return t.meter.Loss() > lossyShare && t.recordOf(c) == nil
+}
+
+// unanswered reports whether a contact has had more requests than loss explains.
+func (t *Table) unanswered(c *contact) bool {
+	unicasts := tryCount
+	if t.meetsThroughLoss(c) {
+		unicasts *= 2
+	}
+	return c.requests >= t.timing.batchedRequests+unicasts
 }
 
 func (t *Table) plan(now time.Duration) plan {
@@ -121,12 +141,22 @@ func (t *Table) cost(p plan) int {
 		bytes = min(lists+whole*(1+lists/t.batchRoom()), 2*t.turn.heardBytes)
 	}
 	for _, c := range p.unicast {
-		bytes += whole
+		exchange := whole
 		if c.wanted { // for the answer
-			bytes += whole
+			exchange += whole
 		}
+		bytes += int(float64(exchange) * t.repeaters(c))
 	}
 	return bytes
+}
+
+// repeaters is the share of the team that is taken to be sending as this node is to a contact. Few nodes
+// lose several requests in a row by chance, so the last of a crowd need not wait as if all had.
+func (t *Table) repeaters(c *contact) float64 {
+	if c.owed != 0 || t.recordOf(c) != nil || t.unanswered(c) || !t.crowded() || c.multicastHeard == longAgo {
+		return 1
+	}
+	return min(max(float64(t.teamSize())*math.Pow(t.exchangeLoss(), float64(c.requests)), minRepeaters), 1)
 }
 
 // window is the time in which the rest of the team could each send so many bytes.
@@ -211,6 +241,10 @@ func (t *Table) serve(now time.Duration, c *contact) {
 		m.Challenge, c.requests, c.requested = t.nonce(now), c.requests+1, now
 	}
 	t.unicast(now, t.recordOf(c), c.address, m)
+	if c.wanted && c.requests > t.timing.batchedRequests && t.meetsThroughLoss(c) && !t.unanswered(c) {
+		last := &t.datagrams[len(t.datagrams)-1]
+		last.To = append(last.To, c.address) // twice, against loss
+	}
 }
 
 // schedule has a contact served: at once in a small team with nothing else to do, or else in a turn.

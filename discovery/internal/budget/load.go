@@ -17,6 +17,9 @@ const (
 	// Each sign of load halves the rate, which takes recoveryTime to double again.
 	recoveryTime = 8 * time.Second
 	maxHalvings  = 6
+	fullMemory   = 10 * time.Minute
+	// longestExchange is about the air that a brief exchange takes at 200 kbit/s. More is put down to queues.
+	longestExchange = 20 * time.Millisecond
 )
 
 // load backs off from a link that is full, whoever fills it.
@@ -83,6 +86,14 @@ func (l *load) Answered() { l.answered++ }
 
 // Loaded reports whether the rate is lowered because of load.
 func (l *load) Loaded(now time.Duration) bool { return l.halvingsAt(now) > 0 }
+
+// TripOnFullLink is the quickest round trip if the link has been full within fullMemory, and otherwise zero.
+func (l *load) TripOnFullLink(now time.Duration) time.Duration {
+	if l.backedOffAt == 0 || now-l.backedOffAt > fullMemory {
+		return 0
+	}
+	return min(l.quickestTrip, longestExchange)
+}
 
 func (l *load) backOff(now time.Duration) {
 	l.halvings, l.backedOffAt = min(l.halvingsAt(now)+1, maxHalvings), now
