@@ -21,6 +21,8 @@ const (
 	claimRepeats  = 2
 	// claimLife is how long a sender that has fallen silent keeps its air.
 	claimLife = 2400 * time.Millisecond
+	// startTime is how long a new video's claim may be far below what it sends.
+	startTime = 500 * time.Millisecond
 	// maxClaims bounds the claims of one member, and maxClaimants the members whose claims are kept.
 	maxClaims    = 32
 	maxClaimants = 256
@@ -43,6 +45,27 @@ type claimant struct {
 	message
 	member  string
 	heardAt time.Duration
+	// startedAt is when it last made a claim for a new video.
+	startedAt time.Duration
+}
+
+func (c *claimant) renew(now time.Duration, m message) {
+	isNew := func(heard claim) bool {
+		return !slices.ContainsFunc(c.Claims, func(known claim) bool { return known.ID == heard.ID })
+	}
+	if slices.ContainsFunc(m.Claims, isNew) {
+		c.startedAt = now
+	}
+	c.message, c.heardAt = m, now
+}
+
+// unsettled reports whether another sender may be taking more air than it is allotted here. Its video has just
+// begun, or it has yet to say that it yields.
+func (c *channel) unsettled(now time.Duration, self string) bool {
+	return slices.ContainsFunc(c.claimants, func(other claimant) bool { return now-other.startedAt < startTime }) ||
+		slices.ContainsFunc(c.allotments, func(a allotment) bool {
+			return a.member != self && a.yield != NotYielding && !a.Yielding
+		})
 }
 
 // Hear takes the claims of a verified member, which arrived on an interface.
@@ -59,9 +82,9 @@ func (s *Scheduler) Hear(member, iface string, payload []byte) {
 	i := slices.IndexFunc(c.claimants, func(other claimant) bool { return other.member == member })
 	switch {
 	case i >= 0 && m.Serial > c.claimants[i].Serial:
-		c.claimants[i] = claimant{m, member, now}
+		c.claimants[i].renew(now, m)
 	case i < 0 && len(c.claimants) < maxClaimants:
-		c.claimants = append(c.claimants, claimant{m, member, now})
+		c.claimants = append(c.claimants, claimant{m, member, now, now})
 	default:
 		return
 	}
@@ -141,6 +164,7 @@ func (c *channel) arbitrate(now time.Duration, self string) {
 	for _, f := range c.flows {
 		i := slices.IndexFunc(all, func(a allotment) bool { return a.member == self && a.ID == f.claim.ID })
 		c.grant(now, f, all[i])
+		f.grant.Crowded = f.grant.Others > Squeezed || c.unsettled(now, self)
 	}
 	c.planClaims(now)
 }

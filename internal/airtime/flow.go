@@ -66,6 +66,8 @@ type Grant struct {
 	Lowered Yield
 	// Room is the most that it could be given, and Others what the other transmissions take now.
 	Room, Others float64
+	// Crowded means that other senders take more than a trickle of the air, or may.
+	Crowded bool
 	// Overbooked means that claims have lately exceeded the channel, which accounts for any queue.
 	Overbooked bool
 	// Unicast and Multicast are what the other transmissions have measured.
@@ -119,7 +121,7 @@ func (f *Flow) Update(need Need) Grant {
 	if need.Contended {
 		f.claim.Contended = thousandths(need.Alone)
 	}
-	if others := f.grant.Others; !f.claim.Oversize && (others > Squeezed || others > 0 && !need.Throttled) {
+	if !f.claim.Oversize && (f.grant.Crowded || f.grant.Others > 0 && !need.Throttled) {
 		// It keeps its place if the others may be the reason that it does not fit.
 		need.Demand = min(need.Demand, max(need.Alone, Usable-2*resumeMargin))
 	}

@@ -149,6 +149,9 @@ func (r *Receiver) reportCost(m *meter) {
 	cost, _ := m.dispersion.costs()
 	known := float64(max(m.reportedCost, time.Duration(airtime.Negligible)))
 	now := float64(max(cost, time.Duration(airtime.Negligible)))
+	if m.dispersion.taken <= firstReports && cost < time.Duration(airtime.Radio) {
+		r.feedback.repeats = 1 + firstReports // a radio repeats by itself
+	}
 	if m.dispersion.taken <= firstReports || now > costChange*known || now < known/costChange {
 		r.feedback.urgent = true
 	}

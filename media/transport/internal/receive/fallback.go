@@ -44,8 +44,7 @@ func (r *Receiver) doubtsMulticast() bool {
 	if r.directed() {
 		return r.mayMove() && r.multicastSilent() && !r.link.reportedSilent
 	}
-	m := &r.link.multicast
-	return r.mayMove() && (r.multicastSilent() || m.slow.loss() > badLoss && !r.status.Limited ||
+	return r.mayMove() && (r.multicastSilent() || r.link.loss() > badLoss && !r.status.Limited ||
 		r.link.queuedAt > 0 && r.wall-r.link.queuedAt > queueTime/2)
 }
 
@@ -61,7 +60,8 @@ func (r *Receiver) choosePath(byMulticast bool) {
 	if !l.onUnicast {
 		// A sender that never uses multicast has a count of zero.
 		silent := !byMulticast && (r.multicastLost() || r.multicastSilent() && m.sent == 0 && r.status.Head > 0)
-		bad := m.slow.loss() > badLoss && m.slow.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < m.slow.loss()/2
+		heard := l.heard()
+		bad := heard.loss() > badLoss && heard.sent >= 30 && u.slow.sent >= enoughProbes && u.slow.loss() < heard.loss()/2
 		// An access point sends multicast at its lowest rate, from a queue of its own.
 		slow := l.queue > 0 && l.overtaken >= 4
 		if slow {

@@ -129,6 +129,9 @@ func (r *Receiver) review() time.Duration {
 			}
 		}
 		to := r.resumePoint(gone || !r.greeted, -1)
+		if oldest := r.status.Oldest; gone && r.greeted && to > oldest {
+			to = oldest // the sender may have skipped to an entry point, whose first packet can still be repaired
+		}
 		if entry := r.status.Entry; entry > r.have && entry < r.window.High() && r.greeted &&
 			(to < 0 || gone && entry >= r.status.Oldest) {
 			to = entry

@@ -140,13 +140,15 @@ func (l *link) count(now time.Duration, afterOutage bool, bytes int, multicast b
 	l.queuedBytes += bytes
 }
 
-// loss is that of the path in use. Until statuses have measured it, the gaps so far stand in.
-func (l *link) loss() float64 {
+// heard is the tally of the path in use. Until statuses have measured it, the gaps so far stand in.
+func (l *link) heard() *tally {
 	if m := l.current(); m.slow.sent > 0 {
-		return m.slow.loss()
+		return &m.slow
 	}
-	return l.gaps.loss()
+	return &l.gaps
 }
+
+func (l *link) loss() float64 { return l.heard().loss() }
 
 // noteAdvance takes the number of packets that were skipped before one that came.
 func (l *link) noteAdvance(skipped int64) {

@@ -70,6 +70,8 @@ type feedback struct {
 	reportedAt, answeredAt               time.Duration
 	// probedAt is when a probe came that has not been reported on, or zero.
 	probedAt time.Duration
+	// repeats is how many more reports are to follow closely, since the sender waits for their first cost.
+	repeats int
 	// paidAt is when the reports sent so far will have kept to the spacing.
 	paidAt        time.Duration
 	reportedQueue bool
@@ -182,7 +184,7 @@ func (r *Receiver) sendFeedback() time.Duration {
 			Parity: a.parity, Runs: a.runs, Measures: r.measures(),
 		})
 		a.urgent, a.confirmed, a.reportedAt, a.reportedLoss = false, r.complete(), r.now, loss
-		a.probedAt, a.reportedQueue = 0, r.link.behindTrain()
+		a.probedAt, a.reportedQueue, a.repeats = 0, r.link.behindTrain(), max(0, a.repeats-1)
 		interval, _ = r.reportInterval()
 	}
 	if !r.open && !a.warned && r.stats.Bytes > 0 && r.now > unheardWarning {
@@ -214,6 +216,8 @@ func (r *Receiver) reportInterval() (interval time.Duration, probing bool) {
 		return max(probeInterval, r.spacing()), true
 	case a.probedAt > 0:
 		return a.probedAt + parityPause - a.reportedAt, false
+	case a.repeats > 0:
+		interval = r.spread(probeInterval / 2)
 	case (l.behindTrain() || a.reportedQueue) && r.directed():
 		interval = r.spread(queuedInterval)
 	case l.queue > 0, r.status.Limited, r.Group && l.onUnicast, changed:

@@ -18,6 +18,8 @@ const (
 	standingTime    = 150 * time.Millisecond
 	// calmAfterCrowd is how long other senders' frames and collisions stay in the measures.
 	calmAfterCrowd = 800 * time.Millisecond
+	// pauseHold is how long a video keeps its air after its last receiver has fallen silent.
+	pauseHold = time.Second
 	// From a load of scarceLoad, air is dearer than delay: NACKs are preferred to FEC sent in case.
 	scarceLoad = 0.65
 )
@@ -52,6 +54,9 @@ type air struct {
 	ownDoubt     float64
 	crowdedAt    time.Duration
 	backlogSince time.Duration
+	// heldDemand is claimed until heldTo if no path carries the video.
+	heldDemand float64
+	heldTo     time.Duration
 
 	reviewedAt, reviewAt time.Duration
 	estimates            []estimate
@@ -67,7 +72,11 @@ func (s *Sender) yielding() bool { return s.Yield() != airtime.NotYielding }
 
 // shedding reports whether the video has been yielding for longer than a passing overload lasts.
 func (s *Sender) shedding(now time.Duration) bool {
-	return s.yielding() && now-s.air.yieldingSince >= yieldGrace
+	grace := yieldGrace
+	if s.air.grant.Others > 0 && s.air.alone < airtime.Usable {
+		grace = fittingGrace
+	}
+	return s.yielding() && now-s.air.yieldingSince >= grace
 }
 
 func (s *Sender) receiver() netip.AddrPort {
@@ -91,7 +100,7 @@ func (s *Sender) review(now time.Duration) {
 	if a.grant.Share == 0 {
 		a.grant = a.flow.Update(airtime.Need{Rank: a.rank, Receiver: s.receiver()})
 	}
-	if a.grant.Others > airtime.Squeezed {
+	if a.grant.Crowded {
 		a.crowdedAt = now
 	}
 	s.steering.readLadder()
@@ -118,6 +127,7 @@ func (s *Sender) review(now time.Duration) {
 		Receiver: s.receiver(), Unicast: a.ownUnicast, Multicast: a.ownMulticast,
 	}
 	s.claimSteps(now, &need)
+	a.holdDemand(now, &need)
 	if s.started && s.Unheard(now) {
 		need.Rank = airtime.IdleRank // a video that nobody is known to watch displaces no other
 	}
@@ -137,6 +147,16 @@ func (s *Sender) review(now time.Duration) {
 		}
 		s.Log.Info().Stringer("cause", yield).Int("kbit_per_second", int(s.pace()*8/1000)).
 			Msg("the link is full; pictures that do not fit will be shed")
+	}
+}
+
+// holdDemand keeps the claim of a video that has just paused for want of reports. A queue delays those too, and
+// other senders would add to it.
+func (a *air) holdDemand(now time.Duration, need *airtime.Need) {
+	if a.paths > 0 {
+		a.heldDemand, a.heldTo = need.Demand, now+pauseHold
+	} else if now < a.heldTo {
+		need.Demand = a.heldDemand
 	}
 }
 

@@ -27,9 +27,10 @@ const (
 	// claimDelay is how long another sender may stretch trains before its claim is heard.
 	claimDelay = 500 * time.Millisecond
 	// Until sureAfter packets have gone by a path, a cost of up to maxInflation times what the other
-	// senders have measured is put down to their frames.
-	sureAfter    = 400
-	maxInflation = 4
+	// senders have measured is put down to their frames. Multicast costs all senders much the same.
+	sureAfter             = 400
+	maxInflation          = 4
+	maxMulticastInflation = 16
 )
 
 // estimate is the cost of one path to one receiver. Retries and an access point always stretch a
@@ -126,8 +127,8 @@ func (s *Sender) measureCosts(now time.Duration) {
 	a := &s.air
 	longest := time.Duration(0)
 	for _, p := range s.peers {
-		s.estimate(now, &p.multicastCost, p.ByMulticast, a.grant.Multicast, s.main.count)
-		s.estimate(now, &p.unicastCost, p.ByUnicast, a.grant.Unicast, s.directPath(p).count)
+		s.estimate(now, &p.multicastCost, p.ByMulticast, a.grant.Multicast, s.main.count, maxMulticastInflation)
+		s.estimate(now, &p.unicastCost, p.ByUnicast, a.grant.Unicast, s.directPath(p).count, maxInflation)
 		if p.proven && !s.beyondRepair(p) {
 			longest = max(longest, p.leastTrip)
 		}
@@ -162,10 +163,12 @@ func (s *Sender) measureCosts(now time.Duration) {
 	a.stretch = float64(max(1, inUse.cost)) / float64(max(1, inUse.least))
 }
 
-func (s *Sender) estimate(now time.Duration, e *estimate, path wire.Path, known airtime.Measure, sent int64) {
+func (s *Sender) estimate(
+	now time.Duration, e *estimate, path wire.Path, known airtime.Measure, sent int64, inflation airtime.Cost,
+) {
 	contended := s.air.crowded(now)
 	e.note(now, path, contended, s.window.lately(now), known)
-	if contended && sent < sureAfter && e.cost < maxInflation*known.Cost {
+	if contended && sent < sureAfter && e.cost < inflation*known.Cost {
 		e.cost, e.least = min(e.cost, known.Cost), min(e.least, known.Cost)
 	}
 }

@@ -15,6 +15,8 @@ const (
 	// nackDelay is about what a receiver adds to the round trip in each round of NACKs.
 	nackDelay    = 15 * time.Millisecond
 	maxBlockSpan = 150 * time.Millisecond
+	// crowdedParity bounds the FEC for each packet while senders share a radio that is nearly full.
+	crowdedParity = 0.2
 	// wantedRounds is the number of rounds that a block leaves time for.
 	wantedRounds = 3
 )
@@ -122,6 +124,10 @@ func (s *Sender) planFEC(now time.Duration, k int) int {
 	rows := 0
 	for rows < most && short[rows] > nackers {
 		rows++
+	}
+	if s.scarce() && s.sharesRadio() {
+		// Much of the loss is then from collisions, to which FEC adds. It would also displace other videos.
+		rows = min(rows, int(crowdedParity*float64(k)+0.5))
 	}
 	return rows
 }

@@ -18,6 +18,9 @@ const (
 	overshootMemory = 8 * time.Second
 	overshootSlack  = 0.03
 	maxOvershoot    = 3
+	// Repair is averaged over repairMemory datagrams, but a change of more than repairChance counts at once.
+	repairMemory = 400
+	repairChance = 0.08
 	// usualFrameRate stands in until the stream has shown its own.
 	usualFrameRate = 30
 )
@@ -52,10 +55,21 @@ func (s *Sender) wireRatesAt(bitrate float64) (packets, bytes float64) {
 	return packets, bytes + packets*wire.Overhead + frames*wire.FirstExtra
 }
 
+// measureRepair averages what repair makes of each datagram. What is retransmitted does not show as FEC, so
+// the loss counts too. A slow video has so few datagrams that chance would otherwise move its target.
+func (s *Sender) measureRepair(now time.Duration) {
+	t := &s.steering
+	loss := min(s.typical(now, func(p *peer) float64 { return p.Loss }), maxRepairableLoss)
+	latest := max(s.expansion(), 1/(1-loss))
+	weight := min(1, float64(s.sent-t.repairSent)/repairMemory)
+	t.repair += (latest - t.repair) * weight
+	t.repair, t.repairSent = min(max(t.repair, latest-repairChance), latest+repairChance), s.sent
+}
+
 // price is the share of the air that the video and its feedback would take at a bitrate.
 func (s *Sender) price(bitrate float64) float64 {
 	packets, bytes := s.wireRatesAt(bitrate)
-	return max(s.expansion(), 1/(1-s.steering.loss))*(packets*s.air.perDatagram+bytes*s.air.perWireByte) + s.control.load
+	return max(1, s.steering.repair)*(packets*s.air.perDatagram+bytes*s.air.perWireByte) + s.control.load
 }
 
 // claimSteps has a need ask for the video's lowest bitrate, and name those above it.
@@ -65,7 +79,7 @@ func (s *Sender) claimSteps(now time.Duration, need *airtime.Need) {
 		return
 	}
 	rates := t.ladder.Rates
-	t.loss = min(s.typical(now, func(p *peer) float64 { return p.Loss }), maxRepairableLoss)
+	s.measureRepair(now)
 	need.Demand = s.price(rates[0])
 	need.Alone *= (need.Demand - s.control.load) / s.air.demand
 	t.steps = t.steps[:0]

@@ -34,6 +34,7 @@ type peer struct {
 	joinedAt, heardAt    time.Duration
 	proven               bool // passed the replay check: it echoed the sender's clock
 	roundTrip, leastTrip time.Duration
+	lastTrip             time.Duration
 
 	multicastCost, unicastCost estimate
 
@@ -103,7 +104,7 @@ func (s *Sender) Receive(now time.Duration, datagram []byte, from netip.AddrPort
 		p.leastTrip = min(sample, p.leastTrip+100*time.Microsecond) // it creeps up if the path has grown
 		// One late report says more about a busy processor than about the link.
 		p.roundTrip += (min(sample, 2*p.roundTrip+10*time.Millisecond) - p.roundTrip) / 4
-		p.proven, s.wasHeard = true, true
+		p.lastTrip, p.proven, s.wasHeard = sample, true, true
 	}
 	switch {
 	case !s.started && !s.group:

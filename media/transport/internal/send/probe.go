@@ -80,6 +80,12 @@ func (s *Sender) probe(now time.Duration) {
 	if !s.group || !s.Multicast || s.ending || s.private && len(s.peers) < 2 {
 		return
 	}
+	if s.steering.adapts() && s.started && s.air.measured > 0 && s.mediaBytes == 0 {
+		return // the first picture goes first
+	}
+	if s.probedAt > 0 && now-s.probedAt < 2*s.queuedTrip(now) {
+		return // the last train may still be in a queue, to which another would only add
+	}
 	if s.delivery.multicasts && s.Unicast {
 		s.probeUnicast(now)
 	}
@@ -214,7 +220,7 @@ func (s *Sender) sendTrain(now time.Duration, p *peer, length int) {
 		status, to, p.probedAt = s.personalStatus(now, p), s.directPath(p), now
 		count = &status.Unicast
 	}
-	status.Probe = true
+	status.Probe, s.probedAt = true, now
 	for i := range length {
 		status.InTrain, status.EndsTrain = i > 0, i == length-1
 		s.out.add(s.codec.SealStatus(s.out.buffer(), status))

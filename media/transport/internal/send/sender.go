@@ -77,6 +77,7 @@ type Sender struct {
 	unicastProbes, multicastProbes, lossProbes prober
 	pathProbes                                 prober
 	trainAt                                    time.Duration // when fresh packets last left as a train that can be timed
+	probedAt                                   time.Duration // when the last train of probes left
 	mainStatusAt                               time.Duration
 	budget                                     budget
 	statusAt                                   time.Duration // when the last routine status went

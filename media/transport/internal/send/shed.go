@@ -14,6 +14,8 @@ const (
 	// yieldGrace is how long a video that must yield keeps every picture, since a cheaper delivery may
 	// be found meanwhile, by this sender or another.
 	yieldGrace = 900 * time.Millisecond
+	// fittingGrace is the same for one that would fit alone. Those ahead of it may yet turn out to be oversize.
+	fittingGrace = 1500 * time.Millisecond
 	// maxYieldBacklog bounds the backlog that keeps a small share in use until the next entry point. A video
 	// that has a slow link to itself has less to gain, and its user is watching.
 	maxYieldBacklog    = 1300 * time.Millisecond

@@ -35,12 +35,28 @@ func (s *Sender) slowStartLimit(now time.Duration) (limit int, readyAt time.Dura
 		case s.delivery.multicasts && s.air.unicast >= airtime.Negligible:
 			round = max(round, radioRound)
 		}
-		w.roundEnds, w.sent = now+round, 0
+		w.roundEnds, w.sent = now+max(round, s.queuedTrip(now)), 0
 	}
 	if limit := (initialWindow - w.sent) / udp.MaxPayload; limit > 0 {
 		return limit, wire.Never
 	}
-	return 0, min(w.roundEnds, w.began+slowStartTime)
+	return 0, min(w.roundEnds, s.slowStartEnds())
+}
+
+// slowStartEnds is twice as late if receivers are there and nothing has been measured, as on a link that is full.
+func (s *Sender) slowStartEnds() time.Duration {
+	if len(s.peers) > 0 && s.air.measured == 0 {
+		return s.slowStart.began + 2*slowStartTime
+	}
+	return s.slowStart.began + slowStartTime
+}
+
+// queuedTrip is most receivers' latest round trip if it is so long that a queue may stand, and otherwise zero.
+func (s *Sender) queuedTrip(now time.Duration) time.Duration {
+	if trip := seconds(s.typical(now, func(p *peer) float64 { return p.lastTrip.Seconds() })); trip >= targetDelay {
+		return trip
+	}
+	return 0
 }
 
 // endSlowStart lets what went before the first measure leave the link, which may have turned out slow.
@@ -54,11 +70,14 @@ func (s *Sender) endSlowStart(now time.Duration) {
 
 // awaitsMeasure reports whether a path in use has no cost yet, and a receiver will soon report one.
 func (s *Sender) awaitsMeasure(now time.Duration) bool {
-	if now-s.slowStart.began >= slowStartTime || s.fixedParity > 0 {
+	if now >= s.slowStartEnds() || s.fixedParity > 0 {
 		return false
 	}
 	// Copies beside fast multicast are on a cable, and need no care.
 	onCable := s.group && s.air.onCable()
+	if s.group && len(s.peers) == 0 && s.air.measured == 0 {
+		return true // the greetings may be waiting in a queue
+	}
 	listeners, measured := 0, 0
 	for _, p := range s.peers {
 		switch {

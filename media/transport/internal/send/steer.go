@@ -52,8 +52,9 @@ type steering struct {
 	holdDown time.Duration
 
 	keyframeAt time.Duration
-	// loss is typical of the receivers. What is repaired by retransmission does not show as FEC.
-	loss float64
+	// repair is the datagrams that are sent for each of media, as it stood when repairSent had gone.
+	repair     float64
+	repairSent int64
 	// given and asked are fading sums of the bits that the source gave, and that its ladder promised.
 	given, asked float64
 	// entryDue is set while the rendition may have yet to change.
