@@ -13,9 +13,9 @@ type countedAEAD struct {
 	checks *int
 }
 
-func (c countedAEAD) Open(dst, nonce, sealed, clear []byte) ([]byte, error) {
+func (c countedAEAD) Open(dst, nonce, sealed, header []byte) ([]byte, error) {
 	*c.checks++
-	return c.AEAD.Open(dst, nonce, sealed, clear)
+	return c.AEAD.Open(dst, nonce, sealed, header)
 }
 
 // A stranger can copy a key's tag, which is in the clear.
