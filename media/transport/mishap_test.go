@@ -36,7 +36,9 @@ func TestBadMulticastIsLeftThoughNoStatusComesByIt(t *testing.T) {
 		s.tap = func(_ *host, d []byte, _ netip.AddrPort) {
 			isStatus = wire.Classify(d, s.description.ssrc) == wire.KindStatus
 		}
-		s.hosts[0].loses = func(multicast bool) bool { return multicast && s.now > announceLead && (isStatus || noise(true)) }
+		s.hosts[0].loses = func(multicast bool) bool {
+			return multicast && s.now > announceLead && (isStatus || noise(true))
+		}
 		s.at(time.Second, func() { atLeast(t, "served by unicast", s.sender.Stats(s.now).Unicast, 1) })
 		s.play(reference(3))
 	})
