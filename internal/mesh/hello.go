@@ -35,6 +35,8 @@ const (
 	minHellosMissed = 3
 	minHelloLoss    = 0.12
 	helloDeviations = 2
+	// So many missed in a row were an outage, which says nothing of the link that follows.
+	outageHellos = 8
 	// doubtStep more of it casts doubt on a link again.
 	doubtStep = 0.1
 )
@@ -127,10 +129,9 @@ func (n *Node) receiveHello(now time.Duration, p udp.Packet) {
 }
 
 func (h *hellos) note(now time.Duration, missed uint32) {
-	if now-h.helloAt > helloLife && missed == 0 || h.count == 0 {
+	if now-h.helloAt > helloLife || missed >= outageHellos || h.count == 0 {
 		h.missed, h.count, missed = 0, 0, 0
 	}
-	missed = min(missed, helloWindow)
 	h.missed = (h.missed<<missed | (1<<missed - 1)) << 1 & (1<<helloWindow - 1)
 	h.count, h.helloAt = min(h.count+int(missed)+1, helloWindow), now
 }

@@ -43,6 +43,19 @@ func TestAFadeThatRetriesHideMovesTheRouteAndLossOfMulticastAloneDoesNot(t *test
 	}
 }
 
+func TestAnOutageIsNotTakenForAFade(t *testing.T) {
+	w := triangleWithTail(t, 1600)
+	w.join(0, 1, wire{})
+	w.run(2 * time.Second)
+	nb := w.stations[1].byID[w.stations[0].id()]
+	before := nb.multicast.Counter
+	w.join(0, 1, wifi)
+	w.run(500 * time.Millisecond)
+	if nb.multicast.Counter < before+2*outageHellos || nb.helloLoss() > 0 {
+		t.Errorf("from hello %d to %d, %.2f count as lost", before, nb.multicast.Counter, nb.helloLoss())
+	}
+}
+
 func TestHellosAreSentOnlyWhileAVideoCouldGoAnotherWay(t *testing.T) {
 	chain := line(t, 4)
 	chain.stations[0].play(reach.Handle(chain.stations[3].key), 0, 0, 600)
