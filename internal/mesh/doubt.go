@@ -43,6 +43,9 @@ type suspicion struct {
 	// onlySilent is set if silence is all the cause for doubt.
 	onlySilent bool
 	leastCost  time.Duration
+	// awaited is set from a report to it until its silence has cast doubt. report is the latest while it is in doubt.
+	awaited bool
+	report  []byte
 }
 
 // HeardPlain says that a datagram has come from a member's own address, and not over a link.
@@ -62,26 +65,63 @@ func (n *Node) HeardPlain(now time.Duration, from reach.ID, multicast bool) {
 }
 
 // sentPlain follows what is sent to a neighbour without a link, for signs that it no longer arrives.
-func (n *Node) sentPlain(now time.Duration, nb *neighbour, priority Priority) {
+func (n *Node) sentPlain(now time.Duration, nb *neighbour, priority Priority, datagram []byte) {
 	if nb.unanswered == 0 {
 		nb.askedAt = now
 	}
 	nb.unanswered++
 	ignored := float64(nb.unanswered) >= doubtAfter/math.Pow(nb.usual(), 4) &&
 		now-nb.askedAt >= answerTime && now-max(nb.unicastAt, nb.linkHeardAt()) >= unicastLife
-	silent := false
-	if priority == Feedback {
-		if now-nb.reportedAt > unicastLife { // a call begins
-			nb.plainAt, nb.pause = now, firstPause
-		}
-		nb.reportedAt = now
-		patience := max(time.Duration(float64(silentTime)/math.Pow(nb.usual(), 2)), 2*nb.pause)
-		silent = now-max(nb.plainAt, nb.linkHeardAt()) >= patience
-	}
-	if ignored || silent {
-		only := !ignored && (nb.onlySilent || !nb.doubted(now))
+	if ignored {
 		n.doubt(now, nb.id)
-		nb.onlySilent = only
+		nb.onlySilent = false
+	}
+	if priority != Feedback {
+		return
+	}
+	if now-nb.reportedAt > unicastLife { // a call begins
+		nb.plainAt, nb.pause = now, firstPause
+	}
+	nb.reportedAt, nb.awaited = now, true
+	if due := nb.silentAt(); due < now+silentTime/2 { // the next report may come later than that
+		n.tendAt = min(n.tendAt, due)
+	}
+	if nb.doubted(now) {
+		nb.report = append(nb.report[:0], datagram...)
+	}
+}
+
+// silentAt is when a sender that this node reports to will have been silent for too long.
+func (nb *neighbour) silentAt() time.Duration {
+	patience := max(time.Duration(float64(silentTime)/math.Pow(nb.usual(), 2)), 2*nb.pause)
+	return max(nb.plainAt, nb.linkHeardAt()) + patience
+}
+
+// watchSender casts doubt on a sender that is silent, and returns when it next may.
+func (n *Node) watchSender(now time.Duration, nb *neighbour) time.Duration {
+	due := nb.silentAt()
+	switch {
+	case !nb.awaited, now-nb.reportedAt > silentTime, due > now+silentTime/2:
+		return Never
+	case now < due:
+		return due
+	}
+	only := nb.onlySilent || !nb.doubted(now)
+	n.doubt(now, nb.id)
+	nb.awaited, nb.onlySilent = false, only
+	return Never
+}
+
+// repeatReports sends again through relays the last report to each sender that now needs them. That is how the
+// sender learns of it.
+func (n *Node) repeatReports(now time.Duration) {
+	for _, nb := range n.neighbours {
+		if r, ok := n.table.Lookup(nb.id); len(nb.report) > 0 && ok && r.Relayed() {
+			if now-nb.reportedAt < routeWait {
+				n.dispatch(now, queued{newPacket(toMember, Feedback, n.config.Self, uint32(nb.id), nb.report), now})
+			}
+			nb.report = nil
+		}
 	}
 }
 

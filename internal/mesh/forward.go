@@ -38,8 +38,8 @@ func (n *Node) Send(now time.Duration, datagrams [][]byte, to netip.AddrPort, pr
 	case !routed && nb == nil && n.lostPathTo(id): // it has no address, and another route may be near
 	case nb != nil && priority.isVideo() && n.guardsVideo(now, nb):
 	default:
-		if nb != nil {
-			n.sentPlain(now, nb, priority)
+		if nb != nil && len(datagrams) > 0 {
+			n.sentPlain(now, nb, priority, datagrams[0])
 		}
 		return false
 	}

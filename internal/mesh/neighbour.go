@@ -143,7 +143,7 @@ func (n *Node) tendNeighbours(now time.Duration) time.Duration {
 		case nb.secret != nil && nb.quality.State == route.Untried && now >= nb.failsAt():
 			n.giveUp(now, nb)
 		}
-		next = min(next, nb.expiresAt())
+		next = min(next, nb.expiresAt(), n.watchSender(now, nb))
 	}
 	return next
 }

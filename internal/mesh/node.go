@@ -119,6 +119,7 @@ func (n *Node) tend(now time.Duration) {
 	next = min(next, n.judgeNeighbourhood(now))
 	outcome := n.table.Select(now)
 	n.noteRoutes()
+	n.repeatReports(now)
 	n.greeter.hasChoice = len(n.neighbours) > 1 && (now >= n.awakeUntil || n.table.HasChoice())
 	n.carryOut(now, &outcome)
 	next = min(next, outcome.Deadline, n.tendTrees(now), n.retryUnrouted(now), n.advertise(now, outcome.Trigger))
