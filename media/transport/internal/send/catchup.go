@@ -43,9 +43,7 @@ func (s *Sender) retransmit(now time.Duration, p *peer, runs []wire.Run) {
 		distant := !small && packet.block < s.sending && now-s.blocks.At(packet.block).doneAt > 2*s.Latency
 		switch index := packet.Index(); {
 		case p.delivery != airtime.OnRequest && (!distant || s.air.streamCost() == 0):
-			// A video that fills its share is often overdrawn, and one late packet must not cost it a GOP.
-			lastChance := late && small && p.Missing <= minTrain && len(s.out.datagrams) == 0 && !s.yielding()
-			if !s.overdrawn(to) || lastChance {
+			if !s.overdrawn(to) {
 				s.sealAgain(now, p, packet, to)
 			}
 		case len(p.wanted) < 2*maxAnswer && !slices.Contains(p.wanted, index) && !s.onItsWay(now, p, packet):
