@@ -302,7 +302,9 @@ func TestFullTwoTeamsShareALinkUnseen(t *testing.T) {
 func TestFullAClosingTerminalStopsANodeCleanlyUnlessUnderNohup(t *testing.T) {
 	t.Parallel()
 	f := newField(t, 2)
-	drone, alice := f.start("drone"), f.member("alice")
+	drone, alice := f.member("drone"), f.member("alice")
+	// The tests themselves may be under nohup.
+	drone.launch(drone.host.Command("env", append([]string{"--default-signal=HUP", binary}, drone.arguments()...)...))
 	alice.launch(alice.host.Command("nohup", append([]string{binary}, alice.arguments()...)...))
 	f.meet()
 	for _, n := range []*node{alice, drone} {
