@@ -3,6 +3,8 @@ package mesh
 import (
 	"math"
 	"time"
+
+	"sidecast/internal/airtime"
 )
 
 const (
@@ -24,6 +26,11 @@ type fading struct {
 	fadeAt, lateAt time.Duration
 }
 
+// onCable reports whether a link is faster than a radio's. It then repeats nothing unseen, and does not fade.
+func (nb *neighbour) onCable() bool {
+	return nb.link != nil && nb.link.Confirmed() && nb.link.Airtime() < time.Duration(airtime.Radio)
+}
+
 // followFade takes the loss of hellos for that of each try, unless answers are as prompt as if none were repeated.
 // Some networks lose only multicast.
 func (n *Node) followFade(now time.Duration, nb *neighbour) {
@@ -42,7 +49,7 @@ func (n *Node) followFade(now time.Duration, nb *neighbour) {
 	if loss >= threshold || nb.fade > 0 {
 		nb.fade = max(nb.fade, loss)
 	}
-	if nb.fade < threshold/2 || now-nb.lateAt > retriedLife {
+	if nb.fade < threshold/2 || now-nb.lateAt > retriedLife || nb.onCable() {
 		nb.fade = 0
 	}
 }

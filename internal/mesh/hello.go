@@ -35,8 +35,8 @@ const (
 	minHellosMissed = 3
 	minHelloLoss    = 0.12
 	helloDeviations = 2
-	// So many missed in a row were an outage, which says nothing of the link that follows.
-	outageHellos = 8
+	// A run of misses that lasts for outageTime says nothing of the link that follows.
+	outageTime = 1500 * time.Millisecond
 	// doubtStep more of it casts doubt on a link again.
 	doubtStep = 0.1
 )
@@ -129,9 +129,10 @@ func (n *Node) receiveHello(now time.Duration, p udp.Packet) {
 }
 
 func (h *hellos) note(now time.Duration, missed uint32) {
-	if now-h.helloAt > helloLife || missed >= outageHellos || h.count == 0 {
+	if now-h.helloAt > outageTime && missed >= helloWindow/3 || now-h.helloAt > helloLife || h.count == 0 {
 		h.missed, h.count, missed = 0, 0, 0
 	}
+	missed = min(missed, helloWindow)
 	h.missed = (h.missed<<missed | (1<<missed - 1)) << 1 & (1<<helloWindow - 1)
 	h.count, h.helloAt = min(h.count+int(missed)+1, helloWindow), now
 }
@@ -155,7 +156,10 @@ func (nb *neighbour) excessLoss(count int, least float64) float64 {
 
 // judgeHellos tells the link what is lost, and has one tried that brings a video and has become worse.
 func (n *Node) judgeHellos(now time.Duration, nb *neighbour) {
-	if nb.count < helloWindow/2 {
+	if nb.onCable() && nb.doubtedLoss > 0 { // the doubt was needless
+		nb.doubtedAt, nb.doubtedLoss = min(nb.doubtedAt, now-doubtLife), 0
+	}
+	if nb.count < helloWindow/2 || nb.onCable() {
 		return
 	}
 	loss := nb.helloLoss()

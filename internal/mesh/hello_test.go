@@ -51,8 +51,23 @@ func TestAnOutageIsNotTakenForAFade(t *testing.T) {
 	before := nb.multicast.Counter
 	w.join(0, 1, wifi)
 	w.run(500 * time.Millisecond)
-	if nb.multicast.Counter < before+2*outageHellos || nb.helloLoss() > 0 {
+	if nb.multicast.Counter < before+helloWindow*2/3 || nb.helloLoss() > 0 {
 		t.Errorf("from hello %d to %d, %.2f count as lost", before, nb.multicast.Counter, nb.helloLoss())
+	}
+}
+
+func TestALossyCableIsNotTakenForAFadingRadio(t *testing.T) {
+	w := newWorld(t, 1, 4)
+	lossy := wire{up: true, loss: 0.2, multicastLoss: 0.5, tries: 7, airtime: 20 * time.Microsecond}
+	for _, pair := range [][2]int{{0, 1}, {0, 2}, {1, 2}, {1, 3}} {
+		w.join(pair[0], pair[1], lossy)
+	}
+	w.run(20 * time.Second)
+	w.stations[0].play(reach.Handle(w.stations[3].key), 0, 0, 1200)
+	w.run(5 * time.Second)
+	nb := w.stations[1].byID[w.stations[0].id()]
+	if nb.helloLoss() == 0 || nb.quality.Fading {
+		t.Errorf("with %.2f of its hellos lost, the link is %+v", nb.helloLoss(), nb.quality)
 	}
 }
 
